@@ -1,0 +1,7 @@
+"""Sizes past which clmfit refuses at once, before it allocates. docs/limits.md states them for users."""
+
+MAX_PARAMETERS = 5_000
+MAX_RESPONSE_LEVELS = 2_000
+MAX_FACTOR_LEVELS = 5_000
+MAX_LINE_BYTES = 16 * 2**20
+MAX_UNPACKED_BYTES = 16 * 2**30
