@@ -1,0 +1,119 @@
+"""Columns as numbers, or as positions among levels that are already known."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clmfit.design.labels import Labels, Markers, Matcher, column_of, marker_values, read_labels
+from clmfit.errors import InputError, Notice
+from clmfit.reading import Table
+from clmfit.reading.numerals import MISSING_NUMBERS, is_number, plain_number
+from clmfit.reading.quoting import plural, quote, quote_all
+
+_TRUTH = {"false": "0", "true": "1"}
+_INFINITY = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
+_PLAIN_CHARACTERS = b"0123456789+-.eE "
+
+
+def numbers(table: Table, name: str, na: Markers) -> NDArray[Any]:
+    """Return a column as floats, NaN where missing. A word, an infinity or an unclear decimal mark is refused."""
+    values, notices = read_numbers(table, name, na)
+    if notices:  # there is no way to warn from here, and a guess must not pass in silence
+        raise InputError(notices[0].message.replace("was read", "would be read"))
+    return values
+
+
+def known_codes(table: Table, name: str, levels: Sequence[str], na: Markers, keep_case: bool) -> NDArray[Any]:
+    """Return each row's position in `levels`, -1 where missing. A label that is not a level is refused."""
+    labels = read_labels(table, name, na, levels)
+    if all(map(is_number, levels)):
+        labels = labels.without(MISSING_NUMBERS)
+    found = match_labels(labels, levels, keep_case)
+    if unseen := [index for index, position in enumerate(found) if position is None]:
+        label, place = labels.first(unseen)
+        raise InputError(
+            f"{quote(name)} has {label} on {place}, a level that the model was not fitted with. It knows "
+            f"{quote_all(levels, 12)}. Correct the value, or refit with rows that have it."
+        )
+    return labels.spread(found, -1)
+
+
+def match_labels(labels: Labels, levels: Sequence[str], keep_case: bool) -> list[int | None]:
+    """Return the position in `levels` of each label, or None."""
+    matcher = Matcher(levels, keep_case)
+    numerals = labels.numerals if labels.choice.mark else [None] * len(labels.texts)
+    return [matcher.find(text, numeral) for text, numeral in zip(labels.texts, numerals, strict=True)]
+
+
+def read_numbers(table: Table, name: str, na: Markers) -> tuple[NDArray[Any], list[Notice]]:
+    """Like `numbers`, but a guess at the decimal mark is reported and not refused."""
+    column = column_of(table, name)
+    values = column.to_numpy(dtype=np.float64) if column.dtype.kind in "iuf" else None
+    if values is None and column.dtype == object and table.notation.trusts_points:
+        values = _plain_numbers(column.to_numpy())
+    if values is None:
+        return label_numbers(read_labels(table, name, na).without(MISSING_NUMBERS))
+    if markers := marker_values(na, table.notation):
+        declared = np.isin(values, markers)
+        values = np.where(declared, np.nan, values) if declared.any() else values
+    if any(_INFINITY.fullmatch(word) for word in na or ()):
+        values = np.where(np.isinf(values), np.nan, values)
+    return _finite(values, table, name), []
+
+
+def _plain_numbers(cells: NDArray[Any]) -> NDArray[Any] | None:
+    """Convert text that has nothing but ordinary numbers and blanks, without looking at each label."""
+    with suppress(TypeError, ValueError):
+        joined = "".join(cells)
+        if joined.isascii() and not joined.encode().translate(None, _PLAIN_CHARACTERS):
+            return np.where(cells == "", "nan", cells).astype(np.float64)
+    return None
+
+
+def label_numbers(labels: Labels, hint: str = "") -> tuple[NDArray[Any], list[Notice]]:
+    """Read every label as a number. `hint` is one more remedy to offer for a word."""
+    numerals = labels.numerals
+    if all(text.casefold() in _TRUTH for text in labels.texts):
+        numerals = [_TRUTH[text.casefold()] for text in labels.texts]
+    if words := [index for index, numeral in enumerate(numerals) if numeral is None]:
+        raise stray_word(labels, words, hint)
+    values = labels.spread([float(str(numeral)) for numeral in numerals], np.nan)
+    return _finite(values, labels.table, labels.name), labels.decimal_notices()
+
+
+def stray_word(labels: Labels, words: Sequence[int], hint: str) -> InputError:
+    label, place = labels.first(words)
+    text = next(labels.texts[index] for index in words if quote(labels.texts[index]) == label)
+    rows = int(labels.sizes[list(words)].sum())
+    start = f"{quote(labels.name)} has {label} on {place}"
+    others = f" (and words in {plural(rows - 1, 'more row')})" if rows > 1 else ""
+    if _INFINITY.fullmatch(text):
+        return InputError(f"{start}, which is infinite. Correct it, or leave it blank to drop the row.")
+    if plain_number(text) or plain_number(text, ","):
+        return InputError(
+            f"{start}, which does not fit the decimal mark '{labels.choice.mark}'. "
+            "Write the whole column in one way, or give --decimal."
+        )
+    if text.casefold() == labels.name.casefold():
+        return InputError(f"{start}: the header seems to be repeated there. Remove that row.")
+    marker = shlex.quote(text) if len(text) <= 40 and "," not in text else "WORD"
+    return InputError(
+        f"{start}, which is not a number{others}. Correct it, remove the row if it is not data, "
+        f"or mark it as missing with --na={marker}.{hint}"
+    )
+
+
+def _finite(values: NDArray[Any], table: Table, name: str) -> NDArray[Any]:
+    infinite = np.isinf(values)
+    if infinite.any():
+        row = int(np.argmax(infinite))
+        raise InputError(
+            f"{quote(name)} has {values[row]} on {table.locate(row)}, which is infinite. "
+            "Correct it, or leave it blank to drop the row."
+        )
+    return values

@@ -1,0 +1,132 @@
+"""From the labels of a column to its levels: which spellings are one level, and in what order levels stand."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from clmfit import limits
+from clmfit.design.labels import Labels, Matcher, caseless, number_label, word_label
+from clmfit.design.observations import Factor
+from clmfit.errors import InputError, Notice
+from clmfit.reading.numerals import is_number, plain_number
+from clmfit.reading.quoting import quote, quote_all
+
+_ZERO_PADDED = re.compile(r"0\d+")
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The levels of a column, in the order in which its labels list them."""
+
+    names: list[str]
+    of_label: list[int]
+    numeric: bool
+    notices: list[Notice]
+
+
+def group_labels(labels: Labels, keep_case: bool, as_codes: bool) -> Groups:
+    """Merge the spellings of one level. `as_codes` says that digits may be codes, where 01 is not 1."""
+    numeric = all(map(is_number, labels.texts)) and None not in labels.numerals
+    if not numeric:
+        spellings = [word_label(text) for text in labels.texts]
+    else:
+        spellings = [number_label(str(numeral)) for numeral in labels.numerals]
+        if as_codes:
+            spellings = _code_spellings(labels.texts, spellings, keep_case)
+    keys = spellings if keep_case or numeric else [caseless(spelling) for spelling in spellings]
+    if len(set(keys)) == 1:  # as with the genotypes AA, Aa and aa, case is all that the column has to say
+        keys = spellings
+    members: dict[str, list[int]] = {}
+    for label, key in enumerate(keys):
+        members.setdefault(key, []).append(label)
+    names, of_label, merged = [], [0] * len(keys), []
+    for position, group in enumerate(members.values()):
+        name = spellings[group[0]]
+        if len(group) > 1:
+            uses: Counter[str] = Counter()
+            for label in group:
+                uses[spellings[label]] += labels.sizes[label]
+            name = min(uses, key=lambda spelling: (-uses[spelling], spelling))
+            written = {word_label(labels.written[label]) for label in group}
+            if len(written) > 1 and (as_codes or not numeric):
+                merged.append((name, sorted(written - {name})))
+        names.append(name)
+        for label in group:
+            of_label[label] = position
+    notices = (labels.decimal_notices() if numeric else []) + merge_notices(labels.name, merged)
+    return Groups(names, of_label, numeric, notices)
+
+
+def _code_spellings(texts: list[str], numbers: list[str], keep_case: bool) -> list[str]:
+    spellings = [text if _ZERO_PADDED.fullmatch(text) else number for text, number in zip(texts, numbers, strict=True)]
+    if not keep_case:
+        return spellings
+    uses = Counter(spellings)  # sections 1.1 and 1.10
+    return [word_label(text) if uses[name] > 1 else name for text, name in zip(texts, spellings, strict=True)]
+
+
+def merge_notices(column: str, merged: list[tuple[str, list[str]]]) -> list[Notice]:
+    if not merged:
+        return []
+    shown = "; ".join(f"{quote_all(others, 3)} as {quote(name)}" for name, others in sorted(merged)[:4])
+    more = f"; and {len(merged) - 4:,} more" if len(merged) > 4 else ""
+    message = (
+        f"In {quote(column)}, spellings of one label were merged: {shown}{more}. "
+        "--keep-case keeps apart those that differ by more than outer spaces."
+    )
+    return [Notice("labels_merged", message)]
+
+
+def sort_key(name: str) -> tuple[Any, ...]:
+    """Numbers by value, then words ignoring case."""
+    numeral = plain_number(name)
+    if numeral is None or len(numeral.lower().partition("e")[2]) > 5:
+        return (1, name.casefold(), name)
+    return (0, Decimal(numeral), name)
+
+
+def make_factor(labels: Labels, reference: str | None, keep_case: bool) -> tuple[Factor, list[Notice]]:
+    """Code a predictor, baseline first. Rows that are missing in `labels` get the code -1."""
+    groups = group_labels(labels, keep_case, as_codes=True)
+    names = groups.names
+    if len(names) > limits.MAX_FACTOR_LEVELS:
+        raise InputError(
+            f"{quote(labels.name)} has {len(names):,} levels, and the limit is {limits.MAX_FACTOR_LEVELS:,}. "
+            "Group its values, or use it as --cluster if it identifies subjects."
+        )
+    order = list(range(len(names)))
+    if labels.name not in labels.table.arranged:
+        order.sort(key=lambda group: sort_key(names[group]))
+    if reference is not None:
+        numeral = plain_number(reference) or plain_number(reference, ",")
+        baseline = Matcher(names, keep_case).find(reference, numeral)
+        if baseline is None:
+            raise InputError(
+                f"--reference: {quote(labels.name)} has no level {quote(reference)} in the rows that are fitted. "
+                f"Choose one of {quote_all([names[group] for group in order], 12)}."
+            )
+        order.insert(0, order.pop(order.index(baseline)))
+    rank = {group: position for position, group in enumerate(order)}
+    codes = labels.spread([rank[group] for group in groups.of_label], -1)
+    return Factor(codes, tuple(names[group] for group in order)), groups.notices + _lookalikes(labels, groups)
+
+
+def _lookalikes(labels: Labels, groups: Groups) -> list[Notice]:
+    """Point out levels that only a final stop, inner spaces or terminal colour codes tell apart."""
+    seen: dict[str, int] = {}
+    for group, name in enumerate([] if groups.numeric else groups.names):
+        bare = " ".join(re.sub(r"\x1b\[[\d;]*m", "", name).rstrip(".,;").split())
+        other = seen.setdefault(bare, group)
+        if other != group:
+            pair = [label for label, owner in enumerate(groups.of_label) if owner in (group, other)]
+            rarer = min(pair, key=lambda label: labels.sizes[label])
+            usual = groups.names[other if groups.of_label[rarer] == group else group]
+            label, place = labels.first([rarer])
+            message = (
+                f"{quote(labels.name)} has {label} on {place}, which is a separate level from {quote(usual)}. "
+                "If they mean the same, correct it in the file."
+            )
+            return [Notice("similar_labels", message)]
+    return []

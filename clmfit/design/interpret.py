@@ -1,0 +1,185 @@
+"""From a table and a formula to the observations that enter a fit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clmfit.design.columns import read_numbers
+from clmfit.design.factors import group_labels, make_factor
+from clmfit.design.labels import Labels, read_labels
+from clmfit.design.levels import count_scale, read_response, response_scale, spread_counts
+from clmfit.design.observations import Factor, Observations
+from clmfit.design.predictors import read_predictor
+from clmfit.design.spec import Formula, ModelSpec
+from clmfit.design.terms import resolve
+from clmfit.design.totals import find_totals, refuse_totals_column, subtotal_notices
+from clmfit.errors import InputError, Notice
+from clmfit.reading import ReadOptions, Table, open_source
+from clmfit.reading.frames import spell
+from clmfit.reading.numerals import MISSING_WORDS
+from clmfit.reading.opening import Data
+from clmfit.reading.quoting import plural, quote, quote_all
+
+Column = NDArray[Any] | Labels
+
+
+def load(data: Data, spec: ModelSpec, options: ReadOptions = ReadOptions()) -> Observations:  # noqa: B008
+    """Read the model's columns from a path, "-" for standard input, or a DataFrame."""
+    with open_source(data, options) as source:
+        formula = resolve(spec, source.header)
+        table = source.read(formula.columns, text_columns(formula), formula.na or ())
+    return interpret(table, formula)
+
+
+def text_columns(formula: Formula) -> frozenset[str]:
+    """Return the columns whose values are labels, and so must be read as they are spelt."""
+    return frozenset(name for name in (formula.response, formula.cluster, *formula.factors) if name is not None)
+
+
+def interpret(table: Table, formula: Formula) -> Observations:
+    """Check and type the model's columns, leaving out totals, incomplete rows and rows of no weight."""
+    totals_row, notices = find_totals(table, formula)
+    table = replace(table, notices=(*table.notices, *notices))
+    if totals_row is None:
+        return _observations(table, formula)
+    rows = np.delete(np.arange(len(table)), totals_row)
+    observations = _observations(table.take(rows), formula)
+    return replace(observations, positions=rows[observations.positions])
+
+
+def _observations(table: Table, formula: Formula) -> Observations:
+    notices = list(table.notices)
+
+    def noted(result: tuple[Any, list[Notice]]) -> Any:
+        notices.extend(result[1])
+        return result[0]
+
+    response = None if formula.response is None else read_response(table, formula.response, formula)
+    counts = [noted(_read_amounts(table, name, formula, "count")) for name in formula.counts]
+    weights = None if formula.weights is None else noted(_read_amounts(table, formula.weights, formula, "weight"))
+    columns = {name: noted(read_predictor(table, name, formula)) for name in formula.predictors}
+    offset = None if formula.offset is None else noted(read_numbers(table, formula.offset, formula.na))
+    cluster = None if formula.cluster is None else read_labels(table, formula.cluster, formula.na)
+
+    named = [(formula.response, response), *zip(formula.counts, counts, strict=True), (formula.weights, weights)]
+    named += [*columns.items(), (formula.offset, offset), (formula.cluster, cluster)]
+    weighty = _has_weight(len(table), counts, weights)
+    keep = noted(_complete_rows(table, {name: column for name, column in named if name}, weighty, formula))
+    positions = np.flatnonzero(keep)
+    everything = len(positions) == len(table)
+
+    def kept(values: NDArray[Any]) -> NDArray[Any]:
+        return values if everything else values[positions]
+
+    def kept_labels(labels: Labels) -> Labels:
+        labels = labels if everything else labels.keeping(keep)
+        notices.extend(_marker_notices(labels, formula))
+        return labels
+
+    category = count_table = clusters = None
+    if response is not None:
+        scale = response_scale(kept_labels(response), formula)
+        levels, category = scale.levels, kept(noted((scale.category, scale.notices)))
+    else:
+        levels, places = count_scale(formula)
+        counts = [kept(values) for values in counts]
+        notices.extend(refuse_totals_column(formula.counts, counts))
+        count_table = spread_counts(counts, places, len(levels))
+    predictors: dict[str, NDArray[Any] | Factor] = {}
+    for name, column in columns.items():
+        if isinstance(column, Labels):
+            factor = noted(make_factor(kept_labels(column), formula.reference.get(name), formula.keep_case))
+            predictors[name] = Factor(kept(factor.codes), factor.levels)
+        else:
+            predictors[name] = kept(column)
+    if counts or weights is not None:
+        notices.extend(subtotal_notices(predictors, table, positions))
+    if cluster is not None:
+        clusters = kept(noted(_cluster_codes(kept_labels(cluster), formula)))
+    return Observations(
+        formula=formula,
+        levels=levels,
+        category=category,
+        counts=count_table,
+        weights=None if weights is None else kept(weights),
+        predictors=predictors,
+        offset=None if offset is None else kept(offset),
+        cluster=clusters,
+        positions=positions,
+        n_dropped=int(weighty.sum()) - len(positions),
+        notices=tuple(dict.fromkeys(notices)),
+    )
+
+
+def _read_amounts(table: Table, name: str, formula: Formula, noun: str) -> tuple[NDArray[Any], list[Notice]]:
+    values, notices = read_numbers(table, name, formula.na)
+    if (negative := values < 0).any():
+        row = int(np.argmax(negative))
+        value = spell(values[row])
+        raise InputError(
+            f"{quote(name)} has {value} on {table.locate(row)}, but a {noun} cannot be negative. "
+            f"Correct it, or mark it as missing with --na={value}."
+        )
+    return values, notices
+
+
+def _has_weight(size: int, counts: list[NDArray[Any]], weights: NDArray[Any] | None) -> NDArray[Any]:
+    """Flag the rows that are not known to stand for nobody."""
+    weighty = np.any([values != 0 for values in counts], axis=0) if counts else np.ones(size, bool)
+    return np.asarray(weighty if weights is None else weighty & (weights != 0))
+
+
+def _complete_rows(
+    table: Table, columns: Mapping[str, Column], weighty: NDArray[Any], formula: Formula
+) -> tuple[NDArray[Any], list[Notice]]:
+    if not len(table):
+        raise InputError("The table is empty: it has no rows of data. Check how it was made.")
+    if not weighty.any():
+        what = "weight" if formula.weights else "count"
+        raise InputError(f"Every row has a {what} of zero, so there is nothing to fit. Check --{what}s.")
+    keep = weighty.copy()
+    gaps: dict[str, tuple[int, int]] = {}
+    for name, column in columns.items():
+        missing = (column.codes < 0 if isinstance(column, Labels) else np.isnan(column)) & weighty
+        if missing.any():
+            gaps[name] = (int(missing.sum()), int(np.argmax(missing)))
+            keep &= ~missing
+    if not gaps:
+        return keep, []
+    total, first = int(weighty.sum()), min(gaps, key=lambda name: gaps[name][1])
+    place = table.locate(gaps[first][1])
+    if formula.missing == "error":
+        raise InputError(
+            f"{quote(first)} has a missing value on {place}. Fill it in, or leave such rows out with --missing drop."
+        )
+    worst = sorted(gaps, key=lambda name: -gaps[name][0])
+    tally = ", ".join(f"{gaps[name][0]:,} in {quote(name)}" for name in worst[:20])
+    tally += f", and some in {plural(len(worst) - 20, 'more column')}" if len(worst) > 20 else ""
+    if gaps[worst[0]][0] == total:
+        raise InputError(f"{quote(worst[0])} is empty or missing in every row. Fill it in, or use another column.")
+    if not keep.any():
+        raise InputError(f"Every row has a missing value ({tally}). Remove the emptiest columns from the model.")
+    message = (
+        f"Dropped {total - int(keep.sum()):,} of {total:,} rows with missing values: {tally}; the first on {place}."
+    )
+    if not gaps.keys().isdisjoint(formula.counts):
+        message += " If a blank count means none, write 0."
+    return keep, [Notice("rows_dropped", message)]
+
+
+def _marker_notices(labels: Labels, formula: Formula) -> list[Notice]:
+    """Someone who names their own marker may not expect that it replaces the usual ones."""
+    if not any(formula.na or ()):
+        return []
+    words = sorted(MISSING_WORDS.intersection(labels.texts) - set(formula.levels))
+    message = f"{quote(labels.name)} keeps {quote_all(words)} as a level. To treat it as missing, add it to --na."
+    return [Notice("suspect_level", message)] if words else []
+
+
+def _cluster_codes(labels: Labels, formula: Formula) -> tuple[NDArray[Any], list[Notice]]:
+    groups = group_labels(labels, formula.keep_case, as_codes=True)
+    rank = np.argsort(sorted(range(len(groups.names)), key=groups.names.__getitem__))
+    return labels.spread(rank[groups.of_label], -1), groups.notices

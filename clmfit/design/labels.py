@@ -1,0 +1,184 @@
+"""A column as its distinct labels, so that work on text is done once per label and not once per row."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from clmfit.design.names import fold
+from clmfit.errors import InputError, Notice
+from clmfit.reading import Table
+from clmfit.reading.frames import spell
+from clmfit.reading.header import tidy
+from clmfit.reading.numerals import FULL_WIDTH, MISSING_WORDS, Choice, Notation, plain_number
+from clmfit.reading.quoting import quote
+
+Markers = Collection[str] | None
+
+
+@dataclass(frozen=True)
+class Labels:
+    """`codes` index `written`, which lists only labels that occur. A missing value has the code -1."""
+
+    table: Table
+    name: str
+    codes: NDArray[Any]
+    written: list[str]
+    notation: Notation
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return [tidy(label) for label in self.written]
+
+    @cached_property
+    def choice(self) -> Choice:
+        return self.notation.choose(self.texts)
+
+    @cached_property
+    def numerals(self) -> list[str | None]:
+        """Each label as `float` would read it, or None for a word."""
+        if self.choice.mark is None:
+            raise InputError(self.decimal_doubt())
+        return [plain_number(text, self.choice.mark) for text in self.texts]
+
+    @cached_property
+    def sizes(self) -> NDArray[Any]:
+        """The number of rows with each label."""
+        return np.bincount(self.codes + 1, minlength=len(self.written) + 1)[1:]
+
+    def spread(self, per_label: Any, missing: float) -> NDArray[Any]:
+        """Give each row the value of its label."""
+        return np.append(per_label, missing).astype(type(missing))[self.codes]
+
+    def first(self, labels: Sequence[int]) -> tuple[str, str]:
+        """Return the quoted label and the place of the first row that has one of these."""
+        row = int(np.argmax(np.isin(self.codes, labels)))
+        return quote(self.texts[self.codes[row]]), self.table.locate(row)
+
+    def keeping(self, rows: NDArray[Any]) -> "Labels":
+        """Treat all rows but those flagged as missing."""
+        return _compact(self, np.where(rows, self.codes, -1), [False] * len(self.written))
+
+    def without(self, words: Collection[str]) -> "Labels":
+        absent = [text in words for text in self.texts]
+        return _compact(self, self.codes, absent) if any(absent) else self
+
+    def decimal_doubt(self) -> str:
+        text, mark = str(self.choice.doubt), self.choice.mark
+        where = f"{quote(text)} in {quote(self.name)} on {self.first([self.texts.index(text)])[1]}"
+        if mark is None:
+            return f"{where} may have decimals or thousands. Name the decimal mark: --decimal '.' or --decimal ','."
+        return (
+            f"{where} was read as {number_label(str(plain_number(text, mark)))}, with '{mark}' as the decimal mark. "
+            "Confirm or change that with --decimal."
+        )
+
+    def decimal_notices(self) -> list[Notice]:
+        return [] if self.choice.doubt is None else [Notice("decimal_guessed", self.decimal_doubt())]
+
+
+def column_of(table: Table, name: str) -> pd.Series:
+    if name not in table.frame.columns:
+        raise InputError(f"There is no column {quote(name)}, which the model needs. Add it to the file.")
+    values = table.frame[name]
+    if not isinstance(values, pd.Series):
+        raise InputError(f"The header has {quote(name)} more than once. Rename the duplicates in the file.")
+    return values
+
+
+def marker_values(na: Markers, notation: Notation) -> list[float]:
+    """Return the numbers that --na declares missing, so that -99 also matches -99.0."""
+    plain = (plain_number(word) or plain_number(word, ",") for word in na or ())
+    if notation.given == ",":
+        plain = (plain_number(word, ",") or plain_number(word) for word in na or ())
+    return [float(number) for number in plain if number]
+
+
+def read_labels(table: Table, name: str, na: Markers, levels: Collection[str] = ()) -> Labels:
+    """Split a column into labels and missing values. What `levels` names is missing only if `na` names it too."""
+    values, notation = column_of(table, name), table.notation
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        codes, distinct = values.cat.codes.to_numpy(), values.cat.categories.tolist()
+    else:
+        codes, uniques = pd.factorize(values.to_numpy())
+        distinct = uniques.tolist()
+        if values.dtype.kind in "iuf":
+            notation = Notation(".")
+    labels = Labels(table, name, codes.astype(np.int32), [spell(value) for value in distinct], notation)
+    if na is None:
+        spared = {fold(level) for level in levels}
+        words = {word for word in MISSING_WORDS if fold(word) not in spared}
+    else:
+        words = {"", *na}
+    absent = [text in words for text in labels.texts]
+    if na:
+        folded, numbers = {fold(word) for word in na}, marker_values(na, table.notation)
+        behind = table.label_codes.get(name, {})
+        mark = (labels.choice.mark or ".") if numbers else "."
+        for index, text in enumerate(labels.texts):
+            number = plain_number(text, mark) if numbers else None
+            value = behind.get(labels.written[index], float(number) if number else None)
+            absent[index] |= value in numbers or (text.casefold() in folded and text not in levels)
+    return _compact(labels, labels.codes, absent)
+
+
+def _compact(labels: Labels, codes: NDArray[Any], absent: Sequence[bool]) -> Labels:
+    """Drop the labels that are flagged or that no row has."""
+    keep = (np.bincount(codes + 1, minlength=len(absent) + 1)[1:] > 0) & ~np.array(absent, bool)
+    if not keep.all():
+        codes = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1).astype(np.int32)[codes]
+    written = [label for label, kept in zip(labels.written, keep.tolist(), strict=True) if kept]
+    return Labels(labels.table, labels.name, codes, written, labels.notation)
+
+
+def number_label(numeral: str) -> str:
+    """Give each number one spelling, without rounding: 3.0 and 3e0 are "3", and a long id keeps its digits."""
+    if numeral.isdecimal():
+        return numeral.lstrip("0") or "0"
+    if len(numeral.lower().partition("e")[2]) > 5:
+        return spell(float(numeral))
+    value = Decimal(numeral)
+    if not value:
+        return "0"
+    if not -7 < value.adjusted() < 40:
+        return spell(float(value)) if abs(value.adjusted()) < 300 else numeral
+    text = format(value, "f")
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def word_label(text: str) -> str:
+    """Spell a label of a column that is not all numbers. There, 12E3 is a code, but 3.0 is still 3."""
+    return text.partition(".")[0] if text.endswith("0") and re.fullmatch(r"-?\d+\.0+", text) else text
+
+
+def caseless(text: str) -> str:
+    return (text if text.isascii() else text.translate(FULL_WIDTH)).casefold()
+
+
+class Matcher:
+    """Finds which of some levels a label means: by its spelling, then its value, then ignoring case."""
+
+    def __init__(self, levels: Sequence[str], keep_case: bool) -> None:
+        self._keep_case = keep_case
+        self._exact = {level: position for position, level in enumerate(levels)}
+        self._loose: dict[str, int | None] = {}
+        for position, level in enumerate(levels):
+            key = self._key(level, plain_number(level) or plain_number(level, ","))
+            self._loose[key] = None if key in self._loose else position
+
+    def find(self, text: str, numeral: str | None) -> int | None:
+        # A level's name is written with a point, so "1.234" may be another number in a file with decimal commas.
+        if text in self._exact and (numeral is None or plain_number(text) in (numeral, None)):
+            return self._exact[text]
+        return self._loose.get(self._key(text, numeral))
+
+    def _key(self, text: str, numeral: str | None) -> str:
+        if numeral is not None:
+            return number_label(numeral)
+        return text if self._keep_case else caseless(text)

@@ -1,0 +1,107 @@
+"""Whether a predictor is a number or a factor, and the mistakes that would make it the wrong one."""
+
+import re
+import shlex
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clmfit.design.columns import label_numbers, read_numbers
+from clmfit.design.labels import Labels, column_of, read_labels
+from clmfit.design.spec import Formula
+from clmfit.errors import InputError, Notice
+from clmfit.reading import Table
+from clmfit.reading.numerals import MISSING_NUMBERS, is_number
+from clmfit.reading.quoting import quote
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_TIME = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?"
+DATE = re.compile(
+    rf"(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d){{1,2}}|\d\d?[-/ ]?{_MONTH}[-/ ]?(?:\d\d){{1,2}}"
+    rf"|{_MONTH} \d\d?,? \d{{4}})(?:[t ,]+{_TIME})?|\d\d?:\d\d:\d\d(?:\.\d+)?|-?\d+ days?,? \+?{_TIME}",
+    re.IGNORECASE,
+)
+_AMOUNT = re.compile(r"[-+(]?[$€£¥₹] ?-?[\d.,' ]+\)?|[-+]?[\d.,' ]+\s?[%$€£¥₹]")
+_MEASURE = re.compile(r"[-+]?\d[\d.,]*\s?([^\W\d][^\d\s]{0,9}|°\w?)")
+_ID_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|uuid|rowid|index)|^unnamed: 0)$|[a-z](?:ID|Id)$")
+_FEWEST_SUSPICIOUS_LEVELS = 10
+
+
+def read_predictor(table: Table, name: str, formula: Formula) -> tuple[NDArray[Any] | Labels, list[Notice]]:
+    """Return floats (NaN where missing) for a numeric predictor, and labels for a factor."""
+    if name in formula.factors or name in table.arranged:
+        return _categorical(read_labels(table, name, formula.na), formula), []
+    if column_of(table, name).dtype.kind in "iuf":
+        values, notices = read_numbers(table, name, formula.na)
+    else:
+        labels = read_labels(table, name, formula.na)
+        present = labels.without(MISSING_NUMBERS)
+        hint = f" If the values are categories, add --factors {shlex.quote(name)}."
+        if not _is_mostly_numbers(present) and labels.written:
+            _refuse_disguised_numbers(labels, hint)
+            if formula.weights is None and not formula.counts:  # in a table of counts, one row per level is usual
+                _refuse_identifier(labels, hint)
+            return _categorical(labels, formula), []
+        values, notices = label_numbers(present, hint)
+    if name in formula.reference:
+        raise InputError(
+            f"--reference names {quote(name)}, which holds numbers and so has no baseline. "
+            f"To treat them as categories, add --factors {shlex.quote(name)}."
+        )
+    return values, notices + _identifier_notices(name, values)
+
+
+def _categorical(labels: Labels, formula: Formula) -> Labels:
+    if labels.name in formula.standardize:
+        raise InputError(
+            f"--standardize names {quote(labels.name)}, which is categorical. Only numbers can be standardized: "
+            "remove it from --standardize."
+        )
+    return labels
+
+
+def _is_mostly_numbers(labels: Labels) -> bool:
+    """Count both rows and labels: "<0.1" may fill most rows of a measurement, and typos may outnumber 0 and 1."""
+    numeric = np.array([is_number(text) for text in labels.texts], bool)
+    by_rows = 2 * labels.sizes[numeric].sum() >= labels.sizes.sum()
+    return bool(numeric.any() and (by_rows or 2 * numeric.sum() > len(numeric)))
+
+
+def _refuse_disguised_numbers(labels: Labels, hint: str) -> None:
+    texts = labels.texts[:1000]
+    kinds = {
+        "dates or times": (DATE, 1, "Convert them to numbers, such as days from the start."),
+        "amounts with a sign": (_AMOUNT, 1, "Remove the signs, so that they are plain numbers."),
+        "numbers with a unit": (_MEASURE, _FEWEST_SUSPICIOUS_LEVELS, "Remove the unit from the values."),
+    }
+    for kind, (pattern, fewest, remedy) in kinds.items():
+        matches = [index for index, text in enumerate(texts) if len(text) < 60 and pattern.fullmatch(text)]
+        if len(matches) >= fewest and 2 * len(matches) > len(texts):
+            label, place = labels.first(matches)
+            raise InputError(f"{quote(labels.name)} holds {kind}, such as {label} on {place}. {remedy}{hint}")
+
+
+def _refuse_identifier(labels: Labels, hint: str) -> None:
+    count, rows = len(labels.written), int(labels.sizes.sum())
+    if count >= _FEWEST_SUSPICIOUS_LEVELS and count > 0.75 * rows:
+        label, place = labels.first(range(count))
+        raise InputError(
+            f"{quote(labels.name)} looks like an identifier or free text: it has {count:,} different values in "
+            f"{rows:,} rows, such as {label} on {place}. Remove it from the model.{hint}"
+        )
+
+
+def _identifier_notices(name: str, values: NDArray[Any]) -> list[Notice]:
+    if not _ID_NAME.search(name):
+        return []
+    present = values[~np.isnan(values)]
+    distinct = len(np.unique(present))
+    # An index is as often a score as a row number, unless no value repeats.
+    if distinct < 3 or (present % 1).any() or (name.casefold().endswith("index") and distinct < len(present)):
+        return []
+    message = (
+        f"{quote(name)} looks like an identifier but is fitted as a number, with one slope. "
+        "Remove it from the model, or name it in --factors or --cluster."
+    )
+    return [Notice("identifier", message)]

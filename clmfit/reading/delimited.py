@@ -1,0 +1,139 @@
+"""A CSV file, or any other delimited text, as a source."""
+
+import os
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from clmfit import limits
+from clmfit.errors import InputError, Notice
+from clmfit.reading.dialect import detect_dialect, split_rows
+from clmfit.reading.header import total_labels
+from clmfit.reading.numerals import MISSING_NUMBERS, is_number
+from clmfit.reading.parsing import GrowingColumn, in_threads, parse_columns, parse_text
+from clmfit.reading.quoting import plural
+from clmfit.reading.records import Block, read_blocks, read_lines
+from clmfit.reading.table import Places, ReadOptions, Source, Table, text_frame
+
+_SAMPLE_BYTES = 2**16
+_FEWEST_SAMPLE_LINES = 20
+
+
+@dataclass
+class _Survey:
+    """What one pass learns about the rows, whichever columns it keeps."""
+
+    count: int = 0
+    jump_rows: list[Any] = field(default_factory=list)
+    jump_lines: list[Any] = field(default_factory=list)
+    marked_lines: list[int] = field(default_factory=list)
+    last_row: bytes = b""
+
+    def add(self, block: Block) -> None:
+        places = Places.of("line", block.lines)
+        self.jump_rows.append(np.add(places.rows, self.count))
+        self.jump_lines.append(places.numbers)
+        self.marked_lines += block.marked_lines
+        self.last_row = block.last_row
+        self.count += len(block.lines)
+
+
+class DelimitedSource(Source):
+    def __init__(self, stream: IO[bytes], options: ReadOptions, notices: tuple[Notice, ...]) -> None:
+        """`stream` is seekable and holds valid UTF-8."""
+        super().__init__()
+        self._stream = stream
+        self._dialect = detect_dialect(_sample(stream, 1 + (options.skip_rows or 0)), options)
+        self._notices = notices + self._dialect.notices
+        self.header = self._dialect.header
+
+    def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
+        positions = {name: self.position(name) for name in columns}
+        # pandas would match a numeric marker by value, under its own idea of the decimal mark.
+        missing = sorted(MISSING_NUMBERS | {word for word in na if not is_number(word)})
+        words = {column for name, column in positions.items() if name in text or self._starts_as_text(column, missing)}
+        numeric = set(positions.values()) - words
+        values, survey = self._collect(numeric, words, missing)
+        if mixed := numeric - set(values):
+            values |= self._collect(set(), mixed, missing)[0]
+        dialect = self._dialect
+        last = [cell for row in split_rows(survey.last_row.decode(), dialect.delimiter) for cell in row.cells]
+        data = {name: values[column] for name, column in positions.items()}
+        return Table(
+            frame=pd.DataFrame(data, index=pd.RangeIndex(survey.count), copy=False),
+            notices=self._notices + _marked_rows(survey),
+            notation=dialect.notation,
+            places=Places("line", np.concatenate(survey.jump_rows), np.concatenate(survey.jump_lines)),
+            total_labels=total_labels(dialect.sample or [[]], last, survey.count),
+        )
+
+    def chunks(self, rows: int) -> Iterator[Table]:
+        empty = True
+        for block in read_blocks(self._stream, self._dialect):
+            cells, empty = parse_text(block, self._dialect), False
+            for start in range(0, len(cells), rows):
+                frame = text_frame(cells[start : start + rows], self.header)
+                places = Places.of("line", block.lines[start : start + rows])
+                yield Table(frame, self._notices, self._dialect.notation, places)
+        if empty:
+            raise self._no_rows()
+
+    def _starts_as_text(self, column: int, missing: Collection[str]) -> bool:
+        """Spare a second pass for the columns that are plainly words."""
+        cells = (row[column].strip() for row in self._dialect.sample[:10] if column < len(row))
+        return any(cell not in missing and not is_number(cell) for cell in cells)
+
+    def _collect(self, numeric: set[int], text: set[int], missing: list[str]) -> tuple[dict[int, Any], _Survey]:
+        """Read the columns in one pass, leaving out those of `numeric` that turn out to need their text."""
+        size = self._stream.seek(0, os.SEEK_END)
+        parse = partial(parse_columns, dialect=self._dialect, numeric=numeric, text=text, missing=missing)
+        survey = _Survey()
+        columns: dict[int, GrowingColumn] = {}
+        blocks = read_blocks(self._stream, self._dialect)
+        for block, pieces in in_threads(parse if numeric or text else lambda block: {}, blocks):
+            if not survey.count:
+                expected = int(1.1 * len(block.lines) * size / max(len(block.data), _SAMPLE_BYTES))
+                columns = {column: GrowingColumn(max(expected, len(block.lines)), column in text) for column in pieces}
+            survey.add(block)
+            for column in list(columns):
+                if pieces[column] is None:
+                    del columns[column]
+                else:
+                    columns[column].extend(pieces[column])
+        if not survey.count:
+            raise self._no_rows()
+        return {column: values.finish() for column, values in columns.items()}, survey
+
+    def _no_rows(self) -> InputError:
+        return InputError(
+            f"The table is empty: there are no rows of data below the header on line {self._dialect.header_line}. "
+            "Check the export, or point to the header with --skip-rows."
+        )
+
+
+def _sample(stream: IO[bytes], first_line: int) -> str:
+    """Return the first lines: enough of them to see past titles, however wide the table is."""
+    parts, size, lines = [], 0, 0
+    for data in read_lines(stream, first_line, _SAMPLE_BYTES):
+        parts.append(data)
+        size += len(data)
+        lines += sum(1 for line in data.split(b"\n") if line.strip() and not line.startswith(b"#"))
+        if lines >= _FEWEST_SAMPLE_LINES or size > limits.MAX_LINE_BYTES:
+            break
+    return b"".join(parts).decode()
+
+
+def _marked_rows(survey: _Survey) -> tuple[Notice, ...]:
+    """Report rows that may have been commented out. If most start with "#", that is just how their ids look."""
+    marked = survey.marked_lines
+    if not marked or len(marked) > survey.count / 2:
+        return ()
+    message = (
+        f"Read as data: {plural(len(marked), 'complete row')} starting with '#', first on line {marked[0]}. "
+        "Delete a row to leave it out."
+    )
+    return (Notice("comment_rows", message),)

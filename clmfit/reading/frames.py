@@ -1,0 +1,152 @@
+"""A DataFrame as a source: the user's own, or one that a library made from a binary file."""
+
+import datetime
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clmfit.errors import InputError, Notice
+from clmfit.reading.header import tidy, total_labels
+from clmfit.reading.numerals import Notation, is_ambiguous
+from clmfit.reading.table import Places, Source, Table, text_column, text_frame
+
+_SAMPLE_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Annotations:
+    """What a binary file tells about its table besides the values."""
+
+    places: Places = Places()
+    notices: tuple[Notice, ...] = ()
+    column_notices: Mapping[str, Notice] = field(default_factory=dict)  # given only if the column is read
+    label_codes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+
+class FrameSource(Source):
+    def __init__(self, frame: pd.DataFrame, decimal: str | None, annotations: Annotations | None = None) -> None:
+        super().__init__()
+        self._frame = frame
+        self._notation = Notation(decimal)
+        self._annotations = annotations or Annotations()
+        self.header = tuple(tidy(str(name)) for name in frame.columns)
+
+    def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
+        self._require_rows()
+        chosen = {name: self._frame.iloc[:, self.position(name)] for name in columns}
+        return typed_table(chosen, text, self._notation, self._annotations, self._total_labels())
+
+    def chunks(self, rows: int) -> Iterator[Table]:
+        self._require_rows()
+        for start in range(0, len(self._frame), rows):
+            part = self._frame.iloc[start : start + rows]
+            yield text_table(part, self.header, start, self._notation, self._annotations)
+
+    def _require_rows(self) -> None:
+        if not len(self._frame):
+            raise InputError("The table is empty: it has no rows of data. Check how it was made.")
+
+    def _total_labels(self) -> dict[int, str]:
+        """Look in the index too, which is where `pandas.crosstab` labels its margin."""
+        count = len(self._frame)
+        words = [kind.kind not in "iufbMm" for kind in self._frame.dtypes]
+        ends = self._frame.iloc[[*range(min(count, _SAMPLE_ROWS)), count - 1]].loc[:, words]
+        rows = [
+            [cell if isinstance(cell, str) else "" for cell in (index[0] if isinstance(index, tuple) else index, *row)]
+            for index, row in zip(ends.index, ends.to_numpy(dtype=object), strict=True)
+        ]
+        return total_labels(rows[:-1], rows[-1], count)
+
+
+def typed_table(
+    columns: Mapping[str, pd.Series],
+    text: Collection[str],
+    notation: Notation,
+    annotations: Annotations,
+    totals: Mapping[int, str],
+) -> Table:
+    """Reduce columns of any dtype to the two kinds that a table holds."""
+    data = {name: _typed(values, name in text, notation) for name, values in columns.items()}
+    return Table(
+        frame=pd.DataFrame(data, copy=False),
+        notices=annotations.notices + tuple(note for name, note in annotations.column_notices.items() if name in data),
+        notation=notation,
+        places=annotations.places,
+        arranged=frozenset(name for name, values in columns.items() if isinstance(values.dtype, pd.CategoricalDtype)),
+        label_codes=annotations.label_codes,
+        total_labels=totals,
+    )
+
+
+def text_table(
+    part: pd.DataFrame, header: Sequence[str], start: int, notation: Notation, annotations: Annotations
+) -> Table:
+    """Spell out the rows that begin at position `start`."""
+    cells = np.empty(part.shape, object)
+    for column in range(part.shape[1]):
+        cells[:, column] = np.asarray(_as_text(part.iloc[:, column], notation), dtype=object)
+    return Table(
+        frame=text_frame(cells, header),
+        notices=annotations.notices,
+        notation=notation,
+        places=annotations.places,
+        label_codes=annotations.label_codes,
+        origins=np.arange(start, start + len(part)),
+    )
+
+
+def _typed(values: pd.Series, keep_text: bool, notation: Notation) -> Any:
+    numeric = values.dtype.kind in "iuf" and not isinstance(values.dtype, pd.CategoricalDtype)
+    if values.dtype == object:
+        numeric = pd.api.types.infer_dtype(values) in ("integer", "floating", "mixed-integer-float")
+    if keep_text or not numeric:
+        return _as_text(values, notation)
+    if values.dtype == np.float64:
+        return values.to_numpy()
+    return values.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def _as_text(values: pd.Series, notation: Notation) -> pd.Categorical:
+    ordered = False
+    distinct: Any
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        codes, distinct, ordered = values.cat.codes.to_numpy(), values.cat.categories, bool(values.cat.ordered)
+    elif values.dtype == object and pd.api.types.infer_dtype(values) != "string":
+        # Spelt one by one, because True equals 1 and lists cannot be hashed.
+        codes, distinct = pd.factorize(np.array([spell(value, notation.given) for value in values], dtype=object))
+    else:
+        try:
+            codes, distinct = pd.factorize(values)
+        except (TypeError, NotImplementedError):  # nested Arrow types
+            return _as_text(values.astype(object), notation)
+    if distinct.dtype.kind == "f":
+        distinct = distinct.to_numpy()  # keeps single precision, whose 0.1 would otherwise grow a tail of digits
+    labels: dict[str, int] = {}
+    renumbered = [labels.setdefault(spell(value, notation.given), len(labels)) for value in distinct]
+    if (codes < 0).any():
+        renumbered.append(labels.setdefault("", len(labels)))
+    return text_column(np.array(renumbered, np.int32)[codes], list(labels), ordered)
+
+
+def spell(value: Any, mark: str | None = None) -> str:
+    """Write a value as a CSV file would hold it."""
+    if isinstance(value, str):
+        return value
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        text = "" if value != value else str(value).removesuffix(".0")
+        if mark == ",":
+            return text.replace(".", ",")
+        # A fourth decimal keeps a true number from being taken for thousands.
+        return text + "0" if is_ambiguous(text) else text
+    return str(value)

@@ -1,0 +1,106 @@
+"""Numbers as people write them: either decimal mark, grouped thousands, typographic signs."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+MISSING_WORDS = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "."})
+# These could be labels (sodium, a name), so they mean "missing" only among numbers.
+MISSING_NUMBERS = MISSING_WORDS | {"na", "Na", "NAN", "Nan", "-nan"}
+
+FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_TYPOGRAPHIC = FULL_WIDTH | {0x2212: ord("-"), 0x2019: ord("'"), 0xA0: 32, 0x2009: 32, 0x202F: 32}
+
+
+def _grammar(mark: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<group>[{group} '])\d{{3}}(?:(?P=group)\d{{3}})*"
+    if group == ",":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # lakhs and crores
+    plain = rf"(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    return re.compile(rf"[+-]?(?:{plain}|(?:{grouped})(?:[{mark}]\d*)?)", re.ASCII)
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def _ascii(text: str) -> str:
+    return text.strip() if text.isascii() else text.translate(_TYPOGRAPHIC).strip()
+
+
+def plain_number(text: str, mark: str = ".") -> str | None:
+    """Rewrite a number so that `float` reads it, or return None if the text is not a number under this mark."""
+    text = _ascii(text)
+    return text.translate(_TO_PLAIN[mark]) if _GRAMMARS[mark].fullmatch(text) else None
+
+
+def is_number(text: str) -> bool:
+    text = _ascii(text)
+    return any(grammar.fullmatch(text) for grammar in _GRAMMARS.values())
+
+
+def is_ambiguous(text: str) -> bool:
+    """Say whether the value depends on the decimal mark, as that of 1.234 and 1,234 does."""
+    return _EITHER_WAY.fullmatch(_ascii(text)) is not None
+
+
+def count_marks(cells: Iterable[str]) -> tuple[int, int]:
+    """Count the cells that are numbers only with a decimal point, and those that are so only with a decimal comma."""
+    points = commas = 0
+    for cell in map(_ascii, cells):
+        if "." in cell or "," in cell:
+            point, comma = (_GRAMMARS[mark].fullmatch(cell) is not None for mark in ".,")
+            points += point and not comma
+            commas += comma and not point
+    return points, commas
+
+
+def shown_mark(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark that some cells prove and none contradicts."""
+    points, commas = count_marks(cells)
+    return None if bool(points) == bool(commas) else "." if points else ","
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The decimal mark of one column; None if there is no telling. `doubt` is a cell that the user should check."""
+
+    mark: str | None
+    doubt: str | None = None
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What is known about the decimal mark of a file."""
+
+    given: str | None = None  # by --decimal
+    shown: str | None = None  # by the first rows, over all columns
+    delimiter: str = ","
+
+    @property
+    def trusts_points(self) -> bool:
+        """Whether 1.234 is a little over one, unless its own column shows otherwise."""
+        return (self.given or self.shown or ("." if self.delimiter == "," else None)) == "."
+
+    def choose(self, labels: Sequence[str]) -> Choice:
+        """Decide from the flag, then the column itself, then the rest of the file, then the delimiter."""
+        if self.given:
+            return Choice(self.given)
+        points, commas = count_marks(labels)
+        if commas > points:
+            # Between commas, a quoted "1,2" is as likely to be a list of ticked answers.
+            doubt = next(label for label in labels if count_marks([label])[1]) if self.delimiter == "," else None
+            return Choice(",", doubt)
+        unclear = [] if points else [label for label in labels if is_ambiguous(label)]
+        if not unclear:
+            return Choice(".")
+        comma = next((label for label in unclear if "," in _ascii(label)), None)
+        point = next((label for label in unclear if "." in _ascii(label)), None)
+        if self.shown == ",":
+            return Choice(",", None if self.delimiter == ";" else point)
+        if self.shown == ".":
+            return Choice(".", None if self.delimiter == "," else comma)
+        if comma is None:
+            return Choice(".", None if self.trusts_points else point)
+        return Choice(None if point else {";": ",", ",": "."}.get(self.delimiter), comma)

@@ -1,0 +1,69 @@
+"""Recognise an input by its content and open it with the right reader."""
+
+import os
+from contextlib import ExitStack
+from dataclasses import replace
+
+import pandas as pd
+
+from clmfit.errors import InputError
+from clmfit.reading.delimited import DelimitedSource
+from clmfit.reading.encoding import as_utf8
+from clmfit.reading.frames import FrameSource
+from clmfit.reading.quoting import quote
+from clmfit.reading.streams import first_bytes, open_bytes, unpack
+from clmfit.reading.table import ReadOptions, Source
+
+Data = str | os.PathLike[str] | pd.DataFrame
+
+_SIGNATURES = {
+    b"PK\x03\x04": "xlsx",  # other zip archives are unpacked by then
+    b"\xd0\xcf\x11\xe0": "xls",
+    b"PAR1\x15": "parquet",
+    b"$FL2": "sav",
+    b"$FL3": "sav",
+    b"<stata_dta>": "dta",
+}
+_DECIMAL_NAMES = {"point": ".", "dot": ".", "period": ".", "comma": ",", ".": ".", ",": ","}
+
+
+def open_source(data: Data, options: ReadOptions = ReadOptions()) -> Source:  # noqa: B008
+    """Open a path, "-" for standard input, or a DataFrame. Use the result in a `with` statement."""
+    options = _checked(options)
+    if isinstance(data, pd.DataFrame):
+        return FrameSource(data, options.decimal)
+    if not isinstance(data, str | os.PathLike):
+        raise InputError(f"The data must be a path or a pandas DataFrame, not {type(data).__name__}.")
+    with ExitStack() as resources:
+        path = os.fsdecode(data)
+        stream = unpack(open_bytes(path, resources), resources)
+        kind = _binary_kind(first_bytes(stream, 16))
+        if options.sheet is not None and kind not in ("xlsx", "xls"):
+            raise InputError("--sheet is for Excel workbooks, and this input is not one. Leave it out.")
+        source: Source
+        if kind is None:
+            stream, notices = as_utf8(stream, options.encoding, resources)
+            source = DelimitedSource(stream, options, notices)
+        else:
+            from clmfit.reading.formats import open_format
+
+            source = open_format(kind, stream, options)
+        source.resources.push(resources.pop_all())
+        return source
+
+
+def _checked(options: ReadOptions) -> ReadOptions:
+    if options.skip_rows is not None and options.skip_rows < 0:
+        raise InputError("--skip-rows is the number of lines above the header. Give 0 or more.")
+    if options.decimal is None:
+        return options
+    if options.decimal.lower() not in _DECIMAL_NAMES:
+        raise InputError(f"{quote(options.decimal)} is not a decimal mark. Give --decimal '.' or --decimal ','.")
+    return replace(options, decimal=_DECIMAL_NAMES[options.decimal.lower()])
+
+
+def _binary_kind(start: bytes) -> str | None:
+    # Before version 13, a Stata file begins with no more than its release number and byte order.
+    if len(start) > 3 and 102 <= start[0] <= 115 and start[1:4] in (b"\1\1\0", b"\2\1\0"):
+        return "dta"
+    return next((kind for signature, kind in _SIGNATURES.items() if start.startswith(signature)), None)

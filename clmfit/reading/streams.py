@@ -1,0 +1,140 @@
+"""From a path or standard input to bytes that are unpacked and can be read more than once."""
+
+import os
+import stat
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from typing import IO
+
+from clmfit import limits
+from clmfit.errors import InputError
+from clmfit.reading.quoting import quote_all
+
+PIECE_BYTES = 2**20
+_IN_MEMORY_BYTES = 2**24
+_MOST_LAYERS = 3
+
+
+def pieces(stream: IO[bytes], size: int = PIECE_BYTES) -> Iterator[bytes]:
+    while piece := stream.read(size):
+        yield piece
+
+
+def first_bytes(stream: IO[bytes], count: int) -> bytes:
+    stream.seek(0)
+    start = stream.read(count)
+    stream.seek(0)
+    return start
+
+
+def spool(parts: Iterable[bytes], resources: ExitStack) -> IO[bytes]:
+    """Keep bytes that come only once: in memory if they are few, else in a temporary file."""
+    import tempfile
+
+    copy = resources.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES))  # noqa: SIM115
+    for part in parts:
+        check_unpacked_size(copy.tell() + len(part))
+        try:
+            copy.write(part)
+        except OSError as error:
+            raise InputError(
+                f"Cannot keep a temporary copy of the input: {error.strerror}. Set TMPDIR to a folder with room."
+            ) from error
+    copy.seek(0)
+    return copy
+
+
+def check_unpacked_size(size: int) -> None:
+    if size > limits.MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"The input unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES:,} bytes. "
+            "Save it as a plain UTF-8 CSV file and give its path."
+        )
+
+
+def open_bytes(path: str, resources: ExitStack) -> IO[bytes]:
+    """Open a file, a pipe or ("-") standard input."""
+    if path == "-":
+        return spool(_standard_input(), resources)
+    try:
+        stream = resources.enter_context(open(path, "rb"))  # noqa: SIM115
+        regular = stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
+        return stream if regular else spool(pieces(stream), resources)
+    except FileNotFoundError:
+        remedy = "Download it first: clmfit reads local files only." if "://" in path else "Check the path."
+        raise InputError(f"There is no file '{path}'. {remedy}") from None
+    except IsADirectoryError:
+        raise InputError(f"'{path}' is a folder. Name a data file in it.") from None
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read '{path}': {getattr(error, 'strerror', None) or error}.") from error
+
+
+def _standard_input() -> Iterator[bytes]:
+    if sys.stdin is None or sys.stdin.closed:
+        raise InputError("Standard input is closed. Give the path of a data file.")
+    if hasattr(sys.stdin, "buffer"):
+        return pieces(sys.stdin.buffer)
+    return iter([sys.stdin.read().encode()])
+
+
+def unpack(stream: IO[bytes], resources: ExitStack) -> IO[bytes]:
+    """Undo gzip, bz2, xz and zip, which are known by their content."""
+    for _ in range(_MOST_LAYERS):
+        try:
+            inner = _open_packed(stream)
+            if inner is None:
+                break
+            with inner:
+                stream = spool(pieces(inner), resources)
+        except InputError:
+            raise
+        except Exception as error:  # each decompressor has errors of its own
+            raise InputError(
+                f"The compressed file is damaged, cut short or encrypted ({error}). Unpack it, or copy it again."
+            ) from error
+    stream.seek(0)
+    return stream
+
+
+def _open_packed(stream: IO[bytes]) -> IO[bytes] | None:
+    start = first_bytes(stream, 10)
+    if start.startswith(b"\x1f\x8b"):
+        import gzip
+
+        return gzip.GzipFile(fileobj=stream, mode="rb")  # type: ignore[return-value]
+    if start.startswith(b"BZh") and start[4:] in (b"1AY&SY", b"\x17rE8P\x90"):
+        import bz2
+
+        return bz2.BZ2File(stream)
+    if start.startswith(b"\xfd7zXZ\x00"):
+        import lzma
+
+        return lzma.LZMAFile(stream)
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return _open_zip_member(stream)
+    return None
+
+
+def _open_zip_member(stream: IO[bytes]) -> IO[bytes] | None:
+    import zipfile
+
+    archive = zipfile.ZipFile(stream)
+    check_unpacked_size(sum(member.file_size for member in archive.infolist()))
+    names = archive.namelist()
+    if "xl/workbook.xml" in names:
+        return None
+    if "[Content_Types].xml" in names or "mimetype" in names:
+        raise InputError("This kind of office document cannot be read. Save the table as CSV or .xlsx.")
+    files = [name for name in names if not name.endswith("/") and not os.path.basename(name).startswith(".")]
+    tables = [name for name in files if name.lower().endswith((".csv", ".tsv"))]
+    notes = [name for name in files if os.path.basename(name).lower().startswith(("readme", "licen"))]
+    if len(tables) == 1 and len(files) == 1 + len(notes):
+        files = tables
+    if not files:
+        raise InputError("The zip archive is empty. Give a file that holds the data.")
+    if len(files) > 1:
+        raise InputError(f"The zip archive holds several files: {quote_all(files)}. Unpack it and name one.")
+    return archive.open(files[0])
