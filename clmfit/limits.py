@@ -6,3 +6,4 @@ MAX_FACTOR_LEVELS = 5_000
 MAX_LINE_BYTES = 16 * 2**20
 MAX_UNPACKED_BYTES = 16 * 2**30
 MAX_COLUMNS = 200_000
+MAX_MAGNITUDE = 1e100  # squares and products of the values must stay within floating point

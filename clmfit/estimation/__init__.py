@@ -1,0 +1,1 @@
+"""Solvers, estimators and the detection of infinite estimates, on arrays alone."""

@@ -1,0 +1,65 @@
+"""What the two solvers share: their settings, their rule for stopping, and the limit on a step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.model.predictor import Predictor
+
+
+@dataclass(frozen=True)
+class Control:
+    tolerance: float = 1e-8  # on sqrt(U' F^-1 U): the distance to the solution, in standard errors
+    max_iterations: int = 500
+    algorithm: str = "scoring"
+
+
+@dataclass
+class Solution:
+    """Where each member of a batch stopped."""
+
+    parameters: Array
+    converged: Array
+    iterations: Array
+
+    @classmethod
+    def starting_at(cls, start: Array) -> "Solution":
+        return cls(start.copy(), np.zeros(len(start), bool), np.zeros(len(start), int))
+
+    def update(self, members: Array, other: "Solution") -> None:
+        """Take the result of a further attempt on some members."""
+        self.parameters[members], self.converged[members] = other.parameters, other.converged
+        self.iterations[members] += other.iterations
+
+
+class Stopping:
+    """Decides convergence from the decrement U' F^-1 U, which does not depend on units, and from the step.
+
+    The decrement also vanishes while estimates drift to infinity, but then the step does not.
+    """
+
+    def __init__(self, members: int, tolerance: float) -> None:
+        self.tolerance = tolerance
+        self.best = np.full(members, np.inf)
+        self.stalled = np.zeros(members, int)
+
+    def reached(self, members: Array, decrement: Array, step: Array, parameters: Array) -> Array:
+        improved = decrement < self.best[members] / 2
+        self.best[members] = np.where(improved, decrement, self.best[members])
+        self.stalled[members] = np.where(improved, 0, self.stalled[members] + 1)
+        # With very unequal counts, rounding in the score can hold the decrement just above the tolerance.
+        rounding = (self.stalled[members] >= 8) & (decrement < 1e-9)
+        settled = (np.abs(step) <= max(min(self.tolerance, 1e-3), 1e-5) * (1 + np.abs(parameters))).all(axis=1)
+        return ((decrement <= self.tolerance**2) | rounding) & settled
+
+
+def step_limit(predictor: Predictor, parameters: Array, step: Array, reach: float) -> Array:
+    """Return the share of `step`, at most 1, that moves no parameter further than `reach` times half its size.
+
+    The solver's columns have a typical spread of 1, so this bounds the move of eta in typical rows and leaves an
+    outlier free. Scale effects are logarithms and get a fixed bound.
+    """
+    allowed = reach * (1 + np.abs(parameters) / 2)
+    allowed[:, predictor.scale_span] = reach / 4
+    return 1 / np.maximum((np.abs(step) / allowed).max(axis=1), 1)

@@ -1,0 +1,54 @@
+"""The steps whose fixed points are the mean and median bias-reduced estimates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.estimation.control import Control
+from clmfit.estimation.newton import maximise
+from clmfit.estimation.roots import Equations, Proposal
+from clmfit.model.adjustments import all_cells, median_shifts, nonnegative_counts, scoring
+from clmfit.model.algebra import apply, constrain
+from clmfit.model.problem import Problem, make_chunk
+
+
+def mean_equations(held: Array | None = None) -> Equations:
+    """U* = 0 by quasi-Fisher scoring. With `held`, each member solves all but its own row of `held @ delta`."""
+
+    def propose(problem: Problem, parameters: Array, members: Array) -> Proposal:
+        at = scoring(problem, parameters)
+        inverse = constrain(at.covariance, None if held is None else held[members])
+        return Proposal(apply(inverse, at.score), at.information, at.definite)
+
+    return propose
+
+
+def median_equations(problem: Problem, reported: Array) -> Equations:
+    """U* - F t = 0. It is not equivariant under linear maps, so t is taken in the parameters `reported @ delta`."""
+    basis, free = problem.structure_basis or (np.eye(len(reported)), np.arange(len(reported)))
+    targets = reported[free]
+    back = basis @ np.linalg.inv(targets @ basis)
+
+    def propose(problem: Problem, parameters: Array, members: Array) -> Proposal:
+        at = scoring(problem, parameters)
+        shifts = median_shifts(problem, parameters, at.covariance, targets)
+        return Proposal(apply(at.covariance, at.score) - shifts @ back.T, at.information, at.definite)
+
+    return propose
+
+
+def adjusted_count_equations(problem: Problem, parameters: Array, members: Array) -> Proposal:
+    """U* = 0 by a maximum likelihood fit to the adjusted counts."""
+    at = scoring(problem, parameters, adjusted=False)
+    covariance = np.where(at.definite[:, None, None], at.covariance, 0)
+    chunks = []
+    for chunk in problem.chunks:
+        cells = all_cells(problem, chunk, parameters)
+        counts = np.zeros_like(cells.probability)
+        counts[:, chunk.categories] = chunk.counts
+        adjusted = nonnegative_counts(counts, cells.count_adjustments(chunk.totals, covariance), cells.probability)
+        chunks.append(make_chunk(problem.predictor, chunk.rows, adjusted))
+    # Far from the solution the adjusted counts may still be separated; a few steps then give the direction.
+    fitted = maximise(replace(problem, chunks=tuple(chunks)), parameters, Control(max_iterations=8))
+    return Proposal(fitted.parameters - parameters, at.information, at.definite & np.isfinite(fitted.value))

@@ -1,0 +1,101 @@
+"""One design with its settings, and the fits that inference on it asks for, each computed once."""
+
+from functools import cached_property
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.design.matrices import Design, add_constant, build_design
+from clmfit.design.observations import Observations
+from clmfit.errors import FitError, InputError, Notice
+from clmfit.estimation.estimates import Estimates
+from clmfit.estimation.estimators import Estimator
+from clmfit.inference.covariance import covariance
+from clmfit.inference.explanations import failure
+from clmfit.settings import Settings
+
+# Past these sizes the default tests leave out the score test, which refits the model for each term.
+_MOST_ROWS_FOR_SCORE = 100_000
+_MOST_PARAMETERS_FOR_SCORE = 200
+_FEW_CLUSTERS = 30
+
+
+class Analysis:
+    def __init__(self, observations: Observations, settings: Settings) -> None:
+        self.settings = settings
+        self.n_clusters = None if observations.cluster is None else int(observations.cluster.max()) + 1
+        self.vcov = settings.vcov or ("robust" if self.n_clusters else "expected")
+        if self.n_clusters:
+            self._check_clusters(observations.formula.cluster)
+        if settings.add_constant:
+            observations = add_constant(observations, settings.add_constant)
+        self.design: Design = build_design(observations, settings.link, settings.thresholds)
+        self.estimator = Estimator(self.design.problem, self.design.layout.reporting, settings.control)
+
+    def _check_clusters(self, name: str | None) -> None:
+        if self.n_clusters == 1:
+            raise InputError(f"--cluster needs at least two clusters, but '{name}' has one value. Name another column.")
+        if self.vcov != "robust":
+            raise InputError(f"--cluster gives a robust covariance, so it cannot go with --vcov {self.vcov}. Drop one.")
+        if self.settings.ci != "wald":
+            raise InputError(
+                f"--ci {self.settings.ci} assumes independent observations, so it cannot allow for --cluster. "
+                "Use --ci wald."
+            )
+
+    @cached_property
+    def attempt(self) -> Estimates:
+        """The fit by the chosen method, whether or not it succeeded."""
+        return self.estimator.fit(self.settings.method)[0]
+
+    @cached_property
+    def failure(self) -> tuple[str, str] | None:
+        """The cause and the remedy, if there is no fit with a covariance."""
+        if reason := failure(self.design, self.attempt, self.settings.method):
+            return reason
+        if np.isnan(self.covariance).any():
+            if self.vcov == "expected":
+                return "The information is singular at the estimate", "Simplify the model."
+            return "The observed information is not positive definite at the estimate", "Use --vcov expected."
+        return None
+
+    @property
+    def estimates(self) -> Estimates:
+        if self.failure:
+            raise FitError(". ".join(self.failure))
+        return self.attempt
+
+    @cached_property
+    def covariance(self) -> Array:
+        return covariance(self.attempt, self.vcov, self.design.clusters)[0]
+
+    @cached_property
+    def tests(self) -> tuple[str, ...]:
+        if (chosen := self.settings.chosen_tests()) is not None:
+            return chosen
+        return ("wald",) if self._is_large else ("wald", "score")
+
+    @property
+    def _is_large(self) -> bool:
+        problem = self.design.problem
+        return problem.predictor.n_rows > _MOST_ROWS_FOR_SCORE or problem.n_free > _MOST_PARAMETERS_FOR_SCORE
+
+    def notices(self) -> list[Notice]:
+        """Warnings about the input and the settings."""
+        notices, settings = list(self.design.observations.notices), self.settings
+        if settings.add_constant:
+            message = (
+                f"Added {settings.add_constant:g} to every category in every row of the file. The result depends on "
+                "how the rows are laid out; --method rb needs no constant."
+            )
+            notices.append(Notice("constant_added", message))
+        if settings.tests is None and self._is_large:
+            message = "The model is large, so only Wald tests were run. Use --tests wald,score to add score tests."
+            notices.append(Notice("score_tests_skipped", message))
+        if self.n_clusters and self.n_clusters < _FEW_CLUSTERS:
+            message = f"With only {self.n_clusters} clusters, robust standard errors tend to be too small."
+            notices.append(Notice("few_clusters", message))
+        if self.vcov == "robust" and settings.ci != "wald":
+            message = f"The {settings.ci} intervals rely on the model; only the standard errors are robust."
+            notices.append(Notice("intervals_not_robust", message))
+        return notices

@@ -1,0 +1,116 @@
+"""Says in the user's own names why a fit failed, or what is unusual about one that did not."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.design.matrices import Design, values_of
+from clmfit.errors import Notice
+from clmfit.estimation.estimates import Estimates, Outcome
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    if len(names) > most:
+        return f"{', '.join(names[:most])} and {len(names) - most:,} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def status_of(sign: float) -> str:
+    return {0: "finite", 1: "+inf", -1: "-inf"}.get(sign, "undetermined")  # type: ignore[call-overload]
+
+
+def failure(design: Design, estimates: Estimates, method: str) -> tuple[str, str] | None:
+    """Return the cause and the remedy if the fit failed."""
+    outcome = estimates.outcome[0]
+    if outcome == Outcome.FITTED:
+        return None
+    if outcome == Outcome.THRESHOLDS_MEET:
+        return _thresholds_meet(design, estimates)
+    if outcome == Outcome.UNDEFINED:
+        return (
+            f"Bias correction is undefined because maximum likelihood is infinite: {_not_finite(design, estimates.signs)}",
+            "Use --method rb, which stays finite.",
+        )
+    if outcome == Outcome.CORRECTION_CROSSES:
+        return "Bias correction overshoots and puts the thresholds out of order", "Use --method rb."
+    return _not_converged(design, estimates, method)
+
+
+def _not_converged(design: Design, estimates: Estimates, method: str) -> tuple[str, str]:
+    steps = int(estimates.iterations[0])
+    cause = f"The {method} fit did not converge in {steps} iteration{'s' * (steps != 1)}"
+    remedies = ["raise --max-iterations"]
+    if scale := design.layout.scale:
+        cause += f"; the scale effects of {listing([term.label for term in scale])} may be infinite or not identified"
+        numeric = [v.name for term in scale for v in term.variables if not v.levels and not v.standard_deviation]
+        remedies = [f"use --standardize {numeric[0]}"] * bool(numeric) + ["drop a --scale term", *remedies]
+    elif nominal := design.layout.nominal:
+        remedies.insert(0, f"move {listing([term.label for term in nominal])} from --nominal to --covariates")
+    if not design.problem.link.log_concave:
+        remedies.insert(0, "try another --link")
+    if method != "rb":
+        remedies.append("use --method rb")
+    advice = ", or ".join(remedies)
+    return cause, f"{advice[0].upper()}{advice[1:]}."
+
+
+def _thresholds_meet(design: Design, estimates: Estimates) -> tuple[str, str]:
+    problem, layout = estimates.problem, design.layout
+    assert problem
+    gaps = np.concatenate([problem.gaps(estimates.parameters, chunk)[0] for chunk in problem.chunks], axis=1)
+    gap, row = np.unravel_index(np.argmin(gaps), gaps.shape)
+    category = int(np.flatnonzero(estimates.kept)[gap + 1])
+    below, above = layout.threshold_names[category - 1 : category + 1]
+    cause = f"Thresholds {below} and {above} meet or cross, which leaves category {layout.levels[category]} no probability"
+    merge = f"merge category {layout.levels[category]} with a neighbour"
+    if not layout.nominal:
+        return cause, f"Use --thresholds flexible, or {merge}."
+    values = values_of(design.observations, design.representatives[[row]])
+    variables = {variable.name: variable for term in layout.nominal for variable in term.variables}
+    where = [
+        f"{name} = {variable.levels[values(name)[0]] if variable.levels else format(values(name)[0], 'g')}"
+        for name, variable in variables.items()
+    ]
+    terms = listing([term.label for term in layout.nominal])
+    return f"{cause} where {listing(where)}", f"Move {terms} from --nominal to --covariates, or {merge}."
+
+
+def _not_finite(design: Design, signs: Array) -> str:
+    groups: dict[str, list[str]] = {}
+    for parameter in design.layout.parameters:
+        if parameter.position is not None and signs[parameter.position] != 0:
+            groups.setdefault(status_of(signs[parameter.position]), []).append(parameter.name)
+    return "; ".join(f"{listing(names)} {'is' if len(names) == 1 else 'are'} {status}" for status, names in groups.items())
+
+
+def notices(design: Design, estimates: Estimates) -> Iterator[Notice]:
+    layout = design.layout
+    if aliased := [parameter.name for parameter in layout.parameters if parameter.position is None]:
+        yield Notice(
+            "aliased",
+            f"Left out as aliased, being constant or a combination of earlier columns: {listing(aliased)}. "
+            "The other estimates are those of the model without.",
+        )
+    last = len(layout.levels) - 1
+    empty: dict[str, list[str]] = {}
+    for category in np.flatnonzero(design.problem.category_totals[0] == 0):
+        if estimates.kept[category]:
+            treatment = "Kept in the fit, with finite thresholds"
+        elif estimates.kept[:category].any() and estimates.kept[category:].any():
+            treatment = "Merged with a neighbour, so the thresholds on either side are equal"
+        else:
+            treatment = "Left out of the fit, so the threshold towards the data is infinite"
+        if estimates.kept[category] and estimates.signs[min(category, last - 1) * layout.reporting.width] != 0:
+            treatment = "Kept in the fit"
+        empty.setdefault(treatment, []).append(layout.levels[category])
+    for treatment, levels in empty.items():
+        yield Notice("empty_category", f"No observations in category {listing(levels)}. {treatment}.")
+    if (estimates.signs != 0).any():
+        separated = estimates.problem is not None and estimates.problem.recession is not None
+        cause = "the data are separated" if separated else "an end of the scale is empty"
+        yield Notice(
+            "infinite_estimates",
+            f"The likelihood has no finite maximum, because {cause}: {_not_finite(design, estimates.signs)}. "
+            "The other figures are limiting values. Use --method rb for finite estimates.",
+        )

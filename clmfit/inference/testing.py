@@ -1,0 +1,159 @@
+"""Wald, score and likelihood-ratio tests of a linear hypothesis."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.estimation.estimates import Outcome
+from clmfit.estimation.estimators import first_maximum, reduce_bias, usable
+from clmfit.estimation.newton import supremum
+from clmfit.estimation.starts import start_on
+from clmfit.inference.analysis import Analysis
+from clmfit.inference.explanations import failure
+from clmfit.inference.hypotheses import Hypothesis
+from clmfit.inference.records import HypothesisTest
+from clmfit.model.adjustments import scoring
+from clmfit.model.algebra import invert
+from clmfit.model.likelihood import log_likelihood
+from clmfit.model.problem import Problem
+
+
+class Unavailable(Exception):
+    """Why a test cannot be computed."""
+
+
+def run_tests(analysis: Analysis, hypothesis: Hypothesis) -> list[HypothesisTest]:
+    """Return a record for each chosen test. The score test does not need the larger model to have a fit."""
+    records = []
+    for name in analysis.tests:
+        keys = hypothesis.kind, hypothesis.term, name
+        try:
+            if name != "wald" and analysis.n_clusters:
+                raise Unavailable("This test cannot allow for clustering; the Wald test does.")
+            statistic, df = _TESTS[name](analysis, hypothesis)
+            model_based = name != "wald" and analysis.vcov == "robust"
+            note = "This test relies on the model; only the Wald test is robust." if model_based else None
+            records.append(HypothesisTest.of(*keys, statistic, df, note))
+        except Unavailable as reason:
+            records.append(HypothesisTest(*keys, df=len(hypothesis.rows) or None, note=str(reason)))
+    return records
+
+
+def _restriction(analysis: Analysis, hypothesis: Hypothesis, kept: Array, problem: Problem | None) -> tuple[Array, Array]:
+    """Return independent rows R and values c such that the hypothesis is R delta = c in `problem`'s parameters."""
+    if problem is None:
+        raise Unavailable("All observations are in one category.")
+    touched = hypothesis.rows.any(axis=0)
+    rows, values, reported = hypothesis.rows[:, touched], hypothesis.values, analysis.estimator.reported(kept)[touched]
+    beyond = rows[:, ~reported.any(axis=1)].any(axis=1)
+    if beyond.any() and hypothesis.kind == "hypothesis":
+        raise Unavailable("Maximum likelihood has no estimate at the threshold of an empty end category.")
+    rows, values = rows[~beyond], values[~beyond]
+    sizes = np.linalg.norm(np.abs(rows) @ np.abs(reported), axis=1)
+    rows = rows @ reported
+    if problem.structure_basis:
+        axes = np.linalg.qr(problem.structure_basis[0])[0]
+        rows = rows @ axes @ axes.T
+    norms = np.linalg.norm(rows, axis=1)
+    # Cancelling units, as in the distance between two thresholds beside a timestamp, leave a small but exact row.
+    void = norms <= 1e-14 * sizes
+    contradiction = bool(values[void].any())
+    rows, values = rows[~void] / norms[~void, None], values[~void] / norms[~void]
+    if (rows != 0).sum(axis=0).max(initial=0) > 1:
+        left, singular, right = np.linalg.svd(rows, full_matrices=False)
+        rank = int((singular > 1e-12 * singular[0]).sum())
+        within = left[:, :rank].T @ values
+        contradiction |= np.abs(left[:, :rank] @ within - values).max() > 1e-9 * np.abs(values).max()
+        rows, values = right[:rank], within / singular[:rank]
+    if contradiction:
+        raise Unavailable("The hypothesis contradicts thresholds that are tied by structure or by an empty category.")
+    if not len(rows):
+        aliased = hypothesis.kind in ("term", "scale")
+        raise Unavailable("The term is aliased." if aliased else "There is nothing to test: the model already implies it.")
+    return rows, values
+
+
+def _wald(analysis: Analysis, hypothesis: Hypothesis) -> tuple[float, int]:
+    if analysis.failure:
+        raise Unavailable(f"{analysis.failure[0]}.")
+    estimates = analysis.estimates
+    rows, values = _restriction(analysis, hypothesis, estimates.kept, estimates.problem)
+    if (estimates.signs[hypothesis.rows.any(axis=0) & estimates.reported.any(axis=1)] != 0).any():
+        raise Unavailable("An estimate is infinite or undetermined. Use --method rb or --tests lr.")
+    if analysis.n_clusters and len(rows) >= analysis.n_clusters:
+        raise Unavailable(f"{analysis.n_clusters} clusters are too few to test {len(rows)} restrictions.")
+    inverse, definite = invert((rows @ analysis.covariance @ rows.T)[None])
+    if not definite[0]:
+        raise Unavailable("The covariance of these estimates is singular.")
+    distance = rows @ estimates.parameters[0] - values
+    return distance @ inverse[0] @ distance, len(rows)
+
+
+def _smaller_model(problem: Problem, rows: Array, values: Array) -> tuple[Problem, Array]:
+    start = start_on(problem, rows, values)
+    if not problem.thresholds_apart(start)[0]:
+        raise Unavailable("The thresholds are out of order under this hypothesis.")
+    return problem.restricted(rows), start
+
+
+def _smaller_maximum(analysis: Analysis, problem: Problem, rows: Array, values: Array) -> tuple[Array, bool]:
+    """Return where the likelihood is greatest under the hypothesis, and whether that is an ordinary maximum."""
+    smaller, start = _smaller_model(problem, rows, values)
+    point = usable(smaller, first_maximum(smaller, start, analysis.settings.control))
+    if not np.isnan(point).any():
+        return point, True
+    bound = supremum(smaller, start, analysis.settings.control)
+    if not bound.converged[0]:
+        raise Unavailable("The fit under the hypothesis did not converge.")
+    return bound.parameters, False
+
+
+def _score(analysis: Analysis, hypothesis: Hypothesis) -> tuple[float, int]:
+    """U' F^-1 U of the larger model at the smaller model's own estimate: adjusted, except for `ml`."""
+    estimator, control = analysis.estimator, analysis.settings.control
+    adjusted = analysis.settings.method != "ml"
+    kept, problem = (estimator.rb_kept, estimator.rb_problem) if adjusted else (estimator.ml_kept, estimator.ml_problem)
+    rows, values = _restriction(analysis, hypothesis, kept, problem)
+    assert problem
+    ordinary, converged = True, True
+    if adjusted:
+        smaller, start = _smaller_model(problem, rows, values)
+        near = usable(smaller, first_maximum(smaller, start, control))
+        solution = reduce_bias(smaller, [near, start], replace(control, algorithm="scoring"))
+        point, converged = solution.parameters, solution.converged[0]
+    else:
+        point, ordinary = _smaller_maximum(analysis, problem, rows, values)
+    if not problem.thresholds_apart(point)[0]:
+        raise Unavailable("Thresholds meet or cross in the fit under the hypothesis.")
+    if not converged:
+        raise Unavailable("The fit under the hypothesis did not converge.")
+    at = scoring(problem, point, adjusted)
+    # Along an infinite estimate the statistic has a limit, provided that the tested effects stay identified.
+    lost = not ordinary and np.diag(rows @ at.covariance[0] @ rows.T).max() > 1e5 / min(problem.unit, 1)
+    if lost or (ordinary and not at.definite[0]):
+        raise Unavailable("The information is singular at the fit under the hypothesis.")
+    return at.score[0] @ at.covariance[0] @ at.score[0], len(rows)
+
+
+def _likelihood_ratio(analysis: Analysis, hypothesis: Hypothesis) -> tuple[float, int]:
+    estimator = analysis.estimator
+    rows, values = _restriction(analysis, hypothesis, estimator.ml_kept, estimator.ml_problem)
+    larger = estimator.fit("ml")[0]
+    if larger.outcome[0] != Outcome.FITTED:
+        raise Unavailable(f"{(failure(analysis.design, larger, 'ml') or ('',))[0]}.")
+    assert estimator.ml_problem and larger.problem
+    point, _ = _smaller_maximum(analysis, estimator.ml_problem, rows, values)
+    best = log_likelihood(larger.problem, larger.parameters)[0]
+    gain = best - log_likelihood(estimator.ml_problem, point)[0]
+    if gain < -1e-6 - 1e-12 * abs(best):
+        raise Unavailable("The likelihood has several maxima, and the larger model's fit is not at the highest.")
+    return 2 * gain, len(rows)
+
+
+_TESTS: dict[str, Callable[[Analysis, Hypothesis], tuple[float, int]]] = {
+    "wald": _wald,
+    "score": _score,
+    "lr": _likelihood_ratio,
+}

@@ -1,0 +1,94 @@
+"""The expected information, and the adjustments to the score that reduce mean and median bias."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.model.algebra import dot, invert, symmetrise
+from clmfit.model.cells import Cells, evaluate_cells
+from clmfit.model.problem import TILE_CELLS, Chunk, Problem
+from clmfit.model.sweep import accumulate, batch_slices
+
+
+@dataclass(frozen=True)
+class Scoring:
+    score: Array  # U*, or U if it is not adjusted
+    information: Array  # F, expected
+    covariance: Array  # its inverse within the problem's free directions
+    definite: Array  # whether that inverse exists
+
+
+def all_cells(problem: Problem, chunk: Chunk, parameters: Array) -> Cells:
+    z = chunk.predictor.at(parameters)
+    return evaluate_cells(problem.link, z, problem.recession, chunk.counts, chunk.window.start)
+
+
+def scoring(problem: Problem, parameters: Array, adjusted: bool = True) -> Scoring:
+    """Return the expected information F and the adjusted score U* = U(y + a), or without `adjusted` the score U."""
+    parts = [
+        _scoring(problem.members(part), parameters[part], adjusted) for part in batch_slices(problem, len(parameters))
+    ]
+    if len(parts) == 1:
+        return parts[0]
+    return Scoring(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Scoring)))
+
+
+def _scoring(problem: Problem, parameters: Array, adjusted: bool) -> Scoring:
+    cells_of = _cell_source(problem, parameters)
+
+    def add_information(chunk: Chunk, information: Array, score: Array) -> None:
+        cells = cells_of(chunk)
+        cells.z.add_weighted_square(information, *cells.expected_weights(chunk.totals))
+        if not adjusted:
+            add_score(chunk, cells, np.zeros_like(cells.probability), score)
+
+    def add_adjusted_score(chunk: Chunk, score: Array) -> None:
+        cells = cells_of(chunk)
+        add_score(chunk, cells, cells.count_adjustments(chunk.totals, covariance), score)
+
+    def add_score(chunk: Chunk, cells: Cells, counts: Array, score: Array) -> None:
+        counts[:, chunk.categories] += chunk.counts
+        cells.z.add_transposed(score, cells.residuals(counts))
+
+    members, size = parameters.shape
+    upper, score = accumulate(problem.chunks, [(members, size, size), (members, size)], add_information)
+    information = symmetrise(upper)
+    covariance, definite = invert(information, problem.basis)
+    if adjusted:
+        (score,) = accumulate(problem.chunks, [(members, size)], add_adjusted_score)
+    return Scoring(score, information, covariance, definite)
+
+
+def _cell_source(problem: Problem, parameters: Array) -> Callable[[Chunk], Cells]:
+    """A single chunk's cells are kept between passes. Those of many are recomputed, so that memory stays flat."""
+    if len(problem.chunks) > 1:
+        return lambda chunk: all_cells(problem, chunk, parameters)
+    with np.errstate(all="ignore"):
+        cells = all_cells(problem, problem.chunks[0], parameters)
+    return lambda chunk: cells
+
+
+def median_shifts(problem: Problem, parameters: Array, covariance: Array, targets: Array) -> Array:
+    """Return t of Kenne Pagui, Salvan and Sartori (2017) for the reported parameters `targets @ delta`."""
+    directions = targets @ covariance
+
+    def visit(chunk: Chunk, sums: Array) -> None:
+        for part in batch_slices(problem, len(parameters), len(targets)):
+            tile = chunk.members(part)
+            cells = all_cells(problem, tile, parameters[part])
+            size = max(TILE_CELLS // cells.density.size, 1)
+            for start in range(0, len(targets), size):
+                some = slice(start, start + size)
+                sums[part, some] += cells.median_sums(tile.totals, directions[part, some])
+
+    (sums,) = accumulate(problem.chunks, [directions.shape[:2]], visit)
+    return sums / dot(directions, targets)
+
+
+def nonnegative_counts(counts: Array, adjustments: Array, probability: Array) -> Array:
+    """Return y + a + lambda pi with the least lambda that leaves no count negative. A multiple of pi has no score."""
+    adjusted = counts + adjustments
+    multiple = np.maximum((-adjusted / probability).max(axis=1, keepdims=True), 0)
+    return np.maximum(adjusted + multiple * probability, 0)

@@ -1,0 +1,142 @@
+"""Category probabilities at one point, and the per-cell quantities that score and information are made of."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.model.links import Link
+from clmfit.model.predictor import Jacobian
+
+# Probabilities below this are too near underflow to divide by.
+_FLOOR = 1e-280
+
+# Stands for an infinite eta: every link saturates there, yet its square is finite and zero times it is zero.
+_FAR = 1e150
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Threshold s has category s below it and category s + 1 above it."""
+
+    z: Jacobian
+    density: Array  # g_s
+    slope: Array  # g'_s / g_s
+    probability: Array  # pi_s, with one more entry than thresholds
+    below: Array  # g_s / pi_s
+    above: Array  # g_s / pi_s+1
+    far_logarithms: tuple[tuple[Array, ...], Array] | None  # position and log pi of occupied cells that underflow
+
+    def log_likelihood(self, counts: Array) -> Array:
+        logarithms = np.log(self.probability)
+        if self.far_logarithms:
+            position, values = self.far_logarithms
+            logarithms[position] = values
+        logarithms *= counts
+        return logarithms.sum(axis=(1, 2))
+
+    def residuals(self, counts: Array) -> Array:
+        """Return v with U(counts) = Z'v: v_s = g_s (y_s / pi_s - y_s+1 / pi_s+1)."""
+        residuals = counts[:, :-1] * self.below
+        residuals -= counts[:, 1:] * self.above
+        return residuals
+
+    def expected_weights(self, totals: Array) -> tuple[Array, Array]:
+        """Return W_ss and -W_s,s+1 of the expected information Z'WZ."""
+        weighted = totals * self.density
+        diagonal = self.below + self.above
+        diagonal *= weighted
+        return diagonal, weighted[:, :-1] * self.below[:, 1:]
+
+    def squared_score_weights(self, counts: Array) -> tuple[Array, Array, Array]:
+        """Return the residuals, and W_ss and -W_s,s+1 of the sum of the observations' squared scores."""
+        from_below, from_above = counts[:, :-1] * self.below, counts[:, 1:] * self.above
+        diagonal = from_below * self.below
+        diagonal += from_above * self.above
+        return from_below - from_above, diagonal, from_above[:, :-1] * self.below[:, 1:]
+
+    def count_adjustments(self, totals: Array, covariance: Array) -> Array:
+        """Return a = diff(c), the amounts whose addition to the counts removes first-order bias.
+
+        c_rs = m_r (g'_rs z'Vz + g_rs tr(V H_rs)) / 2. Each row's adjustments sum to zero.
+        """
+        cumulative = self.slope * self.z.covariances(covariance)
+        if self.z.precision is not None:
+            cumulative += self.z.curvature_traces(covariance)
+        cumulative *= self.density
+        cumulative *= totals / 2
+        return differences(cumulative)
+
+    def median_sums(self, totals: Array, directions: Array) -> Array:
+        """Return the sum of m pi' (pi'' / (2 pi) - pi'^2 / (6 pi^2)), the derivatives being along each direction."""
+        first, second = self.z.along(directions)
+        density = self.density[:, None]
+        moved = density * first
+        bent = moved * self.slope[:, None] * first
+        if second is not None:
+            bent += density * second
+        change = differences(moved)
+        relative = change / self.probability[:, None]
+        terms = relative * (differences(bent) / 2 - relative * change / 6)
+        return (terms.sum(axis=2) * totals).sum(axis=-1)
+
+
+def differences(cumulative: Array) -> Array:
+    """Return values per category from cumulative ones per threshold that are zero at both ends of the scale."""
+    *leading, thresholds, rows = cumulative.shape
+    result = np.empty((*leading, thresholds + 1, rows))
+    result[..., 0, :] = cumulative[..., 0, :]
+    np.subtract(cumulative[..., 1:, :], cumulative[..., :-1, :], out=result[..., 1:-1, :])
+    result[..., -1, :] = -cumulative[..., -1, :]
+    return result
+
+
+def category_probabilities(cdf: Array, survival: Array) -> Array:
+    """Return pi_s as G_s (1 - G_s-1) - G_s-1 (1 - G_s), which equals G_s - G_s-1 but is accurate in both tails."""
+    members, thresholds, rows = cdf.shape
+    probability = np.empty((members, thresholds + 1, rows))
+    probability[:, 0], probability[:, -1] = cdf[:, 0], survival[:, -1]
+    np.multiply(cdf[:, 1:], survival[:, :-1], out=probability[:, 1:-1])
+    probability[:, 1:-1] -= cdf[:, :-1] * survival[:, 1:]
+    return probability
+
+
+def evaluate_cells(
+    link: Link, z: Jacobian, recession: Array | None = None, counts: Array | None = None, first: int = 0
+) -> Cells:
+    """Evaluate the cells at z's point, or in the limit from there along `recession`.
+
+    A cell that underflows contributes nothing, unless `counts`, which start at cell `first`, occupy it.
+    """
+    eta = z.eta
+    if recession is not None:
+        drift = z.predictor.linear(recession, z.window)
+        eta = np.where(np.abs(drift) > 0.5, np.copysign(_FAR, drift), eta)
+    cdf, survival, density = link.evaluate(eta)
+    probability = category_probabilities(cdf, survival)
+    far = None
+    if not probability.min() > _FLOOR:
+        if counts is not None:
+            member, cell, row = np.nonzero((probability[:, first : first + counts.shape[1]] <= _FLOOR) & (counts > 0))
+            far = (member, cell + first, row) if len(member) else None
+        np.maximum(probability, _FLOOR, out=probability)
+    below, above = density / probability[:, :-1], density / probability[:, 1:]
+    logarithms = (far, _mend_far_cells(link, eta, far, below, above)) if far else None
+    return Cells(z, density, link.slope(eta, cdf, survival), probability, below, above, logarithms)
+
+
+def _mend_far_cells(link: Link, eta: Array, position: tuple[Array, ...], below: Array, above: Array) -> Array:
+    """Recompute g / pi in place from logarithms, and return log pi. That is NaN where thresholds cross."""
+    member, cell, row = position
+    last = eta.shape[1]
+    lower = np.where(cell > 0, eta[member, np.maximum(cell - 1, 0), row], -_FAR)
+    upper = np.where(cell < last, eta[member, np.minimum(cell, last - 1), row], _FAR)
+    lower_cdf, lower_survival, lower_density = link.logarithms(lower)
+    upper_cdf, upper_survival, upper_density = link.logarithms(upper)
+    outer = np.where(lower > 0, lower_survival, upper_cdf)
+    inner = np.where(lower > 0, upper_survival, lower_cdf)
+    logarithm = outer + np.log(-np.expm1(inner - outer))
+    for ratios, threshold, density in ((below, cell, upper_density), (above, cell - 1, lower_density)):
+        exists = (threshold >= 0) & (threshold < last)
+        ratios[member[exists], threshold[exists], row[exists]] = np.exp(density - logarithm)[exists]
+    return logarithm

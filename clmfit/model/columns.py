@@ -1,0 +1,172 @@
+"""Blocks of design columns X, with the four products that the model needs from them.
+
+`expand` is X b, `reduce` is X'v, `add_gram` is X' diag(w) Y and `quadratic` is the diagonal of X V Y'.
+All of them accept any leading axes.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from clmfit.arrays import Array
+
+Rows = slice | Array
+
+
+def _product(stacked: Array, matrix: Array) -> Array:
+    """Multiply in one BLAS call, where `@` would make one for each leading index."""
+    flat = stacked.reshape(prod(stacked.shape[:-1]), stacked.shape[-1])
+    # BLAS is slow at an outer product.
+    result = flat * matrix if len(matrix) == 1 else flat @ matrix
+    return result.reshape(*stacked.shape[:-1], matrix.shape[1])
+
+
+@dataclass(frozen=True)
+class Ones:
+    """The intercept. Its expansion has one row and broadcasts."""
+
+    width = 1
+
+    def take(self, rows: Rows) -> "Ones":
+        return self
+
+    def expand(self, coefficients: Array) -> Array:
+        return coefficients
+
+    def reduce(self, values: Array) -> Array:
+        return _product(values, np.ones((values.shape[-1], 1)))
+
+
+@dataclass(frozen=True)
+class Dense:
+    values: Array  # (columns, rows)
+
+    @property
+    def width(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: Rows) -> "Dense":
+        return Dense(self.values[:, rows])
+
+    def expand(self, coefficients: Array) -> Array:
+        return _product(coefficients, self.values)
+
+    def reduce(self, values: Array) -> Array:
+        return _product(values, self.values.T)
+
+
+@dataclass(frozen=True)
+class Coded:
+    """Columns with at most one entry per row, as a factor's are: row r holds `values[r]` in column `codes[r]`."""
+
+    codes: Array
+    values: Array
+    width: int
+
+    def take(self, rows: Rows) -> "Coded":
+        return Coded(self.codes[rows], self.values[rows], self.width)
+
+    def expand(self, coefficients: Array) -> Array:
+        return np.take(coefficients, self.codes, axis=-1) * self.values
+
+    def reduce(self, values: Array) -> Array:
+        leading = prod(values.shape[:-1])
+        bins = self.codes + self.width * np.arange(leading)[:, None]
+        sums = np.bincount(bins.ravel(), (values * self.values).ravel(), leading * self.width)
+        return sums.reshape(*values.shape[:-1], self.width)
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Blocks side by side."""
+
+    parts: tuple[Dense | Coded, ...] = ()
+
+    @property
+    def width(self) -> int:
+        return sum(part.width for part in self.parts)
+
+    def take(self, rows: Rows) -> "Stack":
+        return Stack(tuple(part.take(rows) for part in self.parts))
+
+    def expand(self, coefficients: Array) -> Array:
+        terms = [part.expand(coefficients[..., span]) for part, span in blocks(self)]
+        return sum(terms[1:], terms[0]) if terms else np.zeros((*coefficients.shape[:-1], 1))
+
+    def reduce(self, values: Array) -> Array:
+        return np.concatenate([part.reduce(values) for part in self.parts], axis=-1)
+
+
+Block = Ones | Dense | Coded
+Columns = Block | Stack
+
+
+def blocks(columns: Columns) -> Iterator[tuple[Block, slice]]:
+    """Yield each block with the positions of its columns."""
+    start = 0
+    for part in columns.parts if isinstance(columns, Stack) else (columns,):
+        yield part, slice(start, start + part.width)
+        start += part.width
+
+
+def add_gram(out: Array, left: Columns, right: Columns, weights: Array) -> None:
+    """Add left' diag(weights) right to `out`, of shape (..., left.width, right.width).
+
+    Where `left` is `right`, only the upper triangle can be relied on.
+    """
+    for first, rows in blocks(left):
+        for second, columns in blocks(right):
+            if left is not right or rows.start <= columns.start:
+                _add_gram(out[..., rows, columns], first, second, weights)
+
+
+def quadratic(left: Columns, matrix: Array, right: Columns) -> Array:
+    """Return left_r' matrix right_r for each row r, where `matrix` has shape (..., left.width, right.width)."""
+    terms = [
+        _quadratic(first, matrix[..., rows, columns], second)
+        for first, rows in blocks(left)
+        for second, columns in blocks(right)
+    ]
+    return sum(terms[1:], terms[0]) if terms else np.zeros((*matrix.shape[:-2], 1))
+
+
+def _simpler(first: Block, second: Block) -> bool:
+    order = (Ones, Dense, Coded)
+    return (order.index(type(first)), first.width) < (order.index(type(second)), second.width)
+
+
+def _pairwise(first: Dense, second: Block, members: int) -> Dense | None:
+    """Return the products of all pairs of columns, if enough members share them to repay the work."""
+    if not isinstance(second, Dense) or members <= second.width:
+        return None
+    return Dense((first.values[:, None] * second.values).reshape(first.width * second.width, -1))
+
+
+def _add_gram(out: Array, first: Block, second: Block, weights: Array) -> None:
+    if _simpler(second, first):
+        _add_gram(out.swapaxes(-1, -2), second, first, weights)
+    elif isinstance(first, Ones):
+        out[..., 0, :] += second.reduce(weights)
+    elif isinstance(first, Dense):
+        pairs = _pairwise(first, second, prod(weights.shape[:-1]))
+        out += pairs.reduce(weights).reshape(out.shape) if pairs else second.reduce(weights[..., None, :] * first.values)
+    elif first is second:
+        np.einsum("...ii->...i", out)[...] += first.reduce(weights * first.values)
+    else:
+        assert isinstance(second, Coded)
+        np.add.at(out, (..., first.codes, second.codes), weights * (first.values * second.values))
+
+
+def _quadratic(first: Block, matrix: Array, second: Block) -> Array:
+    if _simpler(second, first):
+        return _quadratic(second, matrix.swapaxes(-1, -2), first)
+    if isinstance(first, Ones):
+        return second.expand(matrix[..., 0, :])
+    if isinstance(first, Dense):
+        if pairs := _pairwise(first, second, prod(matrix.shape[:-2])):
+            return pairs.expand(matrix.reshape(*matrix.shape[:-2], pairs.width))
+        return np.einsum("...cr,cr->...r", second.expand(matrix), first.values)
+    assert isinstance(second, Coded)
+    return matrix[..., first.codes, second.codes] * (first.values * second.values)

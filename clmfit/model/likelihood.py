@@ -1,0 +1,90 @@
+"""The log-likelihood and its derivatives. These touch only the thresholds that border an observation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.model.algebra import symmetrise
+from clmfit.model.cells import Cells, evaluate_cells
+from clmfit.model.columns import Coded
+from clmfit.model.problem import Chunk, Problem
+from clmfit.model.sweep import accumulate, batch_slices
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    value: Array  # not finite where an occupied cell has no positive probability
+    score: Array
+    information: Array  # observed
+
+
+def _occupied_cells(problem: Problem, chunk: Chunk, parameters: Array) -> Cells:
+    return evaluate_cells(problem.link, chunk.predictor.at(parameters, chunk.window), problem.recession, chunk.counts)
+
+
+def log_likelihood(problem: Problem, parameters: Array) -> Array:
+    def visit(chunk: Chunk, value: Array) -> None:
+        for part in batch_slices(problem, len(parameters)):
+            tile = chunk.members(part)
+            value[part] += _occupied_cells(problem, tile, parameters[part]).log_likelihood(tile.counts)
+
+    return accumulate(problem.chunks, [(len(parameters),)], visit)[0]
+
+
+def likelihood(problem: Problem, parameters: Array, barrier: float = 0.0) -> Likelihood:
+    """Return the log-likelihood with two derivatives.
+
+    It ignores whether thresholds cross at empty cells, unless a positive `barrier` keeps them apart.
+    """
+
+    def visit(chunk: Chunk, value: Array, score: Array, information: Array) -> None:
+        for part in batch_slices(problem, members):
+            tile = chunk.members(part)
+            cells = _occupied_cells(problem, tile, parameters[part])
+            residuals, diagonal, coupling = cells.squared_score_weights(tile.counts)
+            diagonal -= cells.slope * residuals
+            value[part] += cells.log_likelihood(tile.counts)
+            cells.z.add_transposed(score[part], residuals)
+            cells.z.add_weighted_square(information[part], diagonal, coupling)
+            if tile.predictor.scale.width:
+                cells.z.add_curvature(information[part], -residuals)
+            if barrier:
+                _add_barrier(tile, parameters[part], barrier, value[part], score[part], information[part])
+
+    members, size = parameters.shape
+    value, score, upper = accumulate(problem.chunks, [(members,), (members, size), (members, size, size)], visit)
+    return Likelihood(value, score, symmetrise(upper))
+
+
+def _add_barrier(chunk: Chunk, parameters: Array, weight: float, value: Array, score: Array, upper: Array) -> None:
+    """Add weight * log(gap / (1 + gap)) for each gap between thresholds. It is concave and bounded above."""
+    z = chunk.predictor.at(parameters)
+    gaps = np.diff(z.eta, axis=1)
+    value += weight * (np.log(gaps) - np.log1p(gaps)).sum(axis=(1, 2))
+    ends = ((0, 0), (1, 1), (0, 0))
+    push = -np.diff(np.pad(weight / (gaps * (1 + gaps)), ends), axis=1)
+    stiffness = np.pad(weight * (1 / gaps**2 - 1 / (1 + gaps) ** 2), ends)
+    z.add_transposed(score, push)
+    z.add_weighted_square(upper, stiffness[:, 1:] + stiffness[:, :-1], stiffness[:, 1:-1])
+    z.add_curvature(upper, -push)
+
+
+def squared_scores(problem: Problem, parameters: Array, clusters: Array | None = None) -> Array:
+    """Return the sum of u u' over the scores u of single observations, or of whole `clusters` (a code per row)."""
+    members, size = parameters.shape
+    n_clusters = size if clusters is None else int(clusters.max()) + 1
+
+    def visit(chunk: Chunk, out: Array) -> None:
+        cells = _occupied_cells(problem, chunk, parameters)
+        residuals, diagonal, coupling = cells.squared_score_weights(chunk.counts)
+        if clusters is None:
+            cells.z.add_weighted_square(out, diagonal, coupling)
+            return
+        present, codes = np.unique(clusters[chunk.rows], return_inverse=True)
+        sums = np.zeros((members, size, len(present)))
+        cells.z.add_grouped(sums, residuals, Coded(codes, np.ones(len(codes)), len(present)))
+        out[..., present] += sums
+
+    (sums,) = accumulate(problem.chunks, [(members, size, n_clusters)], visit)
+    return symmetrise(sums) if clusters is None else sums @ sums.swapaxes(1, 2)

@@ -1,0 +1,163 @@
+"""A model together with a batch of count tables, cut into chunks of rows that fit the cache."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.model.algebra import split_space
+from clmfit.model.links import Link
+from clmfit.model.predictor import Predictor
+from clmfit.model.structure import threshold_basis
+
+TILE_CELLS = 2**16
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some rows, with their counts in just the window of thresholds that borders their occupied categories.
+
+    With rows sorted by response, that keeps the cost of the likelihood from growing with the number of categories.
+    """
+
+    rows: slice
+    predictor: Predictor
+    window: slice
+    counts: Array  # (batch, thresholds in the window + 1, rows)
+    totals: Array  # (batch, 1, rows)
+
+    @property
+    def categories(self) -> slice:
+        return slice(self.window.start, self.window.stop + 1)
+
+    def members(self, members: slice | Array) -> "Chunk":
+        """Select members of the batch. A single table is shared by all."""
+        if len(self.counts) == 1:
+            return self
+        return replace(self, counts=self.counts[members], totals=self.totals[members])
+
+
+def chunk_rows(predictor: Predictor) -> Iterator[slice]:
+    size = max(TILE_CELLS // max(predictor.n_thresholds, 4), 32)
+    return (slice(start, min(start + size, predictor.n_rows)) for start in range(0, predictor.n_rows, size))
+
+
+def make_chunk(predictor: Predictor, rows: slice, counts: Array, first: int = 0) -> Chunk:
+    """Return the chunk of `rows`, whose `counts` (batch, categories, rows) start at category `first`."""
+    occupied = np.flatnonzero(counts.any(axis=(0, 2)))
+    low, high = first + int(occupied[0]), first + int(occupied[-1])
+    window = slice(max(low - 1, 0), min(high + 1, predictor.n_thresholds))
+    padded = np.zeros((len(counts), window.stop - window.start + 1, counts.shape[2]))
+    padded[:, low - window.start : high - window.start + 1] = counts[:, low - first : high - first + 1]
+    return Chunk(rows, predictor.take(rows), window, padded, padded.sum(axis=1, keepdims=True))
+
+
+@dataclass(frozen=True)
+class Problem:
+    link: Link
+    predictor: Predictor
+    chunks: tuple[Chunk, ...]
+    structure: str = "flexible"
+    restriction: Array | None = None  # rows R: the parameters may move only along d with R d = 0
+    recession: Array | None = None  # evaluate in the limit along this direction, which moves eta by 0 or at least 1
+
+    @classmethod
+    def from_counts(cls, link: Link, predictor: Predictor, counts: Array, structure: str = "flexible") -> "Problem":
+        """Build a problem from counts of shape (batch, categories, rows)."""
+        chunks = tuple(make_chunk(predictor, rows, counts[..., rows]) for rows in chunk_rows(predictor))
+        return cls(link, predictor, chunks, structure)
+
+    @property
+    def concave(self) -> bool:
+        return self.link.log_concave and not self.predictor.scale.width
+
+    @cached_property
+    def category_totals(self) -> Array:
+        """Shape (batch, categories)."""
+        totals = np.zeros((len(self.chunks[0].counts), self.predictor.n_thresholds + 1))
+        for chunk in self.chunks:
+            totals[:, chunk.categories] += chunk.counts.sum(axis=2)
+        return totals
+
+    @cached_property
+    def total(self) -> float:
+        """The number of observations, which is the same for all members."""
+        return float(self.category_totals[0].sum())
+
+    @cached_property
+    def unit(self) -> float:
+        """What one observation weighs: the smallest positive count."""
+        return min(float(chunk.counts.min(where=chunk.counts > 0, initial=np.inf)) for chunk in self.chunks)
+
+    @cached_property
+    def structure_basis(self) -> tuple[Array, Array] | None:
+        """Return J with delta = J theta, and the positions in delta of the free parameters theta."""
+        predictor = self.predictor
+        structured = threshold_basis(self.structure, predictor.n_thresholds)
+        if structured is None:
+            return None
+        width, start = predictor.per_threshold.width, predictor.location_span.start
+        anchors = (structured[1][:, None] * width + np.arange(width)).ravel()
+        free = np.concatenate([anchors, np.arange(start, predictor.n_parameters)])
+        basis = np.eye(predictor.n_parameters)[:, free]
+        basis[:start, : len(anchors)] = np.kron(structured[0], np.eye(width))
+        return basis, free
+
+    @cached_property
+    def basis(self) -> Array | None:
+        """Columns that span the directions in which the parameters may move; None if these are all directions."""
+        structured = self.structure_basis
+        if self.restriction is None:
+            return structured[0] if structured else None
+        rows = self.restriction
+        if structured:
+            rows = np.vstack([rows, split_space(structured[0].T)[1].T])
+        return split_space(rows, 1e-10)[1]
+
+    @property
+    def n_free(self) -> int:
+        return self.predictor.n_parameters if self.basis is None else self.basis.shape[1]
+
+    def restricted(self, rows: Array) -> "Problem":
+        return replace(self, restriction=rows if self.restriction is None else np.vstack([self.restriction, rows]))
+
+    def without_scale(self) -> "Problem":
+        """Hold the scale effects where they start."""
+        predictor = self.predictor
+        return self.restricted(np.eye(predictor.n_parameters)[predictor.scale_span]) if predictor.scale.width else self
+
+    def members(self, members: slice | Array) -> "Problem":
+        if len(self.chunks[0].counts) == 1:
+            return self
+        subset = replace(self, chunks=tuple(chunk.members(members) for chunk in self.chunks))
+        vars(subset).update(basis=self.basis, total=self.total, unit=self.unit)  # too slow to redo at each iteration
+        return subset
+
+    def with_categories(self, kept: Array) -> "Problem":
+        """Drop the empty categories that `kept` does not mark."""
+        if kept.all():
+            return self
+        predictor = replace(self.predictor, n_thresholds=int(kept.sum()) - 1)
+        chunks = tuple(
+            make_chunk(predictor, chunk.rows, chunk.counts[:, kept[chunk.categories]], kept[: chunk.window.start].sum())
+            for chunk in self.chunks
+        )
+        return Problem(self.link, predictor, chunks, self.structure)
+
+    def gaps(self, parameters: Array, chunk: Chunk) -> Array:
+        """Return the distances between neighbouring thresholds: (batch, interior categories, rows or 1)."""
+        gaps = np.diff(chunk.predictor.thresholds(parameters), axis=-2)
+        if self.recession is None:
+            return gaps
+        return np.where(np.diff(chunk.predictor.thresholds(self.recession), axis=-2) > 0.5, np.inf, gaps)
+
+    def smallest_gap(self, parameters: Array) -> Array:
+        """Return, for each member, the least distance between thresholds in any row. It is negative if they cross."""
+        chunks = self.chunks if self.predictor.has_nominal else self.chunks[:1]
+        return np.min([self.gaps(parameters, chunk).min(axis=(1, 2), initial=np.inf) for chunk in chunks], axis=0)
+
+    def thresholds_apart(self, parameters: Array) -> Array:
+        """Whether every interior category is wide enough, in every row, to hold a small part of an observation."""
+        return self.smallest_gap(parameters) > 1e-4 * min(self.unit / self.total, 1e-2)

@@ -1,0 +1,82 @@
+"""Sums over the chunks of a problem, on several threads when there are enough chunks to gain."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.model.problem import TILE_CELLS, Chunk, Problem
+
+# Chunks are dealt to a fixed number of lanes, so that rounding does not depend on the number of threads.
+_LANES = 4
+
+_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+_listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Keep both our own work and BLAS on one thread, as a worker process among others should."""
+    token = _threads.set(1)
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _threads.reset(token)
+
+
+@contextmanager
+def on_each_pass(listener: Callable[[], None]) -> Iterator[None]:
+    """Call `listener` after each pass over the rows, to show progress."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def batch_slices(problem: Problem, members: int, cost: int = 1) -> Iterator[slice]:
+    """Cut a batch so that the members of a slice, at `cost` values a cell, fill about one tile."""
+    predictor = problem.chunks[0].predictor
+    size = max(TILE_CELLS // (predictor.n_rows * predictor.n_thresholds * cost), 1)
+    return (slice(start, min(start + size, members)) for start in range(0, members, size))
+
+
+def accumulate(chunks: Sequence[Chunk], shapes: Sequence[tuple[int, ...]], visit: Callable[..., None]) -> list[Array]:
+    """Return arrays of these shapes, to which `visit(chunk, *arrays)` has added each chunk's share."""
+
+    def run(lane: Sequence[Chunk]) -> list[Array]:
+        sums = [np.zeros(shape) for shape in shapes]
+        # A trial point may overflow. The solver sees that in the sums and steps back.
+        with np.errstate(all="ignore"):
+            for chunk in lane:
+                visit(chunk, *sums)
+        return sums
+
+    if len(chunks) < _LANES:
+        result = run(chunks)
+    else:
+        threads = min(_threads.get() or available_cores(), _LANES)
+        with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool, np.errstate(all="ignore"):
+            lanes = pool.map(run, [chunks[start::_LANES] for start in range(_LANES)])
+            result = [sum(parts[1:], parts[0]) for parts in zip(*lanes, strict=True)]
+    if listener := _listener.get():
+        listener()
+    return result
