@@ -25,6 +25,25 @@ from clmfit.reading.quoting import plural, quote, quote_all
 
 Column = NDArray[Any] | Labels
 
+_OTHER_MARKERS = frozenset(
+    (
+        "NULL",
+        "\\N",
+        "?",
+        "n.a.",
+        "N.A.",
+        "NaT",
+        "#NV",
+        "#NULL!",
+        "#DIV/0!",
+        "#VALUE!",
+        "#REF!",
+        "#NAME?",
+        "#NUM!",
+        "#WERT!",
+    )
+)
+
 
 def load(data: Data, spec: ModelSpec, options: ReadOptions = ReadOptions()) -> Observations:  # noqa: B008
     """Read the model's columns from a path, "-" for standard input, or a DataFrame."""
@@ -116,6 +135,8 @@ def _observations(table: Table, formula: Formula) -> Observations:
 
 def _read_amounts(table: Table, name: str, formula: Formula, noun: str) -> tuple[NDArray[Any], list[Notice]]:
     values, notices = read_numbers(table, name, formula.na)
+    if notices and noun == "count" and (np.nan_to_num(values) % 1).any():  # 1.234 is more likely a thousand and more
+        raise InputError(notices[0].message.replace("was read", "would be read"))
     if (negative := values < 0).any():
         row = int(np.argmax(negative))
         value = spell(values[row])
@@ -171,12 +192,16 @@ def _complete_rows(
 
 
 def _marker_notices(labels: Labels, formula: Formula) -> list[Notice]:
-    """Someone who names their own marker may not expect that it replaces the usual ones."""
-    if not any(formula.na or ()):
+    """Point out what other programs write for a gap, and the usual markers where --na has replaced them."""
+    suspects = (_OTHER_MARKERS | MISSING_WORDS if any(formula.na or ()) else _OTHER_MARKERS) - set(formula.levels)
+    found = [index for index, text in enumerate(labels.texts) if text in suspects]
+    if not found:
         return []
-    words = sorted(MISSING_WORDS.intersection(labels.texts) - set(formula.levels))
-    message = f"{quote(labels.name)} keeps {quote_all(words)} as a level. To treat it as missing, add it to --na."
-    return [Notice("suspect_level", message)] if words else []
+    message = (
+        f"{quote(labels.name)} keeps {quote_all(sorted(labels.texts[index] for index in found))} as a level, first on "
+        f"{labels.first(found)[1]}. To treat it as missing, add it to --na."
+    )
+    return [Notice("suspect_level", message)]
 
 
 def _cluster_codes(labels: Labels, formula: Formula) -> tuple[NDArray[Any], list[Notice]]:

@@ -124,7 +124,7 @@ def read_labels(table: Table, name: str, na: Markers, levels: Collection[str] = 
         for index, text in enumerate(labels.texts):
             number = plain_number(text, mark) if numbers else None
             value = behind.get(labels.written[index], float(number) if number else None)
-            absent[index] |= value in numbers or (text.casefold() in folded and text not in levels)
+            absent[index] |= value in numbers or (fold(text) in folded and text not in levels)
     return _compact(labels, labels.codes, absent)
 
 

@@ -69,9 +69,14 @@ def _order(labels: Labels, groups: Groups) -> tuple[Sequence[int], list[Notice]]
     if groups.numeric or len(names) == 1:
         return by_name, []
     if found := order_labels(names):
-        order, reason = found
+        order, certain = found
+        if certain:
+            return order, []
         shown = " < ".join(names[group][:40] for group in order[:20]) + (" < ..." if len(order) > 20 else "")
-        message = f"The levels of {quote(labels.name)} were ordered by {reason}: {shown}. --levels sets another order."
+        message = (
+            f"The levels of {quote(labels.name)} were ordered by their leading numbers alone: {shown}. "
+            "If the numbers are in different units, give the order with --levels."
+        )
         return order, [Notice("level_order", message)]
     words = [index for index, numeral in enumerate(labels.numerals) if numeral is None]
     if 2 * labels.sizes[words].sum() <= labels.sizes.sum():

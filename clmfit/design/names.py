@@ -10,8 +10,8 @@ from clmfit.reading.quoting import quote, quote_all
 
 
 def fold(name: str) -> str:
-    """Return a form in which case and outer spaces make no difference."""
-    return tidy(name).casefold()
+    """Return a form in which case, spacing and line breaks make no difference."""
+    return " ".join(tidy(name).casefold().split())
 
 
 def strings(words: Words | None) -> list[str]:
@@ -133,7 +133,7 @@ class Header:
         elif close:
             remedy = f"Did you mean {' or '.join(quote(self.names[self._folded[key][0]]) for key in close)}? {listing}"
         else:
-            remedy = f"{listing} If that is not the header, point to it with --skip-rows."
+            remedy = f"{listing} If that is not the header, give --skip-rows or --delimiter."
         return InputError(f"{flag}: there is no column {quote(name)}. {remedy}")
 
 

@@ -15,15 +15,22 @@ from clmfit.reading import Table
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number
 from clmfit.reading.quoting import quote
 
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_SHORT_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mrz|mai|okt|dez)"
+_MONTH = rf"{_SHORT_MONTH}[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?"
 DATE = re.compile(
     rf"(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d){{1,2}}|\d\d?[-/ ]?{_MONTH}[-/ ]?(?:\d\d){{1,2}}"
-    rf"|{_MONTH} \d\d?,? \d{{4}})(?:[t ,]+{_TIME})?|\d\d?:\d\d:\d\d(?:\.\d+)?|-?\d+ days?,? \+?{_TIME}",
+    rf"|{_MONTH} \d\d?,? \d{{4}})(?:[t ,]+{_TIME})?|\d\d?:\d\d:\d\d(?:\.\d+)?|-?\d+ days?,? \+?{_TIME}"
+    rf"|(?:19|20)\d\d-(?:0[1-9]|1[0-2])|[0-2]\d:[0-5]\d|\d\d?:\d\d ?[ap]m"
+    rf"|\d\d?(?:-|\. ){_SHORT_MONTH}|{_SHORT_MONTH}-\d\d",  # what a spreadsheet makes of the range 1-2
     re.IGNORECASE,
 )
 _AMOUNT = re.compile(r"[-+(]?[$€£¥₹] ?-?[\d.,' ]+\)?|[-+]?[\d.,' ]+\s?[%$€£¥₹]")
 _MEASURE = re.compile(r"[-+]?\d[\d.,]*\s?([^\W\d][^\d\s]{0,9}|°\w?)")
+_MARKED_AS_TEXT = re.compile(r"""'-?[\d.,]+|="-?[\d.,]+\"""")
+# Each code for a missing answer, with the range that the other values keep to if it is one.
+_MISSING_CODES = {-9999: (-500, np.inf), -999: (-50, np.inf), -99: (0, np.inf), -9: (0, np.inf)}
+_MISSING_CODES |= {99: (0, 11), 999: (0, 200), 9999: (0, 2100), 99999: (0, 10_000)}
 _ID_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|uuid|rowid|index)|^unnamed: 0)$|[a-z](?:ID|Id)$")
 _FEWEST_SUSPICIOUS_LEVELS = 10
 
@@ -49,7 +56,7 @@ def read_predictor(table: Table, name: str, formula: Formula) -> tuple[NDArray[A
             f"--reference names {quote(name)}, which holds numbers and so has no baseline. "
             f"To treat them as categories, add --factors {shlex.quote(name)}."
         )
-    return values, notices + _identifier_notices(name, values)
+    return values, notices + _identifier_notices(name, values) + _missing_code_notices(table, name, values)
 
 
 def _categorical(labels: Labels, formula: Formula) -> Labels:
@@ -73,6 +80,7 @@ def _refuse_disguised_numbers(labels: Labels, hint: str) -> None:
     kinds = {
         "dates or times": (DATE, 1, "Convert them to numbers, such as days from the start."),
         "amounts with a sign": (_AMOUNT, 1, "Remove the signs, so that they are plain numbers."),
+        "numbers marked as text": (_MARKED_AS_TEXT, 1, "Remove the quotation marks from the values."),
         "numbers with a unit": (_MEASURE, _FEWEST_SUSPICIOUS_LEVELS, "Remove the unit from the values."),
     }
     for kind, (pattern, fewest, remedy) in kinds.items():
@@ -90,6 +98,21 @@ def _refuse_identifier(labels: Labels, hint: str) -> None:
             f"{quote(labels.name)} looks like an identifier or free text: it has {count:,} different values in "
             f"{rows:,} rows, such as {label} on {place}. Remove it from the model.{hint}"
         )
+
+
+def _missing_code_notices(table: Table, name: str, values: NDArray[Any]) -> list[Notice]:
+    """Point out an age of 999 or an income of -99, which would pull the slope far off."""
+    for extreme in (np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)):
+        if extreme in _MISSING_CODES:
+            low, high = _MISSING_CODES[extreme]
+            others = values[~np.isin(values, list(_MISSING_CODES)) & ~np.isnan(values)]
+            if len(others) > 2 and low <= others.min() and others.max() <= high:
+                message = (
+                    f"{quote(name)} has {extreme:g} on {table.locate(int(np.argmax(values == extreme)))}, far from its "
+                    f"other values, and it is fitted as a number. If it stands for no answer, give --na={extreme:g}."
+                )
+                return [Notice("suspect_value", message)]
+    return []
 
 
 def _identifier_notices(name: str, values: NDArray[Any]) -> list[Notice]:

@@ -22,6 +22,8 @@ _ONE_SIDED = (
     "none, lowest/extremely low, very low, low, medium low/moderately low, "
     "medium/med/mid/middle/moderate/average/normal/intermediate, medium high/moderately high, high, very high, "
     "highest/extremely high",
+    # The empty step is the bare adjective, as in "Not important, Important, Very important".
+    "not at all/not, not very/not too/not so/slightly, somewhat/moderately/fairly/pretty, , very, extremely/completely",
     "not at all, very little, a little/a little bit/slightly, somewhat/moderately, quite a bit, "
     "a lot/very/very much, a great deal/extremely",
     "very much worse, much worse, worse/somewhat worse/slightly worse/a little worse/minimally worse, "
@@ -30,6 +32,8 @@ _ONE_SIDED = (
     "very much better/very much improved",
     "very small, small, medium, large, very large",
     "no, maybe, yes",
+    "definitely not/definitely no, probably not/probably no, might or might not/possibly/maybe, "
+    "probably/probably yes, definitely/definitely yes",
     "n, y",
     "false, true",
     "absent, present",
@@ -47,16 +51,7 @@ _DEGREES = (
     "slightly/somewhat/mildly/tend to/fairly/rather",
     "/moderately/mostly",
     "strongly/very",
-    "extremely/completely",
-)
-_GRADED = ("satisfied", "important", "likely", "happy", "useful", "helpful", "confident", "concerned", "interested")
-_GRADES = (
-    "not at all/not",
-    "not very/not too/not so/slightly",
-    "somewhat/moderately/fairly/pretty",
-    "",
-    "very",
-    "extremely",
+    "extremely/completely/totally",
 )
 
 _BELOW = r"<=?|≤|under|below|less than|fewer than|up to"
@@ -71,23 +66,34 @@ _UNIT = re.compile(
     r"(?<![a-z'])(sec|second|min|minute|h|hr|hour|d|day|daily|w|wk|week|weekly|mo|month|monthly|y|yr|year|yearly|"
     r"k|m|bn|thousand|million|billion|mg|g|kg|lb|oz|ml|l|mm|cm|km|ft|mile|kb|mb|gb|tb)s?\b"
 )
+_MULTIPLIER = re.compile(r"(?:\s*(?:-|–|to)\s*[$€£]?[\d.]+)?\s?(?:k|m|bn|thousand|million|billion)\b")
+_AFTER_CODE = re.compile(r"\s*[-=:.)–]\s*[^\d\s$€£]")
+_CONNECTIVES = frozenset(("to", "or", "and", "more", "less", "fewer", "over", "above", "under", "older", "plus"))
 
 
-def order_labels(labels: Sequence[str]) -> tuple[list[int], str] | None:
-    """Return the positions of the labels from lowest to highest, and the reason; None if there is any doubt."""
+def order_labels(labels: Sequence[str]) -> tuple[list[int], bool] | None:
+    """Return the positions of the labels from lowest to highest, and whether that is certain; None if unknown."""
     if (order := _by_number(labels)) is not None:
-        return order, "their leading numbers"
+        return order, _numbers_compare(labels)
     words = [" ".join(re.sub(r"[-_,]", " ", label.casefold()).split()) for label in labels]
-    orders = {
+    if not all(words):
+        return None
+    orders = _orders_by_meaning(words)
+    if not orders and len({word.rpartition(" ")[2] for word in words}) == 1:  # "Low risk", "High risk"
+        orders = _orders_by_meaning([word.rpartition(" ")[0] for word in words])
+    return (list(orders.pop()), True) if len(orders) == 1 else None
+
+
+def _orders_by_meaning(words: Sequence[str]) -> set[tuple[int, ...]]:
+    return {
         tuple(sorted(range(len(words)), key=lambda index: ranks[words[index]]))
         for ranks in _scales()
         if all(word in ranks for word in words) and len({ranks[word] for word in words}) == len(words)
     }
-    return (list(orders.pop()), "their meaning") if len(orders) == 1 else None
 
 
 def _by_number(labels: Sequence[str]) -> list[int] | None:
-    keys, units = [], set()
+    keys, units, multiplied = [], set(), set()
     some_are_bare = any(map(is_number, labels))
     for label in map(str.casefold, labels):
         if interval := _INTERVAL.fullmatch(label):
@@ -103,12 +109,26 @@ def _by_number(labels: Sequence[str]) -> list[int] | None:
         if some_are_bare and rest[:1].isalpha():
             return None
         # In "2 weeks" and "1 month" the numbers do not compare; in "1 = weekly" and "2 = daily" they are codes.
-        if not re.match(r"\s*[-=:.)–]\s*[^\d\s$€£]", rest) and (unit := _UNIT.search(rest)):
+        if not _AFTER_CODE.match(rest) and (unit := _UNIT.search(rest)):
             units.add(unit[1])
         keys.append((float(match["number"].replace(",", "")), -1 if match["below"] else 1 if match["above"] else 0))
-    if len(set(keys)) < len(keys) or len(units) > 1:
+        if keys[-1][0]:
+            multiplied.add(_MULTIPLIER.match(rest) is not None)
+    if len(set(keys)) < len(keys) or len(units) > 1 or len(multiplied) > 1:
         return None
     return sorted(range(len(keys)), key=keys.__getitem__)
+
+
+def _numbers_compare(labels: Sequence[str]) -> bool:
+    """Say whether leading numbers are codes or share their unit, unlike those of "2 Wochen" and "1 Monat"."""
+    matches = [match for label in labels if (match := _LEADING.fullmatch(label.casefold()))]
+    if all(_AFTER_CODE.match(match["rest"]) or not match["rest"] for match in matches):
+        return True
+    numbers = sorted(float(match["number"].replace(",", "")) for match in matches)
+    if len(numbers) > 3 and numbers == [numbers[0] + step for step in range(len(numbers))]:
+        return True
+    words = ([word for word in re.findall(r"[^\W\d]+", match["rest"]) if word not in _CONNECTIVES] for match in matches)
+    return len({found[-1].removesuffix("s")[:4] for found in words if found}) < 2
 
 
 @cache
@@ -123,7 +143,6 @@ def _scales() -> list[dict[str, int]]:
         middle += [f"neither {pair}" for a in low.split("/") for b in high.split("/") for pair in _nor(a, b)]
         lows, highs = ([phrases(degree, side) for degree in _DEGREES] for side in (low, high))
         scales.append([*reversed(lows), middle, *highs])
-    scales += [[phrases(grade, word) for grade in _GRADES] for word in _GRADED]
     return [{word: rank for rank, step in enumerate(scale) for word in step} for scale in scales]
 
 

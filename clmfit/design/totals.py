@@ -12,35 +12,37 @@ from clmfit.design.observations import Factor
 from clmfit.design.spec import Formula
 from clmfit.errors import InputError, Notice
 from clmfit.reading import Table
-from clmfit.reading.header import is_total
+from clmfit.reading.margins import is_total
 from clmfit.reading.quoting import quote
 
 
 def find_totals(table: Table, formula: Formula) -> tuple[int | None, list[Notice]]:
     """Return the row that is labelled as a total and holds the sums of the others. Either sign alone is reported."""
     summed = formula.counts or (formula.weights or str(formula.response),)
-    for row, label in table.total_labels.items():
-        if _holds_sums(table, row, summed, formula):
-            message = (
-                f"Left out the totals row on {table.locate(row)}: {quote(label)} holds the sums of the other rows."
-            )
-            return row, [Notice("totals_row", message)]
-    notices = [
-        Notice(
-            "possible_totals",
-            f"The row on {table.locate(row)} is labelled {quote(label)} but does not hold the sums of the other rows, "
-            "so it was treated as data. Remove it if it is a summary.",
-        )
-        for row, label in table.total_labels.items()
-    ]
+    # Among single observations, "Total" is a value like any other unless it stands out.
+    margins = {row: margin.label for row, margin in table.margins.items() if margin.stands_out or formula.counts}
+    edges = (row for row in sorted(margins, reverse=True) if table.margins[row].stands_out or row == len(table) - 1)
+    total = next((row for row in edges if _holds_sums(table, row, summed, formula)), None)
+    notices = []
+    if total is not None:
+        label = quote(margins.pop(total))
+        message = f"Left out the totals row on {table.locate(total)}: {label} holds the sums of the other rows."
+        notices.append(Notice("totals_row", message))
     last = len(table) - 1
-    if not notices and formula.counts and last >= 2 and _holds_sums(table, last, summed, formula):
+    if margins:
+        row = min(margins)
         message = (
-            f"The counts on {table.locate(last)} are the sums of the rows above, but the row is not labelled 'Total', "
-            "so it was treated as data. Remove it if it is a summary."
+            f"The row on {table.locate(row)} is labelled {quote(margins[row])} but does not hold the sums of all other "
+            "rows, so it was not left out as a total. Remove any rows that are summaries."
         )
         notices.append(Notice("possible_totals", message))
-    return None, notices
+    elif total is None and formula.counts and last >= 2 and _holds_sums(table, last, summed, formula):
+        message = (
+            f"The counts on {table.locate(last)} are the sums of the rows above, but the row is not labelled 'Total', "
+            "so it was not left out as one. Remove it if it is a summary."
+        )
+        notices.append(Notice("possible_totals", message))
+    return total, notices
 
 
 def _holds_sums(table: Table, row: int, names: tuple[str, ...], formula: Formula) -> bool:
@@ -74,15 +76,15 @@ def refuse_totals_column(names: tuple[str, ...], counts: list[NDArray[Any]]) -> 
 
 
 def subtotal_notices(predictors: Mapping[str, Any], table: Table, positions: NDArray[Any]) -> list[Notice]:
-    notices = []
+    if any(notice.code == "possible_totals" for notice in table.notices):
+        return []
     for name, values in predictors.items():
         if isinstance(values, Factor) and len(values.levels) > 2:
             for code in (code for code, level in enumerate(values.levels) if is_total(level)):
-                row = int(positions[np.argmax(values.codes == code)])
-                if row not in table.total_labels:
-                    message = (
-                        f"{quote(name)} has the level {quote(values.levels[code])}, first on {table.locate(row)}. "
-                        "If such rows are subtotals, remove them, or their observations count twice."
-                    )
-                    notices.append(Notice("possible_totals", message))
-    return notices
+                place = table.locate(int(positions[np.argmax(values.codes == code)]))
+                message = (
+                    f"{quote(name)} has the level {quote(values.levels[code])}, first on {place}. "
+                    "If such rows are subtotals, remove them, or their observations count twice."
+                )
+                return [Notice("possible_totals", message)]
+    return []

@@ -11,8 +11,8 @@ import pandas as pd
 
 from clmfit import limits
 from clmfit.errors import InputError, Notice
-from clmfit.reading.dialect import detect_dialect, split_rows
-from clmfit.reading.header import total_labels
+from clmfit.reading.dialect import detect_dialect, split_row
+from clmfit.reading.margins import LAST_ROWS, find_margins
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number
 from clmfit.reading.parsing import GrowingColumn, in_threads, parse_columns, parse_text
 from clmfit.reading.quoting import plural
@@ -31,14 +31,14 @@ class _Survey:
     jump_rows: list[Any] = field(default_factory=list)
     jump_lines: list[Any] = field(default_factory=list)
     marked_lines: list[int] = field(default_factory=list)
-    last_row: bytes = b""
+    last_rows: tuple[bytes, ...] = ()
 
     def add(self, block: Block) -> None:
         places = Places.of("line", block.lines)
         self.jump_rows.append(np.add(places.rows, self.count))
         self.jump_lines.append(places.numbers)
         self.marked_lines += block.marked_lines
-        self.last_row = block.last_row
+        self.last_rows = (self.last_rows + block.last_rows)[-LAST_ROWS:]
         self.count += len(block.lines)
 
 
@@ -61,19 +61,19 @@ class DelimitedSource(Source):
         if mixed := numeric - set(values):
             values |= self._collect(set(), mixed, missing)[0]
         dialect = self._dialect
-        last = [cell for row in split_rows(survey.last_row.decode(), dialect.delimiter) for cell in row.cells]
+        last = [split_row(text.decode(), dialect.delimiter) for text in survey.last_rows]
         data = {name: values[column] for name, column in positions.items()}
         return Table(
             frame=pd.DataFrame(data, index=pd.RangeIndex(survey.count), copy=False),
             notices=self._notices + _marked_rows(survey),
             notation=dialect.notation,
             places=Places("line", np.concatenate(survey.jump_rows), np.concatenate(survey.jump_lines)),
-            total_labels=total_labels(dialect.sample or [[]], last, survey.count),
+            margins=find_margins(dialect.sample, last, survey.count),
         )
 
     def chunks(self, rows: int) -> Iterator[Table]:
         empty = True
-        for block in read_blocks(self._stream, self._dialect):
+        for block in read_blocks(self._stream, self._dialect, len(self.header)):
             cells, empty = parse_text(block, self._dialect), False
             for start in range(0, len(cells), rows):
                 frame = text_frame(cells[start : start + rows], self.header)
@@ -93,7 +93,7 @@ class DelimitedSource(Source):
         parse = partial(parse_columns, dialect=self._dialect, numeric=numeric, text=text, missing=missing)
         survey = _Survey()
         columns: dict[int, GrowingColumn] = {}
-        blocks = read_blocks(self._stream, self._dialect)
+        blocks = read_blocks(self._stream, self._dialect, len(numeric | text))
         for block, pieces in in_threads(parse if numeric or text else lambda block: {}, blocks):
             if not survey.count:
                 expected = int(1.1 * len(block.lines) * size / max(len(block.data), _SAMPLE_BYTES))

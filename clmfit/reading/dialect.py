@@ -1,12 +1,20 @@
 """From the first lines of a text file to its layout: delimiter, header, row names and decimal mark."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from clmfit import limits
 from clmfit.errors import InputError, Notice
-from clmfit.reading.header import filled, find_header, is_comment, tidy, usual_width
+from clmfit.reading.header import (
+    filled,
+    find_header,
+    is_comment,
+    join_header,
+    refuse_repeated_header,
+    tidy,
+    usual_width,
+)
 from clmfit.reading.numerals import Notation, shown_mark
 from clmfit.reading.quoting import plural, quote
 from clmfit.reading.table import ReadOptions
@@ -15,6 +23,7 @@ SAMPLE_ROWS = 300
 _SAMPLE_CELLS = 10_000
 # In a tie the earlier wins: a comma turns up inside fields far more often than a tab or a semicolon.
 _DELIMITERS = "\t;|,"
+_COLUMN_OF_DECIMALS = re.compile(r"[^,;\n]+\n(?:[^,;\n]*+(?:(?<=\d),\d++)?\n)+")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 
 
@@ -51,10 +60,11 @@ def split_rows(text: str, delimiter: str, line: int = 1) -> list[Row]:
     while start < len(text) and len(rows) < SAMPLE_ROWS:
         end = text.find("\n", start) + 1 or len(text)
         plain = text[start:end].removesuffix("\n")
+        cells: list[str] = []
         if '"' not in plain:
             cells = re.split(r"[ \t]+", plain.strip(" \t")) if delimiter == " " else plain.split(delimiter)
         else:
-            cells, end = [], start
+            end = start
             while match := field.match(text, end):
                 cells.append((match[1] or "").replace('""', '"') + match[2])
                 end = match.end()
@@ -65,6 +75,10 @@ def split_rows(text: str, delimiter: str, line: int = 1) -> list[Row]:
             rows.append(Row(cells, line, next_line, text[start:end]))
         start, line = end, next_line
     return rows
+
+
+def split_row(text: str, delimiter: str) -> list[str]:
+    return [cell for row in split_rows(text, delimiter) for cell in row.cells]
 
 
 def detect_dialect(text: str, options: ReadOptions) -> Dialect:
@@ -87,8 +101,11 @@ def detect_dialect(text: str, options: ReadOptions) -> Dialect:
     if options.skip_rows is None:
         after_blank = [False, *(row.line > above.next_line for above, row in zip(rows, rows[1:], strict=False))]
         position = find_header([row.cells for row in rows], after_blank)
-    top, body = rows[position], rows[position + 1 :]
+    names, height = join_header([row.cells for row in rows[position : position + 3]])
+    top = replace(rows[position], cells=names, next_line=rows[position + height - 1].next_line)
+    body = rows[position + height :]
     body = [row for row in body if not (is_comment(row.cells) and len(filled(row.cells)) == 1)]
+    refuse_repeated_header(top.cells, ((f"line {row.line}", row.cells) for row in body))
     header, widths, notices = _columns(top, body, delimiter)
     cells = islice(chain.from_iterable(row.cells for row in body), _SAMPLE_CELLS)
     return Dialect(
@@ -100,7 +117,7 @@ def detect_dialect(text: str, options: ReadOptions) -> Dialect:
         padded=delimiter != " " and delimiter + " " in top.text,
         notation=Notation(options.decimal, shown_mark(cells), delimiter),
         sample=tuple(row.cells for row in body),
-        notices=notices,
+        notices=notices + _unnamed_values(header, body),
     )
 
 
@@ -126,6 +143,8 @@ def _detect_delimiter(text: str) -> str:
     only_decimal_commas = set(fits) == {","} and not re.search(r"(?<!\d),|,(?!\d)", text)
     if (not fits or only_decimal_commas) and (fit := _fit(text, " ")) and fit[0] > 0.6:
         fits[" "] = fit
+    elif set(fits) <= {","} and "," in text and _COLUMN_OF_DECIMALS.fullmatch(text):
+        return ";"
     if not fits:
         # Either one column, or rows too ragged to agree; the first line then knows best.
         first = next((line for line in text.split("\n", SAMPLE_ROWS) if line.strip() and line[0] != "#"), "")
@@ -172,6 +191,19 @@ def _columns(top: Row, body: list[Row], delimiter: str) -> tuple[tuple[str, ...]
         raise InputError(f"There are no column names on line {top.line}. Point to the header with --skip-rows.")
     widths = {len(names), written, width if used <= len(names) <= width else written}
     return tuple(names), frozenset(widths), notices
+
+
+def _unnamed_values(header: tuple[str, ...], body: list[Row]) -> tuple[Notice, ...]:
+    """A few values past the last name are notes in the margin, or were pushed there by an unquoted delimiter."""
+    named = max(filled(header), default=len(header)) + 1
+    rows = [row for row in body if filled(row.cells[named:])]
+    if not rows or 2 * len(rows) > len(body):
+        return ()
+    message = (
+        f"The row on line {rows[0].line} has a value past the last named column, which was ignored: "
+        f"{quote(rows[0].text.strip())}. If a value there holds the separator, put quotes around it."
+    )
+    return (Notice("unnamed_values", message),)
 
 
 def _has_row_names(rows: list[Row], ends_empty: bool) -> bool:

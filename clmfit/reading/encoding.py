@@ -8,7 +8,7 @@ from typing import IO
 
 from clmfit.errors import InputError, Notice
 from clmfit.reading.quoting import quote
-from clmfit.reading.streams import PIECE_BYTES, first_bytes, pieces, spool
+from clmfit.reading.streams import PIECE_BYTES, first_bytes, line_at, pieces, spool
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -37,7 +37,7 @@ def as_utf8(stream: IO[bytes], given: str | None, resources: ExitStack) -> tuple
     offset = _first_invalid_byte(stream)
     if offset is None:
         return stream, ()
-    line = _line_at(stream, offset, "latin-1")
+    line = line_at(stream, offset)
     stream.seek(max(0, offset - PIECE_BYTES))
     nearby = stream.read(2 * PIECE_BYTES)
     guess = None if encoding else _guess_code_page(nearby)
@@ -88,18 +88,6 @@ def _first_invalid_byte(stream: IO[bytes]) -> int | None:
     return offset if pending else None
 
 
-def _line_at(stream: IO[bytes], offset: int, encoding: str) -> int:
-    stream.seek(0)
-    decoder = codecs.getincrementaldecoder(encoding)("replace")
-    line, last = 1, ""
-    while offset > 0 and (piece := stream.read(min(offset, PIECE_BYTES))):
-        offset -= len(piece)
-        text = decoder.decode(piece)
-        line += text.count("\n") + text.count("\r") - (last + text).count("\r\n")
-        last = text[-1:]
-    return line
-
-
 def _guess_code_page(data: bytes) -> str | None:
     """Name a likely code page. A wrong guess misspells labels but leaves numbers alone, and is always reported."""
     runs = re.findall(rb"[\x80-\xff]+", data)
@@ -113,7 +101,9 @@ def _guess_code_page(data: bytes) -> str | None:
         return "cp1252" if _decodes(letters, "cp1252") else None
     if len(re.findall("[\uac00-\ud7a3]", _decodes(lines, "euc-kr"))) > 0.45 * len(letters):
         return "cp949"
-    if sum(byte >= 0xC0 for byte in letters) > 0.93 * len(letters) and _decodes(letters, "cp1251"):
+    if sum(byte >= 0xC0 or byte in b"\xa8\xb8" for byte in letters) > 0.93 * len(letters) and _decodes(
+        letters, "cp1251"
+    ):
         return "cp1251"
     return "gbk" if _decodes(lines, "gb2312") else None
 
@@ -135,7 +125,7 @@ def _transcode(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
         place = "The text"
         if isinstance(error, UnicodeDecodeError):
             with suppress(UnicodeError):
-                place += f" on line {_line_at(stream, stream.tell() - len(error.object) + error.start, encoding)}"
+                place += f" on line {line_at(stream, stream.tell() - len(error.object) + error.start, encoding)}"
         raise InputError(
             f"{place} is not valid {encoding}. Name the file's encoding with --encoding: utf-8 or a code page, "
             f"{_EXAMPLES}."

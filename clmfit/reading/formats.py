@@ -16,8 +16,9 @@ import pandas as pd
 
 from clmfit.errors import InputError, Notice
 from clmfit.reading.dialect import SAMPLE_ROWS
-from clmfit.reading.frames import Annotations, FrameSource, spell, text_table, typed_table
-from clmfit.reading.header import find_header, is_total, tidy
+from clmfit.reading.frames import Annotations, FrameSource, frame_margins, spell, text_table, typed_table
+from clmfit.reading.header import find_header, join_header, refuse_repeated_header, tidy
+from clmfit.reading.margins import Margin
 from clmfit.reading.numerals import Notation
 from clmfit.reading.quoting import quote, quote_all
 from clmfit.reading.table import Places, ReadOptions, Source, Table, text_column
@@ -79,8 +80,11 @@ def _open_workbook(kind: str, stream: IO[bytes], options: ReadOptions) -> Source
         sample = [[spell(cell) for cell in row] for row in grid[rows[:SAMPLE_ROWS]]]
         rows = rows[find_header(sample, (np.diff(rows[:SAMPLE_ROWS], prepend=rows[0]) > 1).tolist()) :]
     cells = np.where(blank, np.array(None), grid)[rows][:, ~blank[rows].all(axis=0)]
-    frame = pd.DataFrame(cells[1:], columns=[spell(cell) for cell in cells[0]], dtype=object)
-    return FrameSource(frame, options.decimal, Annotations(Places.of("row", rows[1:] + 1), notices))
+    sample = [[spell(cell) for cell in row] for row in cells[:SAMPLE_ROWS]]
+    header, height = join_header(sample)
+    refuse_repeated_header(header, zip((f"row {row + 1}" for row in rows[1:]), sample[1:], strict=False))
+    frame = pd.DataFrame(cells[height:], columns=header, dtype=object)
+    return FrameSource(frame, options.decimal, Annotations(Places.of("row", rows[height:] + 1), notices))
 
 
 def _match_sheet(wanted: str | int, names: list[str]) -> str:
@@ -150,9 +154,9 @@ class ParquetSource(Source):
         stored = {name: self._names[self.position(name)] for name in columns}
         with _reading("Parquet"):
             frame = _to_frame(self._file.read(list(stored.values())))
-            totals = self._total_labels()
+            margins = self._margins()
         chosen = {name: frame[column] for name, column in stored.items()}
-        return typed_table(chosen, text, self._notation, Annotations(), totals)
+        return typed_table(chosen, text, self._notation, Annotations(), margins)
 
     def chunks(self, rows: int) -> Iterator[Table]:
         batches, start = self._file.iter_batches(rows), 0
@@ -165,16 +169,12 @@ class ParquetSource(Source):
             yield text_table(frame, self.header, start, self._notation, Annotations())
             start += len(frame)
 
-    def _total_labels(self) -> dict[int, str]:
+    def _margins(self) -> dict[int, Margin]:
         """Look for a totals row, in a file that is small enough to be a table of counts."""
-        count = self._file.metadata.num_rows
-        if count * len(self.header) > 10**6:
+        if self._file.metadata.num_rows * len(self.header) > 10**6:
             return {}
-        columns = (column.to_pylist() for column in self._file.read().columns if "string" in str(column.type))
-        for cells in columns:
-            if isinstance(cells[-1], str) and is_total(cells[-1]) and cells.count(cells[-1]) == 1:
-                return {count - 1: cells[-1]}
-        return {}
+        labels = [field.name for field in self._file.schema_arrow if "string" in str(field.type)]
+        return frame_margins(_to_frame(self._file.read(labels)))
 
 
 def _to_frame(arrow: Any) -> pd.DataFrame:

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from clmfit.errors import InputError, Notice
-from clmfit.reading.header import tidy, total_labels
+from clmfit.reading.header import tidy
+from clmfit.reading.margins import LAST_ROWS, Margin, find_margins
 from clmfit.reading.numerals import Notation, is_ambiguous
 from clmfit.reading.table import Places, Source, Table, text_column, text_frame
 
-_SAMPLE_ROWS = 50
+_SAMPLE_ROWS = 300
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class FrameSource(Source):
     def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
         self._require_rows()
         chosen = {name: self._frame.iloc[:, self.position(name)] for name in columns}
-        return typed_table(chosen, text, self._notation, self._annotations, self._total_labels())
+        return typed_table(chosen, text, self._notation, self._annotations, frame_margins(self._frame))
 
     def chunks(self, rows: int) -> Iterator[Table]:
         self._require_rows()
@@ -51,16 +52,17 @@ class FrameSource(Source):
         if not len(self._frame):
             raise InputError("The table is empty: it has no rows of data. Check how it was made.")
 
-    def _total_labels(self) -> dict[int, str]:
-        """Look in the index too, which is where `pandas.crosstab` labels its margin."""
-        count = len(self._frame)
-        words = [kind.kind not in "iufbMm" for kind in self._frame.dtypes]
-        ends = self._frame.iloc[[*range(min(count, _SAMPLE_ROWS)), count - 1]].loc[:, words]
-        rows = [
-            [cell if isinstance(cell, str) else "" for cell in (index[0] if isinstance(index, tuple) else index, *row)]
-            for index, row in zip(ends.index, ends.to_numpy(dtype=object), strict=True)
-        ]
-        return total_labels(rows[:-1], rows[-1], count)
+
+def frame_margins(frame: pd.DataFrame) -> dict[int, Margin]:
+    """Look in the index too, which is where `pandas.crosstab` labels its margin."""
+
+    def words(part: pd.DataFrame) -> list[list[str]]:
+        cells = part.loc[:, [kind.kind not in "iufbMm" for kind in part.dtypes]].to_numpy(dtype=object)
+        if part.index.dtype.kind not in "iufbMm":
+            cells = np.column_stack([part.index.get_level_values(0).to_numpy(dtype=object), cells])
+        return [[cell if isinstance(cell, str) else "" for cell in row] for row in cells]
+
+    return find_margins(words(frame.iloc[:_SAMPLE_ROWS]), words(frame.iloc[-LAST_ROWS:]), len(frame))
 
 
 def typed_table(
@@ -68,7 +70,7 @@ def typed_table(
     text: Collection[str],
     notation: Notation,
     annotations: Annotations,
-    totals: Mapping[int, str],
+    margins: Mapping[int, Margin],
 ) -> Table:
     """Reduce columns of any dtype to the two kinds that a table holds."""
     data = {name: _typed(values, name in text, notation) for name, values in columns.items()}
@@ -79,7 +81,7 @@ def typed_table(
         places=annotations.places,
         arranged=frozenset(name for name, values in columns.items() if isinstance(values.dtype, pd.CategoricalDtype)),
         label_codes=annotations.label_codes,
-        total_labels=totals,
+        margins=margins,
     )
 
 

@@ -1,42 +1,25 @@
-"""Which of the first rows of a file or a sheet names the columns, and which rows announce totals."""
+"""Which of the first rows of a file or a sheet names the columns."""
 
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from clmfit.errors import InputError
 from clmfit.reading.numerals import MISSING_WORDS, is_number
 
 Cells = Sequence[str]
 
 _LOOK_AHEAD = 40
 _INVISIBLE = dict.fromkeys((0xFEFF, 0x200B, 0x200E, 0x200F))
-_TOTAL = re.compile(
-    r"\W*(?:(?:grand|sub|column|col|overall)\W*)?"
-    r"(?:totals?|totale|totaal|totalt|sums?|summe|summa|suma|somme|all|overall|(?:ins)?gesamt|итого|всего|合计|合計|总计)"
-    r"(?:\W+(?:n|count|all|g[eé]n[eé]ral|result|\(.*))?\W*",
-    re.IGNORECASE,
-)
+_RULE = re.compile(r"[-:+ ]{4,}")
+_IMPORT_ID = '{"ImportId":'
+_WHOLE_QUESTION = ("", "Response", "Open-Ended Response")
 
 
 def tidy(text: str) -> str:
     """Remove what cannot be seen: outer spaces, zero-width marks and the way in which accents are stored."""
     return text.strip() if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE).strip()
-
-
-def is_total(label: str) -> bool:
-    return len(label) < 40 and _TOTAL.fullmatch(label) is not None
-
-
-def total_labels(first_rows: Sequence[Cells], last: Cells, count: int) -> dict[int, str]:
-    """Find "Total" and its like in the first or last of `count` rows, unless it is a usual value of its column."""
-    found = {}
-    between = first_rows[1 : count - 1]
-    for row, cells in ((0, first_rows[0]), (count - 1, last)) if count > 1 else ():
-        for column, cell in enumerate(cells):
-            if is_total(cell) and not any(cell in other[column : column + 1] for other in between):
-                found[row] = cell.strip()
-    return found
 
 
 def filled(cells: Cells) -> list[int]:
@@ -55,6 +38,8 @@ def usual_width(rows: Sequence[Cells]) -> int:
 
 def find_header(rows: Sequence[Cells], after_blank: Sequence[bool]) -> int:
     """Return the position of the header among rows that are not blank, passing over titles and comments."""
+    if _is_surveymonkey(rows):
+        return 0
     width = usual_width(rows)
     body = [cells for cells in rows if len(cells) == width and not is_comment(cells)]
     uses = Counter(column for cells in body for column in filled(cells))
@@ -69,6 +54,8 @@ def find_header(rows: Sequence[Cells], after_blank: Sequence[bool]) -> int:
         if len(filled(cells)) == 1 and len(used) > 1 and not (len(used) == 2 and is_complete(cells)):
             continue
         if is_complete(cells) and not is_comment(cells) and not after_blank[position + 1]:
+            if _is_dated_title(rows, position):
+                continue
             return position
         if is_comment(cells) and not is_complete(cells) and len(cells) != width - 1:
             continue
@@ -80,6 +67,49 @@ def find_header(rows: Sequence[Cells], after_blank: Sequence[bool]) -> int:
         if not any(is_complete(rows[other]) and _are_names(rows, other) for other in later):
             return position
     return 0 if len(rows) == 1 or not is_comment(rows[0]) else len(rows) - 1
+
+
+def join_header(rows: Sequence[Cells]) -> tuple[list[str], int]:
+    """Return the names, and how many rows they take: survey services and Markdown put more below the first."""
+    names = list(rows[0])
+    if len(rows) > 1 and _RULE.fullmatch("".join(rows[1])) and any("--" in cell for cell in rows[1]):
+        return names, 2
+    if _is_surveymonkey(rows):
+        question = ""
+        for column, (name, item) in enumerate(zip(rows[0], rows[1], strict=False)):
+            question = name.strip() or question
+            names[column] = name if item.strip() in _WHOLE_QUESTION else f"{question} - {item.strip()}"
+        return names, 2
+    for position, cells in enumerate(rows[1:3], 1):
+        if all(cells[column].startswith(_IMPORT_ID) for column in filled(cells)):
+            return names, position + 1
+    # In a workbook, Qualtrics leaves out the row of import ids.
+    if len(rows) > 1 and not {("ResponseId", "Response ID"), ("StartDate", "Start Date")}.isdisjoint(
+        zip(*rows[:2], strict=False)
+    ):
+        return names, 2
+    return names, 1
+
+
+def refuse_repeated_header(names: Cells, rows: Iterable[tuple[str, Cells]]) -> None:
+    """Tables that were joined repeat their header, and count columns named 1, 2, 3 would pass it off as data."""
+    if {is_number(name) for name in names} == {True, False}:
+        for place, cells in rows:
+            if cells == names:
+                raise InputError(f"The header is repeated on {place}. Remove that row.")
+
+
+def _is_surveymonkey(rows: Sequence[Cells]) -> bool:
+    """Its second row names the items of each question, and is blank under the respondent's id."""
+    return len(rows) > 1 and rows[0][0].strip() in ("Respondent ID", "RespondentID") and not rows[1][0].strip()
+
+
+def _is_dated_title(rows: Sequence[Cells], position: int) -> bool:
+    """Tell "Wine survey, 2024" above a row of names from a header that happens to hold a number."""
+    has_numbers, next_has_numbers = (any(map(is_number, cells)) for cells in rows[position : position + 2])
+    if not has_numbers or next_has_numbers or position + 2 >= len(rows):
+        return False
+    return _are_names(rows, position + 1) and not _are_names(rows, position) and any(map(is_number, rows[position + 2]))
 
 
 def _are_names(rows: Sequence[Cells], position: int) -> bool:

@@ -3,6 +3,7 @@
 import os
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -14,7 +15,7 @@ from clmfit.reading.quoting import quote
 from clmfit.reading.streams import first_bytes, open_bytes, unpack
 from clmfit.reading.table import ReadOptions, Source
 
-Data = str | os.PathLike[str] | pd.DataFrame
+Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _SIGNATURES = {
     b"PK\x03\x04": "xlsx",  # other zip archives are unpacked by then

@@ -18,6 +18,7 @@ from clmfit.reading.records import Block
 from clmfit.reading.table import text_column
 
 _MOST_THREADS = 4
+_REUSED_BYTES = 31 * 2**20
 
 
 def parse_text(block: Block, dialect: Dialect) -> NDArray[Any]:
@@ -27,16 +28,20 @@ def parse_text(block: Block, dialect: Dialect) -> NDArray[Any]:
 
 def parse_columns(
     block: Block, dialect: Dialect, numeric: Collection[int], text: Collection[int], missing: Collection[str]
-) -> dict[int, NDArray[Any] | pd.Categorical | None]:
-    """Return the columns by position. None stands for one of `numeric` that has to be read as text instead."""
+) -> dict[int, Any]:
+    """Return codes and labels for each of `text`, and values for each of `numeric`: None if it needs its text."""
     notation = dialect.notation
     mark = "," if (notation.given or notation.shown) == "," and dialect.delimiter != "," else "."
     exact = {"float_precision": "round_trip"} if _rounds_long_numbers() and _has_long_numbers(block.data) else {}
+    # pandas pays for every marker in every column, and a marker cannot occur if one of its bytes does not.
+    absent = {byte for byte in set("".join(missing).encode()) if byte not in block.data}
+    missing = [word for word in missing if absent.isdisjoint(word.encode())]
     frame = _parse(
         block,
         dialect,
         usecols=[*numeric, *text],
-        dtype={str(column): "category" for column in text},
+        # Not "category": some versions of pandas then turn 01 into 1 and TRUE into True.
+        dtype={str(column): object for column in text},
         keep_default_na=False,
         na_values={str(column): missing for column in numeric} if text else missing,
         decimal=mark,
@@ -44,7 +49,9 @@ def parse_columns(
     )
     # A point may group thousands, and then only the text can tell 1.200 from 1.2.
     doubtful_points = not notation.trusts_points and (mark == "." or bool(exact)) and b"." in block.data
-    columns: dict[int, Any] = {column: frame[str(column)].array for column in text}
+    columns: dict[int, Any] = {
+        column: pd.factorize(frame[str(column)].to_numpy(), use_na_sentinel=False) for column in text
+    }
     for column in numeric:
         values = frame[str(column)]
         kind = values.dtype.kind
@@ -104,6 +111,8 @@ def in_threads(parse: Callable[[Block], Any], blocks: Iterable[Block]) -> Iterat
         return
     from concurrent.futures import Future, ThreadPoolExecutor
 
+    # Freeing one large array tells glibc to keep the parser's buffers between blocks, not to map them afresh each time.
+    np.empty(_REUSED_BYTES, np.uint8)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     threads = min(cores, _MOST_THREADS)
     pending: deque[tuple[Block, Future[Any]]] = deque()
@@ -126,8 +135,9 @@ class GrowingColumn:
 
     def extend(self, piece: Any) -> None:
         if self._codes is not None:
-            labels = piece.categories.tolist() + ([""] if piece.isna().any() else [])
-            piece = np.array([self._codes.setdefault(label, len(self._codes)) for label in labels])[piece.codes]
+            codes, distinct = piece
+            labels = (label if isinstance(label, str) else "" for label in distinct)
+            piece = np.array([self._codes.setdefault(label, len(self._codes)) for label in labels])[codes]
         end = self._size + len(piece)
         if end > len(self._values):
             larger = np.empty(end + end // 2, self._values.dtype)

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 LONGEST_VALUE = 40
+_ESCAPES = {code: repr(chr(code))[1:-1] for code in (*range(32), *range(127, 160))}
 
 
 def quote(value: object) -> str:
-    text = str(value)
+    text = str(value)[: LONGEST_VALUE + 1].translate(_ESCAPES)
     return f"'{text}'" if len(text) <= LONGEST_VALUE else f"'{text[: LONGEST_VALUE - 3]}...'"
 
 

@@ -15,10 +15,13 @@ from numpy.typing import NDArray
 
 from clmfit import limits
 from clmfit.errors import InputError
-from clmfit.reading.dialect import Dialect, split_rows
+from clmfit.reading.dialect import Dialect, split_row
+from clmfit.reading.margins import LAST_ROWS
 from clmfit.reading.quoting import plural, quote
+from clmfit.reading.streams import line_at
 
 BLOCK_BYTES = 2**21
+_LARGEST_BLOCK_BYTES = 2**24
 _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 _COMMENT = re.compile(rb"#(?:[\s#]|$)|```")
 _SPREADSHEET_ERROR = re.compile(rb"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
@@ -30,7 +33,7 @@ class Block:
 
     data: bytes
     lines: NDArray[Any]  # the line on which each row starts
-    last_row: bytes
+    last_rows: tuple[bytes, ...]
     marked_lines: tuple[int, ...]  # rows that start with "#" but have all their fields
 
 
@@ -39,18 +42,18 @@ def read_lines(stream: IO[bytes], first_line: int, size: int) -> Iterator[bytes]
     offset, rest, skip = 0, b"", first_line - 1
     while True:
         stream.seek(offset)  # another reader may have moved it
-        piece = stream.read(size)
+        piece = stream.read(min(size, limits.MAX_LINE_BYTES))
         while piece.endswith(b"\r") and (following := stream.read(1)):
             piece += following
             if following == b"\r":
                 piece = piece[:-1]
                 break
-        at_start, offset = offset == 0, offset + len(piece)
+        start, offset = offset, offset + len(piece)
         if not piece:
             if rest and not skip:
                 yield rest + b"\n"
             return
-        if at_start:
+        if start == 0:
             piece = piece.removeprefix(codecs.BOM_UTF8)
         if b"\r" in piece:
             piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -60,8 +63,8 @@ def read_lines(stream: IO[bytes], first_line: int, size: int) -> Iterator[bytes]
         end = piece.rfind(b"\n") + 1
         if len(rest) + (piece.find(b"\n") if end else len(piece)) > limits.MAX_LINE_BYTES:
             raise InputError(
-                f"A line is longer than the limit of {limits.MAX_LINE_BYTES:,} bytes. "
-                "Check that the file is a table with one row per line."
+                f"The row on line {line_at(stream, start)} is longer than the limit of "
+                f"{limits.MAX_LINE_BYTES:,} bytes. Check that the file is a table with one row per line."
             )
         if not end:
             rest += piece
@@ -74,10 +77,12 @@ def read_lines(stream: IO[bytes], first_line: int, size: int) -> Iterator[bytes]
             yield data
 
 
-def read_blocks(stream: IO[bytes], dialect: Dialect) -> Iterator[Block]:
+def read_blocks(stream: IO[bytes], dialect: Dialect, kept_columns: int) -> Iterator[Block]:
     """Yield the data rows, without blank and comment rows. Refuse a ragged row or an unclosed quote."""
     line, carried = dialect.first_line, b""
-    for data in read_lines(stream, line, BLOCK_BYTES):
+    # Small blocks stay in the cache, but pandas has a fixed cost for each column of each block.
+    size = min(BLOCK_BYTES * (1 + kept_columns // 200 + len(dialect.header) // 5000), _LARGEST_BLOCK_BYTES)
+    for data in read_lines(stream, line, size):
         data = carried + data
         if dialect.delimiter == " ":
             data = _single_spaces(data, line)
@@ -167,14 +172,14 @@ def _checked_block(
         doubtful |= keep & (widths >= columns + back) & (array[np.maximum(ends - back, 0)] != ord(dialect.delimiter))
     for row in np.flatnonzero(doubtful):
         text = data[starts[row] : ends[row]].decode()
-        cells = [cell for parsed in split_rows(text, dialect.delimiter) for cell in parsed.cells]
+        cells = split_row(text, dialect.delimiter)
         if widths[row] not in dialect.widths or any(cell.strip() for cell in cells[columns:]):
             raise _ragged(text, int(widths[row]), int(lines[row]), dialect)
     if not keep.any():
         return None
-    last = np.flatnonzero(keep)[-1]
+    last_rows = tuple(data[starts[row] : ends[row]] for row in np.flatnonzero(keep)[-LAST_ROWS:])
     rows = data[: ends[-1] + 1] if keep.all() else array[: ends[-1] + 1][np.repeat(keep, ends + 1 - starts)].tobytes()
-    return Block(rows, lines[keep], data[starts[last] : ends[last]], tuple(lines[marked].tolist()))
+    return Block(rows, lines[keep], last_rows, tuple(lines[marked].tolist()))
 
 
 def _data_rows(
@@ -189,7 +194,7 @@ def _data_rows(
     keep = ends > starts
     first = array[starts]
     seems_blank = keep & empty[first] & empty[array[ends - 1]] & empty[array[np.minimum(starts + 1, ends)]]
-    for row in np.flatnonzero(seems_blank):
+    for row in np.flatnonzero(seems_blank).tolist():
         keep[row] = bool(data[starts[row] : ends[row]].strip(nothing))
     marked = []
     for row in np.flatnonzero((first == ord("#")) | (first == ord("`"))).tolist():

@@ -1,5 +1,6 @@
 """From a path or standard input to bytes that are unpacked and can be read more than once."""
 
+import codecs
 import os
 import stat
 import sys
@@ -26,6 +27,19 @@ def first_bytes(stream: IO[bytes], count: int) -> bytes:
     start = stream.read(count)
     stream.seek(0)
     return start
+
+
+def line_at(stream: IO[bytes], offset: int, encoding: str = "latin-1") -> int:
+    """Count the lines up to a byte. The default encoding serves for all that extend ASCII."""
+    stream.seek(0)
+    decoder = codecs.getincrementaldecoder(encoding)("replace")
+    line, last = 1, ""
+    while offset > 0 and (piece := stream.read(min(offset, PIECE_BYTES))):
+        offset -= len(piece)
+        text = decoder.decode(piece)
+        line += text.count("\n") + text.count("\r") - (last + text).count("\r\n")
+        last = text[-1:]
+    return line
 
 
 def spool(parts: Iterable[bytes], resources: ExitStack) -> IO[bytes]:

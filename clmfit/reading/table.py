@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from clmfit.errors import InputError, Notice
+from clmfit.reading.margins import Margin
 from clmfit.reading.numerals import Notation
 from clmfit.reading.quoting import quote
 
@@ -54,7 +55,7 @@ class Table:
     places: Places = Places()
     arranged: frozenset[str] = frozenset()  # categoricals whose order was set by the author of the data
     label_codes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # the numbers behind value labels
-    total_labels: Mapping[int, str] = field(default_factory=dict)  # rows that say "Total", in any column of the source
+    margins: Mapping[int, Margin] = field(default_factory=dict)  # rows that say "Total", in any column of the source
     origins: NDArray[Any] | None = None  # after `take`: the position of each row in the table first read
 
     def __len__(self) -> int:
@@ -69,11 +70,11 @@ class Table:
         chosen = np.asarray(rows)
         chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen.astype(np.intp)
         chosen = np.where(chosen < 0, chosen + len(self), chosen)
-        totals = {int(new): label for old, label in self.total_labels.items() for new in np.flatnonzero(chosen == old)}
+        margins = {int(new): self.margins[chosen[new]] for new in np.flatnonzero(np.isin(chosen, list(self.margins)))}
         return replace(
             self,
             frame=self.frame.take(chosen).reset_index(drop=True),
-            total_labels=totals,
+            margins=margins,
             origins=chosen if self.origins is None else self.origins[chosen],
         )
 
