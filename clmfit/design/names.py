@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 from clmfit.design.spec import Words
 from clmfit.errors import InputError
 from clmfit.reading.header import tidy
+from clmfit.reading.numerals import FULL_WIDTH
 from clmfit.reading.quoting import quote, quote_all
 
 
 def fold(name: str) -> str:
-    """Return a form in which case, spacing and line breaks make no difference."""
-    return " ".join(tidy(name).casefold().split())
+    """Return a form in which case, spacing, line breaks and the ".0" of a whole number make no difference."""
+    folded = " ".join(tidy(name).translate(FULL_WIDTH).casefold().split())
+    return folded[:-2] if folded.endswith(".0") and folded[:-2].lstrip("-").isdecimal() else folded
 
 
 def strings(words: Words | None) -> list[str]:

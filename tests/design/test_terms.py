@@ -40,6 +40,10 @@ def test_names_come_back_in_the_spelling_of_the_file():
     assert match_columns(["B..C", "b,P:Q"], COLUMNS, "--each") == ("b", "c", "p:q")
 
 
+def test_a_crosstab_of_floats_is_named_by_whole_numbers():
+    assert match_columns("1..3", ["x", "1.0", "2.0", "3.0"], "--counts") == ("1.0", "2.0", "3.0")
+
+
 def test_a_term_in_both_lists_is_nominal():
     formula = resolve(ModelSpec(response="y", covariates="a*b", nominal="b:a,a"), COLUMNS)
     assert (formula.location, formula.nominal) == ((("b",),), (("a",), ("b", "a")))
