@@ -1,3 +1,67 @@
-"""Cumulative link models with estimates that stay finite."""
+"""Cumulative link models (ordinal regression) with estimates that stay finite.
+
+    result = clmfit.fit(frame, response="rating", covariates=["temp", "contact"])
+
+The names below are the public interface. They load on first use, so that `clmfit --help` needs no pandas.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from clmfit.errors import ClmfitError, ClmfitWarning, FitError, InputError, Notice
+
+if TYPE_CHECKING:
+    from clmfit.api import batch, check, compare, fit, load, simulate
+    from clmfit.inference.records import Coefficient, Effect, HypothesisTest
+    from clmfit.results.check import Check
+    from clmfit.results.comparison import Comparison
+    from clmfit.results.effects import Effects
+    from clmfit.results.fit import Fit
+    from clmfit.results.prediction import Prediction
+    from clmfit.studies.batch import Batch
+    from clmfit.studies.enumeration import Enumeration, enumerate_tables
+    from clmfit.studies.executors import Executor
+    from clmfit.studies.simulation import Simulation
 
 __version__ = "1.0.0"
+
+__all__ = [
+    "Batch",
+    "Check",
+    "ClmfitError",
+    "ClmfitWarning",
+    "Coefficient",
+    "Comparison",
+    "Effect",
+    "Effects",
+    "Enumeration",
+    "Executor",
+    "Fit",
+    "FitError",
+    "HypothesisTest",
+    "InputError",
+    "Notice",
+    "Prediction",
+    "Simulation",
+    "batch",
+    "check",
+    "compare",
+    "enumerate_tables",
+    "fit",
+    "load",
+    "simulate",
+]
+
+# Each name is in the first of these modules that has it.
+_HOMES = ("api", "inference.records", "results.fit", "studies.enumeration")
+
+
+def __getattr__(name: str) -> object:
+    for home in _HOMES if name in __all__ else ():
+        if hasattr(module := import_module(f"clmfit.{home}"), name):
+            return getattr(module, name)
+    raise AttributeError(f"module 'clmfit' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,5 +1,7 @@
 """The ways in which clmfit refuses, fails or warns. Every message gives the cause and the remedy."""
 
+import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 
@@ -25,3 +27,13 @@ class Notice:
 
     code: str
     message: str
+
+
+class ClmfitWarning(UserWarning):
+    """A `Notice`, as the Python functions raise it."""
+
+
+def announce(notices: Iterable[Notice]) -> None:
+    """Warn at the line that called the public function."""
+    for notice in notices:
+        warnings.warn(notice.message, ClmfitWarning, stacklevel=3)

@@ -8,6 +8,9 @@ from numbers import Real
 from clmfit import choices
 from clmfit.errors import InputError
 from clmfit.estimation.control import Control
+from clmfit.limits import MAX_GRID_POINTS
+
+Numbers = str | float | Sequence[float | str]
 
 
 def choose(flag: str, value: object, allowed: Iterable[str]) -> str:
@@ -26,6 +29,26 @@ def split_words(words: str | Sequence[object]) -> list[str]:
 def choose_several(flag: str, words: str | Sequence[str], allowed: Iterable[str]) -> tuple[str, ...]:
     options = list(allowed)
     return tuple(dict.fromkeys(choose(flag, word.lower(), options) for word in split_words(words) or [""]))
+
+
+def parse_numbers(flag: str, given: Numbers) -> tuple[float, ...]:
+    """Read numbers and runs `from:to:count`, separated by commas."""
+    numbers: list[float] = []
+    for word in split_words([given] if isinstance(given, int | float) else given) or [""]:
+        try:
+            first, *rest = map(float, word.split(":"))
+            last, count = rest or (first, 1.0)
+            if not (abs(first) < 1e100 and abs(last) < 1e100 and count.is_integer() and count >= 1):
+                raise ValueError(word)
+        except ValueError:
+            raise InputError(
+                f"{flag} cannot be '{word}'. Give numbers separated by commas, or FROM:TO:COUNT."
+            ) from None
+        if len(numbers) + count > MAX_GRID_POINTS:
+            raise InputError(f"{flag} gives more than {MAX_GRID_POINTS:,} numbers, which is the limit. Give fewer.")
+        steps = max(int(count) - 1, 1)
+        numbers += [first] + [float(f"{(first * (steps - n) + last * n) / steps:.14g}") for n in range(1, int(count))]
+    return tuple(numbers)
 
 
 def require_between(flag: str, value: object, low: float, high: float, advice: str) -> None:

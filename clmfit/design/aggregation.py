@@ -47,7 +47,11 @@ def row_totals(observations: Observations) -> Array | None:
 
 def aggregate(observations: Observations) -> Patterns:
     formula = observations.formula
-    columns = (*(observations.predictors[name] for name in formula.predictors), observations.offset, observations.cluster)
+    columns = (
+        *(observations.predictors[name] for name in formula.predictors),
+        observations.offset,
+        observations.cluster,
+    )
     n_rows = len(observations.positions)
     groups = _group([column for column in columns if column is not None], n_rows)
 

@@ -41,7 +41,9 @@ def describe_variable(name: str, column: Array | Factor, totals: Array | None, s
         size = len(column) if totals is None else totals.sum()
         # Weights that sum to 1 or less are shares, for which n - 1 has no meaning.
         correction = size / (size - 1) if size > 1 + 1e-9 else 1
-        deviation = float((high - low) * np.sqrt(np.average(((column - mean) / (high - low)) ** 2, weights=totals) * correction))
+        deviation = float(
+            (high - low) * np.sqrt(np.average(((column - mean) / (high - low)) ** 2, weights=totals) * correction)
+        )
     return Variable(name, None, mean, low, high, deviation)
 
 
@@ -70,7 +72,9 @@ class CodedTerm:
 
     def _labels(self) -> list[list[str]]:
         return [
-            [f"{variable.name}[{level}]" for level in variable.levels[not full :]] if variable.levels else [variable.name]
+            [f"{variable.name}[{level}]" for level in variable.levels[not full :]]
+            if variable.levels
+            else [variable.name]
             for variable, full in zip(self.variables, self.full, strict=True)
         ]
 
@@ -96,7 +100,9 @@ class CodedTerm:
         return codes, prod(factors[1:], start=factors[0]) if factors else 1.0
 
 
-def code_terms(terms: Sequence[Term], model: Sequence[Term], variables: Mapping[str, Variable]) -> tuple[CodedTerm, ...]:
+def code_terms(
+    terms: Sequence[Term], model: Sequence[Term], variables: Mapping[str, Variable]
+) -> tuple[CodedTerm, ...]:
     """Leave out a factor's baseline only where the rest of the term is in the `model` to stand for it."""
     present = {tuple(sorted(term)) for term in model} | {()}
 
@@ -106,7 +112,8 @@ def code_terms(terms: Sequence[Term], model: Sequence[Term], variables: Mapping[
         return levels is not None and (len(levels) == 1 or margin not in present)
 
     return tuple(
-        CodedTerm(tuple(variables[name] for name in term), tuple(is_full(name, term) for name in term)) for term in terms
+        CodedTerm(tuple(variables[name] for name in term), tuple(is_full(name, term) for name in term))
+        for term in terms
     )
 
 

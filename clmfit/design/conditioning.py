@@ -54,11 +54,13 @@ class Conditioning:
             parts[:count] = [Dense(values)]
         return Stack(tuple(parts))
 
-    def determined(self, raw: Stack) -> Array:
+    def determined(self, raw: Stack, constant: float = 1.0) -> Array:
         """Whether each row obeys the aliases of the fitted data. If not, the fit says nothing about that row."""
+        if not len(self.aliases):
+            return np.array(True)
         sizes = Stack(tuple(replace(part, values=np.abs(part.values)) for part in raw.parts))
-        residuals = self.aliases[:, :1] + raw.expand(self.aliases[:, 1:])
-        scales = np.abs(self.aliases[:, :1]) + sizes.expand(np.abs(self.aliases[:, 1:]))
+        residuals = constant * self.aliases[:, :1] + raw.expand(self.aliases[:, 1:])
+        scales = constant * np.abs(self.aliases[:, :1]) + sizes.expand(np.abs(self.aliases[:, 1:]))
         return (np.abs(residuals) <= 1e-9 * scales).all(axis=0)
 
 

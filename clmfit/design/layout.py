@@ -74,7 +74,9 @@ class Layout:
 
         def columns(terms: tuple[CodedTerm, ...]) -> list[tuple[str, str, int | None]]:
             return [
-                (name, term.label, next(ranks) if next(used) else None) for term in terms for name in term.column_names()
+                (name, term.label, next(ranks) if next(used) else None)
+                for term in terms
+                for name in term.column_names()
             ]
 
         def shared(name: str, kind: str, term: str, rank: int | None, column: str) -> Parameter:
@@ -96,7 +98,9 @@ class Layout:
         linear = raw_columns(self.nominal + self.location, values, n_rows, slope_in)
         return linear, raw_columns(self.scale, values, n_rows, slope_in)
 
-    def predictor(self, raw: tuple[Stack, Stack], n_rows: int, offset: Array | None, constant: float = 1.0) -> Predictor:
+    def predictor(
+        self, raw: tuple[Stack, Stack], n_rows: int, offset: Array | None, constant: float = 1.0
+    ) -> Predictor:
         """Condition `raw` in place and return the predictor for the whole scale. For derivatives, `constant` is 0."""
         count = self.n_nominal
         parts = self.linear_columns.apply(raw[0], count, constant).parts

@@ -70,7 +70,9 @@ def build_design(observations: Observations, link: str = "logit", structure: str
 
 
 def _check_size(n_thresholds: int, nominal: Sequence[CodedTerm], shared: Sequence[CodedTerm]) -> None:
-    sizes = [(term.width * n_thresholds, term.label) for term in nominal] + [(term.width, term.label) for term in shared]
+    sizes = [(term.width * n_thresholds, term.label) for term in nominal] + [
+        (term.width, term.label) for term in shared
+    ]
     total = n_thresholds + sum(size for size, _ in sizes)
     if total > MAX_PARAMETERS:
         size, label = max(sizes)

@@ -116,7 +116,9 @@ class Estimator:
         problem = self.ml_problem
         if problem is None:
             predictor = self.whole.predictor
-            nothing = Solution.starting_at(np.zeros((len(self.everyone), predictor.location.width + predictor.scale.width)))
+            nothing = Solution.starting_at(
+                np.zeros((len(self.everyone), predictor.location.width + predictor.scale.width))
+            )
             nothing.converged[:] = True
             return [self._estimates(self.everyone, self.ml_kept, None, nothing)]
         first, parts = self._first_maximum, []

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.design.aggregation import row_totals
 from clmfit.design.matrices import Design, add_constant, build_design
 from clmfit.design.observations import Observations
 from clmfit.errors import FitError, InputError, Notice
@@ -27,6 +28,8 @@ class Analysis:
         self.vcov = settings.vcov or ("robust" if self.n_clusters else "expected")
         if self.n_clusters:
             self._check_clusters(observations.formula.cluster)
+        totals = row_totals(observations)
+        self.n_observations = float(len(observations.positions) if totals is None else totals.sum())
         if settings.add_constant:
             observations = add_constant(observations, settings.add_constant)
         self.design: Design = build_design(observations, settings.link, settings.thresholds)
@@ -64,6 +67,13 @@ class Analysis:
         if self.failure:
             raise FitError(". ".join(self.failure))
         return self.attempt
+
+    @property
+    def n_parameters(self) -> int:
+        """The free parameters of the fitted model, infinite ones included."""
+        estimator = self.estimator
+        problem = estimator.ml_problem if self.settings.method in ("ml", "bc") else estimator.rb_problem
+        return problem.n_free if problem else 0
 
     @cached_property
     def covariance(self) -> Array:

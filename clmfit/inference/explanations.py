@@ -29,7 +29,7 @@ def failure(design: Design, estimates: Estimates, method: str) -> tuple[str, str
         return _thresholds_meet(design, estimates)
     if outcome == Outcome.UNDEFINED:
         return (
-            f"Bias correction is undefined because maximum likelihood is infinite: {_not_finite(design, estimates.signs)}",
+            f"Bias correction is undefined because maximum likelihood is infinite: {not_finite(design, estimates.signs)}",
             "Use --method rb, which stays finite.",
         )
     if outcome == Outcome.CORRECTION_CROSSES:
@@ -62,7 +62,9 @@ def _thresholds_meet(design: Design, estimates: Estimates) -> tuple[str, str]:
     gap, row = np.unravel_index(np.argmin(gaps), gaps.shape)
     category = int(np.flatnonzero(estimates.kept)[gap + 1])
     below, above = layout.threshold_names[category - 1 : category + 1]
-    cause = f"Thresholds {below} and {above} meet or cross, which leaves category {layout.levels[category]} no probability"
+    cause = (
+        f"Thresholds {below} and {above} meet or cross, which leaves category {layout.levels[category]} no probability"
+    )
     merge = f"merge category {layout.levels[category]} with a neighbour"
     if not layout.nominal:
         return cause, f"Use --thresholds flexible, or {merge}."
@@ -76,12 +78,14 @@ def _thresholds_meet(design: Design, estimates: Estimates) -> tuple[str, str]:
     return f"{cause} where {listing(where)}", f"Move {terms} from --nominal to --covariates, or {merge}."
 
 
-def _not_finite(design: Design, signs: Array) -> str:
+def not_finite(design: Design, signs: Array) -> str:
     groups: dict[str, list[str]] = {}
     for parameter in design.layout.parameters:
         if parameter.position is not None and signs[parameter.position] != 0:
             groups.setdefault(status_of(signs[parameter.position]), []).append(parameter.name)
-    return "; ".join(f"{listing(names)} {'is' if len(names) == 1 else 'are'} {status}" for status, names in groups.items())
+    return "; ".join(
+        f"{listing(names)} {'is' if len(names) == 1 else 'are'} {status}" for status, names in groups.items()
+    )
 
 
 def notices(design: Design, estimates: Estimates) -> Iterator[Notice]:
@@ -111,6 +115,6 @@ def notices(design: Design, estimates: Estimates) -> Iterator[Notice]:
         cause = "the data are separated" if separated else "an end of the scale is empty"
         yield Notice(
             "infinite_estimates",
-            f"The likelihood has no finite maximum, because {cause}: {_not_finite(design, estimates.signs)}. "
+            f"The likelihood has no finite maximum, because {cause}: {not_finite(design, estimates.signs)}. "
             "The other figures are limiting values. Use --method rb for finite estimates.",
         )

@@ -95,7 +95,9 @@ def _adjusted_score(estimator: Estimator) -> tuple[_Point, _Refit, Array]:
         solution = find_root(some, mean_equations(held), start, control)
         at = scoring(some, solution.parameters)
         solved = ~np.isnan(usable(some, solution)).any(axis=1)
-        return _Point(solution.parameters, at.covariance, np.where(solved, dot(at.score, apply(at.covariance, at.score)), np.nan))
+        return _Point(
+            solution.parameters, at.covariance, np.where(solved, dot(at.score, apply(at.covariance, at.score)), np.nan)
+        )
 
     statistic = np.where(estimates.outcome == Outcome.FITTED, 0, np.nan)
     signs = np.zeros((len(statistic), len(estimates.reported)))

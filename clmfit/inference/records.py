@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from clmfit.inference.distributions import chi_squared_p_value
 
+OVERALL = "(overall)"  # the term of a test of all terms together
+
 
 @dataclass(frozen=True)
 class Coefficient:
@@ -34,6 +36,25 @@ class HypothesisTest:
     note: str | None = None
 
     @classmethod
-    def of(cls, kind: str, term: str, test: str, statistic: float, df: int, note: str | None = None) -> "HypothesisTest":
+    def of(
+        cls, kind: str, term: str, test: str, statistic: float, df: int, note: str | None = None
+    ) -> "HypothesisTest":
         statistic = max(float(statistic), 0.0)
         return cls(kind, term, test, statistic, df, chi_squared_p_value(statistic, df), note)
+
+
+@dataclass(frozen=True)
+class Effect:
+    """An average effect on the probability of `level`, or an ordinal superiority, which has no level."""
+
+    name: str
+    variable: str
+    reference: str | None  # the baseline of a contrast
+    kind: str  # slope, contrast or superiority
+    level: str | None
+    estimate: float | None = None
+    std_error: float | None = None
+    p_value: float | None = None
+    ci_lower: float | None = None
+    ci_upper: float | None = None
+    note: str | None = None

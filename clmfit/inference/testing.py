@@ -41,7 +41,9 @@ def run_tests(analysis: Analysis, hypothesis: Hypothesis) -> list[HypothesisTest
     return records
 
 
-def _restriction(analysis: Analysis, hypothesis: Hypothesis, kept: Array, problem: Problem | None) -> tuple[Array, Array]:
+def _restriction(
+    analysis: Analysis, hypothesis: Hypothesis, kept: Array, problem: Problem | None
+) -> tuple[Array, Array]:
     """Return independent rows R and values c such that the hypothesis is R delta = c in `problem`'s parameters."""
     if problem is None:
         raise Unavailable("All observations are in one category.")
@@ -71,7 +73,9 @@ def _restriction(analysis: Analysis, hypothesis: Hypothesis, kept: Array, proble
         raise Unavailable("The hypothesis contradicts thresholds that are tied by structure or by an empty category.")
     if not len(rows):
         aliased = hypothesis.kind in ("term", "scale")
-        raise Unavailable("The term is aliased." if aliased else "There is nothing to test: the model already implies it.")
+        raise Unavailable(
+            "The term is aliased." if aliased else "There is nothing to test: the model already implies it."
+        )
     return rows, values
 
 

@@ -151,7 +151,9 @@ def _add_gram(out: Array, first: Block, second: Block, weights: Array) -> None:
         out[..., 0, :] += second.reduce(weights)
     elif isinstance(first, Dense):
         pairs = _pairwise(first, second, prod(weights.shape[:-1]))
-        out += pairs.reduce(weights).reshape(out.shape) if pairs else second.reduce(weights[..., None, :] * first.values)
+        out += (
+            pairs.reduce(weights).reshape(out.shape) if pairs else second.reduce(weights[..., None, :] * first.values)
+        )
     elif first is second:
         np.einsum("...ii->...i", out)[...] += first.reduce(weights * first.values)
     else:

@@ -81,6 +81,13 @@ class Problem:
             totals[:, chunk.categories] += chunk.counts.sum(axis=2)
         return totals
 
+    def counts(self) -> Array:
+        """Return the whole tables, with shape (batch, categories, rows)."""
+        counts = np.zeros((*self.category_totals.shape, self.predictor.n_rows))
+        for chunk in self.chunks:
+            counts[:, chunk.categories, chunk.rows] = chunk.counts
+        return counts
+
     @cached_property
     def total(self) -> float:
         """The number of observations, which is the same for all members."""

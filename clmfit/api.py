@@ -1,0 +1,104 @@
+"""The Python functions. Each takes a DataFrame or a path, and the flags of its command as keywords."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any, Unpack
+
+from clmfit import choices
+from clmfit.design.interpret import load as load_observations
+from clmfit.design.spec import ModelSpec, Words
+from clmfit.errors import InputError, announce
+from clmfit.keywords import FitKeywords, ModelKeywords
+from clmfit.reading import ReadOptions
+from clmfit.reading.opening import Data
+from clmfit.results.base import Path
+from clmfit.results.check import Check, check_observations
+from clmfit.results.comparison import Comparison, compare_observations
+from clmfit.results.fit import Fit, fit_observations
+from clmfit.results.saved import load_fit
+from clmfit.settings import Settings, choose_several
+from clmfit.studies.batch import Batch
+from clmfit.studies.executors import Executor
+from clmfit.studies.simulation import Simulation, simulate_observations
+
+
+def _sort_out(options: Mapping[str, Any], allowed: type = FitKeywords) -> tuple[ModelSpec, ReadOptions, Settings]:
+    if unknown := [name for name in options if name not in allowed.__annotations__]:
+        raise TypeError(f"unexpected keyword argument '{unknown[0]}'; choose from {', '.join(allowed.__annotations__)}")
+
+    def share(kind: type) -> Any:
+        return kind(**{f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None})
+
+    return share(ModelSpec), share(ReadOptions), share(Settings)
+
+
+def fit(data: Data, **options: Unpack[FitKeywords]) -> Fit:
+    """Fit one model, as in `fit(frame, response="rating", covariates=["temp", "contact"])`.
+
+    Raises `InputError` if the request or the data are wrong, and `FitError` if there is no valid fit.
+    """
+    spec, reading, settings = _sort_out(options)
+    result = fit_observations(load_observations(data, spec, reading), settings)
+    announce(result.warnings)
+    return result
+
+
+def check(data: Data, **options: Unpack[FitKeywords]) -> Check:
+    """Test a model's assumptions, term by term."""
+    spec, reading, settings = _sort_out(options)
+    result = check_observations(load_observations(data, spec, reading), settings)
+    announce(result.warnings)
+    return result
+
+
+def compare(data: Data, *, methods: Words = (), links: Words = (), **options: Unpack[FitKeywords]) -> Comparison:
+    """Fit one model by each of `methods` with each of `links`. With neither, compare ml, bc and rb."""
+    spec, reading, settings = _sort_out(options)
+    chosen = _methods(methods, options.get("method"), "rb" if links else "ml,bc,rb")
+    chosen_links = choose_several("--links", links or settings.link, choices.Link)
+    result = compare_observations(load_observations(data, spec, reading), settings, chosen, chosen_links)
+    announce(result.warnings)
+    return result
+
+
+def simulate(
+    data: Data,
+    *,
+    methods: Words = (),
+    replicates: int = 1000,
+    seed: int | None = None,
+    truth_method: str = "ml",
+    executor: Executor = Executor(),
+    **options: Unpack[ModelKeywords],
+) -> Simulation:
+    """Estimate the bias, mean squared error and coverage of each method, under the model fitted to `data`."""
+    spec, reading, settings = _sort_out(options, ModelKeywords)
+    chosen, observations = _methods(methods, options.get("method"), "ml,bc,rb"), load_observations(data, spec, reading)
+    result = simulate_observations(observations, settings, chosen, replicates, seed, truth_method, executor)
+    announce(result.warnings)
+    return result
+
+
+def batch(
+    data: Data,
+    *,
+    by: Words = (),
+    each: Words = (),
+    adjust: str | None = None,
+    executor: Executor = Executor(),
+    **options: Unpack[FitKeywords],
+) -> Batch:
+    """Prepare a fit per group, per response and per candidate. Iterate over the result to run them."""
+    return Batch(data, *_sort_out(options), by, each, adjust, executor)
+
+
+def load(path: Path) -> Fit:
+    """Open a model that `Fit.save` or `clmfit fit --format json` wrote."""
+    return load_fit(path)
+
+
+def _methods(methods: Words, method: str | None, default: str) -> Sequence[str]:
+    chosen = choose_several("--methods", methods or method or default, choices.Method)
+    if method and method not in chosen:
+        raise InputError(f"--method {method} is not among --methods {','.join(chosen)}. Give --methods alone.")
+    return chosen

@@ -1,0 +1,110 @@
+"""The application: its commands, and how their failures become messages and exit statuses."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass
+from functools import wraps
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from clmfit import __version__
+from clmfit.cli.messages import complain
+from clmfit.errors import ClmfitError, ClmfitWarning, FitError
+
+COMMANDS = ("fit", "check", "compare", "predict", "effects", "batch", "simulate", "enumerate")
+
+EXAMPLES = """
+clmfit fit wine.csv --response rating --covariates temp,contact
+clmfit fit --help
+"""
+
+_CLOSED_PIPE = 141  # as if ended by SIGPIPE
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"clmfit {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Fit cumulative link models (ordinal regression) to CSV data, with estimates that stay finite.
+
+    The exit status is 0 for a valid result, 2 if the command or the input is wrong, and 3 if there is no valid fit.
+    """
+
+
+def _epilog(examples: str) -> str:
+    return "[bold]Examples[/bold]\n\n" + "\n\n".join(examples.strip().replace("[", "\\[").splitlines())
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """If `only` is a command, skip the work of defining the others."""
+    app = typer.Typer(
+        name="clmfit",
+        no_args_is_help=True,
+        rich_markup_mode="rich",
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["--help", "-h"]},
+    )
+    app.callback(epilog=_epilog(EXAMPLES))(_root)
+    for name in [only] if only in COMMANDS else COMMANDS:
+        module = import_module(f"clmfit.cli.{name}")
+        app.command(name, epilog=_epilog(module.EXAMPLES))(_guarded(_with_option_groups(module.command)))
+    return app
+
+
+def _with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Present each parameter that is a dataclass of options as those options, so that they are declared once."""
+    signature, groups = inspect.signature(command), {}
+    parameters = []
+    for parameter in signature.parameters.values():
+        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
+            groups[parameter.name] = parameter.annotation
+            parameters += [
+                inspect.Parameter(field.name, parameter.KEYWORD_ONLY, default=field.default, annotation=field.type)
+                for field in fields(parameter.annotation)
+            ]
+        else:
+            parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
+
+    @wraps(command)
+    def flat(**values: Any) -> None:
+        built = {
+            name: group(**{field.name: values.pop(field.name) for field in fields(group)})
+            for name, group in groups.items()
+        }
+        command(**values, **built)
+
+    flat.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    flat.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return flat
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def guarded(**values: Any) -> None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ClmfitWarning)  # the commands print them
+                command(**values)
+        except ClmfitError as error:
+            complain("Error", str(error))
+            raise typer.Exit(error.exit_status) from None
+        except BrokenPipeError:
+            raise typer.Exit(_CLOSED_PIPE) from None
+        except MemoryError:
+            complain("Error", "Out of memory. Use fewer terms, levels or --jobs, or a larger computer.")
+            raise typer.Exit(FitError.exit_status) from None
+        except OSError as error:
+            complain("Error", f"Cannot read or write: {error.strerror or error}. Check the disk and its free space.")
+            raise typer.Exit(ClmfitError.exit_status) from None
+
+    return guarded

@@ -1,0 +1,70 @@
+from typing import Annotated
+
+import typer
+
+from clmfit.choices import Adjustment
+from clmfit.cli.messages import progress, warn
+from clmfit.cli.options import (
+    File,
+    FileOptions,
+    ModelOptions,
+    OutputOptions,
+    TestOptions,
+    Words,
+    WorkerOptions,
+    choice,
+    data_source,
+    keywords,
+    option,
+    table_option,
+)
+from clmfit.errors import FitError
+
+EXAMPLES = """
+clmfit batch trial.csv --response pain --covariates arm --by site
+clmfit batch survey.csv --response q1..q40 --covariates age --output items.csv
+clmfit batch genes.csv --response grade --covariates age --each snp1..snp5000 --adjust bh
+"""
+
+
+def command(
+    *,
+    file: File = None,
+    by: Annotated[
+        Words, option("Batch", "COLS", "One fit per group. The groups share the levels of the scale.")
+    ] = None,
+    each: Annotated[Words, option("Batch", "COLS", "One fit per candidate, which joins --covariates.")] = None,
+    adjust: Annotated[
+        Adjustment | None, choice("Batch", "Adjust each term's p-values over the fits", Adjustment)
+    ] = None,
+    model: ModelOptions,
+    tests: TestOptions,
+    output: OutputOptions,
+    table: Annotated[str | None, table_option("coefficients", "tests")] = None,
+    workers: WorkerOptions,
+    reading: FileOptions,
+) -> None:
+    """Many fits from one file.
+
+    Fits each group, each of several --response columns, or each candidate. Off a terminal the default output is JSON Lines. A fit that fails is recorded and the rest go on; the exit status is then 3.
+    """
+    from clmfit import api
+    from clmfit.cli.output import Destination
+    from clmfit.report.rendering import BATCH_TABLES, render_batch
+
+    data = data_source(file)
+    destination = Destination(output, [data], BATCH_TABLES, table, default="json")
+    streams_on_screen = destination.on_screen and destination.style.format in ("json", "csv") and not adjust
+    with progress("Fitting", shown=not streams_on_screen) as update:
+        executor = api.Executor(workers.jobs, workers.scheduler, update)
+        batch = api.batch(
+            data, by=by or (), each=each or (), adjust=adjust, executor=executor, **keywords(model, tests, reading)
+        )
+        pieces = render_batch(batch, destination.style)
+        held = list(pieces) if destination.on_screen and not streams_on_screen else []  # until the bar is gone
+        destination.write(pieces, as_they_come=True)
+    if held:
+        destination.write(held)
+    warn(batch.warnings)
+    if batch.n_failed:
+        raise typer.Exit(FitError.exit_status)

@@ -1,0 +1,48 @@
+from typing import Annotated
+
+from clmfit.cli.messages import fitting
+from clmfit.cli.options import (
+    File,
+    FileOptions,
+    Methods,
+    ModelOptions,
+    OutputOptions,
+    TestOptions,
+    Words,
+    data_source,
+    keywords,
+    option,
+    plot_option,
+    table_option,
+)
+
+EXAMPLES = """
+clmfit compare wine.csv --response rating --covariates temp --methods ml,bc,rb
+clmfit compare wine.csv --response rating --covariates temp --links logit,probit
+"""
+
+
+def command(
+    *,
+    file: File = None,
+    model: ModelOptions,
+    methods: Methods = None,
+    links: Annotated[Words, option("Model", "LIST", "The links to compare, each fitted by --method.")] = None,
+    tests: TestOptions,
+    output: OutputOptions,
+    table: Annotated[str | None, table_option("coefficients", "tests", "statistics")] = None,
+    plot: Annotated[str | None, plot_option("the estimates with their intervals")] = None,
+    reading: FileOptions,
+) -> None:
+    """Fits by several methods or links, side by side.
+
+    A fit that does not exist leaves its column blank, with a warning. The exit status is 3 only if none exists.
+    """
+    from clmfit import api
+    from clmfit.cli.output import Destination
+
+    data = data_source(file)
+    destination = Destination(output, [data], api.Comparison.tables, table, plot)
+    with fitting():
+        result = api.compare(data, methods=methods or (), links=links or (), **keywords(model, tests, reading))
+    destination.deliver(result)

@@ -1,0 +1,51 @@
+from typing import Annotated
+
+import typer
+
+from clmfit.cli.messages import progress
+from clmfit.cli.options import (
+    FileOptions,
+    Model,
+    OutputOptions,
+    SavedConfidence,
+    keywords,
+    option,
+    plot_option,
+    require_one_pipe,
+)
+
+EXAMPLES = """
+clmfit effects model.json wine.csv
+clmfit fit wine.csv --response rating --covariates temp --format json | clmfit effects - wine.csv
+"""
+
+
+def command(
+    *,
+    model: Model,
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="The rows to average over; - is standard input.", show_default=False)
+    ],
+    weights: Annotated[
+        str | None, option("Rows", "COL", "Frequency weights.", default="the fit's weights or counts")
+    ] = None,
+    confidence: SavedConfidence = None,
+    output: OutputOptions,
+    table: Annotated[str | None, option("Output", "NAME", "The table that CSV holds.", default="effects")] = None,
+    plot: Annotated[str | None, plot_option("the effects on each level")] = None,
+    reading: FileOptions,
+) -> None:
+    """Average effects on the probability of each category.
+
+    A number gets the derivative per unit of the file. A factor gets each level's contrast with the baseline, and their ordinal superiority.
+    """
+    from clmfit import api
+    from clmfit.cli.output import Destination
+    from clmfit.results.effects import Effects
+
+    require_one_pipe(model, file)
+    destination = Destination(output, [model, file], Effects.tables, table, plot)
+    fit = api.load(model)
+    with progress("Averaging"):
+        result = fit.effects(file, weights=weights, confidence=confidence, **keywords(reading))
+    destination.deliver(result)

@@ -1,0 +1,63 @@
+from typing import Annotated
+
+from clmfit.cli.messages import progress
+from clmfit.cli.options import (
+    File,
+    FileOptions,
+    Methods,
+    ModelOptions,
+    OutputOptions,
+    WorkerOptions,
+    choice,
+    data_source,
+    keywords,
+    option,
+    plot_option,
+    table_option,
+)
+
+EXAMPLES = """
+clmfit simulate wine.csv --response rating --covariates temp,contact --replicates 10000 --seed 1
+clmfit simulate separated.csv --counts 1..4 --covariates x --truth-method rb --plot bias.png
+"""
+
+
+def command(
+    *,
+    file: File = None,
+    replicates: Annotated[int, option("Simulation", "N", "The number of simulated data sets.")] = 1000,
+    seed: Annotated[
+        int | None,
+        option(
+            "Simulation", "N", "The same seed gives the same result on any workers.", default="random, and reported"
+        ),
+    ] = None,
+    truth_method: Annotated[str, choice("Simulation", "The fit to simulate from", ("ml", "bc", "rb", "median"))] = "ml",
+    model: ModelOptions,
+    methods: Methods = None,
+    output: OutputOptions,
+    table: Annotated[str | None, table_option("results", "counts")] = None,
+    plot: Annotated[str | None, plot_option("bias, mean squared error, coverage and infinite estimates")] = None,
+    workers: WorkerOptions,
+    reading: FileOptions,
+) -> None:
+    """Bias, mean squared error and coverage under a fitted model.
+
+    Draws new responses at the file's own covariates. Replicates with infinite estimates or no fit are left out for that method, and counted.
+    """
+    from clmfit import api
+    from clmfit.cli.output import Destination
+
+    data = data_source(file)
+    destination = Destination(output, [data], api.Simulation.tables, table, plot)
+    with progress("Simulating") as update:
+        result = api.simulate(
+            data,
+            methods=methods or (),
+            replicates=replicates,
+            seed=seed,
+            truth_method=truth_method,
+            executor=api.Executor(workers.jobs, workers.scheduler, update),
+            **keywords(model, reading),
+        )
+    destination.deliver(result)

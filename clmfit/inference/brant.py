@@ -1,0 +1,100 @@
+"""The test of Brant (1990): do separate logistic regressions, one for each threshold, have the same slopes?"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.estimation.estimates import Estimates, Outcome
+from clmfit.estimation.estimators import Estimator
+from clmfit.inference.analysis import Analysis
+from clmfit.inference.explanations import listing
+from clmfit.inference.records import HypothesisTest
+from clmfit.inference.testing import Unavailable
+from clmfit.limits import MAX_PARAMETERS
+from clmfit.model.adjustments import all_cells
+from clmfit.model.algebra import invert
+from clmfit.model.problem import Problem
+
+
+def brant_tests(analysis: Analysis, groups: Mapping[str, Sequence[str]]) -> dict[str, HypothesisTest]:
+    """Test each labelled group of location terms."""
+    try:
+        regressions = _Regressions(analysis)
+    except Unavailable as reason:
+        return {label: HypothesisTest("parallel", label, "brant", note=str(reason)) for label in groups}
+    records = {}
+    for label, terms in groups.items():
+        try:
+            records[label] = HypothesisTest.of("parallel", label, "brant", *regressions.compare(terms))
+        except Unavailable as reason:
+            records[label] = HypothesisTest("parallel", label, "brant", note=str(reason))
+    return records
+
+
+class _Regressions:
+    def __init__(self, analysis: Analysis) -> None:
+        self.layout = layout = analysis.design.layout
+        problem, observed = analysis.design.problem, analysis.design.problem.category_totals[0] > 0
+        self.splits = np.flatnonzero(observed)[:-1]
+        obstacles = {
+            "With two categories there is nothing to test.": len(self.splits) < 2,
+            "The Brant test cannot allow for clustering; the Wald test does.": analysis.n_clusters,
+            "The Brant test is for models without scale terms.": layout.scale,
+            "The model is too large for the Brant test.": len(self.splits) * len(layout.reporting.single)
+            > MAX_PARAMETERS,
+        }
+        if reason := next((reason for reason, holds in obstacles.items() if holds), None):
+            raise Unavailable(reason)
+        counts, predictor = problem.counts(), replace(problem.predictor, n_thresholds=1)
+        self.fits: list[Estimates] = []
+        for split in self.splits:
+            halves = np.stack([counts[:, : split + 1].sum(axis=1), counts[:, split + 1 :].sum(axis=1)], axis=1)
+            binary = Problem.from_counts(problem.link, predictor, halves)
+            (fit,) = Estimator(binary, layout.reporting, analysis.settings.control).fit("ml")
+            if fit.outcome[0] != Outcome.FITTED or np.isnan(fit.covariance).any():
+                raise Unavailable(f"The logistic regression at {layout.threshold_names[split]} did not converge.")
+            self.fits.append(fit)
+        self.score_covariance = self._score_covariance()
+
+    def _score_covariance(self) -> Array:
+        """Block s, t is X' diag(m gamma_s (1 - gamma_t)) X, for s <= t."""
+        problems = [fit.problem for fit in self.fits if fit.problem]
+        size, total = problems[0].predictor.n_parameters, np.zeros(())
+        for index, chunk in enumerate(problems[0].chunks):
+            with np.errstate(all="ignore"):
+                cells = [
+                    all_cells(problem, problem.chunks[index], fit.parameters).probability[0]
+                    for problem, fit in zip(problems, self.fits, strict=True)
+                ]
+            columns = chunk.predictor.linear(np.eye(size))[:, 0]
+            below, above = (np.vstack([columns * shares[side] for shares in cells]) for side in (0, 1))
+            total = total + (below * chunk.totals[0]) @ above.T
+        split = np.arange(len(total)) // size
+        return np.where(split[:, None] <= split, total, total.T)
+
+    def compare(self, terms: Sequence[str]) -> tuple[float, int]:
+        layout = self.layout
+        shift = (len(layout.levels) - 2) * layout.reporting.width
+        chosen = [p for p in layout.parameters if p.kind == "location" and p.term in terms]
+        positions = [parameter.position - shift for parameter in chosen if parameter.position is not None]
+        if not positions:
+            raise Unavailable("The term is aliased.")
+        infinite = [
+            layout.threshold_names[split]
+            for split, fit in zip(self.splits, self.fits, strict=True)
+            if (fit.signs[positions] != 0).any()
+        ]
+        if infinite:
+            raise Unavailable(f"The effect is infinite in the logistic regression at {listing(infinite)}.")
+        size, count = len(layout.reporting.single), len(positions)
+        influence = np.zeros((len(self.fits), count, len(self.score_covariance)))
+        for index, fit in enumerate(self.fits):
+            influence[index, :, index * size : (index + 1) * size] = fit.reported[positions] @ fit.covariance[0]
+        steps = np.diff([fit.values()[0, positions] for fit in self.fits], axis=0).ravel()
+        rows = np.diff(influence, axis=0).reshape(len(steps), -1)
+        inverse, definite = invert((rows @ self.score_covariance @ rows.T)[None])
+        if not definite[0]:
+            raise Unavailable("The covariance of the separate regressions is not positive definite.")
+        return steps @ inverse[0] @ steps, len(steps)

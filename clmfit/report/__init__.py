@@ -1,0 +1,1 @@
+"""Results as terminal text, Markdown, HTML, JSON, CSV and plots. Users' text stays text in each."""

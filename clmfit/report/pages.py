@@ -1,0 +1,61 @@
+"""The page for each kind of result."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from clmfit.report.fit_pages import check_page, comparison_page, fit_page
+from clmfit.report.numbers import cell, number
+from clmfit.report.page import Facts, Page, Table
+from clmfit.report.probability_pages import effects_page, prediction_page
+from clmfit.report.study_pages import enumeration_page, simulation_page
+from clmfit.results.base import Result
+from clmfit.results.check import Check
+from clmfit.results.comparison import Comparison
+from clmfit.results.effects import Effects
+from clmfit.results.fit import Fit
+from clmfit.results.prediction import Prediction
+from clmfit.studies.enumeration import Enumeration
+from clmfit.studies.simulation import Simulation
+
+_PAGES: dict[type, Callable[[Any], Page]] = {
+    Fit: fit_page,
+    Check: check_page,
+    Comparison: comparison_page,
+    Prediction: prediction_page,
+    Effects: effects_page,
+    Simulation: simulation_page,
+    Enumeration: enumeration_page,
+}
+
+
+def page_for(result: Result, table: str | None = None) -> Page:
+    """Return the whole report, or one of its further tables alone."""
+    if table not in (None, result.tables[0]):
+        return Page(f"Table: {table}", [frame_table(result.to_frame(table))])
+    return _PAGES[type(result)](result)
+
+
+def page_with_warnings(result: Result, table: str | None = None) -> Page:
+    page = page_for(result, table)
+    if result.warnings:
+        page.blocks.append(Facts([("Warning", notice.message) for notice in result.warnings]))
+    return page
+
+
+def frame_table(frame: pd.DataFrame, keys: int = 1) -> Table:
+    if frame.index.name:
+        frame = frame.reset_index(allow_duplicates=True)
+    columns: list[Sequence[str]] = [_column(values) for _, values in frame.items()]
+    align = "".join("r" if kind.kind in "if" else "l" for kind in frame.dtypes)
+    return Table([str(name) for name in frame.columns], list(zip(*columns, strict=True)), align, keys)
+
+
+def _column(values: pd.Series) -> list[str]:
+    present = values.dropna()
+    fractional = values.dtype.kind == "f" and not (present.round() == present).all()
+    show = number if fractional else cell
+    return [
+        "" if missing else show(value) for value, missing in zip(values.tolist(), values.isna().tolist(), strict=True)
+    ]

@@ -1,0 +1,162 @@
+"""Many fits from one reading of a file: per group, per response and per candidate covariate."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, repeat
+
+from clmfit import choices
+from clmfit.design.interpret import interpret, text_columns
+from clmfit.design.names import match_columns
+from clmfit.design.observations import Observations
+from clmfit.design.predictors import read_predictor
+from clmfit.design.spec import Formula, ModelSpec, Words
+from clmfit.design.terms import resolve
+from clmfit.errors import ClmfitError, InputError, Notice
+from clmfit.reading import ReadOptions, open_source
+from clmfit.reading.opening import Data
+from clmfit.reading.quoting import plural, quote
+from clmfit.results.base import Row
+from clmfit.results.fit import fit_observations
+from clmfit.settings import Settings, choose
+from clmfit.studies.executors import Executor
+from clmfit.studies.groups import find_groups
+from clmfit.studies.multiplicity import with_adjusted_p_values
+
+_ROWS_PER_TASK = 20_000
+_MOST_FITS_PER_TASK = 8
+
+_Job = tuple[Row, Observations | ClmfitError]
+
+
+@dataclass(frozen=True)
+class _Fitter:
+    settings: Settings
+
+    def __call__(self, jobs: Sequence[_Job]) -> list[Row]:
+        return [keys | self._fit(observations) for keys, observations in jobs]
+
+    def _fit(self, observations: Observations | ClmfitError) -> Row:
+        try:
+            if isinstance(observations, ClmfitError):
+                raise observations
+            return fit_observations(observations, self.settings).to_dict()
+        except ClmfitError as error:
+            return {"error": str(error)}
+
+
+class Batch:
+    """Iterating yields a record for each fit: by response, then by candidate, then by group.
+
+    A record has the keys `group`, `response` and `covariate`, and then a fit's JSON or an `error`.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        spec: ModelSpec,
+        options: ReadOptions,
+        settings: Settings,
+        by: Words,
+        each: Words,
+        adjust: str | None,
+        executor: Executor,
+    ) -> None:
+        self.settings, self.executor = settings, executor
+        self.adjust = adjust and choose("--adjust", adjust, choices.Adjustment)
+        with open_source(data, options) as source:
+            self.responses = match_columns(spec.response or (), source.header, "--response")
+            self.by, self.each = match_columns(by, source.header, "--by"), match_columns(each, source.header, "--each")
+            self.formula = formula = resolve(
+                replace(spec, response=next(iter(self.responses), None)), source.header, self.each
+            )
+            self._refuse_clashes()
+            columns = dict.fromkeys((*formula.columns, *self.responses, *self.by, *self.each))
+            self.table = source.read(
+                list(columns), text_columns(formula).union(self.responses, self.by), formula.na or ()
+            )
+        # What would spoil every fit is an error of the whole batch.
+        for name in formula.predictors:
+            read_predictor(self.table, name, formula)
+        if len(self.responses) < 2:
+            interpret(self.table, formula)
+        self.groups = find_groups(self.table, self.by, formula) if self.by else None
+        self.size = (len(self.responses) or 1) * (len(self.each) or 1) * (len(self.groups.labels) if self.groups else 1)
+        self.n_failed = 0
+        self._of_file = dict.fromkeys(self.groups.notices if self.groups else ())
+        self._of_fits: dict[str, tuple[int, str, str]] = {}
+
+    def _refuse_clashes(self) -> None:
+        formula = self.formula
+        roles = {
+            "--response": self.responses,
+            "--by": self.by,
+            "--each": self.each,
+            "the rest of the model": [name for name in formula.columns if name != formula.response],
+        }
+        owners: dict[str, str] = {}
+        for role, names in roles.items():
+            for name in names:
+                if owners.setdefault(name, role) != role:
+                    raise InputError(f"{quote(name)} is in both {owners[name]} and {role}. Remove it from one.")
+
+    def _formulas(self) -> Iterator[tuple[Row, Formula]]:
+        formula = self.formula
+        for response in self.responses or (None,):
+            for covariate in self.each or (None,):
+                location = formula.location if covariate is None else (*formula.location, (covariate,))
+                keys = {"group": None, "response": response, "covariate": covariate}
+                yield keys, replace(formula, response=response, location=location)
+
+    def _jobs(self) -> Iterator[_Job]:
+        """The whole file decides the levels of the scale and the type of each column, so that groups agree."""
+        for keys, formula in self._formulas():
+            whole: Observations | ClmfitError
+            try:
+                whole = interpret(self.table, formula)
+            except InputError as error:
+                whole = error
+            if self.groups is None:
+                yield keys, whole
+                continue
+            if isinstance(whole, Observations):
+                self._of_file |= dict.fromkeys(notice for notice in whole.notices if notice.code != "rows_dropped")
+            parts = self.groups.split(whole) if isinstance(whole, Observations) else repeat(whole)
+            for labels, part in zip(self.groups.labels, parts, strict=False):
+                yield keys | {"group": ", ".join(labels.values()), "by": labels}, part
+
+    def _records(self) -> Iterator[Row]:
+        rows = len(self.table) // (len(self.groups.labels) if self.groups else 1)
+        size, jobs = min(max(_ROWS_PER_TASK // max(rows, 1), 1), _MOST_FITS_PER_TASK, self.size // 16 + 1), self._jobs()
+        tasks = iter(lambda: list(islice(jobs, size)), [])
+        for records in self.executor.run(_Fitter(self.settings), tasks, -(-self.size // size)):
+            for record in records:
+                self._note(record)
+                yield record
+
+    def __iter__(self) -> Iterator[Row]:
+        self.n_failed, self._of_fits = 0, {}
+        return with_adjusted_p_values(self._records(), self.adjust) if self.adjust else self._records()
+
+    def _note(self, record: Row) -> None:
+        self.n_failed += "error" in record
+        found = (
+            {"fit_failed": record["error"]}
+            if "error" in record
+            else {w["code"]: w["message"] for w in record["warnings"]}
+        )
+        varying = {"response": len(self.responses) > 1, "covariate": self.each, "group": self.by}
+        where = ", ".join(f"{key} {record[key]}" for key, varies in varying.items() if varies) or "the fit"
+        for code, message in found.items():
+            count, *first = self._of_fits.get(code, (0, where, message))
+            self._of_fits[code] = count + 1, first[0], first[1]
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """The file's warnings, and one for each kind that the fits so far have had."""
+        return [*islice(self._of_file, 20)] + [
+            Notice(
+                code,
+                f"{count:,} of {plural(self.size, 'fit')}{' failed' * (code == 'fit_failed')}, first for {where}: {message}",
+            )
+            for code, (count, where, message) in self._of_fits.items()
+        ]

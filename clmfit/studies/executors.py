@@ -1,0 +1,118 @@
+"""Runs independent tasks here, on local processes or on Dask, and yields their results in order.
+
+A task never depends on who runs it, and each runs on one thread, so the results are the same everywhere.
+"""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, Protocol, TypeVar
+
+from clmfit.errors import FitError, InputError
+from clmfit.model.sweep import available_cores, single_threaded
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+# Forking is cheap, while a spawned process must import NumPy anew.
+_FORKS = sys.platform == "linux"
+_SECONDS_WORTH_SHARING = 0.4 if _FORKS else 3.0
+
+_work: Callable[[Any], Any]  # in a worker process
+
+
+class Pending(Protocol):
+    def result(self) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Executor:
+    """`jobs` is None for all cores if the work is large enough. `progress` gets the tasks done and their total."""
+
+    jobs: int | None = 1
+    scheduler: str | None = None
+    progress: Callable[[int, int], None] | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise InputError(f"--jobs cannot be {self.jobs}. Give 1 or more, or leave it out to use all cores.")
+
+    def run(self, work: Callable[[Task], Outcome], tasks: Iterable[Task], count: int) -> Iterator[Outcome]:
+        """`work` is sent to each worker once, so it should hold whatever the tasks share."""
+        for done, outcome in enumerate(self._outcomes(work, iter(tasks), count), 1):
+            if self.progress:
+                self.progress(done, count)
+            yield outcome
+
+    def _outcomes(self, work: Callable[[Task], Outcome], tasks: Iterator[Task], count: int) -> Iterator[Outcome]:
+        if self.scheduler is not None:
+            from clmfit.studies.cluster import on_cluster
+
+            yield from on_cluster(self.scheduler, work, tasks)
+            return
+        jobs, done, started = self.jobs or available_cores(), 0, time.perf_counter()
+        while jobs == 1 or count - done < 2 or (self.jobs is None and not _worth_sharing(started, done, count)):
+            if not (following := list(islice(tasks, 1))):
+                return
+            yield run_alone(work, following[0])
+            done += 1
+        yield from _on_processes(work, tasks, min(jobs, count - done, 4 * available_cores()))
+
+
+def _worth_sharing(started: float, done: int, count: int) -> bool:
+    return done > 0 and (time.perf_counter() - started) / done * (count - done) > _SECONDS_WORTH_SHARING
+
+
+def run_alone(work: Callable[[Task], Outcome], task: Task) -> Outcome:
+    with single_threaded():
+        return work(task)
+
+
+def in_order(submit: Callable[[Task], Pending], tasks: Iterator[Task], ahead: Callable[[], int]) -> Iterator[Any]:
+    """Keep only a few tasks in flight, so that memory does not grow with their number."""
+    pending: deque[Pending] = deque()
+    while True:
+        pending.extend(map(submit, islice(tasks, max(ahead() - len(pending), 0))))
+        if not pending:
+            return
+        yield pending.popleft().result()
+
+
+def _on_processes(work: Callable[[Task], Outcome], tasks: Iterator[Task], jobs: int) -> Iterator[Outcome]:
+    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    with ExitStack() as cleanup:
+        pool = ProcessPoolExecutor(jobs, get_context("fork" if _FORKS else "spawn"), _start_worker, (work,))
+        cleanup.callback(pool.shutdown, cancel_futures=True)
+        try:
+            yield from in_order(lambda task: pool.submit(_run_task, task), tasks, lambda: 4 * jobs)
+        except BrokenProcessPool:
+            raise FitError("A worker process was killed, perhaps for lack of memory. Try a smaller --jobs.") from None
+
+
+def _start_worker(work: Callable[[Any], Any]) -> None:
+    from multiprocessing import parent_process
+
+    global _work
+    _work = work
+    for interruption in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(interruption, signal.SIG_DFL)  # end without a traceback
+
+    def follow_parent() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _run_task(task: object) -> object:
+    return run_alone(_work, task)

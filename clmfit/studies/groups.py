@@ -1,0 +1,95 @@
+"""The groups of rows that `--by` names, and each group's share of the observations."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.design.factors import group_labels, sort_key
+from clmfit.design.labels import read_labels
+from clmfit.design.observations import Factor, Observations
+from clmfit.design.spec import Formula
+from clmfit.design.totals import find_totals
+from clmfit.errors import InputError, Notice
+from clmfit.reading import Table
+from clmfit.reading.quoting import plural, quote
+
+
+@dataclass(frozen=True)
+class Groups:
+    labels: list[dict[str, str]]  # each group's value in each column, in sorted order
+    of_row: Array  # -1 for a row that is in no group
+    notices: list[Notice]
+
+    def split(self, observations: Observations) -> Iterator[Observations | InputError]:
+        """The file's warnings stay with the batch. Each group gets those that concern it alone."""
+        kept, dropped = self.of_row[observations.positions], self.of_row[observations.dropped]
+        order = np.argsort(kept, kind="stable")
+        bounds = np.searchsorted(kept[order], np.arange(len(self.labels) + 1))
+        for group in range(len(self.labels)):
+            rows = order[bounds[group] : bounds[group + 1]]
+            if len(rows):
+                yield _subset(observations, rows, observations.dropped[dropped == group])
+            else:
+                yield InputError(
+                    "No row of this group is complete and has a positive weight. Check its missing values."
+                )
+
+
+def find_groups(table: Table, by: Sequence[str], formula: Formula) -> Groups:
+    codes, names, notices = [], [], []
+    totals_row = find_totals(table, formula)[0]
+    present = np.arange(len(table)) != totals_row
+    for name in by:
+        labels = read_labels(table, name, formula.na)
+        if (missing := (labels.codes < 0) & present).any():
+            problem = f"{quote(name)} is missing in {plural(int(missing.sum()), 'row')}, first on {table.locate(int(missing.argmax()))}"
+            if formula.missing == "error" or (missing == present).all():
+                raise InputError(f"{problem}. Fill it in, or remove those rows.")
+            notices.append(Notice("rows_dropped", f"{problem}. Those rows are in no group."))
+        present &= ~missing
+        merged = group_labels(labels, formula.keep_case, as_codes=True)
+        order = sorted(range(len(merged.names)), key=[sort_key(label) for label in merged.names].__getitem__)
+        codes.append(labels.spread(np.argsort(order)[merged.of_label], -1))
+        names.append([merged.names[position] for position in order])
+        notices += merged.notices
+    of_row = np.full(len(table), -1)
+    distinct, inverse = np.unique(np.column_stack(codes)[present], axis=0, return_inverse=True)
+    of_row[present] = inverse.ravel()
+    values = [{name: names[column][row[column]] for column, name in enumerate(by)} for row in distinct]
+    return Groups(values, of_row, notices)
+
+
+def _subset(whole: Observations, rows: Array, dropped: Array) -> Observations:
+    def take(values: Array | None) -> Array | None:
+        return None if values is None else values[rows]
+
+    notices = (
+        [Notice("rows_dropped", f"Dropped {plural(len(dropped), 'row')} with missing values.")] if len(dropped) else []
+    )
+    predictors: dict[str, Array | Factor] = {}
+    for name, column in whole.predictors.items():
+        if not isinstance(column, Factor):
+            predictors[name] = column[rows]
+            continue
+        present, codes = np.unique(column.codes[rows], return_inverse=True)
+        predictors[name] = Factor(codes, tuple(column.levels[code] for code in present))
+        if present[0] and len(present) > 1:
+            message = (
+                f"This group has no {quote(column.levels[0])} in {quote(name)}, so its effects compare with "
+                f"{quote(column.levels[present[0]])}. --reference sets a baseline that all groups have."
+            )
+            notices.append(Notice("baseline_changed", message))
+    return replace(
+        whole,
+        category=take(whole.category),
+        counts=take(whole.counts),
+        weights=take(whole.weights),
+        predictors=predictors,
+        offset=take(whole.offset),
+        cluster=None if whole.cluster is None else np.unique(whole.cluster[rows], return_inverse=True)[1],
+        positions=whole.positions[rows],
+        dropped=dropped,
+        notices=tuple(notices),
+    )

@@ -1,0 +1,91 @@
+"""Fits a batch of tables by several methods, and keeps what a study needs of each fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.estimation.control import Control
+from clmfit.estimation.empirical import empirical_logit
+from clmfit.estimation.estimates import Estimates, Outcome
+from clmfit.estimation.estimators import estimators
+from clmfit.inference.covariance import covariance
+from clmfit.inference.intervals import interval_ends
+from clmfit.model.adjustments import all_cells
+from clmfit.model.problem import Problem
+from clmfit.model.reporting import Reporting
+
+
+@dataclass(frozen=True)
+class Fits:
+    """One method's fits. The first axis runs over the tables, and the second over the parameters asked for."""
+
+    estimate: Array  # infinite or NaN where it is not finite
+    std_error: Array
+    not_finite: Array  # per table: the effects are infinite or undetermined
+    failed: Array  # per table: no fit was found
+    probability: Array | None  # (tables, categories, rows)
+
+
+@dataclass(frozen=True)
+class Plan:
+    methods: Sequence[str]
+    reporting: Reporting
+    positions: Array  # of the reported parameters that are wanted
+    control: Control = Control()
+    vcov: str = "expected"
+    intervals: Sequence[str] = ()  # other than Wald's
+    confidence: float = 0.95
+    probabilities: bool = False
+    distance: float = 1.0  # for `el`: the second row's covariate minus the first's
+
+
+def fit_tables(problem: Problem, plan: Plan) -> tuple[dict[str, Fits], dict[str, Array]]:
+    """Return each method's fits, and the ends of each kind of interval, which do not depend on the method."""
+    tables, categories = problem.category_totals.shape
+    shape = (tables, len(plan.positions))
+    fits = {
+        method: Fits(
+            np.full(shape, np.nan),
+            np.full(shape, np.nan),
+            np.zeros(tables, bool),
+            np.zeros(tables, bool),
+            np.full((tables, categories, problem.predictor.n_rows), np.nan) if plan.probabilities else None,
+        )
+        for method in plan.methods
+    }
+    ends = {kind: np.full((*shape, 2), np.nan) for kind in plan.intervals}
+    for members, estimator in estimators(problem, plan.reporting, plan.control):
+        for method in plan.methods:
+            for part in () if method == "el" else estimator.fit(method):
+                _store(fits[method], members[part.members], part, plan)
+        for kind in plan.intervals:
+            ends[kind][members] = interval_ends(estimator, plan.positions, kind, plan.confidence)
+    if "el" in fits:
+        shift, variance = empirical_logit(problem.counts())
+        fits["el"].estimate[:, -1] = shift / plan.distance
+        fits["el"].std_error[:, -1] = np.sqrt(variance) / abs(plan.distance)
+    return fits, ends
+
+
+def _store(fits: Fits, tables: Array, part: Estimates, plan: Plan) -> None:
+    problem, fitted = part.problem, part.outcome == Outcome.FITTED
+    fits.estimate[tables] = part.values()[:, plan.positions]
+    if problem is None or problem.recession is not None:
+        fits.not_finite[tables] = True
+    else:
+        with np.errstate(all="ignore"):
+            matrices = covariance(part, plan.vcov)
+            fits.std_error[tables] = part.std_errors(matrices)[:, plan.positions]
+        fits.failed[tables] = ~fitted | np.isnan(matrices).any(axis=(1, 2))
+    if fits.probability is not None and fitted.any():
+        shares = np.zeros((fitted.sum(), *fits.probability.shape[1:]))
+        if problem is None:
+            shares[:, part.kept] = 1
+        else:
+            with np.errstate(all="ignore"):
+                some = problem.members(np.flatnonzero(fitted))
+                cells = [all_cells(some, chunk, part.parameters[fitted]).probability for chunk in some.chunks]
+            shares[:, part.kept] = np.concatenate(cells, axis=2)
+        fits.probability[tables[fitted]] = np.where(shares > 1e-100, shares, 0)
