@@ -54,7 +54,8 @@ class DelimitedSource(Source):
     def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
         positions = {name: self.position(name) for name in columns}
         # pandas would match a numeric marker by value, under its own idea of the decimal mark.
-        missing = sorted(MISSING_NUMBERS | {word for word in na if not is_number(word)})
+        # SPSS writes a gap as one space.
+        missing = sorted(MISSING_NUMBERS | {" "} | {word for word in na if not is_number(word)})
         words = {column for name, column in positions.items() if name in text or self._starts_as_text(column, missing)}
         numeric = set(positions.values()) - words
         values, survey = self._collect(numeric, words, missing)

@@ -81,7 +81,7 @@ def join_header(rows: Sequence[Cells]) -> tuple[list[str], int]:
             names[column] = name if item.strip() in _WHOLE_QUESTION else f"{question} - {item.strip()}"
         return names, 2
     for position, cells in enumerate(rows[1:3], 1):
-        if all(cells[column].startswith(_IMPORT_ID) for column in filled(cells)):
+        if {cells[column].startswith(_IMPORT_ID) for column in filled(cells)} == {True}:
             return names, position + 1
     # In a workbook, Qualtrics leaves out the row of import ids.
     if len(rows) > 1 and not {("ResponseId", "Response ID"), ("StartDate", "Start Date")}.isdisjoint(

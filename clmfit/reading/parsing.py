@@ -41,30 +41,42 @@ def parse_columns(
         dialect,
         usecols=[*numeric, *text],
         # Not "category": some versions of pandas then turn 01 into 1 and TRUE into True.
-        dtype={str(column): object for column in text},
+        dtype={column: object for column in text},
         keep_default_na=False,
-        na_values={str(column): missing for column in numeric} if text else missing,
+        na_values={column: missing for column in numeric} if text else missing,
         decimal=mark,
         **exact,
     )
     # A point may group thousands, and then only the text can tell 1.200 from 1.2.
     doubtful_points = not notation.trusts_points and (mark == "." or bool(exact)) and b"." in block.data
-    columns: dict[int, Any] = {
-        column: pd.factorize(frame[str(column)].to_numpy(), use_na_sentinel=False) for column in text
-    }
+    columns: dict[int, Any] = {column: pd.factorize(frame[column].to_numpy()) for column in text}
     for column in numeric:
-        values = frame[str(column)]
+        values = frame[column]
         kind = values.dtype.kind
         columns[column] = values.to_numpy() if kind == "i" or (kind == "f" and not doubtful_points) else None
     return columns
 
 
+class _Bytes:
+    """Hands the parser bytes as they are. Given a `BytesIO`, pandas would decode them only to encode them again."""
+
+    def __init__(self, header: bytes, data: bytes) -> None:
+        self._header, self._data = header, io.BytesIO(data)
+
+    def read(self, size: int = -1) -> bytes:
+        header, self._header = self._header, b""
+        return header or self._data.read(size)
+
+
 def _parse(block: Block, dialect: Dialect, **options: Any) -> pd.DataFrame:
     # A header as wide as the widest row stops pandas from making an index out of surplus fields.
-    header = dialect.delimiter.join(map(str, range(max(dialect.widths)))) + "\n"
+    names = range(max(dialect.widths))
+    header = dialect.delimiter.join(map(str, names)) + "\n"
     try:
         frame: pd.DataFrame = pd.read_csv(
-            io.BytesIO(header.encode() + block.data),
+            _Bytes(header.encode(), block.data),
+            header=0,
+            names=names,
             sep=dialect.delimiter,
             engine="c",
             index_col=False,
@@ -136,7 +148,7 @@ class GrowingColumn:
     def extend(self, piece: Any) -> None:
         if self._codes is not None:
             codes, distinct = piece
-            labels = (label if isinstance(label, str) else "" for label in distinct)
+            labels = distinct.tolist() + ([""] if codes.min() < 0 else [])
             piece = np.array([self._codes.setdefault(label, len(self._codes)) for label in labels])[codes]
         end = self._size + len(piece)
         if end > len(self._values):

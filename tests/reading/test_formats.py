@@ -121,6 +121,11 @@ def test_a_true_number_in_a_workbook_is_never_taken_for_thousands():
     assert list(warnings(observations)) == ["rows_dropped"]
 
 
+def test_a_row_of_spreadsheet_errors_is_missing_and_costs_no_other_row():
+    observations = read(workbook(a=[*CELLS[:2], ["#N/A"] * 3, *CELLS[2:]]), **MODEL)
+    assert (values(observations), observations.n_dropped) == (VALUES, 1)
+
+
 def test_sheets():
     data = workbook(Other=[["y"], [8], [9]], Wine=CELLS)
     assert_mentions(warnings(read(data))["sheet_chosen"], "'Other'", "--sheet")
@@ -155,6 +160,18 @@ def test_codes_are_used_where_only_some_have_labels(labelled):
     observations = read(labelled(FRAME, y={1: "worst", 3: "best"}), **MODEL)
     assert values(observations) == VALUES
     assert "1 = worst" in warnings(observations)["value_labels"]
+
+
+def test_values_that_spss_declares_missing_are_missing(tmp_path):
+    frame = pd.DataFrame({"y": [1, 2, 9, 1], "x": [5, 6, 7, -1]})
+    pytest.importorskip("pyreadstat").write_sav(
+        frame,
+        str(tmp_path / "data"),
+        variable_value_labels={"y": {1: "b", 2: "a", 9: "Refused"}, "x": {-1: "Unknown"}},
+        missing_ranges={"y": [9], "x": [-1]},
+    )
+    observations = read(tmp_path / "data", covariates="x")
+    assert (values(observations), list(warnings(observations))) == ({"y": ["b", "a"], "x": [5, 6]}, ["rows_dropped"])
 
 
 STARTS = {"xlrd": b"\xd0\xcf\x11\xe0", "pyarrow.parquet": b"PAR1\x15", "pyreadstat": b"$FL2"}

@@ -157,11 +157,17 @@ def test_line_numbers_count_every_line_of_the_file(end, block_bytes, monkeypatch
     assert "'oops' on line 10" in refusal(end.join(lines), **MODEL)
 
 
+def test_a_column_that_the_model_does_not_use_is_not_kept(tmp_path):
+    path = tmp_path / "data.csv"
+    path.write_text(delimited([[f"c{n}" for n in range(3000)], *[map(str, range(3000)) for _ in range(30)]]))
+    with open_source(path) as source:
+        assert source.read(["c2999", "c7"]).frame.to_dict("list") == {"c2999": [2999] * 30, "c7": [7] * 30}
+
+
 def test_chunks_give_every_cell_as_written(tmp_path):
     path = tmp_path / "data.csv"
     path.write_text("id,x\n007,1.50\n\nNA,\nTRUE,1e3\n")
     with open_source(path) as source:
         tables = list(source.chunks(2))
-        assert list(source.read(["x"]).frame) == ["x"]
     assert [table.frame.to_numpy().tolist() for table in tables] == [[["007", "1.50"], ["NA", ""]], [["TRUE", "1e3"]]]
     assert [tables[0].locate(1), tables[1].locate(0)] == ["line 4", "line 5"]
