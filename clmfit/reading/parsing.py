@@ -41,9 +41,9 @@ def parse_columns(
         dialect,
         usecols=[*numeric, *text],
         # Not "category": some versions of pandas then turn 01 into 1 and TRUE into True.
-        dtype={column: object for column in text},
+        dtype=dict.fromkeys(text, object),
         keep_default_na=False,
-        na_values={column: missing for column in numeric} if text else missing,
+        na_values=dict.fromkeys(numeric, missing) if text else missing,
         decimal=mark,
         **exact,
     )
