@@ -1,0 +1,115 @@
+"""Seeded sparse problems, with each answer verified by the dense evaluation.
+
+    python -m tests.stress [PROBLEMS [FAMILY ...]]
+
+prints the rates in docs/reliability.md, and fails on any wrong answer. The tests run a slice.
+"""
+
+import os
+import sys
+import warnings
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+import clmfit
+from tests.dense import Dense
+
+LOG_CONCAVE = ("logit", "probit", "cloglog", "loglog")
+FAMILIES = ("proportional", "nominal", "scale", "cauchit")
+METHODS = ("ml", "rb", "median")
+
+
+def make_problem(family, seed):
+    """6 to 30 observations in 2 to 7 categories, with up to 3 covariates whose effects are often strong."""
+    random = np.random.default_rng([FAMILIES.index(family), seed])
+    rows, categories, width = random.integers(6, 31), random.integers(2, 8), random.integers(1, 4)
+    draws = (
+        lambda: random.normal(size=rows).round(2),
+        lambda: random.integers(2, size=rows),
+        lambda: random.integers(4, size=rows),
+        lambda: random.exponential(size=rows).round(2),
+    )
+    x = np.zeros((rows, width))
+    while np.linalg.matrix_rank(x - x[0]) < width:
+        x = np.column_stack([draws[random.integers(4)]() for _ in range(width)]).astype(float)
+    latent = x @ random.normal(scale=random.choice([0.5, 2, 6]), size=width) + random.logistic(size=rows)
+    cuts = np.sort(random.normal(np.median(latent), latent.std(), categories - 1))
+    counts = np.eye(categories)[np.searchsorted(cuts, latent)]
+    link = "cauchit" if family == "cauchit" else LOG_CONCAVE[seed % 4]
+    if family == "nominal":
+        return Dense(counts, x[:, 1:], nominal=x[:, :1], link=link)
+    return Dense(counts, x, scale=x[:, :1] if family == "scale" else None, link=link)
+
+
+def fit_problem(model, method):
+    roles = {"covariates": model.location, "nominal": model.nominal, "scale": model.scale}
+    columns = {role: {f"{role}{j}": column for j, column in enumerate(matrix.T)} for role, matrix in roles.items()}
+    frame = pd.DataFrame({"y": model.counts.argmax(axis=1)} | {n: v for c in columns.values() for n, v in c.items()})
+    terms = {role: list(named) for role, named in columns.items()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", clmfit.ClmfitWarning)
+        return clmfit.fit(
+            frame, response="y", levels=range(model.q + 1), link=model.link, method=method, tests="none", **terms
+        )
+
+
+def verdict(model, method):
+    """Return "finite", "infinite" or "exit 3" for an answer that holds up, and otherwise what is wrong."""
+    try:
+        fit = fit_problem(model, method)
+    except clmfit.FitError:
+        return "exit 3"
+    kept = model.counts.any(axis=0)
+    if method != "ml":
+        kept[[0, -1]] = True
+    if kept.sum() == 1:
+        return "infinite" if all(c.status != "finite" for c in fit.coefficients) else "wrong status"
+    fitted = replace(model, counts=model.counts[:, kept])
+    names = {f"{level}|{level + 1}" for level in np.flatnonzero(kept)[:-1]}
+    coefficients = [c for c in fit.coefficients if "|" not in c.name or c.name.rpartition("@")[2] in names]
+    statuses = [c.status for c in coefficients]
+    if method == "ml" and not model.scale.size and statuses != fitted.statuses():
+        return "wrong status"
+    if set(statuses) != {"finite"}:
+        return "infinite" if method == "ml" else "wrong status"
+    delta = np.array([c.estimate for c in coefficients])
+    if (np.diff(fitted.eta(delta), axis=1) <= 0).any():
+        return "wrong order"
+    if not abs(fitted.statistic(delta, method)) < 1e-9:
+        return "wrong root"
+    std_errors = np.sqrt(np.diag(np.linalg.inv(fitted.information(delta))))
+    return "finite" if np.allclose([c.std_error for c in coefficients], std_errors, rtol=1e-4) else "wrong errors"
+
+
+def verdicts(family, seed):
+    model = make_problem(family, seed)
+    return {method: verdict(model, method) for method in METHODS}
+
+
+def acceptable(family, outcome):
+    return outcome in ("finite", "infinite") or (outcome == "exit 3" and family != "proportional")
+
+
+def main(problems, families):
+    faults = 0
+    with ProcessPoolExecutor() as pool:
+        for family in families:
+            tallies = {method: Counter() for method in METHODS}
+            for seed, found in enumerate(pool.map(verdicts, [family] * problems, range(problems), chunksize=20)):
+                for method, outcome in found.items():
+                    tallies[method][outcome] += 1
+                    if not acceptable(family, outcome):
+                        faults += 1
+                        print(f"{family} {seed} {method}: {outcome}", file=sys.stderr)
+            for method, tally in tallies.items():
+                print(family, method, *(f"{name} {count / problems:.2%}" for name, count in sorted(tally.items())), sep="\t")
+    return faults > 0
+
+
+if __name__ == "__main__":
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 10_000, sys.argv[2:] or FAMILIES))
