@@ -13,6 +13,7 @@ from clmfit.errors import InputError, Notice
 from clmfit.reading.numerals import is_number, plain_number
 from clmfit.reading.quoting import quote, quote_all
 
+_DECORATION = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+ ?/?>|&nbsp;|^\*\*(?=.+\*\*$)|(?<=\w)\*\*$")
 _ZERO_PADDED = re.compile(r"0\d+")
 
 
@@ -114,10 +115,10 @@ def make_factor(labels: Labels, reference: str | None, keep_case: bool) -> tuple
 
 
 def _lookalikes(labels: Labels, groups: Groups) -> list[Notice]:
-    """Point out levels that only a final stop, inner spaces or terminal colour codes tell apart."""
+    """Point out levels that only a final stop, inner spaces or leftover markup tell apart."""
     seen: dict[str, int] = {}
     for group, name in enumerate([] if groups.numeric else groups.names):
-        bare = " ".join(re.sub(r"\x1b\[[\d;]*m", "", name).rstrip(".,;").split())
+        bare = " ".join(_DECORATION.sub("", name).rstrip(".,;").split())
         other = seen.setdefault(bare, group)
         if other != group:
             pair = [label for label, owner in enumerate(groups.of_label) if owner in (group, other)]

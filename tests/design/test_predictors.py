@@ -97,8 +97,9 @@ def test_a_level_seen_only_in_dropped_rows_is_no_level():
     assert (observations.predictors["x"].levels, observations.n_dropped) == (("b", "c"), 1)
 
 
-def test_labels_that_nearly_match_are_reported():
-    assert "'New  York' on line 4" in warnings(read_x(["New York", "New York", "New  York"]))["similar_labels"]
+@pytest.mark.parametrize("cell", ["New  York", "New York.", "**New York**", "<b>New York</b>&nbsp;"])
+def test_labels_that_nearly_match_are_reported(cell):
+    assert f"'{cell}' on line 4" in warnings(read_x(["New York", "New York", cell]))["similar_labels"]
 
 
 NINETY = [str(number) for number in range(90)]
