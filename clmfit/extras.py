@@ -11,6 +11,6 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         return import_module(module)
     except ImportError:
         raise InputError(
-            f"{purpose} needs {module}, from the extra clmfit[{extra}]. "
-            f"Install it with pip install '.[{extra}]' in clmfit's source folder."
+            f"{purpose} needs {module.partition('.')[0]}. Install it with pip install 'clmfit[{extra}]' "
+            f"(from a checkout: pip install '.[{extra}]')."
         ) from None

@@ -106,7 +106,12 @@ def main(problems, families):
                         faults += 1
                         print(f"{family} {seed} {method}: {outcome}", file=sys.stderr)
             for method, tally in tallies.items():
-                print(family, method, *(f"{name} {count / problems:.2%}" for name, count in sorted(tally.items())), sep="\t")
+                print(
+                    family,
+                    method,
+                    *(f"{name} {count / problems:.2%}" for name, count in sorted(tally.items())),
+                    sep="\t",
+                )
     return faults > 0
 
 

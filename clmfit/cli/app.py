@@ -37,6 +37,8 @@ def _root(
 ) -> None:
     """Fit cumulative link models (ordinal regression) to CSV data, with estimates that stay finite.
 
+    Each command has its own --help and man page. --install-completion sets up completion in your shell.
+
     The exit status is 0 for a valid result, 2 if the command or the input is wrong, and 3 if there is no valid fit.
     """
 

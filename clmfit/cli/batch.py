@@ -46,7 +46,8 @@ def command(
 ) -> None:
     """Many fits from one file.
 
-    Fits each group, each of several --response columns, or each candidate. Off a terminal the default output is JSON Lines. A fit that fails is recorded and the rest go on; the exit status is then 3.
+    Fits each group, each of several --response columns, or each candidate. Off a terminal the default output is JSON
+    Lines. A fit that fails is recorded and the rest go on; the exit status is then 3.
     """
     from clmfit import api
     from clmfit.cli.output import Destination

@@ -31,7 +31,8 @@ def command(
 ) -> None:
     """Tests of the model's assumptions, term by term.
 
-    Tests proportional effects and constant scale for each term and overall, and the goodness of fit. It ends with what to try next.
+    Tests proportional effects and constant scale for each term and overall, and the goodness of fit. It ends with
+    what to try next.
     """
     from clmfit import api
     from clmfit.cli.output import Destination

@@ -37,7 +37,8 @@ def command(
 ) -> None:
     """Average effects on the probability of each category.
 
-    A number gets the derivative per unit of the file. A factor gets each level's contrast with the baseline, and their ordinal superiority.
+    A number gets the derivative per unit of the file. A factor gets each level's contrast with the baseline, and
+    their ordinal superiority.
     """
     from clmfit import api
     from clmfit.cli.output import Destination

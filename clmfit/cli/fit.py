@@ -32,7 +32,8 @@ def command(
 ) -> None:
     """Estimates, intervals and tests for one model.
 
-    A positive effect moves the response up the scale. The JSON output is also the saved model that predict and effects read.
+    A positive effect moves the response up the scale. The JSON output is also the saved model that predict and
+    effects read.
     """
     from clmfit import api
     from clmfit.cli.output import Destination

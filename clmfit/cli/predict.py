@@ -44,7 +44,8 @@ def command(
 ) -> None:
     """Category probabilities for new rows.
 
-    Without a file, factors that --at leaves out run through their levels, and numbers stay at their means. The long table has standard errors and intervals.
+    Without a file, factors that --at leaves out run through their levels, and numbers stay at their means. The long
+    table has standard errors and intervals.
     """
     from clmfit import api
     from clmfit.cli.output import Destination

@@ -43,7 +43,8 @@ def command(
 ) -> None:
     """Bias, mean squared error and coverage under a fitted model.
 
-    Draws new responses at the file's own covariates. Replicates with infinite estimates or no fit are left out for that method, and counted.
+    Draws new responses at the file's own covariates. Replicates with infinite estimates or no fit are left out for
+    that method, and counted.
     """
     from clmfit import api
     from clmfit.cli.output import Destination

@@ -61,7 +61,7 @@ class Conditioning:
         sizes = Stack(tuple(replace(part, values=np.abs(part.values)) for part in raw.parts))
         residuals = constant * self.aliases[:, :1] + raw.expand(self.aliases[:, 1:])
         scales = constant * np.abs(self.aliases[:, :1]) + sizes.expand(np.abs(self.aliases[:, 1:]))
-        return (np.abs(residuals) <= 1e-9 * scales).all(axis=0)
+        return np.asarray((np.abs(residuals) <= 1e-9 * scales).all(axis=0))
 
 
 def condition(raw: Stack, n_rows: int, shift: bool = True) -> Conditioning:
@@ -131,7 +131,8 @@ def _examine(raw: Stack, n_rows: int, centre: Array, spread: Array) -> tuple[Arr
     factor, step = np.zeros((0, size)), max(_SAMPLE_ROWS // 2, size)
     for start in range(0, n_rows, step):
         columns = _with_ones(raw, slice(start, start + step), centre, spread)
-        factor = np.linalg.qr(np.vstack([factor, np.vstack([_dense(part) for part in columns.parts]).T]), mode="r")
+        rows = np.vstack([_dense(part) for part in columns.parts]).T
+        factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
     norms = np.linalg.norm(factor, axis=0)
     noise = _OUR_ROUNDING * norms + _FILE_ROUNDING * norms[0] * np.append(0, np.abs(centre / spread))
 

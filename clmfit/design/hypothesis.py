@@ -82,8 +82,10 @@ class _Parser:
                 raise _error(self.text, "it is not linear in the parameters")
             if operator == "/":
                 left = left / right[-1]
+            elif right[:-1].any():
+                left = right * left[-1]
             else:
-                left = right * left[-1] if right[:-1].any() else left * right[-1]
+                left = left * right[-1]
         return left
 
     def _factor(self, depth: int) -> Array:

@@ -11,6 +11,8 @@ from clmfit.model.likelihood import likelihood
 from clmfit.model.problem import Problem
 
 _REACH = 4.0
+# Thresholds may cross on the way to a valid maximum, but if they stay crossed the likelihood is running away.
+_PATIENCE_WITH_CROSSING = 50
 
 
 @dataclass
@@ -80,5 +82,7 @@ def _climb(
             finished[better] |= suspect | settled
             done = moved[converged[moved]]
             point[done] += step[done]
+        if not barrier and iterations[active[0]] % _PATIENCE_WITH_CROSSING == 0:
+            finished |= problem.smallest_gap(point[active]) < 0
         active = active[~(finished | converged[active]) & (iterations[active] < control.max_iterations)]
     return Maximum(point, converged, iterations, value, covariance)

@@ -26,7 +26,7 @@ def advise(tests: Sequence[HypothesisTest], formula: Formula, level: float) -> s
             return f"The effect of {term} differs between thresholds, so try --nominal {shlex.quote(term)}."
         return f"The spread of the response depends on {term}, so try --scale {shlex.quote(term)}."
     if p_values.get(("goodness_of_fit", OVERALL), 1) < level:
-        return "The model fits the counts poorly though no single term is to blame, so try an interaction or another --link."
+        return "The model fits the counts poorly and no one term is to blame, so try an interaction or another --link."
     if min(p_values.get((kind, OVERALL), 1) for kind in ("parallel", "scale")) < level / 2:
         return "The terms together depart from the assumptions though none does alone, so try another --link."
     if needless := [key for key in relaxed if p_values.get(key, 0) > level]:

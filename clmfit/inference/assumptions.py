@@ -95,7 +95,7 @@ def scale_tests(base: Analysis) -> list[HypothesisTest]:
 def _far_from_zero(observations: Observations, terms: Sequence[Term]) -> tuple[str, ...]:
     """Name the numbers, such as years, that must be centred to be scale terms and can be without changing the model."""
     formula = observations.formula
-    linear = {frozenset(term) for term in formula.location + formula.nominal} | {frozenset()}
+    linear = {frozenset(term) for term in (*formula.location, *formula.nominal, ())}
     names = []
     for name in dict.fromkeys(name for term in terms for name in term):
         column = observations.predictors[name]

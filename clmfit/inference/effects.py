@@ -143,7 +143,7 @@ def _records(averager: _Averager, confidence: float) -> Iterator[Effect]:
 
     def figures(sums: Array) -> tuple[float, float]:
         mean = sums / averager.total
-        return float(mean[0]), float(np.sqrt(max(mean[1:] @ model.covariance @ mean[1:], 0)))
+        return float(mean[0]), max(float(mean[1:] @ model.covariance @ mean[1:]), 0) ** 0.5
 
     for key, cumulative in averager.cumulative.items():
         variable = model.layout.variables[key[0]]

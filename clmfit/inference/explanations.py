@@ -28,10 +28,8 @@ def failure(design: Design, estimates: Estimates, method: str) -> tuple[str, str
     if outcome == Outcome.THRESHOLDS_MEET:
         return _thresholds_meet(design, estimates)
     if outcome == Outcome.UNDEFINED:
-        return (
-            f"Bias correction is undefined because maximum likelihood is infinite: {not_finite(design, estimates.signs)}",
-            "Use --method rb, which stays finite.",
-        )
+        cause = "Bias correction is undefined because maximum likelihood is infinite"
+        return f"{cause}: {not_finite(design, estimates.signs)}", "Use --method rb, which stays finite."
     if outcome == Outcome.CORRECTION_CROSSES:
         return "Bias correction overshoots and puts the thresholds out of order", "Use --method rb."
     return _not_converged(design, estimates, method)
@@ -98,7 +96,7 @@ def notices(design: Design, estimates: Estimates) -> Iterator[Notice]:
         )
     last = len(layout.levels) - 1
     empty: dict[str, list[str]] = {}
-    for category in np.flatnonzero(design.problem.category_totals[0] == 0):
+    for category in map(int, np.flatnonzero(design.problem.category_totals[0] == 0)):
         if estimates.kept[category]:
             treatment = "Kept in the fit, with finite thresholds"
         elif estimates.kept[:category].any() and estimates.kept[category:].any():

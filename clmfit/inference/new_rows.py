@@ -21,6 +21,7 @@ from clmfit.reading.frames import FrameSource, spell
 from clmfit.reading.quoting import quote, quote_all
 from clmfit.settings import parse_numbers
 
+FEWEST_POINTS_FOR_A_CURVE = 5
 _CELLS_AT_A_TIME = 100_000
 
 
@@ -70,7 +71,11 @@ def profile_rows(model: FittedModel, at: At | None, vary: bool = False) -> Itera
     given = _parse_at(at or {}, inputs)
     unset = [name for name, variable in inputs.items() if name not in given and not variable.levels]
     notices = []
-    if vary and unset and all(len(given[name]) == 1 for name in given if not inputs[name].levels):
+    if (
+        vary
+        and unset
+        and all(len(given[name]) < FEWEST_POINTS_FOR_A_CURVE for name in given if not inputs[name].levels)
+    ):
         variable = inputs[unset.pop(0)]
         given[variable.name] = _values(variable, f"{variable.minimum}:{variable.maximum}:41")
     if unset:

@@ -67,7 +67,7 @@ class Forecaster:
                 predictor, determined = model.predictor(rows.values_in(present), len(present))
                 z = predictor.at(model.parameters[None])
                 figures, mode = self._figures(z)
-                valid = self._valid(rows, present, z, determined, np.isfinite(figures).all(axis=(0, 1)))
+                valid = self._valid(rows, present, z, determined, np.isfinite(figures.sum(axis=(0, 1))))
             tables[:, present[valid]], most_likely[present[valid]] = figures[..., valid].swapaxes(1, 2), mode[valid]
             self._predicted += int(valid.sum())
         return Probabilities(tables[0], tables[1], tables[2], tables[3], most_likely)

@@ -7,6 +7,7 @@ All of them accept any leading axes.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -158,7 +159,8 @@ def _add_gram(out: Array, first: Block, second: Block, weights: Array) -> None:
         np.einsum("...ii->...i", out)[...] += first.reduce(weights * first.values)
     else:
         assert isinstance(second, Coded)
-        np.add.at(out, (..., first.codes, second.codes), weights * (first.values * second.values))
+        cells: Any = (..., first.codes, second.codes)
+        np.add.at(out, cells, weights * (first.values * second.values))
 
 
 def _quadratic(first: Block, matrix: Array, second: Block) -> Array:

@@ -111,6 +111,10 @@ def interval_header(confidence: float) -> list[str]:
     return [percent((1 - confidence) / 2), percent((1 + confidence) / 2)]
 
 
+def ratio_name(link: str) -> str:
+    return _RATIOS[link][0] if link in _RATIOS else "exp(estimate)"
+
+
 def _ratios(fit: Fit) -> Iterator[Table | str]:
     plain = ("exp(estimate)", f"With {fit.link}, exp(estimate) is neither an odds ratio nor a hazard ratio.")
     scale = ("Scale ratio", "A scale ratio above 1 spreads the responses towards both ends.")
@@ -184,9 +188,9 @@ def comparison_page(comparison: Comparison) -> Page:
         ]
     rows.append("Fit")
     for label, name in (("Log-likelihood", "log_likelihood"), ("AIC", "aic"), ("BIC", "bic")):
-        rows.append([f"  {label}", *(fixed(c.fit and getattr(c.fit, name), 2) or "-" for c in candidates)])
+        rows.append([f"  {label}", *(fixed(getattr(c.fit, name, None), 2) or "-" for c in candidates)])
     by_key = [{(t.kind, t.term, t.test): t for t in c.fit.tests} if c.fit else {} for c in candidates]
-    for kind, keys in groupby(max(by_key, key=len), lambda key: key[0]):
+    for kind, keys in groupby([(t.kind, t.term, t.test) for t in fullest.tests], lambda key: key[0]):
         rows.append(f"{_HYPOTHESES[kind]}: p-values")
         for key in keys:
             cells = (p_value(own[key].p_value if key in own else None) or "-" for own in by_key)

@@ -9,6 +9,7 @@ from clmfit.report.page import Facts, Page, Table, visible
 # An underscore inside a word and a "<" before a space or "=" mean nothing to Markdown.
 _MARKDOWN = re.compile(r"[\\`*\[\]|&~$#]|<(?![ =])|(?<![^\W_])_|_(?![^\W_])|(?<=\w):(?=//)|(?<=www)\.")
 _MOST_HTML_ROWS = 200
+_STYLES = {"l": 'style="text-align:left"', "r": 'style="text-align:right"'}
 
 
 def _markdown(text: str) -> str:
@@ -64,18 +65,14 @@ def html(page: Page) -> str:
 
 def _html_table(table: Table) -> Iterator[str]:
     def line(cells: Sequence[str], tag: str) -> str:
-        sides = ("left" if align == "l" else "right" for align in table.align)
-        return f"<tr>{''.join(f'<{tag} style={_style(side)}>{_html(cell)}</{tag}>' for cell, side in zip(cells, sides, strict=True))}</tr>"
+        pairs = zip(cells, table.align, strict=True)
+        return "<tr>" + "".join(f"<{tag} {_STYLES[align]}>{_html(cell)}</{tag}>" for cell, align in pairs) + "</tr>"
 
     def heading(text: str) -> str:
-        return f'<tr><th colspan="{len(table.header)}" style={_style("left")}>{_html(text)}</th></tr>'
+        return f'<tr><th colspan="{len(table.header)}" {_STYLES["l"]}>{_html(text)}</th></tr>'
 
     yield f"<thead>{line(table.header, 'th')}</thead>"
     for row in table.rows[:_MOST_HTML_ROWS]:
         yield heading(row) if isinstance(row, str) else line(row, "td")
     if len(table.rows) > _MOST_HTML_ROWS:
         yield heading(f"{len(table.rows) - _MOST_HTML_ROWS:,} more rows: see to_frame()")
-
-
-def _style(side: str) -> str:
-    return f'"text-align:{side}"'

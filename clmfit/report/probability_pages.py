@@ -23,20 +23,20 @@ def _spark(probabilities: Sequence[float]) -> str:
     return "".join("" if isnan(share) else "▁▂▃▄▅▆▇█"[min(int(8 * share), 7)] for share in probabilities)
 
 
-def _value(value: object) -> str:
+def value_text(value: object) -> str:
     return "" if value != value else f"{value:.6g}" if isinstance(value, float) and abs(value) < 1e5 else cell(value)
 
 
 def profiles(prediction: Prediction) -> list[list[str]]:
     """Return each row's values of the model's variables, as text."""
-    return [[*map(_value, row)] for row in prediction.variables.to_numpy(object).tolist()]
+    return [[*map(value_text, row)] for row in prediction.variables.to_numpy(object).tolist()]
 
 
-def prediction_page(prediction: Prediction, table: str | None = None) -> Page:
+def prediction_page(prediction: Prediction, table: str | None = None, width: int = 80) -> Page:
     """A few rows get a line per level, with intervals. Many get one line each."""
     few = prediction.first_row == 1 and len(prediction.inputs) <= _MOST_ROWS_IN_FULL
     title = "Predicted cumulative probabilities" if prediction.cumulative else "Predicted probabilities"
-    block = _long(prediction) if table == "long" or (few and table is None) else _wide(prediction)
+    block = _long(prediction) if table == "long" or (few and table is None) else _wide(prediction, width)
     return Page(title if prediction.first_row == 1 else "", [block])
 
 
@@ -61,17 +61,20 @@ def _long(prediction: Prediction) -> Table:
     )
 
 
-def _wide(prediction: Prediction) -> Table:
+def _wide(prediction: Prediction, width: int) -> Table:
+    """The variables are shown only if they fit beside the probabilities."""
     levels, figures, names = prediction.levels, prediction.figures, list(prediction.variables.columns)
+    own = [*(f"p({'<=' * prediction.cumulative}{level})" for level in levels), "Most likely", " " * len(levels)]
+    inputs = profiles(prediction)
+    widths = [max(map(len, column)) for column in zip(names, *inputs, strict=True)] + [max(len(n), 5) for n in own]
+    if sum(widths) + 2 * len(widths) + len(str(prediction.first_row + len(inputs))) + 1 > width:
+        names, inputs = [], [[]] * len(inputs)
+    lines = zip(inputs, figures.probability.tolist(), figures.most_likely.tolist(), strict=True)
     rows = [
         [str(row), *values, *(fixed(share, 3) for share in shares), levels[mode] if mode >= 0 else "", _spark(shares)]
-        for row, (values, shares, mode) in enumerate(
-            zip(profiles(prediction), figures.probability.tolist(), figures.most_likely.tolist(), strict=True),
-            prediction.first_row,
-        )
+        for row, (values, shares, mode) in enumerate(lines, prediction.first_row)
     ]
-    header = ["Row", *names, *(f"p({'<=' * prediction.cumulative}{level})" for level in levels), "Most likely", ""]
-    return Table(header, rows, "r" + "l" * len(names) + "r" * len(levels) + "ll")
+    return Table(["Row", *names, *own], rows, "r" + "l" * len(names) + "r" * len(levels) + "ll")
 
 
 def effects_page(result: Effects) -> Page:

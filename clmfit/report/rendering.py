@@ -58,7 +58,9 @@ def render_predictions(predictions: Predictions, style: Style) -> Iterator[str]:
         elif style.format == "csv":
             yield from frame_csv(piece.to_frame(style.table), header=first)
         else:
-            yield "\n" * (style.format == "markdown" and not first) + style.page(prediction_page(piece, style.table))
+            yield "\n" * (style.format == "markdown" and not first) + style.page(
+                prediction_page(piece, style.table, style.width)
+            )
     if style.format == "json":
         yield "\n  ],\n" + json_text({"warnings": strict_rows(predictions.warnings)}).removeprefix("{\n")
 

@@ -39,7 +39,8 @@ class _Damaged(ValueError):
 
 
 def fit_to_dict(fit: Fit) -> Row:
-    finite = np.isfinite(fit.covariance)
+    covariance = fit.covariance.astype(object)
+    covariance[~np.isfinite(fit.covariance)] = None
     return {
         "format_version": FORMAT_VERSION,
         "clmfit_version": __version__,
@@ -51,9 +52,7 @@ def fit_to_dict(fit: Fit) -> Row:
         ],
         "tests": strict_rows(fit.tests),
         "warnings": strict_rows(fit.warnings),
-        "covariance": (
-            fit.covariance if finite.all() else np.where(finite, fit.covariance.astype(object), None)
-        ).tolist(),
+        "covariance": covariance.tolist(),
         "model": fit.model and _model_to_dict(fit.model),
     }
 

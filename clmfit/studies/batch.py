@@ -24,6 +24,7 @@ from clmfit.studies.multiplicity import with_adjusted_p_values
 
 _ROWS_PER_TASK = 20_000
 _MOST_FITS_PER_TASK = 8
+_MOST_FILE_WARNINGS = 20
 
 _Job = tuple[Row, Observations | ClmfitError]
 
@@ -153,10 +154,8 @@ class Batch:
     @property
     def warnings(self) -> list[Notice]:
         """The file's warnings, and one for each kind that the fits so far have had."""
-        return [*islice(self._of_file, 20)] + [
-            Notice(
-                code,
-                f"{count:,} of {plural(self.size, 'fit')}{' failed' * (code == 'fit_failed')}, first for {where}: {message}",
-            )
-            for code, (count, where, message) in self._of_fits.items()
-        ]
+        notices = list(islice(self._of_file, _MOST_FILE_WARNINGS))
+        for code, (count, where, message) in self._of_fits.items():
+            share = f"{count:,} of {plural(self.size, 'fit')}{' failed' if code == 'fit_failed' else ''}"
+            notices.append(Notice(code, f"{share}, first for {where}: {message}"))
+        return notices

@@ -183,7 +183,7 @@ def _wald(fits: Fits, confidence: float) -> Array:
 
 
 def _performance(method: str, kind: str, fits: Fits, ends: Array, sums: _Sums) -> Iterator[ExactPerformance]:
-    finite, found = ~(fits.not_finite | fits.failed), ~np.isnan(ends).any(axis=1)
+    finite, found = ~(fits.not_finite | fits.failed), ~np.isnan(ends[:, 0]) & ~np.isnan(ends[:, 1])
     estimate, beta = np.where(finite, fits.estimate[:, 0], 0), sums.grid[:, 1]
     covering, below = np.empty((2, len(beta)))
     for value in np.unique(beta):

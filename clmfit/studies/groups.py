@@ -44,7 +44,8 @@ def find_groups(table: Table, by: Sequence[str], formula: Formula) -> Groups:
     for name in by:
         labels = read_labels(table, name, formula.na)
         if (missing := (labels.codes < 0) & present).any():
-            problem = f"{quote(name)} is missing in {plural(int(missing.sum()), 'row')}, first on {table.locate(int(missing.argmax()))}"
+            place = table.locate(int(missing.argmax()))
+            problem = f"{quote(name)} is missing in {plural(int(missing.sum()), 'row')}, first on {place}"
             if formula.missing == "error" or (missing == present).all():
                 raise InputError(f"{problem}. Fill it in, or remove those rows.")
             notices.append(Notice("rows_dropped", f"{problem}. Those rows are in no group."))

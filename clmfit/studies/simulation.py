@@ -99,7 +99,7 @@ class _Replicator:
         problem = self.problem
         batch = Problem.from_counts(problem.link, problem.predictor, counts + self.constants, problem.structure)
         fits, ends = fit_tables(batch, self.plan)
-        empty = (~counts.any(axis=2)).any(axis=1).sum()
+        empty = (counts.sum(axis=2).min(axis=1) == 0).sum()
         tallies = [
             [size - fit.not_finite.sum() - fit.failed.sum(), fit.not_finite.sum(), fit.failed.sum(), empty]
             for fit in fits.values()

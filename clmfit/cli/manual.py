@@ -1,0 +1,86 @@
+"""Writes the man pages from the definitions of the commands: python -m clmfit.cli.manual man"""
+
+import inspect
+import sys
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from typer.main import get_command
+
+from clmfit import __version__
+from clmfit.cli import app
+
+_STATUSES = {
+    "0": "A valid result. An infinite maximum likelihood estimate is one, with a warning.",
+    "2": "The command or the input is wrong.",
+    "3": "No valid fit exists, or none was found.",
+}
+
+
+def pages() -> dict[str, str]:
+    """Return the text of each page by its file name."""
+    root: Any = get_command(app.build_app())
+    found = {"clmfit.1": _page("clmfit", root, app.EXAMPLES)}
+    for name, command in root.commands.items():
+        found[f"clmfit-{name}.1"] = _page(f"clmfit {name}", command, import_module(f"clmfit.cli.{name}").EXAMPLES)
+    return {name: "\n".join(lines) + "\n" for name, lines in found.items()}
+
+
+def _roff(text: str) -> str:
+    text = " ".join(text.split()).replace("\\", "\\e").replace("-", "\\-").replace("'", "\\(aq")
+    return "\\&" + text if text.startswith(".") else text
+
+
+def _item(heading: str, text: str) -> list[str]:
+    return [".TP", heading, _roff(text)]
+
+
+def _paragraphs(command: Any) -> list[str]:
+    return inspect.cleandoc(command.help).split("\n\n")
+
+
+def _page(name: str, command: Any, examples: str) -> Iterator[str]:
+    title, (summary, *details) = name.replace(" ", "-"), _paragraphs(command)
+    arguments = [parameter for parameter in command.params if parameter.param_type_name == "argument"]
+    subcommands = getattr(command, "commands", {})
+    yield f'.TH {_roff(title.upper())} 1 "" "clmfit {__version__}" "clmfit manual"'
+    yield from (".SH NAME", f"{_roff(title)} \\- {_roff(summary[0].lower() + summary[1:].rstrip('.'))}")
+    operands = "COMMAND" if subcommands else " ".join(argument.metavar for argument in arguments)
+    yield from (".SH SYNOPSIS", f".B {name}", _roff(f"{operands} [OPTIONS]"), ".SH DESCRIPTION", _roff(summary))
+    for paragraph in details:
+        yield from (".PP", _roff(paragraph))
+    for argument in arguments:
+        yield from _item(f"\\fI{argument.metavar.strip('[]')}\\fR", argument.help)
+    if subcommands:
+        yield ".SH COMMANDS"
+    for key, subcommand in subcommands.items():
+        yield from _item(f"\\fB{key}\\fR", _paragraphs(subcommand)[0])
+    yield from (".SH OPTIONS", *_options(command), ".SH EXIT STATUS")
+    for status, meaning in _STATUSES.items():
+        yield from _item(status, meaning)
+    yield from (".SH EXAMPLES", ".nf", *map(_roff, examples.strip().splitlines()), ".fi", ".SH SEE ALSO")
+    others = [other for other in ("clmfit", *(f"clmfit-{key}" for key in app.COMMANDS)) if other != title]
+    yield ", ".join(f"\\fB{_roff(other)}\\fR(1)" for other in others)
+
+
+def _options(command: Any) -> Iterator[str]:
+    panels: dict[str | None, list[Any]] = {}
+    for parameter in command.params:
+        # Typer words its completion options itself, differently from release to release.
+        if parameter.param_type_name == "option" and "completion" not in parameter.name:
+            panels.setdefault(parameter.rich_help_panel, []).append(parameter)
+    for panel, options in panels.items():
+        if panel:
+            yield f".SS {_roff(panel)}"
+        for option in options:
+            flags = ", ".join(f"\\fB{_roff(flag)}\\fR" for flag in option.opts)
+            default = option.show_default if isinstance(option.show_default, str) else option.default
+            heading = f"{flags} \\fI{_roff(option.metavar)}\\fR" if option.metavar else flags
+            yield from _item(heading, f"{option.help} Default: {default}." if default else option.help)
+
+
+if __name__ == "__main__":
+    for file_name, content in pages().items():
+        (Path(sys.argv[1]) / file_name).write_text(content, encoding="utf-8")
