@@ -33,9 +33,9 @@ def parse_columns(
     notation = dialect.notation
     mark = "," if (notation.given or notation.shown) == "," and dialect.delimiter != "," else "."
     exact = {"float_precision": "round_trip"} if _rounds_long_numbers() and _has_long_numbers(block.data) else {}
-    # pandas pays for every marker in every column, and a marker cannot occur if one of its bytes does not.
-    absent = {byte for byte in set("".join(missing).encode()) if byte not in block.data}
-    missing = [word for word in missing if absent.isdisjoint(word.encode())]
+    # pandas pays for every marker in every column, and a block without letters can hold only a few of them.
+    highest = np.frombuffer(block.data, np.uint8).max()
+    missing = [word for word in missing if max(word.encode(), default=0) <= highest]
     frame = _parse(
         block,
         dialect,

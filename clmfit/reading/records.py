@@ -20,7 +20,7 @@ from clmfit.reading.margins import LAST_ROWS
 from clmfit.reading.quoting import plural, quote
 from clmfit.reading.streams import line_at
 
-BLOCK_BYTES = 2**21
+BLOCK_BYTES = 3 * 2**20
 _LARGEST_BLOCK_BYTES = 2**24
 _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 _COMMENT = re.compile(rb"#(?:[\s#]|$)|```")
