@@ -1,6 +1,7 @@
 """The application: its commands, and how their failures become messages and exit statuses."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
@@ -59,7 +60,9 @@ def build_app(only: str | None = None) -> typer.Typer:
     app.callback(epilog=_epilog(EXAMPLES))(_root)
     for name in [only] if only in COMMANDS else COMMANDS:
         module = import_module(f"clmfit.cli.{name}")
-        app.command(name, epilog=_epilog(module.EXAMPLES))(_guarded(_with_option_groups(module.command)))
+        # Typer would keep the line breaks of the docstring.
+        text = re.sub(r"(?<!\n)\n(?!\n)", " ", inspect.getdoc(module.command) or "")
+        app.command(name, help=text, epilog=_epilog(module.EXAMPLES))(_guarded(_with_option_groups(module.command)))
     return app
 
 

@@ -76,9 +76,8 @@ def _options(command: Any) -> Iterator[str]:
             yield f".SS {_roff(panel)}"
         for option in options:
             flags = ", ".join(f"\\fB{_roff(flag)}\\fR" for flag in option.opts)
-            default = option.show_default if isinstance(option.show_default, str) else option.default
-            heading = f"{flags} \\fI{_roff(option.metavar)}\\fR" if option.metavar else flags
-            yield from _item(heading, f"{option.help} Default: {default}." if default else option.help)
+            text = option.help.replace("\\[", "[") + (f" [default: {option.default}]" if option.default else "")
+            yield from _item(flags if option.is_flag else f"{flags} \\fI{_roff(option.metavar)}\\fR", text)
 
 
 if __name__ == "__main__":

@@ -15,12 +15,13 @@ Words = list[str] | None
 _FILE = "File (detected unless given)"
 
 
-def option(panel: str, metavar: str | None, text: str, *names: str, default: str | bool = True) -> Any:
+def option(panel: str, metavar: str | None, text: str, *names: str, default: str | None = None) -> Any:
     """`default` describes a default that the value None stands for."""
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=default)
+    text += f" \\[default: {default}]" if default else ""
+    return typer.Option(*names, help=text, metavar=metavar or " ", rich_help_panel=panel)
 
 
-def choice(panel: str, text: str, values: Any, default: str | bool = True) -> Any:
+def choice(panel: str, text: str, values: Any, default: str | None = None) -> Any:
     """The choices go in the text, where they do not squeeze the help into a narrow column."""
     *most, last = values
     return option(panel, "NAME", f"{text}: {', '.join(most)} or {last}.", default=default)

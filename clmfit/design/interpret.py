@@ -66,7 +66,7 @@ def interpret(table: Table, formula: Formula) -> Observations:
         return _observations(table, formula)
     rows = np.delete(np.arange(len(table)), totals_row)
     observations = _observations(table.take(rows), formula)
-    return replace(observations, positions=rows[observations.positions])
+    return replace(observations, positions=rows[observations.positions], dropped=rows[observations.dropped])
 
 
 def _observations(table: Table, formula: Formula) -> Observations:
@@ -128,7 +128,7 @@ def _observations(table: Table, formula: Formula) -> Observations:
         offset=None if offset is None else kept(offset),
         cluster=clusters,
         positions=positions,
-        n_dropped=int(weighty.sum()) - len(positions),
+        dropped=np.flatnonzero(weighty & ~keep),
         notices=tuple(dict.fromkeys(notices)),
     )
 

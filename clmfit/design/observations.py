@@ -34,5 +34,9 @@ class Observations:
     offset: NDArray[Any] | None
     cluster: NDArray[Any] | None  # (rows,) codes from 0, none unused
     positions: NDArray[Any]  # (rows,) where each row stands among the table's data rows, from 0
-    n_dropped: int  # rows left out for a missing value
+    dropped: NDArray[Any]  # the same for the rows left out for a missing value
     notices: tuple[Notice, ...]
+
+    @property
+    def n_dropped(self) -> int:
+        return len(self.dropped)

@@ -19,8 +19,11 @@ from clmfit.reading.quoting import quote
 Crossing = list[list[tuple[str, ...]]]
 
 
-def resolve(spec: ModelSpec, header: Sequence[str]) -> Formula:
-    """Match the flags to the columns of a file and refuse combinations that make no model."""
+def resolve(spec: ModelSpec, header: Sequence[str], candidates: Sequence[str] = ()) -> Formula:
+    """Match the flags to the columns of a file and refuse combinations that make no model.
+
+    The `candidates` of a batch will each join the covariates, so --factors and its like may name them.
+    """
     columns = Header(header)
 
     def one(name: str | None, flag: str) -> str | None:
@@ -49,7 +52,7 @@ def resolve(spec: ModelSpec, header: Sequence[str]) -> Formula:
         missing=spec.missing,
     )
     _check_response(formula)
-    _check_treatments(formula)
+    _check_treatments(formula, {*formula.predictors, *candidates})
     return formula
 
 
@@ -197,8 +200,7 @@ def _check_response(formula: Formula) -> None:
             raise InputError(f"{quote(clash)} is {role}, so it cannot be in {flag} too. Remove it from {flag}.")
 
 
-def _check_treatments(formula: Formula) -> None:
-    predictors = set(formula.predictors)
+def _check_treatments(formula: Formula, predictors: set[str]) -> None:
     treatments = {
         # The response and the cluster are categorical anyway, so saying so does no harm.
         "--factors": [name for name in formula.factors if name not in (formula.response, formula.cluster)],

@@ -42,7 +42,7 @@ def _not_converged(design: Design, estimates: Estimates, method: str) -> tuple[s
     if scale := design.layout.scale:
         cause += f"; the scale effects of {listing([term.label for term in scale])} may be infinite or not identified"
         numeric = [v.name for term in scale for v in term.variables if not v.levels and not v.standard_deviation]
-        remedies = [f"use --standardize {numeric[0]}"] * bool(numeric) + ["drop a --scale term", *remedies]
+        remedies = [*(f"use --standardize {name}" for name in numeric[:1]), "drop a --scale term", *remedies]
     elif nominal := design.layout.nominal:
         remedies.insert(0, f"move {listing([term.label for term in nominal])} from --nominal to --covariates")
     if not design.problem.link.log_concave:

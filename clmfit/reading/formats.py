@@ -1,6 +1,5 @@
 """Excel, Parquet, SPSS and Stata files, through the libraries of the `formats` extra."""
 
-import importlib
 import os
 import shutil
 import tempfile
@@ -15,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from clmfit.errors import InputError, Notice
+from clmfit.extras import require
 from clmfit.reading.dialect import SAMPLE_ROWS
 from clmfit.reading.frames import Annotations, FrameSource, frame_margins, spell, text_table, typed_table
 from clmfit.reading.header import find_header, join_header, refuse_repeated_header, tidy
@@ -31,13 +31,7 @@ def open_format(kind: str, stream: IO[bytes], options: ReadOptions) -> Source:
 
 
 def _library(module: str, format_name: str) -> ModuleType:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise InputError(
-            f"Reading {format_name} files needs {module.partition('.')[0]}. Install it with "
-            "pip install 'clmfit[formats]' (from a checkout: pip install '.[formats]'), or save the table as CSV."
-        ) from None
+    return require(module, "formats", f"Reading {format_name} files")
 
 
 @contextmanager

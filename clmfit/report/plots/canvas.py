@@ -28,7 +28,7 @@ def marker(series: int) -> str:
     return _MARKERS[series % len(_MARKERS)]
 
 
-def dashes(series: int) -> str:
+def dashes(series: int) -> Any:
     return _DASHES[series % len(_DASHES)]
 
 

@@ -76,8 +76,8 @@ def _bars(prediction: Prediction, distinct: pd.DataFrame, varying: list[str], fi
     shares = _shares(prediction, distinct.index.to_numpy())
     starts = np.cumsum(shares, axis=1) - shares
     for level, colour in enumerate(canvas.level_colours(shares.shape[1])):
-        edge = {"edgecolor": "white", "linewidth": 0.6 * (shares.shape[1] < 30)}
-        bars = axes.barh(range(len(labels)), shares[:, level], 0.72, starts[:, level], color=colour, **edge)  # type: ignore[arg-type]
+        gap = 0.6 * (shares.shape[1] < 30)
+        bars = axes.barh(range(len(labels)), shares[:, level], 0.72, starts[:, level], color=colour, ec="white", lw=gap)
         texts = [f"{share:.0%}" if share >= 0.06 else "" for share in shares[:, level]]
         ink = "white" if np.dot(colour[:3], [0.3, 0.59, 0.11]) < 0.5 else "black"
         axes.bar_label(bars, texts, label_type="center", color=ink, fontsize=8.5)

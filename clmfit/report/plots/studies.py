@@ -65,7 +65,8 @@ def _shrinkage(estimates: pd.DataFrame, categories: int, title: str) -> Figure:
             pairs = np.column_stack([by_method[name][columns].to_numpy().ravel() for name in ("ml", method)])
             points = np.unique(pairs[~np.isnan(pairs).any(axis=1)].round(3), axis=0)
             axes.scatter(
-                *points.T,
+                points[:, 0],
+                points[:, 1],
                 s=7,
                 color=canvas.colour(index),
                 marker=canvas.marker(index),

@@ -1,0 +1,60 @@
+"""Makes the benchmark files: normal covariates, logistic noise, and categories of equal size."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+_ROWS_AT_A_TIME = 250_000
+
+
+@dataclass(frozen=True)
+class Workload:
+    rows: int
+    covariates: int
+    sites: int = 0
+    categories: int = 5
+    discrete: bool = False  # whether the covariates take three values, as a file of factors does
+
+
+WORKLOADS = {
+    "medium": Workload(100_000, 20),
+    "large": Workload(1_000_000, 20),
+    "huge": Workload(10_000_000, 20),
+    "sites": Workload(100_000, 5, sites=300),
+    "levels": Workload(20_000, 5, categories=500),
+    "wide": Workload(100_000, 500),
+    "factors": Workload(1_000_000, 5, discrete=True),
+}
+
+
+def data_file(folder: Path, name: str) -> Path:
+    """Return the path of a workload's file, writing it if it is not there."""
+    path, workload = folder / f"{name}.csv", WORKLOADS[name]
+    if path.exists():
+        return path
+    random = np.random.default_rng(2026)
+    shape = workload.rows, workload.covariates
+    x = random.integers(-1, 2, shape) if workload.discrete else random.normal(size=shape).round(4)
+    latent = x @ np.linspace(-0.5, 0.5, workload.covariates) + random.logistic(size=workload.rows)
+    frame = pd.DataFrame(x, columns=[f"x{number + 1}" for number in range(workload.covariates)])
+    if workload.sites:
+        site = random.integers(workload.sites, size=workload.rows)
+        latent += random.normal(scale=0.5, size=workload.sites)[site]
+        frame["site"] = [f"s{number:03}" for number in site]
+    cuts = np.quantile(latent, np.linspace(0, 1, workload.categories + 1)[1:-1])
+    frame.insert(0, "y", 1 + np.searchsorted(cuts, latent))
+    line = ",".join({"i": "%d", "f": "%.4f"}.get(kind.kind, "%s") for kind in frame.dtypes) + "\n"
+    folder.mkdir(parents=True, exist_ok=True)
+    with open(unfinished := path.with_suffix(".part"), "w") as file:
+        file.write(",".join(frame.columns) + "\n")
+        for start in range(0, workload.rows, _ROWS_AT_A_TIME):
+            file.writelines(line % row for row in frame[start : start + _ROWS_AT_A_TIME].itertuples(False, None))
+    return unfinished.rename(path)
+
+
+if __name__ == "__main__":
+    import sys
+
+    print(data_file(Path(sys.argv[1]), sys.argv[2]))

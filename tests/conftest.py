@@ -1,0 +1,59 @@
+import csv
+import io
+import json
+import os
+import shlex
+import shutil
+from dataclasses import dataclass
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does, and before NumPy loads
+
+import pytest
+from typer.testing import CliRunner
+
+from clmfit.cli.app import build_app
+from tests.samples import SAMPLES
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+    @property
+    def csv(self):
+        return list(csv.DictReader(io.StringIO(self.out, newline="")))
+
+    def fails(self, status, *words):
+        """Whether the run failed cleanly, with a message that has these words."""
+        assert (self.status, self.out) == (status, ""), self.err
+        assert self.err.startswith("Error: ") and self.err.count("\n") == 1
+        assert [word for word in words if word not in self.err] == [], self.err
+        return True
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """A working folder that holds the sample files."""
+    shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+    return tmp_path
+
+
+@pytest.fixture
+def run(folder):
+    """Run a command line in this process."""
+
+    def invoke(line, *more, stdin=None):
+        words = [*shlex.split(line), *more]
+        result = CliRunner().invoke(build_app(only=words[0]), words, stdin, catch_exceptions=False)
+        return Run(result.exit_code, result.stdout, result.stderr)
+
+    return invoke
