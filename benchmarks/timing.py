@@ -1,6 +1,7 @@
 """Runs commands as processes, for their wall time and peak memory."""
 
 import argparse
+import compileall
 import os
 import subprocess
 import sys
@@ -57,6 +58,8 @@ def options(description: str | None, names: Iterable[str]) -> argparse.Namespace
     parser.add_argument("only", nargs="*", default=list(names), help=f"some of {', '.join(names)}; default: all")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--data", type=Path, default=Path(tempfile.gettempdir()) / "clmfit-benchmarks")
+    # pip compiles what it installs, but not an editable checkout.
+    compileall.compile_dir(HERE.parent / "clmfit", quiet=1)
     return parser.parse_args()
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
@@ -93,9 +94,21 @@ def _with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     return flat
 
 
+def _import_pandas_alone() -> None:
+    """pandas loads pyarrow if it is installed. That takes longer than a small fit, and only Parquet files need it."""
+    if "pandas" in sys.modules or "pyarrow" in sys.modules:
+        return
+    sys.modules["pyarrow"] = None  # type: ignore[assignment]
+    try:
+        import_module("pandas")
+    finally:
+        del sys.modules["pyarrow"]
+
+
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**values: Any) -> None:
+        _import_pandas_alone()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ClmfitWarning)  # the commands print them

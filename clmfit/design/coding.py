@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby, product
+from itertools import accumulate, groupby, product
 from math import prod
 
 import numpy as np
@@ -11,6 +11,7 @@ from clmfit.arrays import Array
 from clmfit.design.observations import Factor
 from clmfit.design.spec import Term
 from clmfit.model.columns import Coded, Dense, Stack
+from clmfit.model.sweep import side_by_side
 
 # A term with more columns than this is stored as one code per row.
 _MOST_DENSE_COLUMNS = 12
@@ -123,15 +124,22 @@ def raw_columns(terms: Sequence[CodedTerm], values: Values, n_rows: int, slope_i
     for narrow, grouped in groupby(terms, lambda term: term.width <= _MOST_DENSE_COLUMNS):
         run = list(grouped)
         if narrow:
-            matrix = np.empty((sum(term.width for term in run), n_rows))
-            rows = iter(matrix)
-            for term in run:
-                codes, entries = term.entries(values, slope_in)
-                for code in range(term.width):
-                    np.multiply(entries, codes == code, out=next(rows))
-            parts.append(Dense(matrix))
+            parts.append(_dense_columns(run, values, n_rows, slope_in))
         else:
             for term in run:
                 codes, entries = term.entries(values, slope_in)
                 parts.append(Coded(np.asarray(codes), np.ones(n_rows) * entries, term.width))
     return Stack(tuple(parts))
+
+
+def _dense_columns(terms: Sequence[CodedTerm], values: Values, n_rows: int, slope_in: str | None) -> Dense:
+    starts = [0, *accumulate(term.width for term in terms)]
+    matrix = np.empty((starts[-1], n_rows))
+
+    def fill(index: int) -> None:
+        codes, entries = terms[index].entries(values, slope_in)
+        for code in range(terms[index].width):
+            np.multiply(entries, codes == code, out=matrix[starts[index] + code])
+
+    side_by_side(fill, range(len(terms)), worthwhile=n_rows > 100_000)
+    return Dense(matrix)

@@ -30,11 +30,12 @@ class Design:
         return None if cluster is None else cluster[self.representatives]
 
 
-def values_of(observations: Observations, rows: Array | slice = slice(None)) -> Values:
+def values_of(observations: Observations, rows: Array | None = None) -> Values:
     def values(name: str) -> Array:
         column = observations.predictors.get(name, observations.offset)
         assert column is not None
-        return (column.codes if isinstance(column, Factor) else column)[rows]
+        array = column.codes if isinstance(column, Factor) else column
+        return array if rows is None else array.take(rows)
 
     return values
 

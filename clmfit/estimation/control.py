@@ -1,6 +1,6 @@
 """What the two solvers share: their settings, their rule for stopping, and the limit on a step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -22,14 +22,22 @@ class Solution:
     parameters: Array
     converged: Array
     iterations: Array
+    covariance: Array  # the inverse of the expected information there; NaN where the solver did not compute it
 
     @classmethod
     def starting_at(cls, start: Array) -> "Solution":
-        return cls(start.copy(), np.zeros(len(start), bool), np.zeros(len(start), int))
+        members, size = start.shape
+        return cls(
+            start.copy(), np.zeros(members, bool), np.zeros(members, int), np.full((members, size, size), np.nan)
+        )
+
+    def of(self, members: Array) -> "Solution":
+        return Solution(*(getattr(self, field.name)[members] for field in fields(Solution)))
 
     def update(self, members: Array, other: "Solution") -> None:
         """Take the result of a further attempt on some members."""
         self.parameters[members], self.converged[members] = other.parameters, other.converged
+        self.covariance[members] = other.covariance
         self.iterations[members] += other.iterations
 
 
@@ -39,19 +47,24 @@ class Stopping:
     The decrement also vanishes while estimates drift to infinity, but then the step does not.
     """
 
-    def __init__(self, members: int, tolerance: float) -> None:
-        self.tolerance = tolerance
+    def __init__(self, members: int, tolerance: float, greatest_gain: float) -> None:
+        self.tolerance, self.greatest_gain = tolerance, greatest_gain
         self.best = np.full(members, np.inf)
         self.stalled = np.zeros(members, int)
+        self.previous = np.zeros(members)
 
     def reached(self, members: Array, decrement: Array, step: Array, parameters: Array) -> Array:
+        """Whether `step` is the last one that is needed."""
+        # It will shrink the decrement as the one before did. Counting on that, within bounds, saves a pass.
+        gain = np.clip(self.previous[members] / np.maximum(decrement, 1e-100), 1, self.greatest_gain)
+        self.previous[members] = decrement
         improved = decrement < self.best[members] / 2
         self.best[members] = np.where(improved, decrement, self.best[members])
         self.stalled[members] = np.where(improved, 0, self.stalled[members] + 1)
         # With very unequal counts, rounding in the score can hold the decrement just above the tolerance.
         rounding = (self.stalled[members] >= 8) & (decrement < 1e-9)
         settled = (np.abs(step) <= max(min(self.tolerance, 1e-3), 1e-5) * (1 + np.abs(parameters))).all(axis=1)
-        return ((decrement <= self.tolerance**2) | rounding) & settled
+        return ((decrement <= gain * self.tolerance**2) | rounding) & settled
 
 
 def step_limit(predictor: Predictor, parameters: Array, step: Array, reach: float) -> Array:

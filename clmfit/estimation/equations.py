@@ -19,7 +19,17 @@ def mean_equations(held: Array | None = None) -> Equations:
     def propose(problem: Problem, parameters: Array, members: Array) -> Proposal:
         at = scoring(problem, parameters)
         inverse = constrain(at.covariance, None if held is None else held[members])
-        return Proposal(apply(inverse, at.score), at.information, at.definite)
+        return Proposal(apply(inverse, at.score), at)
+
+    return propose
+
+
+def nearby_mean_equations(inverse_curvature: Array) -> Equations:
+    """U* = 0 next to the maximum likelihood estimate, whose observed information is nearer the slope of U* than F."""
+
+    def propose(problem: Problem, parameters: Array, members: Array) -> Proposal:
+        at = scoring(problem, parameters)
+        return Proposal(apply(inverse_curvature[members], at.score), at)
 
     return propose
 
@@ -33,7 +43,7 @@ def median_equations(problem: Problem, reported: Array) -> Equations:
     def propose(problem: Problem, parameters: Array, members: Array) -> Proposal:
         at = scoring(problem, parameters)
         shifts = median_shifts(problem, parameters, at.covariance, targets)
-        return Proposal(apply(at.covariance, at.score) - shifts @ back.T, at.information, at.definite)
+        return Proposal(apply(at.covariance, at.score) - shifts @ back.T, at)
 
     return propose
 
@@ -51,4 +61,4 @@ def adjusted_count_equations(problem: Problem, parameters: Array, members: Array
         chunks.append(make_chunk(problem.predictor, chunk.rows, adjusted))
     # Far from the solution the adjusted counts may still be separated; a few steps then give the direction.
     fitted = maximise(replace(problem, chunks=tuple(chunks)), parameters, Control(max_iterations=8))
-    return Proposal(fitted.parameters - parameters, at.information, at.definite & np.isfinite(fitted.value))
+    return Proposal(np.where(np.isfinite(fitted.value)[:, None], fitted.parameters - parameters, np.nan), at)

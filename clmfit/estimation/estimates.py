@@ -32,14 +32,16 @@ class Estimates:
     signs: Array  # per reported parameter: 0 finite, +1 or -1 infinite, NaN undetermined
     outcome: Array
     iterations: Array
+    known_covariance: Array  # NaN where `covariance` has yet to be computed
 
     @cached_property
     def covariance(self) -> Array:
         """The inverse of the expected information in the solver's parameters; NaN where it is singular."""
-        if self.problem is None:
-            return np.zeros((len(self.members), *self.parameters.shape[1:] * 2))
-        at = scoring(self.problem, self.parameters, adjusted=False)
-        return np.where(at.definite[:, None, None], at.covariance, np.nan)
+        covariance = np.array(self.known_covariance)
+        if self.problem and len(unknown := np.flatnonzero(np.isnan(covariance[:, 0, 0]))):
+            at = scoring(self.problem.members(unknown), self.parameters[unknown], adjusted=False)
+            covariance[unknown] = np.where(at.definite[:, None, None], at.covariance, np.nan)
+        return covariance
 
     def values(self) -> Array:
         """Return the reported parameters: infinite or NaN where `signs` says so, and NaN where there is no fit."""

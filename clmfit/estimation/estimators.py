@@ -8,7 +8,12 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.estimation.control import Control, Solution
-from clmfit.estimation.equations import adjusted_count_equations, mean_equations, median_equations
+from clmfit.estimation.equations import (
+    adjusted_count_equations,
+    mean_equations,
+    median_equations,
+    nearby_mean_equations,
+)
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.newton import Maximum, maximise
 from clmfit.estimation.roots import find_root
@@ -20,6 +25,10 @@ from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting, fitted_thresholds
 from clmfit.model.structure import categories_to_fit
 
+# A fit to about this many of the rows replaces the first passes over all of them.
+_PILOT_ROWS = 50_000
+_MANY_PER_PARAMETER = 10
+
 
 def estimators(problem: Problem, reporting: Reporting, control: Control) -> Iterator[tuple[Array, "Estimator"]]:
     """Split a batch into members with the same empty categories. Yield their positions and their estimator."""
@@ -29,6 +38,10 @@ def estimators(problem: Problem, reporting: Reporting, control: Control) -> Iter
 
 def first_maximum(problem: Problem, start: Array, control: Control) -> Maximum:
     """Look for a finite maximum of the likelihood. If none shows, the estimate may be infinite."""
+    if len(start) == 1 and problem.predictor.n_rows > 4 * _PILOT_ROWS:
+        pilot = first_maximum(problem.thinned(problem.predictor.n_rows // _PILOT_ROWS), start, Control(1e-2, 15))
+        if pilot.converged[0] and (maximum := maximise(problem, pilot.parameters, control, wary=True)).converged[0]:
+            return maximum
     if problem.predictor.scale.width:
         # Scale effects are barely identified until the location effects are in place.
         rough = maximise(problem.without_scale(), start, Control(1e-2, 30), wary=True)
@@ -36,10 +49,18 @@ def first_maximum(problem: Problem, start: Array, control: Control) -> Maximum:
     return maximise(problem, start, control, wary=True)
 
 
-def reduce_bias(problem: Problem, starts: Sequence[Array], control: Control) -> Solution:
-    """Solve U* = 0 from each start in turn, until it is solved. A member skips a start that is NaN."""
+def reduce_bias(problem: Problem, starts: Sequence[Array], control: Control, near: Maximum | None = None) -> Solution:
+    """Solve U* = 0 from each start in turn, until it is solved. A member skips a start that is NaN.
+
+    If the maximum of the likelihood is `near`, members with many observations first try a quicker route from it.
+    """
     equations = adjusted_count_equations if control.algorithm == "adjusted-counts" else mean_equations()
     solution = Solution.starting_at(starts[-1])
+    if near and control.algorithm == "scoring" and problem.total > _MANY_PER_PARAMETER * problem.n_free:
+        if len(left := np.flatnonzero(~np.isnan(usable(problem, near)[:, 0]))):
+            quick = nearby_mean_equations(near.inverse_curvature[left])
+            brief = replace(control, max_iterations=min(control.max_iterations, 12))
+            solution.update(left, find_root(problem.members(left), quick, near.parameters[left], brief))
     for start in starts:
         left = np.flatnonzero(~solution.converged & ~np.isnan(start).any(axis=1))
         if len(left):
@@ -101,7 +122,8 @@ class Estimator:
         if self.ml_problem:
             start = usable(self.ml_problem, self._first_maximum)
             starts.insert(0, with_end_categories(self.ml_problem, start, self.ml_kept[self.rb_kept]))
-        return reduce_bias(self.rb_problem, starts, self.control)
+        near = self._first_maximum if self.rb_problem is self.ml_problem else None
+        return reduce_bias(self.rb_problem, starts, self.control, near)
 
     def _median_reduced(self) -> Solution:
         problem, mean = self.rb_problem, self._mean_reduced
@@ -119,12 +141,11 @@ class Estimator:
             nothing = Solution.starting_at(
                 np.zeros((len(self.everyone), predictor.location.width + predictor.scale.width))
             )
-            nothing.converged[:] = True
+            nothing.converged[:], nothing.covariance[:] = True, 0
             return [self._estimates(self.everyone, self.ml_kept, None, nothing)]
         first, parts = self._first_maximum, []
         if len(fine := np.flatnonzero(first.converged)):
-            solution = Solution(first.parameters[fine], first.converged[fine], first.iterations[fine])
-            parts.append(self._estimates(fine, self.ml_kept, problem.members(fine), solution))
+            parts.append(self._estimates(fine, self.ml_kept, problem.members(fine), first.of(fine)))
         if len(rest := np.flatnonzero(~first.converged)):
             occupied = [chunk.members(rest).counts.reshape(len(rest), -1) > 0 for chunk in problem.chunks]
             parts += [self._on_boundary(problem, rest[alike]) for alike in _alike(np.hstack(occupied))]
@@ -172,7 +193,17 @@ class Estimator:
         outcome = np.where(solution.converged, Outcome.FITTED, Outcome.NOT_CONVERGED)
         if problem:
             outcome[~problem.thresholds_apart(solution.parameters)] = Outcome.THRESHOLDS_MEET
-        return Estimates(members, kept, problem, solution.parameters, reported, signs, outcome, solution.iterations)
+        return Estimates(
+            members,
+            kept,
+            problem,
+            solution.parameters,
+            reported,
+            signs,
+            outcome,
+            solution.iterations,
+            solution.covariance,
+        )
 
 
 def _alike(patterns: Array) -> Iterator[Array]:

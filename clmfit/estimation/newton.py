@@ -18,7 +18,7 @@ _PATIENCE_WITH_CROSSING = 50
 @dataclass
 class Maximum(Solution):
     value: Array  # the log-likelihood
-    covariance: Array  # the inverse of the observed information, at the last point evaluated
+    inverse_curvature: Array  # the inverse of the observed information, at the last point evaluated
 
 
 def maximise(problem: Problem, start: Array, control: Control, wary: bool = False) -> Maximum:
@@ -53,7 +53,7 @@ def _climb(
     point, step, length = start.copy(), np.zeros_like(start), np.ones(members)
     value, covariance = np.full(members, -np.inf), np.full((members, size, size), np.nan)
     converged, iterations = np.zeros(members, bool), np.zeros(members, int)
-    stopping, active = Stopping(members, control.tolerance), np.arange(members)
+    stopping, active = Stopping(members, control.tolerance, greatest_gain=1e10), np.arange(members)
     # Where only the value matters, a ridge keeps flat directions from taking over the step.
     ridge = 1e-13 * problem.total * np.eye(size) if value_only else 0.0
 
@@ -85,4 +85,4 @@ def _climb(
         if not barrier and iterations[active[0]] % _PATIENCE_WITH_CROSSING == 0:
             finished |= problem.smallest_gap(point[active]) < 0
         active = active[~(finished | converged[active]) & (iterations[active] < control.max_iterations)]
-    return Maximum(point, converged, iterations, value, covariance)
+    return Maximum(point, converged, iterations, np.broadcast_to(np.nan, covariance.shape), value, covariance)

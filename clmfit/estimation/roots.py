@@ -11,6 +11,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.estimation.control import Control, Solution, Stopping, step_limit
+from clmfit.model.adjustments import Scoring
 from clmfit.model.algebra import apply, dot
 from clmfit.model.problem import Problem
 
@@ -21,8 +22,7 @@ _MEMORY = 5
 @dataclass(frozen=True)
 class Proposal:
     step: Array  # zero at the solution
-    information: Array  # the metric in which steps are measured
-    valid: Array
+    scoring: Scoring  # at the point; its information is the metric in which steps are measured
 
 
 # Takes some members' problem, their parameters and their positions in the whole batch.
@@ -60,7 +60,7 @@ def find_root(problem: Problem, equations: Equations, start: Array, control: Con
     point, iterations = solution.parameters, solution.iterations
     step, move = np.zeros_like(start), np.zeros_like(start)
     decrement, damping, leapt = np.full(members, np.inf), np.ones(members), np.zeros(members, bool)
-    history, stopping = _History(members, size), Stopping(members, control.tolerance)
+    history, stopping = _History(members, size), Stopping(members, control.tolerance, greatest_gain=1e4)
     active = np.flatnonzero(problem.smallest_gap(start) > 0)
 
     def set_move(who: Array, proposed: Array) -> None:
@@ -76,11 +76,12 @@ def find_root(problem: Problem, equations: Equations, start: Array, control: Con
         trial = point[active] + move[active]
         iterations[active] += 1
         with np.errstate(all="ignore"):
-            at = equations(problem.members(active), trial, active)
-            pull = apply(at.information, at.step)
-            size_now = np.abs(dot(pull, at.step))
+            proposal = equations(problem.members(active), trial, active)
+            at, new_step = proposal.scoring, proposal.step
+            pull = apply(at.information, new_step)
+            size_now = np.abs(dot(pull, new_step))
             before = decrement[active]
-            good = at.valid & np.isfinite(size_now) & (size_now < before * np.where(leapt[active], 2, 100) + 1e-9)
+            good = at.definite & np.isfinite(size_now) & (size_now < before * np.where(leapt[active], 2, 100) + 1e-9)
 
             failed = active[~good]
             damping[failed[~leapt[failed]]] /= 4
@@ -88,7 +89,7 @@ def find_root(problem: Problem, equations: Equations, start: Array, control: Con
             leapt[failed] = False
             set_move(failed, damping[failed, None] * step[failed] * _plain_share(problem, point[failed], step[failed]))
 
-            moved, new_step, pull, size_now, before = (x[good] for x in (active, at.step, pull, size_now, before))
+            moved, new_step, pull, size_now, before = (x[good] for x in (active, new_step, pull, size_now, before))
             reversed_course = (dot(pull, step[moved]) < -0.3 * before) & ~leapt[moved]
             damping[moved] = np.where(reversed_course, damping[moved] / 2, np.minimum(damping[moved] * 1.25, 1))
             near = (size_now < 0.1) & (before < 1)
@@ -102,8 +103,12 @@ def find_root(problem: Problem, equations: Equations, start: Array, control: Con
             plain = damping[moved, None] * new_step * _plain_share(problem, point[moved], new_step)
             set_move(moved, np.where(leapt[moved, None], leap, plain))
 
-        done = moved[stopping.reached(moved, size_now, new_step, point[moved])]
+        last = stopping.reached(moved, size_now, new_step, point[moved])
+        done = moved[last]
         point[done] += move[done]
+        # The last move is usually too small to change the information, which then needs no further pass.
+        still = np.flatnonzero(good)[last & (np.abs(move[moved]).max(axis=1) < 1e-8)]
+        solution.covariance[active[still]] = at.covariance[still]
         apart = problem.thresholds_apart(point[active])
         solution.converged[done] = True
         solution.converged[active[~apart]] = False

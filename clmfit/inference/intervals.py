@@ -81,9 +81,9 @@ def _profile(estimator: Estimator) -> tuple[_Point, _Refit, Array]:
         deviance = 2 * (best.value[tables] - bound.value)
         # A higher likelihood here would show that the maximum is only a local one.
         trusted = bound.converged & (deviance > -1e-3)
-        return _Point(bound.parameters, bound.covariance, np.where(trusted, deviance, np.nan))
+        return _Point(bound.parameters, bound.inverse_curvature, np.where(trusted, deviance, np.nan))
 
-    return _Point(best.parameters, best.covariance, np.where(fitted & best.converged, 0, np.nan)), refit, signs
+    return _Point(best.parameters, best.inverse_curvature, np.where(fitted & best.converged, 0, np.nan)), refit, signs
 
 
 def _adjusted_score(estimator: Estimator) -> tuple[_Point, _Refit, Array]:

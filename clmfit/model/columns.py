@@ -15,12 +15,20 @@ from clmfit.arrays import Array
 
 Rows = slice | Array
 
+STRIPS = 32  # a sum over a multiple of this many rows is faster
+
 
 def _product(stacked: Array, matrix: Array) -> Array:
     """Multiply in one BLAS call, where `@` would make one for each leading index."""
     flat = stacked.reshape(prod(stacked.shape[:-1]), stacked.shape[-1])
-    # BLAS is slow at an outer product.
-    result = flat * matrix if len(matrix) == 1 else flat @ matrix
+    if len(matrix) == 1:  # BLAS is slow at an outer product
+        result = flat * matrix
+    elif len(matrix) > STRIPS**2 and len(matrix) % STRIPS == 0 and 0 < len(flat) * matrix.shape[1] <= 500:
+        # NumPy lets other threads run during a product only if it has over 500 entries, so make it larger.
+        strips = flat.reshape(len(flat), STRIPS, -1).swapaxes(0, 1)
+        result = (strips @ matrix.reshape(STRIPS, -1, matrix.shape[1])).sum(axis=0)
+    else:
+        result = flat @ matrix
     return result.reshape(*stacked.shape[:-1], matrix.shape[1])
 
 
@@ -49,7 +57,7 @@ class Dense:
         return len(self.values)
 
     def take(self, rows: Rows) -> "Dense":
-        return Dense(self.values[:, rows])
+        return Dense(self.values[:, rows] if isinstance(rows, slice) else self.values.take(rows, axis=1))
 
     def expand(self, coefficients: Array) -> Array:
         return _product(coefficients, self.values)
@@ -150,6 +158,9 @@ def _add_gram(out: Array, first: Block, second: Block, weights: Array) -> None:
         _add_gram(out.swapaxes(-1, -2), second, first, weights)
     elif isinstance(first, Ones):
         out[..., 0, :] += second.reduce(weights)
+    elif isinstance(first, Dense) and first is second and weights.size == weights.shape[-1] and weights.min() >= 0:
+        rooted = first.values * np.sqrt(weights.ravel())
+        out += np.dot(rooted, rooted.T)  # BLAS sees the symmetry, and does half the work
     elif isinstance(first, Dense):
         pairs = _pairwise(first, second, prod(weights.shape[:-1]))
         out += (

@@ -8,6 +8,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.model.algebra import split_space
+from clmfit.model.columns import STRIPS
 from clmfit.model.links import Link
 from clmfit.model.predictor import Predictor
 from clmfit.model.structure import threshold_basis
@@ -40,7 +41,7 @@ class Chunk:
 
 
 def chunk_rows(predictor: Predictor) -> Iterator[slice]:
-    size = max(TILE_CELLS // max(predictor.n_thresholds, 4), 32)
+    size = max(TILE_CELLS // max(predictor.n_thresholds, 4) // STRIPS, 1) * STRIPS
     return (slice(start, min(start + size, predictor.n_rows)) for start in range(0, predictor.n_rows, size))
 
 
@@ -152,6 +153,15 @@ class Problem:
             for chunk in self.chunks
         )
         return Problem(self.link, predictor, chunks, self.structure)
+
+    def thinned(self, stride: int) -> "Problem":
+        """Keep about one row in `stride`, evenly spread."""
+        rows = [np.arange(chunk.rows.start, chunk.rows.stop, stride) for chunk in self.chunks]
+        predictor, start = self.predictor.take(np.concatenate(rows)), 0
+        counts = np.zeros((*self.category_totals.shape, predictor.n_rows))
+        for chunk, own in zip(self.chunks, rows, strict=True):
+            counts[:, chunk.categories, start : (start := start + len(own))] = chunk.counts[..., ::stride]
+        return replace(Problem.from_counts(self.link, predictor, counts, self.structure), restriction=self.restriction)
 
     def gaps(self, parameters: Array, chunk: Chunk) -> Array:
         """Return the distances between neighbouring thresholds: (batch, interior categories, rows or 1)."""

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -59,6 +58,17 @@ def batch_slices(problem: Problem, members: int, cost: int = 1) -> Iterator[slic
     return (slice(start, min(start + size, members)) for start in range(0, members, size))
 
 
+def side_by_side(work: Callable[[Any], Any], items: Sequence[Any], worthwhile: bool = True) -> list[Any]:
+    """Map on threads, which NumPy lets run at once."""
+    threads = min(_threads.get() or available_cores(), _LANES) if worthwhile else 1
+    if threads == 1:
+        return [work(item) for item in items]
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))
+
+
 def accumulate(chunks: Sequence[Chunk], shapes: Sequence[tuple[int, ...]], visit: Callable[..., None]) -> list[Array]:
     """Return arrays of these shapes, to which `visit(chunk, *arrays)` has added each chunk's share."""
 
@@ -73,9 +83,8 @@ def accumulate(chunks: Sequence[Chunk], shapes: Sequence[tuple[int, ...]], visit
     if len(chunks) < _LANES:
         result = run(chunks)
     else:
-        threads = min(_threads.get() or available_cores(), _LANES)
-        with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool, np.errstate(all="ignore"):
-            lanes = pool.map(run, [chunks[start::_LANES] for start in range(_LANES)])
+        with _blas().limit(limits=1), np.errstate(all="ignore"):
+            lanes = side_by_side(run, [chunks[start::_LANES] for start in range(_LANES)])
             result = [sum(parts[1:], parts[0]) for parts in zip(*lanes, strict=True)]
     if listener := _listener.get():
         listener()

@@ -12,7 +12,7 @@ import pytest
 import clmfit
 from clmfit.cli.app import COMMANDS
 from clmfit.cli.manual import pages
-from tests.samples import ROOT, WINE_FLAGS
+from tests.samples import ROOT, WINE_FLAGS, sample
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.skipif(os.name != "posix", reason="uses POSIX terminals")]
 
@@ -36,6 +36,13 @@ def test_piped_input_is_the_default():
     with open("wine.csv") as data:
         process = start("fit --response rating --covariates temp,contact", stdin=data)
     assert b"2.3934" in process.communicate()[0]
+
+
+def test_parquet_is_read_though_pandas_started_without_pyarrow():
+    wine = sample("wine")
+    wine.assign(temp=wine.temp.astype("category"), judge=wine.judge.astype("Int64")).to_parquet("wine.parquet")
+    assert start("fit wine.parquet --response rating --covariates temp,contact -o model.json").wait() == 0
+    assert start("predict model.json wine.parquet --format csv").communicate()[0].count(b",0.219506") == 18
 
 
 def test_output_may_not_overwrite_redirected_input():
