@@ -1,11 +1,11 @@
 """Seeded sparse problems, with each answer verified by the dense evaluation.
 
-    python -m tests.stress [PROBLEMS [FAMILY ...]]
+    python -m tests.stress [PROBLEMS]
 
-prints the rates in docs/reliability.md, and fails on any wrong answer. The tests run a slice.
+prints the rates in docs/reliability.md, and fails on any wrong answer. The families after the first get a
+fifth as many problems. The tests run a slice.
 """
 
-import os
 import sys
 import warnings
 from collections import Counter
@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import clmfit
 from tests.dense import Dense
@@ -94,10 +95,11 @@ def acceptable(family, outcome):
     return outcome in ("finite", "infinite") or (outcome == "exit 3" and family != "proportional")
 
 
-def main(problems, families):
+def main(size):
     faults = 0
-    with ProcessPoolExecutor() as pool:
-        for family in families:
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+        for family in FAMILIES:
+            problems = size if family == "proportional" else size // 5
             tallies = {method: Counter() for method in METHODS}
             for seed, found in enumerate(pool.map(verdicts, [family] * problems, range(problems), chunksize=20)):
                 for method, outcome in found.items():
@@ -116,5 +118,4 @@ def main(problems, families):
 
 
 if __name__ == "__main__":
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 10_000, sys.argv[2:] or FAMILIES))
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 10_000))

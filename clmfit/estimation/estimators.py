@@ -63,6 +63,11 @@ def reduce_bias(problem: Problem, starts: Sequence[Array], control: Control, nea
             solution.update(left, find_root(problem.members(left), quick, near.parameters[left], brief))
     for start in starts:
         left = np.flatnonzero(~solution.converged & ~np.isnan(start).any(axis=1))
+        if len(left) and start is starts[-1] and problem.predictor.scale.width:
+            # As for the likelihood, the location effects must be in place first.
+            rough = find_root(problem.members(left).without_scale(), mean_equations(), start[left], Control(1e-2, 30))
+            start = start.copy()
+            start[left[rough.converged]] = rough.parameters[rough.converged]
         if len(left):
             solution.update(left, find_root(problem.members(left), equations, start[left], control))
     return solution

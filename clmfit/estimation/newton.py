@@ -36,7 +36,17 @@ def supremum(problem: Problem, start: Array, control: Control, held: Array | Non
     Each member keeps its own row of `held @ delta` as it starts.
     """
     barrier = 1e-8 * min(problem.unit, 1) if problem.predictor.has_nominal or problem.structure_basis else 0.0
+    if held is not None:
+        if problem.basis is not None:
+            axes = np.linalg.qr(problem.basis)[0]
+            held = held @ axes @ axes.T
+        held = held / np.linalg.norm(held, axis=1, keepdims=True)
     return _climb(problem, start, control, held=held, barrier=barrier, value_only=True)
+
+
+def _across(vectors: Array, units: Array) -> Array:
+    """Remove what lies along `units`. In theory the constraint does, but in flat directions rounding would undo it."""
+    return vectors - dot(vectors, units)[:, None] * units
 
 
 def _climb(
@@ -65,9 +75,17 @@ def _climb(
             better = at.value >= value[active] - 1e-13 * (np.abs(at.value) + problem.total)
             better &= np.isfinite(at.value + diagonal(at.information).sum(axis=1))
             moved, score = active[better], at.score[better]
-            inverse, definite = invert(at.information[better] + ridge, problem.basis)
+            curvature = at.information[better] + ridge
+            if held is not None:
+                # This leaves the constrained step as it is, and keeps its digits where the held direction is flat.
+                curvature += problem.total * held[moved, :, None] * held[moved, None, :]
+            inverse, definite = invert(curvature, problem.basis)
             point[moved], value[moved], covariance[moved] = trial[better], at.value[better], inverse
-            step[moved] = apply(constrain(inverse, None if held is None else held[moved]), score)
+            if held is None:
+                step[moved] = apply(inverse, score)
+            else:
+                score = _across(score, held[moved])
+                step[moved] = _across(apply(constrain(inverse, held[moved]), score), held[moved])
             decrement = np.abs(dot(step[moved], score))
             length[active[~better]] /= 4
             length[moved] = step_limit(problem.predictor, point[moved], step[moved], _REACH)

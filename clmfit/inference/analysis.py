@@ -54,7 +54,7 @@ class Analysis:
     @cached_property
     def failure(self) -> tuple[str, str] | None:
         """The cause and the remedy, if there is no fit with a covariance."""
-        if reason := failure(self.design, self.attempt, self.settings.method):
+        if reason := failure(self.design, self.attempt, self.settings.method, self.settings.max_iterations):
             return reason
         if np.isnan(self.covariance).any():
             if self.vcov == "expected":

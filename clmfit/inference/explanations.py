@@ -20,7 +20,7 @@ def status_of(sign: float) -> str:
     return {0: "finite", 1: "+inf", -1: "-inf"}.get(sign, "undetermined")  # type: ignore[call-overload]
 
 
-def failure(design: Design, estimates: Estimates, method: str) -> tuple[str, str] | None:
+def failure(design: Design, estimates: Estimates, method: str, most_iterations: int) -> tuple[str, str] | None:
     """Return the cause and the remedy if the fit failed."""
     outcome = estimates.outcome[0]
     if outcome == Outcome.FITTED:
@@ -32,24 +32,30 @@ def failure(design: Design, estimates: Estimates, method: str) -> tuple[str, str
         return f"{cause}: {not_finite(design, estimates.signs)}", "Use --method rb, which stays finite."
     if outcome == Outcome.CORRECTION_CROSSES:
         return "Bias correction overshoots and puts the thresholds out of order", "Use --method rb."
-    return _not_converged(design, estimates, method)
+    return _not_converged(design, estimates, method, most_iterations)
 
 
-def _not_converged(design: Design, estimates: Estimates, method: str) -> tuple[str, str]:
-    steps = int(estimates.iterations[0])
-    cause = f"The {method} fit did not converge in {steps} iteration{'s' * (steps != 1)}"
-    remedies = ["raise --max-iterations"]
-    if scale := design.layout.scale:
-        cause += f"; the scale effects of {listing([term.label for term in scale])} may be infinite or not identified"
-        numeric = [v.name for term in scale for v in term.variables if not v.levels and not v.standard_deviation]
-        remedies = [*(f"use --standardize {name}" for name in numeric[:1]), "drop a --scale term", *remedies]
-    elif nominal := design.layout.nominal:
-        remedies.insert(0, f"move {listing([term.label for term in nominal])} from --nominal to --covariates")
-    if not design.problem.link.log_concave:
-        remedies.insert(0, "try another --link")
+def _not_converged(design: Design, estimates: Estimates, method: str, most_iterations: int) -> tuple[str, str]:
+    layout, steps = design.layout, int(estimates.iterations[0])
+    cause, remedies = f"The {method} fit did not converge in {steps} iteration{'s' * (steps != 1)}", []
+    if steps >= most_iterations:
+        remedies.append("raise --max-iterations")
+    if layout.scale:
+        terms = listing([term.label for term in layout.scale])
+        cause += f"; the scale effects of {terms} may be infinite or not identified"
+        numeric = [v.name for term in layout.scale for v in term.variables if not (v.levels or v.standard_deviation)]
+        remedies += [*(f"use --standardize {name}" for name in numeric[:1]), "drop a --scale term"]
+    elif steps < most_iterations:
+        cause += ": the data are almost separated, or some values are so extreme that rounding hides the solution"
+    if layout.nominal:
+        remedies.append(f"move {listing([term.label for term in layout.nominal])} from --nominal to --covariates")
+    if layout.offset:
+        remedies.append(f"check that the offset {layout.offset.name} is on the scale of the link")
+    if design.problem.link.name != "logit":
+        remedies.append("try --link logit")
     if method != "rb":
         remedies.append("use --method rb")
-    advice = ", or ".join(remedies)
+    advice = ", or ".join(remedies) or "look for outliers, or drop a term"
     return cause, f"{advice[0].upper()}{advice[1:]}."
 
 

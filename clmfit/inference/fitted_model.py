@@ -35,7 +35,7 @@ class FittedModel:
             analysis.settings.link,
             estimates.kept,
             estimates.parameters[0],
-            analysis.covariance,
+            (analysis.covariance + analysis.covariance.T) / 2,
             separated,
             formula.weights,
             formula.counts,

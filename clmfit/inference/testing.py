@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.estimation.estimates import Outcome
 from clmfit.estimation.estimators import first_maximum, reduce_bias, usable
 from clmfit.estimation.newton import supremum
 from clmfit.estimation.starts import start_on
@@ -145,8 +144,8 @@ def _likelihood_ratio(analysis: Analysis, hypothesis: Hypothesis) -> tuple[float
     estimator = analysis.estimator
     rows, values = _restriction(analysis, hypothesis, estimator.ml_kept, estimator.ml_problem)
     larger = estimator.fit("ml")[0]
-    if larger.outcome[0] != Outcome.FITTED:
-        raise Unavailable(f"{(failure(analysis.design, larger, 'ml') or ('',))[0]}.")
+    if reason := failure(analysis.design, larger, "ml", analysis.settings.max_iterations):
+        raise Unavailable(f"{reason[0]}.")
     assert estimator.ml_problem and larger.problem
     point, _ = _smaller_maximum(analysis, estimator.ml_problem, rows, values)
     best = log_likelihood(larger.problem, larger.parameters)[0]

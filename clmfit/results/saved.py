@@ -120,6 +120,8 @@ def fit_from_dict(document: Row) -> Fit:
     # JSON has one null for an unbounded end and for one that was not found; only the warning tells them apart.
     unbounded = all(warning.code != "interval_not_found" for warning in warnings)
     coefficients = tuple(_coefficient(row, unbounded) for row in _get(document, "coefficients", list))
+    tests = tuple(_record(HypothesisTest, row) for row in _get(document, "tests", list))
+    _require(all(test.kind in ("term", "parallel", "scale", "hypothesis") for test in tests), "tests")
     model = None
     if plain["method"] != "el":
         model = _model(_get(document, "model", dict), plain["levels"], plain["link"])
@@ -127,7 +129,7 @@ def fit_from_dict(document: Row) -> Fit:
     return Fit(
         **plain,
         coefficients=coefficients,
-        tests=tuple(_record(HypothesisTest, row) for row in _get(document, "tests", list)),
+        tests=tests,
         warnings=warnings,
         covariance=_array(_get(document, "covariance", list), "covariance", (len(coefficients),) * 2, finite=False),
         model=model,

@@ -42,6 +42,13 @@ def test_under_separation_the_combined_interval_has_one_infinite_end(link):
     assert 0 < nv.ci_lower < nv.estimate < nv.ci_upper == inf
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_profile_intervals_are_found_where_the_likelihood_is_almost_flat(seed):
+    frame = trial(7, seed, categories=3)
+    result = clmfit.fit(frame, response="y", covariates="x,arm,sex", ci="profile", link=LINKS[seed % 4], tests="none")
+    assert "interval_not_found" not in codes(result)
+
+
 @pytest.mark.parametrize("method", ["ml", "bc", "rb", "median"])
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "interaction"])
 def test_a_term_is_tested_against_the_model_without_it(name, method):
