@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from clmfit import __version__
 from clmfit.cli.messages import complain
@@ -24,6 +25,26 @@ clmfit fit --help
 """
 
 _CLOSED_PIPE = 141  # as if ended by SIGPIPE
+
+
+class _PlainHelp(TyperCommand):
+    """Some releases of Typer print <bool> after a flag, and brackets of their own around an argument's name."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        parameters: list[Any] = super().get_params(ctx)
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = " "
+        return parameters
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = [parameter.metavar for parameter in self.params if parameter.param_type_name == "argument"]
+        return [*filter(None, arguments), "[OPTIONS]"]
+
+
+class _PlainGroup(TyperGroup, _PlainHelp):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["COMMAND", "[OPTIONS]"]
 
 
 def _show_version(asked: bool) -> None:
@@ -53,6 +74,7 @@ def build_app(only: str | None = None) -> typer.Typer:
     """If `only` is a command, skip the work of defining the others."""
     app = typer.Typer(
         name="clmfit",
+        cls=_PlainGroup,
         no_args_is_help=True,
         rich_markup_mode="rich",
         pretty_exceptions_enable=False,
@@ -63,7 +85,8 @@ def build_app(only: str | None = None) -> typer.Typer:
         module = import_module(f"clmfit.cli.{name}")
         # Typer would keep the line breaks of the docstring.
         text = re.sub(r"(?<!\n)\n(?!\n)", " ", inspect.getdoc(module.command) or "")
-        app.command(name, help=text, epilog=_epilog(module.EXAMPLES))(_guarded(_with_option_groups(module.command)))
+        register = app.command(name, cls=_PlainHelp, help=text, epilog=_epilog(module.EXAMPLES))
+        register(_guarded(_with_option_groups(module.command)))
     return app
 
 

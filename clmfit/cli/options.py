@@ -18,7 +18,7 @@ _FILE = "File (detected unless given)"
 def option(panel: str, metavar: str | None, text: str, *names: str, default: str | None = None) -> Any:
     """`default` describes a default that the value None stands for."""
     text += f" \\[default: {default}]" if default else ""
-    return typer.Option(*names, help=text, metavar=metavar or " ", rich_help_panel=panel)
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
 
 
 def choice(panel: str, text: str, values: Any, default: str | None = None) -> Any:

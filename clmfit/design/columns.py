@@ -1,7 +1,6 @@
 """Columns as numbers, or as positions among levels that are already known."""
 
 import re
-import shlex
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -13,7 +12,7 @@ from clmfit.design.labels import Labels, Markers, Matcher, column_of, marker_val
 from clmfit.errors import InputError, Notice
 from clmfit.reading import Table
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number, plain_number
-from clmfit.reading.quoting import plural, quote, quote_all
+from clmfit.reading.quoting import plural, quote, quote_all, shell_word
 
 _TRUTH = {"false": "0", "true": "1"}
 _INFINITY = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
@@ -101,7 +100,7 @@ def stray_word(labels: Labels, words: Sequence[int], hint: str) -> InputError:
         )
     if text.casefold() == labels.name.casefold():
         return InputError(f"{start}: the header seems to be repeated there. Remove that row.")
-    marker = shlex.quote(text) if len(text) <= 40 and "," not in text else "WORD"
+    marker = shell_word(text) if len(text) <= 40 and "," not in text else "WORD"
     return InputError(
         f"{start}, which is not a number{others}. Correct it, remove the row if it is not data, "
         f"or mark it as missing with --na={marker}.{hint}"

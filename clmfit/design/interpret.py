@@ -86,7 +86,8 @@ def _observations(table: Table, formula: Formula) -> Observations:
     named = [(formula.response, response), *zip(formula.counts, counts, strict=True), (formula.weights, weights)]
     named += [*columns.items(), (formula.offset, offset), (formula.cluster, cluster)]
     weighty = _has_weight(len(table), counts, weights)
-    keep = noted(_complete_rows(table, {name: column for name, column in named if name}, weighty, formula))
+    used = {name: column for name, column in named if name and column is not None}
+    keep = noted(_complete_rows(table, used, weighty, formula))
     positions = np.flatnonzero(keep)
     everything = len(positions) == len(table)
 

@@ -1,7 +1,6 @@
 """The scale of the response: its levels, lowest first, and the level of each row."""
 
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +17,7 @@ from clmfit.design.spec import Formula
 from clmfit.errors import InputError, Notice
 from clmfit.reading import Table
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number, plain_number
-from clmfit.reading.quoting import quote, quote_all
+from clmfit.reading.quoting import quote, quote_all, shell_word
 
 _NO_ANSWER = re.compile(r"do(?:n.?t| not) know|refused|not applicable|no answer|prefer not|\bmissing|\bn/a\b", re.I)
 _MISSING_CODES = frozenset({"-999", "-99", "-9", "98", "99", "998", "999", "9999"})
@@ -107,7 +106,7 @@ def _unknown_order(labels: Labels, groups: Groups, by_name: list[int]) -> InputE
 def _levels_flag(names: Sequence[str]) -> str:
     quoted = ('"' + name.replace('"', '""') + '"' if "," in name or '"' in name else name for name in names)
     text = ",".join(name[:200] for name in quoted)
-    return f"--levels{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+    return f"--levels{'=' if text.startswith('-') else ' '}{shell_word(text)}"
 
 
 def _non_answers(name: str, levels: Sequence[str], numeric: bool) -> list[Notice]:

@@ -1,7 +1,6 @@
 """Whether a predictor is a number or a factor, and the mistakes that would make it the wrong one."""
 
 import re
-import shlex
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from clmfit.design.spec import Formula
 from clmfit.errors import InputError, Notice
 from clmfit.reading import Table
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number
-from clmfit.reading.quoting import quote
+from clmfit.reading.quoting import quote, shell_word
 
 _SHORT_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mrz|mai|okt|dez)"
 _MONTH = rf"{_SHORT_MONTH}[a-z]*\.?"
@@ -44,7 +43,7 @@ def read_predictor(table: Table, name: str, formula: Formula) -> tuple[NDArray[A
     else:
         labels = read_labels(table, name, formula.na)
         present = labels.without(MISSING_NUMBERS)
-        hint = f" If the values are categories, add --factors {shlex.quote(name)}."
+        hint = f" If the values are categories, add --factors {shell_word(name)}."
         if not _is_mostly_numbers(present) and labels.written:
             _refuse_disguised_numbers(labels, hint)
             if formula.weights is None and not formula.counts:  # in a table of counts, one row per level is usual
@@ -54,7 +53,7 @@ def read_predictor(table: Table, name: str, formula: Formula) -> tuple[NDArray[A
     if name in formula.reference:
         raise InputError(
             f"--reference names {quote(name)}, which holds numbers and so has no baseline. "
-            f"To treat them as categories, add --factors {shlex.quote(name)}."
+            f"To treat them as categories, add --factors {shell_word(name)}."
         )
     return values, notices + _identifier_notices(name, values) + _missing_code_notices(table, name, values)
 

@@ -56,11 +56,11 @@ def reduce_bias(problem: Problem, starts: Sequence[Array], control: Control, nea
     """
     equations = adjusted_count_equations if control.algorithm == "adjusted-counts" else mean_equations()
     solution = Solution.starting_at(starts[-1])
-    if near and control.algorithm == "scoring" and problem.total > _MANY_PER_PARAMETER * problem.n_free:
-        if len(left := np.flatnonzero(~np.isnan(usable(problem, near)[:, 0]))):
-            quick = nearby_mean_equations(near.inverse_curvature[left])
-            brief = replace(control, max_iterations=min(control.max_iterations, 12))
-            solution.update(left, find_root(problem.members(left), quick, near.parameters[left], brief))
+    suits = control.algorithm == "scoring" and problem.total > _MANY_PER_PARAMETER * problem.n_free
+    if near and suits and len(left := np.flatnonzero(~np.isnan(usable(problem, near)[:, 0]))):
+        quick = nearby_mean_equations(near.inverse_curvature[left])
+        brief = replace(control, max_iterations=min(control.max_iterations, 12))
+        solution.update(left, find_root(problem.members(left), quick, near.parameters[left], brief))
     for start in starts:
         left = np.flatnonzero(~solution.converged & ~np.isnan(start).any(axis=1))
         if len(left) and start is starts[-1] and problem.predictor.scale.width:

@@ -1,10 +1,10 @@
 """One plain sentence on what to try after the checks."""
 
-import shlex
 from collections.abc import Sequence
 
 from clmfit.design.spec import Formula
 from clmfit.inference.records import OVERALL, HypothesisTest
+from clmfit.reading.quoting import shell_word
 
 # Best first: the score test is the most reliable in sparse data, and the Wald test the least.
 _PREFERENCE = ("score", "lr", "wald", "brant", "pearson", "deviance")
@@ -23,8 +23,8 @@ def advise(tests: Sequence[HypothesisTest], formula: Formula, level: float) -> s
     if assumed and min(assumed.values()) < level / len({term for _, term in assumed}):
         kind, term = min(assumed, key=assumed.__getitem__)
         if kind == "parallel":
-            return f"The effect of {term} differs between thresholds, so try --nominal {shlex.quote(term)}."
-        return f"The spread of the response depends on {term}, so try --scale {shlex.quote(term)}."
+            return f"The effect of {term} differs between thresholds, so try --nominal {shell_word(term)}."
+        return f"The spread of the response depends on {term}, so try --scale {shell_word(term)}."
     if p_values.get(("goodness_of_fit", OVERALL), 1) < level:
         return "The model fits the counts poorly and no one term is to blame, so try an interaction or another --link."
     if min(p_values.get((kind, OVERALL), 1) for kind in ("parallel", "scale")) < level / 2:
@@ -35,6 +35,9 @@ def advise(tests: Sequence[HypothesisTest], formula: Formula, level: float) -> s
             f"moving {term} from --nominal to --covariates" if kind == "parallel" else f"dropping {term} from --scale"
         )
         return f"No test speaks against the model, and a simpler one may do, so try {step}."
+    if assumed and min(assumed.values()) < level:
+        term = min(assumed, key=assumed.__getitem__)[1]
+        return f"The small p-value for {term} could well be chance among this many tests, so keep the model."
     if not p_values:
         return "Nothing could be tested, so judge the model by other means or add covariates to check."
     if any((test.kind, test.term) not in p_values for test in tests if test.kind != "goodness_of_fit"):

@@ -1,5 +1,6 @@
 """Values from the user's data, made short enough for a message."""
 
+import shlex
 from collections.abc import Sequence
 
 LONGEST_VALUE = 40
@@ -14,6 +15,11 @@ def quote(value: object) -> str:
 def quote_all(values: Sequence[object], most: int = 8) -> str:
     shown = ", ".join(quote(value) for value in values[:most])
     return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
+
+
+def shell_word(text: str) -> str:
+    """Quote for a shell. Double quotes read better around an apostrophe, where nothing else acts within them."""
+    return f'"{text}"' if "'" in text and set(text).isdisjoint('"$`\\!') else shlex.quote(text)
 
 
 def plural(count: int, noun: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from clmfit.report.fit_pages import check_page, comparison_page, fit_page
-from clmfit.report.numbers import cell, number
+from clmfit.report.numbers import cell, number, p_value
 from clmfit.report.page import Facts, Page, Table
 from clmfit.report.probability_pages import effects_page, prediction_page
 from clmfit.report.study_pages import enumeration_page, simulation_page
@@ -55,7 +55,8 @@ def frame_table(frame: pd.DataFrame, keys: int = 1) -> Table:
 def _column(values: pd.Series) -> list[str]:
     present = values.dropna()
     fractional = values.dtype.kind == "f" and not (present.round() == present).all()
-    show = number if fractional else cell
+    is_p_value = values.name in ("p_value", "p_adjusted") and values.dtype.kind == "f"
+    show = p_value if is_p_value else number if fractional else cell
     return [
         "" if missing else show(value) for value, missing in zip(values.tolist(), values.isna().tolist(), strict=True)
     ]

@@ -130,8 +130,8 @@ class Fit(Result):
         ]
         for row in rows if self.exp else ():
             for name in ("estimate", "ci_lower", "ci_upper"):
-                shown = row["kind"] != "threshold" and row[name] is not None
-                row[f"exp_{name}"] = (exp(row[name]) if row[name] < 709 else inf) if shown else None
+                value = None if row["kind"] == "threshold" else row[name]
+                row[f"exp_{name}"] = None if value is None else exp(value) if value < 709 else inf
         return rows
 
     def _frame(self, table: str) -> pd.DataFrame:

@@ -104,6 +104,7 @@ def test_shell_completion():
 def test_help_is_grouped_and_has_examples(run, command):
     out = run(f"{command} --help").out
     assert "Output" in out and f"clmfit {command} " in out.partition("Examples")[2] and "…" not in out
+    assert "<bool>" not in out and "[[" not in out
 
 
 def test_the_man_pages_are_current():

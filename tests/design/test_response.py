@@ -67,6 +67,7 @@ def test_numbers_are_one_level_per_value_in_numeric_order():
         "2-Jan/4-Mar/1-Oct",
         "Yes, often/Yes, a bit/No, never",
         "-/+/++",
+        "Don't care/Won't say/It's fine",
     ],
 )
 def test_other_labels_are_refused_with_a_flag_that_works(scale):

@@ -5,7 +5,7 @@ from pytest import approx
 from scipy import special
 
 import clmfit
-from tests.samples import LINKS, WINE, columns, found, sample, trial
+from tests.samples import LINKS, SAMPLES, WINE, columns, found, sample, trial
 
 OVERALL = "(overall)"
 
@@ -88,6 +88,12 @@ def test_a_calendar_year_can_be_checked_for_scale():
 def test_the_advice(second, options, advice):
     frame = pd.DataFrame([[100] * 5, second], columns=list("12345")).assign(g=["a", "b"])
     assert advice in clmfit.check(frame, counts="1..5", **options).advice
+
+
+def test_the_advice_owns_up_to_a_small_p_value_that_it_discounts():
+    result = clmfit.check(SAMPLES / "survey.csv", response="Satisfaction", covariates="Clinic,Wait", na="Don't know")
+    assert 0.025 < found(result, "parallel", "Clinic", "score").p_value < 0.05
+    assert "Clinic could well be chance" in result.advice
 
 
 def test_compare_holds_each_fit_and_explains_a_missing_one():

@@ -70,7 +70,10 @@ def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], title:
     longest = max(len(line) for text in texts for line in text.split("\n"))
     across = max(min(len(texts), int(figure.get_figwidth() / (0.65 + 0.075 * longest))), 1)
     figure.set_figheight(figure.get_figheight() + 0.2 * lines_in(texts) * ceil(len(texts) / across))
-    figure.legend([handles[index] for index in chosen], texts, loc="outside lower center", ncols=across, title=title)
+    # Matplotlib fills a key column by column, and people read it row by row.
+    order = sorted(range(len(texts)), key=lambda place: place % across)
+    entries = [handles[chosen[place]] for place in order], [texts[place] for place in order]
+    figure.legend(*entries, loc="outside lower center", ncols=across, title=title)
 
 
 def category_ticks(axes: Axes, names: Sequence[str]) -> None:
