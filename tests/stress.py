@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 from threadpoolctl import threadpool_limits
 
 import clmfit
@@ -58,20 +59,46 @@ def fit_problem(model, method):
         )
 
 
+def as_fitted(model, fit):
+    """Return the model without the empty categories that the fit left out, and the coefficients of that model."""
+    kept = model.counts.any(axis=0)
+    kept[[0, -1]] |= fit.method != "ml"
+    names = {f"{level}|{level + 1}" for level in np.flatnonzero(kept)[:-1]}
+    coefficients = [c for c in fit.coefficients if "|" not in c.name or c.name.rpartition("@")[2] in names]
+    return replace(model, counts=model.counts[:, kept]), coefficients
+
+
+def median_root_escapes(model):
+    """Follow the root of U* - share F t from rb, at share 0. Does it go to infinity before share is 1?"""
+    if model.nominal.size or model.scale.size:
+        return False
+    model, coefficients = as_fitted(model, fit_problem(model, "rb"))
+
+    def equations(delta, share):
+        score = (1 - share) * model.score(delta, "rb") + share * model.score(delta, "median")
+        return np.linalg.solve(np.linalg.cholesky(model.information(delta)), score)
+
+    delta, share, stride = np.array([c.estimate for c in coefficients]), 0.0, 0.05
+    while share < 1 and stride > 1e-6:
+        try:
+            with np.errstate(all="ignore"):
+                found = optimize.root(equations, delta, min(share + stride, 1))
+            solved = np.abs(found.fun).max() < 1e-6
+        except np.linalg.LinAlgError:
+            solved = False
+        delta, share, stride = (found.x, share + stride, stride) if solved else (delta, share, stride / 2)
+    return share < 1 and model.probabilities(delta).max(axis=1).min() > 0.999
+
+
 def verdict(model, method):
-    """Return "finite", "infinite" or "exit 3" for an answer that holds up, and otherwise what is wrong."""
+    """Return "finite", "infinite", "no root" or "exit 3" for an answer that holds up, and otherwise what is wrong."""
     try:
         fit = fit_problem(model, method)
     except clmfit.FitError:
-        return "exit 3"
-    kept = model.counts.any(axis=0)
-    if method != "ml":
-        kept[[0, -1]] = True
-    if kept.sum() == 1:
+        return "no root" if method == "median" and median_root_escapes(model) else "exit 3"
+    if method == "ml" and model.counts.any(axis=0).sum() == 1:
         return "infinite" if all(c.status != "finite" for c in fit.coefficients) else "wrong status"
-    fitted = replace(model, counts=model.counts[:, kept])
-    names = {f"{level}|{level + 1}" for level in np.flatnonzero(kept)[:-1]}
-    coefficients = [c for c in fit.coefficients if "|" not in c.name or c.name.rpartition("@")[2] in names]
+    fitted, coefficients = as_fitted(model, fit)
     statuses = [c.status for c in coefficients]
     if method == "ml" and not model.scale.size and statuses != fitted.statuses():
         return "wrong status"
@@ -83,7 +110,10 @@ def verdict(model, method):
     if not abs(fitted.statistic(delta, method)) < 1e-9:
         return "wrong root"
     std_errors = np.sqrt(np.diag(np.linalg.inv(fitted.information(delta))))
-    return "finite" if np.allclose([c.std_error for c in coefficients], std_errors, rtol=1e-4) else "wrong errors"
+    # Where the likelihood is flat to rounding there are no digits to compare, but there must be a warning.
+    flat = (std_errors > 1e6) & any(notice.code == "almost_separated" for notice in fit.warnings)
+    agree = np.isclose([c.std_error for c in coefficients], std_errors, rtol=1e-4)
+    return "finite" if (agree | flat).all() else "wrong errors"
 
 
 def verdicts(family, seed):
@@ -92,7 +122,7 @@ def verdicts(family, seed):
 
 
 def acceptable(family, outcome):
-    return outcome in ("finite", "infinite") or (outcome == "exit 3" and family != "proportional")
+    return outcome in ("finite", "infinite", "no root") or (outcome == "exit 3" and family != "proportional")
 
 
 def main(size):

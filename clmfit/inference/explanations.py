@@ -9,6 +9,10 @@ from clmfit.design.matrices import Design, values_of
 from clmfit.errors import Notice
 from clmfit.estimation.estimates import Estimates, Outcome
 
+# In the solver's parameters, whose columns have a spread of 1.
+_FLAT_STD_ERROR = 1e3
+_RUNAWAY = 25
+
 
 def listing(names: Sequence[str], most: int = 8) -> str:
     if len(names) > most:
@@ -38,20 +42,23 @@ def failure(design: Design, estimates: Estimates, method: str, most_iterations: 
 def _not_converged(design: Design, estimates: Estimates, method: str, most_iterations: int) -> tuple[str, str]:
     layout, steps = design.layout, int(estimates.iterations[0])
     cause, remedies = f"The {method} fit did not converge in {steps} iteration{'s' * (steps != 1)}", []
-    if steps >= most_iterations:
+    runs_away = method == "median" and np.abs(estimates.parameters[0]).max() > _RUNAWAY
+    if steps >= most_iterations and not runs_away:
         remedies.append("raise --max-iterations")
     if layout.scale:
         terms = listing([term.label for term in layout.scale])
         cause += f"; the scale effects of {terms} may be infinite or not identified"
         numeric = [v.name for term in layout.scale for v in term.variables if not (v.levels or v.standard_deviation)]
         remedies += [*(f"use --standardize {name}" for name in numeric[:1]), "drop a --scale term"]
+    elif runs_away:
+        cause += ": it drifts without bound, so its equations may have no finite solution for these data"
     elif steps < most_iterations:
         cause += ": the data are almost separated, or some values are so extreme that rounding hides the solution"
     if layout.nominal:
         remedies.append(f"move {listing([term.label for term in layout.nominal])} from --nominal to --covariates")
     if layout.offset:
         remedies.append(f"check that the offset {layout.offset.name} is on the scale of the link")
-    if design.problem.link.name != "logit":
+    if design.problem.link.name != "logit" and not runs_away:
         remedies.append("try --link logit")
     if method != "rb":
         remedies.append("use --method rb")
@@ -90,6 +97,20 @@ def not_finite(design: Design, signs: Array) -> str:
     return "; ".join(
         f"{listing(names)} {'is' if len(names) == 1 else 'are'} {status}" for status, names in groups.items()
     )
+
+
+def flatness_notices(design: Design, estimates: Estimates) -> Iterator[Notice]:
+    """A maximum can be finite and yet so flat that rounding decides where on it the solver stops."""
+    if estimates.problem is None:
+        return
+    bounds = _FLAT_STD_ERROR * np.linalg.norm(estimates.reported, axis=1) / np.sqrt(min(estimates.problem.unit, 1))
+    flat = estimates.std_errors(estimates.covariance)[0] > bounds
+    if names := [p.name for p in design.layout.parameters if p.position is not None and flat[p.position]]:
+        yield Notice(
+            "almost_separated",
+            f"The data are almost separated: the likelihood is nearly flat in {listing(names)}, so do not rely on "
+            "those figures. Use --method rb.",
+        )
 
 
 def notices(design: Design, estimates: Estimates) -> Iterator[Notice]:

@@ -24,6 +24,7 @@ ADMIT = "admit.csv --response score --covariates gre.quant,gre.verbal,ap"
         ("effects admit.json admit.csv", "gre.verbal, per unit"),
         (f"simulate {WINE_FLAGS} --replicates 20", "Mean squared error"),
         ("enumerate --totals 2,2 --spread 1,2 --ci wald,profile", "profile interval"),
+        ("enumerate --totals 2,2 --spread 1 --methods rb --ci wald,score", "score interval"),
         ("enumerate --totals 2,2 --table estimates", "Category 4"),
     ],
 )

@@ -42,6 +42,20 @@ def test_a_slice_of_the_stress_run(family, count):
     assert {"finite", "infinite"} <= set(outcomes)
 
 
+def test_a_median_estimate_that_does_not_exist_is_refused():
+    model = stress.make_problem("proportional", 790)  # six responses, all alike, and three covariates
+    assert stress.median_root_escapes(model) and not stress.median_root_escapes(stress.make_problem("proportional", 1))
+    with pytest.raises(clmfit.FitError, match="no finite solution.*Use --method rb"):
+        stress.fit_problem(model, "median")
+
+
+def test_a_finite_maximum_that_is_flat_gets_a_warning():
+    model = stress.make_problem("proportional", 5717)  # the last threshold lies in a gap of 50 on the probit scale
+    assert set(model.statuses()) == {"finite"}
+    (warning,) = stress.fit_problem(model, "ml").warnings
+    assert warning.code == "almost_separated" and "flat in 2|3," in warning.message
+
+
 def test_the_finite_estimates_are_limits():
     fit = table([3, 2, 0], [0, 4, 1], method="ml")
     assert statuses(fit) == ["finite", "+inf", "+inf"]
@@ -56,7 +70,7 @@ def test_a_threshold_that_may_go_either_way_is_undetermined():
 
 def test_a_large_standard_error_is_not_taken_for_separation():
     fit = table([1e8, 1], [1, 1e8], method="ml")
-    assert fit["x"].estimate == pytest.approx(2 * log(1e8))
+    assert fit["x"].estimate == pytest.approx(2 * log(1e8)) and not fit.warnings
 
 
 def test_without_covariates_rb_gives_the_empirical_logits():

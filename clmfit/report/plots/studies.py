@@ -23,30 +23,31 @@ def enumeration_figure(enumeration: Enumeration) -> Figure:
         return _shrinkage(enumeration.estimates, len(enumeration.cutpoints) + 1, title)
     results = enumeration.to_frame().sort_values("beta", kind="stable")
     spreads, methods = results["spread"].unique(), list(results["method"].unique())
-    # Only Wald intervals depend on the method.
-    kinds = [kind for kind in results["ci"].unique() if kind != "wald"]
-    shown, series = spreads[:_MOST_SPREADS], [*methods, *(f"{kind} interval" for kind in kinds)]
-    figure = Figure((max(2.6 * len(shown), 6.4), 9.2), layout="constrained")
+    kinds, shown = list(results["ci"].unique()), spreads[:_MOST_SPREADS]
+    rows = [(measure, kinds[0], name) for measure, name in _MEASURES.items() if measure != "coverage"]
+    if len(kinds) > 1 and len(methods) == 1:  # the intervals are what is being compared
+        rows = []
+    rows += [("coverage", kind, f"Coverage, {'Wald' if kind == 'wald' else kind} interval") for kind in kinds]
+    figure = Figure((max(2.6 * len(shown), 6.4), 2.1 * len(rows) + 0.8), layout="constrained")
     figure.suptitle(title + canvas.first_of(len(shown), len(spreads)))
-    grid = figure.subplots(len(_MEASURES), len(shown), squeeze=False, sharex=True, sharey="row")
-    for column, spread in enumerate(shown):
-        for (measure, name), axes in zip(_MEASURES.items(), grid[:, column], strict=True):
-            kind = "wald" if measure == "coverage" else results["ci"].iloc[0]
-            curves = [(method, kind) for method in methods] + [
-                (methods[0], kind) for kind in kinds if measure == "coverage"
-            ]
-            for index, (method, kind) in enumerate(curves):
+    grid = figure.subplots(len(rows), len(shown), squeeze=False, sharex=True, sharey="row")
+    for (measure, kind, name), row in zip(rows, grid, strict=True):
+        for spread, axes in zip(shown, row, strict=True):
+            for index, method in enumerate(methods):
                 own = results[(results["spread"] == spread) & (results["method"] == method) & (results["ci"] == kind)]
                 look = {"color": canvas.colour(index), "linestyle": canvas.dashes(index), "linewidth": 1.5}
                 axes.plot(own["beta"], own[measure], marker=canvas.marker(index) if len(own) < 8 else "", ms=4, **look)
             axes.axhline(enumeration.confidence if measure == "coverage" else 0, **canvas.GUIDE)
-            grid[list(_MEASURES).index(measure), 0].set_ylabel(name)
-        grid[0, column].set_title(f"Spread {spread:g}")
-        grid[-1, column].set_xlabel("True beta")
-    handles = [
-        Line2D([], [], color=canvas.colour(index), linestyle=canvas.dashes(index)) for index in range(len(series))
-    ]
-    canvas.legend(figure, handles, series)
+        row[0].set_ylabel(name.replace(", ", ",\n"))
+        if measure == "prob_not_finite":
+            row[0].set_ylim(-0.05, 1.05)
+        elif measure == "coverage":
+            lowest = min(enumeration.confidence, results["coverage"].min())
+            row[0].set_ylim(lowest - 0.05 * (1 - lowest), 1 + 0.05 * (1 - lowest))
+    for spread, top, bottom in zip(shown, grid[0], grid[-1], strict=True):
+        top.set_title(f"Spread {spread:g}")
+        bottom.set_xlabel("True beta")
+    canvas.legend(figure, grid[0, 0].lines[: len(methods)], methods)
     return figure
 
 
