@@ -35,6 +35,15 @@ def test_wine_bias_reduction(algorithm):
     assert (score.statistic, score.df, score.p_value) == approx((0.9357, 3, 0.8168), abs=1e-4)
 
 
+def test_the_counts_printed_in_section_5_1_move_the_estimate():
+    fit = clmfit.fit(sample("wine"), **PARTIAL)
+    cells = fit.to_frame("fitted")
+    ratio = (cells.adjustment.clip(upper=0) / cells.fitted).groupby(cells.row).shift(-1, fill_value=0)
+    cells["printed"] = cells.observed + cells.adjustment.clip(lower=0) - cells.fitted * ratio
+    refit = clmfit.fit(cells, method="ml", weights="printed", **PARTIAL | {"response": "level"})
+    assert (refit.estimates - fit.estimates).abs().max() == approx(0.1, abs=0.02)
+
+
 @pytest.mark.parametrize("layout", ["artificial", "artificial_split"])
 @pytest.mark.parametrize(
     "link, method, estimates, std_errors",
