@@ -122,6 +122,12 @@ class Dense:
         pi, first, _ = self.derivatives(delta)
         return np.einsum("r,rs,rsi,rsj->ij", self.totals, 1 / pi, first, first)
 
+    def std_errors(self, delta):
+        """From a QR factor of the weighted gradients, which keeps twice the digits that inverting F would."""
+        pi, first, _ = self.derivatives(delta)
+        root = (first * np.sqrt(self.totals[:, None] / pi)[..., None]).reshape(-1, first.shape[2])
+        return np.linalg.norm(self.basis()[0] @ np.linalg.inv(np.linalg.qr(root, mode="r")), axis=1)
+
     def observed_information(self, delta):
         pi, first, second = self.derivatives(delta)
         squares = np.einsum("rs,rsi,rsj->ij", self.counts / pi**2, first, first)

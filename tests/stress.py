@@ -109,7 +109,7 @@ def verdict(model, method):
         return "wrong order"
     if not abs(fitted.statistic(delta, method)) < 1e-9:
         return "wrong root"
-    std_errors = np.sqrt(np.diag(np.linalg.inv(fitted.information(delta))))
+    std_errors = fitted.std_errors(delta)
     # Where the likelihood is flat to rounding there are no digits to compare, but there must be a warning.
     flat = (std_errors > 1e6) & any(notice.code == "almost_separated" for notice in fit.warnings)
     agree = np.isclose([c.std_error for c in coefficients], std_errors, rtol=1e-4)

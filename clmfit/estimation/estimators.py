@@ -16,10 +16,10 @@ from clmfit.estimation.equations import (
 )
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.newton import Maximum, maximise
-from clmfit.estimation.roots import find_root
+from clmfit.estimation.roots import Equations, find_root
 from clmfit.estimation.starts import marginal_start, with_end_categories
-from clmfit.model.adjustments import scoring
-from clmfit.model.algebra import apply
+from clmfit.model.adjustments import fitted_totals, scoring
+from clmfit.model.algebra import apply, diagonal, dot
 from clmfit.model.likelihood import log_likelihood
 from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting, fitted_thresholds
@@ -28,6 +28,8 @@ from clmfit.model.structure import categories_to_fit
 # A fit to about this many of the rows replaces the first passes over all of them.
 _PILOT_ROWS = 50_000
 _MANY_PER_PARAMETER = 10
+# With scale terms the likelihood has curved ridges. Past this variance inflation, a stop on one is due to rounding.
+_MOST_INFLATION = 1e10
 
 
 def estimators(problem: Problem, reporting: Reporting, control: Control) -> Iterator[tuple[Array, "Estimator"]]:
@@ -69,7 +71,20 @@ def reduce_bias(problem: Problem, starts: Sequence[Array], control: Control, nea
             start = start.copy()
             start[left[rough.converged]] = rough.parameters[rough.converged]
         if len(left):
-            solution.update(left, find_root(problem.members(left), equations, start[left], control))
+            solution.update(left, _sound_root(problem.members(left), equations, start[left], control))
+    return solution
+
+
+def _sound_root(problem: Problem, equations: Equations, start: Array, control: Control) -> Solution:
+    """With scale terms the adjustment can swamp the data, at roots that all but close an observed category."""
+    solution, predictor = find_root(problem, equations, start, control), problem.predictor
+    if not predictor.scale.width or not solution.converged.any():
+        return solution
+    if problem.basis is not None:
+        axes = np.linalg.qr(problem.basis)[0][: predictor.location_span.start : predictor.per_threshold.width]
+        if not np.allclose(dot(axes, axes), 1):
+            return solution  # thresholds that are tied need not match the totals
+    solution.converged &= (fitted_totals(problem, solution.parameters) >= problem.category_totals / 5).all(axis=1)
     return solution
 
 
@@ -134,7 +149,7 @@ class Estimator:
         problem, mean = self.rb_problem, self._mean_reduced
         equations = median_equations(problem, self.reporting.matrix(problem.predictor.n_thresholds))
         start = np.where(mean.converged[:, None], mean.parameters, marginal_start(problem))
-        solution = find_root(problem, equations, start, self.control)
+        solution = _sound_root(problem, equations, start, self.control)
         solution.iterations += mean.iterations
         return solution
 
@@ -183,7 +198,8 @@ class Estimator:
             ordered = ml.problem.thresholds_apart(parameters)
         conditions = [~fitted, ~at.definite, ~ordered]
         outcome = np.select(conditions, [ml.outcome, Outcome.NOT_CONVERGED, Outcome.CORRECTION_CROSSES], Outcome.FITTED)
-        return replace(ml, parameters=parameters, outcome=outcome)
+        unknown = np.broadcast_to(np.nan, ml.known_covariance.shape)
+        return replace(ml, parameters=parameters, outcome=outcome, known_covariance=unknown)
 
     def _estimates(
         self, members: Array, kept: Array, problem: Problem | None, solution: Solution, signs: Array | None = None
@@ -196,18 +212,18 @@ class Estimator:
         signs[: len(beyond) * width][np.repeat(beyond != 0, width)] = np.nan
         signs[np.flatnonzero(beyond) * width] = beyond[beyond != 0]
         outcome = np.where(solution.converged, Outcome.FITTED, Outcome.NOT_CONVERGED)
+        covariance = solution.covariance
+        if problem and problem.predictor.scale.width:
+            at = scoring(problem, solution.parameters, adjusted=False)
+            with np.errstate(all="ignore"):
+                sharp = at.definite & (
+                    (diagonal(at.covariance) * diagonal(at.information)).max(axis=1) < _MOST_INFLATION
+                )
+            covariance, outcome[~sharp] = np.where(sharp[:, None, None], at.covariance, np.nan), Outcome.NOT_CONVERGED
         if problem:
             outcome[~problem.thresholds_apart(solution.parameters)] = Outcome.THRESHOLDS_MEET
         return Estimates(
-            members,
-            kept,
-            problem,
-            solution.parameters,
-            reported,
-            signs,
-            outcome,
-            solution.iterations,
-            solution.covariance,
+            members, kept, problem, solution.parameters, reported, signs, outcome, solution.iterations, covariance
         )
 
 

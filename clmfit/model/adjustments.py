@@ -25,6 +25,17 @@ def all_cells(problem: Problem, chunk: Chunk, parameters: Array) -> Cells:
     return evaluate_cells(problem.link, z, problem.recession, chunk.counts, chunk.window.start)
 
 
+def fitted_totals(problem: Problem, parameters: Array) -> Array:
+    """Return the expected number of observations in each category, with shape (batch, categories)."""
+
+    def visit(chunk: Chunk, sums: Array) -> None:
+        for part in batch_slices(problem, len(parameters)):
+            tile = chunk.members(part)
+            sums[part] += (all_cells(problem, tile, parameters[part]).probability * tile.totals).sum(axis=2)
+
+    return accumulate(problem.chunks, [(len(parameters), problem.predictor.n_thresholds + 1)], visit)[0]
+
+
 def scoring(problem: Problem, parameters: Array, adjusted: bool = True) -> Scoring:
     """Return the expected information F and the adjusted score U* = U(y + a), or without `adjusted` the score U."""
     parts = [

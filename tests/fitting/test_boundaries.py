@@ -121,6 +121,12 @@ def test_an_infinite_scale_effect_is_not_reported_as_converged():
         table([4, 3, 3, 5], [6, 0, 0, 4], scale="x", method="ml")
 
 
+@pytest.mark.parametrize("seed, method", [(100, "rb"), (102, "rb"), (593, "median"), (1699, "ml"), (1866, "ml")])
+def test_spurious_roots_and_ridges_of_scale_models_are_refused(seed, method):
+    with pytest.raises(clmfit.FitError, match="--scale"):
+        stress.fit_problem(stress.make_problem("scale", seed), method)
+
+
 def test_too_few_iterations_are_a_failure():
     with pytest.raises(clmfit.FitError, match="did not converge.*--max-iterations"):
         clmfit.fit(sample("wine"), max_iterations=2, **WINE)
