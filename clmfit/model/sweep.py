@@ -1,6 +1,5 @@
 """Sums over the chunks of a problem, on several threads when there are enough chunks to gain."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.cores import available_cores
 from clmfit.model.problem import TILE_CELLS, Chunk, Problem
 
 # Chunks are dealt to a fixed number of lanes, so that rounding does not depend on the number of threads.
@@ -17,10 +17,6 @@ _LANES = 4
 
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 _listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache

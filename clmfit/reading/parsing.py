@@ -1,7 +1,6 @@
 """From checked blocks of rows to typed columns, through pandas' C parser."""
 
 import io
-import os
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import cache
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from clmfit.cores import available_cores
 from clmfit.errors import InputError
 from clmfit.reading.dialect import Dialect
 from clmfit.reading.records import Block
@@ -125,8 +125,7 @@ def in_threads(parse: Callable[[Block], Any], blocks: Iterable[Block]) -> Iterat
 
     # Freeing one large array tells glibc to keep the parser's buffers between blocks, not to map them afresh each time.
     np.empty(_REUSED_BYTES, np.uint8)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads = min(cores, _MOST_THREADS)
+    threads = min(available_cores(), _MOST_THREADS)
     pending: deque[tuple[Block, Future[Any]]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for block in chain(first, remaining):

@@ -15,8 +15,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
+from clmfit.cores import available_cores
 from clmfit.errors import FitError, InputError
-from clmfit.model.sweep import available_cores, single_threaded
+from clmfit.model.sweep import single_threaded
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
