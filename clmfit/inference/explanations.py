@@ -8,6 +8,7 @@ from clmfit.arrays import Array
 from clmfit.design.matrices import Design, values_of
 from clmfit.errors import Notice
 from clmfit.estimation.estimates import Estimates, Outcome
+from clmfit.estimation.peaks import gain_elsewhere
 
 # In the solver's parameters, whose columns have a spread of 1.
 _FLAT_STD_ERROR = 1e3
@@ -110,6 +111,16 @@ def flatness_notices(design: Design, estimates: Estimates) -> Iterator[Notice]:
             "almost_separated",
             f"The data are almost separated: the likelihood is nearly flat in {listing(names)}, so do not rely on "
             "those figures. Use --method rb.",
+        )
+
+
+def peak_notices(maximum: Estimates) -> Iterator[Notice]:
+    if maximum.problem and (gain := gain_elsewhere(maximum.problem, maximum.parameters)):
+        remedy = "Drop a --scale term" if maximum.problem.predictor.scale.width else "Use another --link"
+        yield Notice(
+            "local_maximum",
+            f"This is one peak of the likelihood: the log-likelihood is higher by {gain:.2g} at other estimates. "
+            f"The data do not settle this model, so do not rely on its figures. {remedy}.",
         )
 
 

@@ -15,7 +15,7 @@ from clmfit.errors import FitError, InputError, Notice, announce
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.coefficients import coefficients, interval_notices, reported_covariance
 from clmfit.inference.empirical import empirical_coefficient, empirical_tests
-from clmfit.inference.explanations import flatness_notices, listing, notices
+from clmfit.inference.explanations import flatness_notices, listing, notices, peak_notices
 from clmfit.inference.fitted_counts import fitted_counts
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.hypotheses import standard_hypotheses, user_hypothesis
@@ -168,7 +168,8 @@ def fit_of(analysis: Analysis, standard_tests: bool = True) -> Fit:
         hypotheses[:0] = standard_hypotheses(design.layout) if analysis.tests and standard_tests else ()
         tests = tuple(test for hypothesis in hypotheses for test in run_tests(analysis, hypothesis))
         warnings += [*notices(design, estimates), *interval_notices(records, settings.ci)]
-        warnings += flatness_notices(design, estimates) if settings.method in ("ml", "bc") else ()
+        if settings.method in ("ml", "bc"):
+            warnings += [*flatness_notices(design, estimates), *peak_notices(analysis.estimator.fit("ml")[0])]
         covariance, model, counts = (
             reported_covariance(analysis),
             FittedModel.of(analysis),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import optimize
 
 import clmfit
 from tests import stress
@@ -54,6 +55,24 @@ def test_a_finite_maximum_that_is_flat_gets_a_warning():
     assert set(model.statuses()) == {"finite"}
     (warning,) = stress.fit_problem(model, "ml").warnings
     assert warning.code == "almost_separated" and "flat in 2|3," in warning.message
+
+
+@pytest.mark.parametrize(
+    "family, seed, start",
+    [("cauchit", 46, [5.6, 6.7, 10.2, 1.5, 10.1, -4.5]), ("scale", 191, [1.9, 8.1, -2.1, 3.4])],
+)
+def test_a_maximum_that_is_only_local_gets_a_warning(family, seed, start):
+    problem = stress.make_problem(family, seed)
+    fit = stress.fit_problem(problem, "ml")
+    model = stress.as_fitted(problem, fit)[0]
+    higher = -optimize.minimize(lambda delta: -model.log_likelihood(delta), start, method="Nelder-Mead").fun
+    (message,) = (warning.message for warning in fit.warnings if warning.code == "local_maximum")
+    assert f"higher by {higher - fit.log_likelihood:.2g} at" in message
+
+
+@pytest.mark.parametrize("options", [{"link": "cauchit"}, {"scale": "temp,contact"}])
+def test_a_single_peak_gets_no_warning(options):
+    assert not clmfit.fit(sample("wine"), **WINE, method="ml", **options).warnings
 
 
 def test_the_finite_estimates_are_limits():
