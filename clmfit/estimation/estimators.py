@@ -80,12 +80,21 @@ def _sound_root(problem: Problem, equations: Equations, start: Array, control: C
     solution, predictor = find_root(problem, equations, start, control), problem.predictor
     if not predictor.scale.width or not solution.converged.any():
         return solution
-    if problem.basis is not None:
-        axes = np.linalg.qr(problem.basis)[0][: predictor.location_span.start : predictor.per_threshold.width]
-        if not np.allclose(dot(axes, axes), 1):
+    if (axes := problem.free_axes) is not None:
+        thresholds = axes[: predictor.location_span.start : predictor.per_threshold.width]
+        if not np.allclose(dot(thresholds, thresholds), 1):
             return solution  # thresholds that are tied need not match the totals
     solution.converged &= (fitted_totals(problem, solution.parameters) >= problem.category_totals / 5).all(axis=1)
     return solution
+
+
+def _off_ridges(problem: Problem, parameters: Array) -> tuple[Array, Array]:
+    """Return which members stopped clear of a ridge, and their covariances, with NaN for the others."""
+    at = scoring(problem, parameters, adjusted=False)
+    with np.errstate(all="ignore"):
+        inflation = (diagonal(at.covariance) * diagonal(at.information)).max(axis=1)
+    sharp = at.definite & (inflation < _MOST_INFLATION)
+    return sharp, np.where(sharp[:, None, None], at.covariance, np.nan)
 
 
 def usable(problem: Problem, maximum: Solution) -> Array:
@@ -214,12 +223,8 @@ class Estimator:
         outcome = np.where(solution.converged, Outcome.FITTED, Outcome.NOT_CONVERGED)
         covariance = solution.covariance
         if problem and problem.predictor.scale.width:
-            at = scoring(problem, solution.parameters, adjusted=False)
-            with np.errstate(all="ignore"):
-                sharp = at.definite & (
-                    (diagonal(at.covariance) * diagonal(at.information)).max(axis=1) < _MOST_INFLATION
-                )
-            covariance, outcome[~sharp] = np.where(sharp[:, None, None], at.covariance, np.nan), Outcome.NOT_CONVERGED
+            sharp, covariance = _off_ridges(problem, solution.parameters)
+            outcome[~sharp] = Outcome.NOT_CONVERGED
         if problem:
             outcome[~problem.thresholds_apart(solution.parameters)] = Outcome.THRESHOLDS_MEET
         return Estimates(

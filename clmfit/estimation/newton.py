@@ -37,8 +37,7 @@ def supremum(problem: Problem, start: Array, control: Control, held: Array | Non
     """
     barrier = 1e-8 * min(problem.unit, 1) if problem.predictor.has_nominal or problem.structure_basis else 0.0
     if held is not None:
-        if problem.basis is not None:
-            axes = np.linalg.qr(problem.basis)[0]
+        if (axes := problem.free_axes) is not None:
             held = held @ axes @ axes.T
         held = held / np.linalg.norm(held, axis=1, keepdims=True)
     return _climb(problem, start, control, held=held, barrier=barrier, value_only=True)

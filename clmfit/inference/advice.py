@@ -19,9 +19,10 @@ def advise(tests: Sequence[HypothesisTest], formula: Formula, level: float) -> s
     relaxed = {("parallel", ":".join(term)) for term in formula.nominal}
     relaxed |= {("scale", ":".join(term)) for term in formula.scale}
     assumed = {key: p for key, p in p_values.items() if key not in relaxed and key[1] != OVERALL}
+    weakest = min(assumed, key=assumed.__getitem__, default=None)
 
-    if assumed and min(assumed.values()) < level / len({term for _, term in assumed}):
-        kind, term = min(assumed, key=assumed.__getitem__)
+    if weakest and assumed[weakest] < level / len({term for _, term in assumed}):
+        kind, term = weakest
         if kind == "parallel":
             return f"The effect of {term} differs between thresholds, so try --nominal {shell_word(term)}."
         return f"The spread of the response depends on {term}, so try --scale {shell_word(term)}."
@@ -35,8 +36,8 @@ def advise(tests: Sequence[HypothesisTest], formula: Formula, level: float) -> s
             f"moving {term} from --nominal to --covariates" if kind == "parallel" else f"dropping {term} from --scale"
         )
         return f"No test speaks against the model, and a simpler one may do, so try {step}."
-    if assumed and min(assumed.values()) < level:
-        term = min(assumed, key=assumed.__getitem__)[1]
+    if weakest and assumed[weakest] < level:
+        _, term = weakest
         return f"The small p-value for {term} could well be chance among this many tests, so keep the model."
     if not p_values:
         return "Nothing could be tested, so judge the model by other means or add covariates to check."

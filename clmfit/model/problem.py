@@ -125,6 +125,11 @@ class Problem:
         return split_space(rows, 1e-10)[1]
 
     @property
+    def free_axes(self) -> Array | None:
+        """An orthonormal version of `basis`."""
+        return None if self.basis is None else np.linalg.qr(self.basis)[0]
+
+    @property
     def n_free(self) -> int:
         return self.predictor.n_parameters if self.basis is None else self.basis.shape[1]
 
