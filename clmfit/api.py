@@ -5,9 +5,8 @@ from dataclasses import fields
 from typing import Any, Unpack
 
 from clmfit import choices
-from clmfit.design.interpret import load as load_observations
-from clmfit.design.spec import ModelSpec, Words
 from clmfit.errors import InputError, announce
+from clmfit.formula.spec import ModelSpec, Words
 from clmfit.keywords import FitKeywords, ModelKeywords
 from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
@@ -20,6 +19,7 @@ from clmfit.settings import Settings, choose_several
 from clmfit.studies.batch import Batch
 from clmfit.studies.executors import Executor
 from clmfit.studies.simulation import Simulation, simulate_observations
+from clmfit.variables.interpret import load as load_observations
 
 
 def _sort_out(options: Mapping[str, Any], allowed: type = FitKeywords) -> tuple[ModelSpec, ReadOptions, Settings]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
-from clmfit.design.spec import Words
+from clmfit.formula.spec import Words
 
 
 class FileKeywords(TypedDict, total=False):

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from clmfit.arrays import Array
-from clmfit.design.observations import Factor, Observations
 from clmfit.model.predictor import Predictor
 from clmfit.model.problem import Chunk, chunk_rows, make_chunk
+from clmfit.variables.observations import Factor, Observations
 
 
 @dataclass(frozen=True)

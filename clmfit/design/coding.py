@@ -8,10 +8,10 @@ from math import prod
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.design.observations import Factor
-from clmfit.design.spec import Term
+from clmfit.formula.spec import Term
 from clmfit.model.columns import Coded, Dense, Stack
 from clmfit.model.sweep import side_by_side
+from clmfit.variables.observations import Factor
 
 # A term with more columns than this is stored as one code per row.
 _MOST_DENSE_COLUMNS = 12

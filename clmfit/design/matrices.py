@@ -10,11 +10,11 @@ from clmfit.design.aggregation import aggregate, row_totals, table_as_given
 from clmfit.design.coding import CodedTerm, Values, Variable, code_terms, describe_variable, raw_columns
 from clmfit.design.conditioning import condition
 from clmfit.design.layout import Layout
-from clmfit.design.observations import Factor, Observations
 from clmfit.errors import InputError
 from clmfit.limits import MAX_MAGNITUDE, MAX_PARAMETERS
 from clmfit.model.links import LINKS
 from clmfit.model.problem import Problem
+from clmfit.variables.observations import Factor, Observations
 
 
 @dataclass(frozen=True)

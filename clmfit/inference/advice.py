@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from clmfit.design.spec import Formula
+from clmfit.formula.spec import Formula
 from clmfit.inference.records import OVERALL, HypothesisTest
-from clmfit.reading.quoting import shell_word
+from clmfit.quoting import shell_word
 
 # Best first: the score test is the most reliable in sparse data, and the Wald test the least.
 _PREFERENCE = ("score", "lr", "wald", "brant", "pearson", "deviance")

@@ -7,13 +7,13 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.design.aggregation import row_totals
 from clmfit.design.matrices import Design, add_constant, build_design
-from clmfit.design.observations import Observations
 from clmfit.errors import FitError, InputError, Notice
 from clmfit.estimation.estimates import Estimates
-from clmfit.estimation.estimators import Estimator
+from clmfit.estimation.methods import Estimator
 from clmfit.inference.covariance import covariance
 from clmfit.inference.explanations import failure
 from clmfit.settings import Settings
+from clmfit.variables.observations import Observations
 
 # Past these sizes the default tests leave out the score test, which refits the model for each term.
 _MOST_ROWS_FOR_SCORE = 100_000

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from clmfit.design.observations import Factor, Observations
-from clmfit.design.spec import Term
 from clmfit.errors import InputError
+from clmfit.formula.spec import Term
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.brant import brant_tests
 from clmfit.inference.coefficients import coefficients
 from clmfit.inference.hypotheses import equal_effects, no_effect
 from clmfit.inference.records import OVERALL, Coefficient, HypothesisTest
 from clmfit.inference.testing import run_tests
+from clmfit.variables.observations import Factor, Observations
 
 # The scale is 1 where its columns are zero. If that is this many spreads from the data, the fit cannot reach it.
 _FAR_FROM_ZERO = 20

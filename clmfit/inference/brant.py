@@ -7,7 +7,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.estimation.estimates import Estimates, Outcome
-from clmfit.estimation.estimators import Estimator
+from clmfit.estimation.methods import Estimator
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.explanations import listing
 from clmfit.inference.records import HypothesisTest

@@ -2,7 +2,7 @@
 
 from clmfit.design.matrices import values_of
 from clmfit.errors import InputError
-from clmfit.estimation.empirical import empirical_logit
+from clmfit.estimation.logit_transform import empirical_logit
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.coefficients import finite_coefficient
 from clmfit.inference.distributions import critical_value

@@ -8,9 +8,9 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.design.hypothesis import parse_hypothesis
 from clmfit.design.layout import Layout, Parameter
 from clmfit.errors import InputError
+from clmfit.formula.constraints import parse_hypothesis
 from clmfit.inference.explanations import listing
 
 

@@ -13,7 +13,7 @@ from clmfit.arrays import Array
 from clmfit.estimation.control import Control
 from clmfit.estimation.equations import mean_equations
 from clmfit.estimation.estimates import Outcome
-from clmfit.estimation.estimators import Estimator, usable
+from clmfit.estimation.methods import Estimator, usable
 from clmfit.estimation.newton import supremum
 from clmfit.estimation.roots import find_root
 from clmfit.estimation.starts import marginal_start

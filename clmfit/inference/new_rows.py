@@ -10,16 +10,16 @@ import pandas as pd
 
 from clmfit.arrays import Array
 from clmfit.design.coding import Values, Variable
-from clmfit.design.columns import known_codes, numbers
-from clmfit.design.names import Header, strings
 from clmfit.errors import InputError, Notice
+from clmfit.formula.names import Header, strings
 from clmfit.inference.explanations import listing
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.limits import MAX_GRID_POINTS
+from clmfit.quoting import quote, quote_all
 from clmfit.reading import Source, Table
 from clmfit.reading.frames import FrameSource, spell
-from clmfit.reading.quoting import quote, quote_all
 from clmfit.settings import parse_numbers
+from clmfit.variables.conversion import known_codes, numbers
 
 FEWEST_POINTS_FOR_A_CURVE = 5
 _CELLS_AT_A_TIME = 100_000

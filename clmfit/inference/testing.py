@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.estimation.estimators import first_maximum, reduce_bias, usable
+from clmfit.estimation.methods import first_maximum, reduce_bias, usable
 from clmfit.estimation.newton import supremum
 from clmfit.estimation.starts import start_on
 from clmfit.inference.analysis import Analysis

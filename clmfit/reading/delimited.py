@@ -11,12 +11,12 @@ import pandas as pd
 
 from clmfit import limits
 from clmfit.errors import InputError, Notice
+from clmfit.quoting import plural
 from clmfit.reading.dialect import detect_dialect, split_row
 from clmfit.reading.margins import LAST_ROWS, find_margins
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number
 from clmfit.reading.parsing import GrowingColumn, in_threads, parse_columns, parse_text
-from clmfit.reading.quoting import plural
-from clmfit.reading.records import Block, read_blocks, read_lines
+from clmfit.reading.row_blocks import Block, read_blocks, read_lines
 from clmfit.reading.table import Places, ReadOptions, Source, Table, text_frame
 
 _SAMPLE_BYTES = 2**16

@@ -6,6 +6,7 @@ from itertools import chain, islice
 
 from clmfit import limits
 from clmfit.errors import InputError, Notice
+from clmfit.quoting import plural, quote
 from clmfit.reading.header import (
     filled,
     find_header,
@@ -16,7 +17,6 @@ from clmfit.reading.header import (
     usual_width,
 )
 from clmfit.reading.numerals import Notation, shown_mark
-from clmfit.reading.quoting import plural, quote
 from clmfit.reading.table import ReadOptions
 
 SAMPLE_ROWS = 300

@@ -7,7 +7,7 @@ from contextlib import ExitStack, suppress
 from typing import IO
 
 from clmfit.errors import InputError, Notice
-from clmfit.reading.quoting import quote
+from clmfit.quoting import quote
 from clmfit.reading.streams import PIECE_BYTES, first_bytes, line_at, pieces, spool
 
 _MARKS = (

@@ -15,12 +15,12 @@ import pandas as pd
 
 from clmfit.errors import InputError, Notice
 from clmfit.extras import require
+from clmfit.quoting import quote, quote_all
 from clmfit.reading.dialect import SAMPLE_ROWS
 from clmfit.reading.frames import Annotations, FrameSource, frame_margins, spell, text_table, typed_table
 from clmfit.reading.header import find_header, join_header, refuse_repeated_header, tidy
 from clmfit.reading.margins import Margin
 from clmfit.reading.numerals import Notation
-from clmfit.reading.quoting import quote, quote_all
 from clmfit.reading.table import Places, ReadOptions, Source, Table, text_column
 
 

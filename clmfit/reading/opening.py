@@ -8,10 +8,10 @@ from typing import TypeAlias
 import pandas as pd
 
 from clmfit.errors import InputError
+from clmfit.quoting import quote
 from clmfit.reading.delimited import DelimitedSource
 from clmfit.reading.encoding import as_utf8
 from clmfit.reading.frames import FrameSource
-from clmfit.reading.quoting import quote
 from clmfit.reading.streams import first_bytes, open_bytes, unpack
 from clmfit.reading.table import ReadOptions, Source
 

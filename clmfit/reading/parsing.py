@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from clmfit.cores import available_cores
 from clmfit.errors import InputError
 from clmfit.reading.dialect import Dialect
-from clmfit.reading.records import Block
+from clmfit.reading.row_blocks import Block
 from clmfit.reading.table import text_column
 
 _MOST_THREADS = 4

@@ -10,7 +10,7 @@ from typing import IO
 
 from clmfit import limits
 from clmfit.errors import InputError
-from clmfit.reading.quoting import quote_all
+from clmfit.quoting import quote_all
 
 PIECE_BYTES = 2**20
 _IN_MEMORY_BYTES = 2**24

@@ -11,9 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from clmfit.errors import InputError, Notice
+from clmfit.quoting import quote
 from clmfit.reading.margins import Margin
 from clmfit.reading.numerals import Notation
-from clmfit.reading.quoting import quote
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from itertools import groupby
 from clmfit.choices import METHOD_NAMES
 from clmfit.design.layout import Layout
 from clmfit.inference.records import Coefficient, HypothesisTest
-from clmfit.reading.quoting import plural
+from clmfit.quoting import plural
 from clmfit.report.numbers import count, fixed, number, p_value, percent
 from clmfit.report.page import Facts, Notes, Page, Table
 from clmfit.results.check import Check

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from clmfit.design.observations import Observations
 from clmfit.errors import InputError, Notice
 from clmfit.inference.advice import advise
 from clmfit.inference.analysis import Analysis
@@ -14,6 +13,7 @@ from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.results.base import Result, Row, records_frame, strict_rows
 from clmfit.results.fit import Fit, fit_of
 from clmfit.settings import Settings
+from clmfit.variables.observations import Observations
 
 
 @dataclass(frozen=True, eq=False, repr=False)

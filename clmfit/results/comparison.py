@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from clmfit.design.observations import Observations
 from clmfit.errors import FitError, Notice
 from clmfit.results.base import Result, Row, strict_rows
 from clmfit.results.fit import Fit, fit_observations
 from clmfit.settings import Settings
+from clmfit.variables.observations import Observations
 
 _STATISTICS = ("n_parameters", "log_likelihood", "aic", "bic")
 

@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 
 from clmfit.arrays import Array
-from clmfit.design.columns import numbers
-from clmfit.design.names import Header
 from clmfit.errors import InputError, Notice
+from clmfit.formula.names import Header
 from clmfit.inference.effects import average_effects
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.new_rows import read_rows
 from clmfit.inference.records import Effect
+from clmfit.quoting import quote, quote_all
 from clmfit.reading import ReadOptions, Table, open_source
 from clmfit.reading.opening import Data
-from clmfit.reading.quoting import quote, quote_all
 from clmfit.results.base import Result, Row, records_frame, strict_rows, whole
 from clmfit.settings import require_confidence
+from clmfit.variables.conversion import numbers
 
 
 @dataclass(frozen=True, eq=False, repr=False)

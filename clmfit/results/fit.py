@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from clmfit.arrays import Array
-from clmfit.design.observations import Observations
 from clmfit.errors import FitError, InputError, Notice, announce
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.coefficients import coefficients, interval_notices, reported_covariance
@@ -30,6 +29,7 @@ from clmfit.results.base import Path, Result, Row, records_frame, whole
 from clmfit.results.effects import Effects, effects_in
 from clmfit.results.prediction import Prediction, Predictions
 from clmfit.settings import Settings
+from clmfit.variables.observations import Observations
 
 
 @dataclass(frozen=True, eq=False, repr=False)

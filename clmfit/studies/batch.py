@@ -5,22 +5,22 @@ from dataclasses import dataclass, replace
 from itertools import islice, repeat
 
 from clmfit import choices
-from clmfit.design.interpret import interpret, text_columns
-from clmfit.design.names import match_columns
-from clmfit.design.observations import Observations
-from clmfit.design.predictors import read_predictor
-from clmfit.design.spec import Formula, ModelSpec, Words
-from clmfit.design.terms import resolve
 from clmfit.errors import ClmfitError, InputError, Notice
+from clmfit.formula.names import match_columns
+from clmfit.formula.spec import Formula, ModelSpec, Words
+from clmfit.formula.terms import resolve
+from clmfit.quoting import plural, quote
 from clmfit.reading import ReadOptions, open_source
 from clmfit.reading.opening import Data
-from clmfit.reading.quoting import plural, quote
 from clmfit.results.base import Row
 from clmfit.results.fit import fit_observations
 from clmfit.settings import Settings, choose
 from clmfit.studies.executors import Executor
 from clmfit.studies.groups import find_groups
 from clmfit.studies.multiplicity import with_adjusted_p_values
+from clmfit.variables.covariates import read_predictor
+from clmfit.variables.interpret import interpret, text_columns
+from clmfit.variables.observations import Observations
 
 _ROWS_PER_TASK = 20_000
 _MOST_FITS_PER_TASK = 8

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.design.factors import group_labels, sort_key
-from clmfit.design.labels import read_labels
-from clmfit.design.observations import Factor, Observations
-from clmfit.design.spec import Formula
-from clmfit.design.totals import find_totals
 from clmfit.errors import InputError, Notice
+from clmfit.formula.spec import Formula
+from clmfit.quoting import plural, quote
 from clmfit.reading import Table
-from clmfit.reading.quoting import plural, quote
+from clmfit.variables.factors import group_labels, sort_key
+from clmfit.variables.labels import read_labels
+from clmfit.variables.observations import Factor, Observations
+from clmfit.variables.totals import find_totals
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.estimation.control import Control
-from clmfit.estimation.empirical import empirical_logit
 from clmfit.estimation.estimates import Estimates, Outcome
-from clmfit.estimation.estimators import estimators
+from clmfit.estimation.logit_transform import empirical_logit
+from clmfit.estimation.methods import estimators
 from clmfit.inference.covariance import covariance
 from clmfit.inference.intervals import interval_ends
 from clmfit.model.adjustments import all_cells

@@ -11,7 +11,6 @@ import pandas as pd
 from clmfit.arrays import Array
 from clmfit.design.aggregation import table_as_given
 from clmfit.design.matrices import build_design
-from clmfit.design.observations import Observations
 from clmfit.errors import FitError, InputError, Notice
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.distributions import critical_value
@@ -23,6 +22,7 @@ from clmfit.results.base import Result, Row, records_frame, strict_rows
 from clmfit.settings import Settings, choose
 from clmfit.studies.executors import Executor
 from clmfit.studies.measures import Fits, Plan, fit_tables
+from clmfit.variables.observations import Observations
 
 _MOST_REPLICATES_PER_TASK = 2000
 _CELLS_PER_TASK = 2_000_000

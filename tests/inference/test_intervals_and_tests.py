@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import stats
 
 import clmfit
-from clmfit.design.hypothesis import parse_hypothesis
+from clmfit.formula.constraints import parse_hypothesis
 from clmfit.inference.distributions import chi_squared_p_value
 from tests.samples import LINKS, MODELS, WINE, codes, dense_model, figures, found, sample, trial
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from clmfit.design.interpret import load
-from clmfit.design.observations import Factor
-from clmfit.design.spec import ModelSpec
 from clmfit.errors import InputError
+from clmfit.formula.spec import ModelSpec
 from clmfit.reading import ReadOptions
+from clmfit.variables.interpret import load
+from clmfit.variables.observations import Factor
 
 SAMPLES = Path(__file__).parents[2] / "sample_data"
 

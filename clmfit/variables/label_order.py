@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from functools import cache
 
-from clmfit.design.predictors import DATE
 from clmfit.reading.numerals import is_number
+from clmfit.variables.covariates import DATE
 
 # Steps run from low to high. Words that share a step ("/") have no agreed order, so a column with both is refused.
 _ONE_SIDED = (

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from clmfit import limits
 from clmfit.errors import InputError
+from clmfit.quoting import plural, quote
 from clmfit.reading.dialect import Dialect, split_row
 from clmfit.reading.margins import LAST_ROWS
-from clmfit.reading.quoting import plural, quote
 from clmfit.reading.streams import line_at
 
 BLOCK_BYTES = 3 * 2**20

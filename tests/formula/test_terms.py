@@ -4,10 +4,10 @@ import random
 
 import pytest
 
-from clmfit.design.names import Header, match_column, match_columns
-from clmfit.design.spec import ModelSpec
-from clmfit.design.terms import parse_terms, resolve
 from clmfit.errors import InputError
+from clmfit.formula.names import Header, match_column, match_columns
+from clmfit.formula.spec import ModelSpec
+from clmfit.formula.terms import parse_terms, resolve
 from tests.reading.helpers import assert_mentions
 
 COLUMNS = ["y", "a", "b", "c", "Age", "age", "Dose (mg, daily)", "p:q", "m*n", "Time..s.", "Two\nlines", "twin", "twin"]

@@ -7,11 +7,11 @@ from decimal import Decimal
 from typing import Any
 
 from clmfit import limits
-from clmfit.design.labels import Labels, Matcher, caseless, number_label, word_label
-from clmfit.design.observations import Factor
 from clmfit.errors import InputError, Notice
+from clmfit.quoting import quote, quote_all
 from clmfit.reading.numerals import is_number, plain_number
-from clmfit.reading.quoting import quote, quote_all
+from clmfit.variables.labels import Labels, Matcher, caseless, number_label, word_label
+from clmfit.variables.observations import Factor
 
 _DECORATION = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+ ?/?>|&nbsp;|^\*\*(?=.+\*\*$)|(?<=\w)\*\*$")
 _ZERO_PADDED = re.compile(r"0\d+")

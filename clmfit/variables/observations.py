@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from clmfit.design.spec import Formula
 from clmfit.errors import Notice
+from clmfit.formula.spec import Formula
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from clmfit.design.columns import known_codes, numbers
 from clmfit.errors import InputError
 from clmfit.reading import open_source
+from clmfit.variables.conversion import known_codes, numbers
 from tests.reading.helpers import assert_mentions, read, refusal, values, warnings, with_x
 
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 
-from clmfit.design.spec import Words
 from clmfit.errors import InputError
+from clmfit.formula.spec import Words
+from clmfit.quoting import quote, quote_all
 from clmfit.reading.header import tidy
 from clmfit.reading.numerals import FULL_WIDTH
-from clmfit.reading.quoting import quote, quote_all
 
 
 def fold(name: str) -> str:

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clmfit import limits
-from clmfit.design.columns import match_labels, stray_word
-from clmfit.design.factors import Groups, group_labels, merge_notices, sort_key
-from clmfit.design.labels import Labels, Matcher, caseless, column_of, number_label, read_labels, word_label
-from clmfit.design.scales import order_labels
-from clmfit.design.spec import Formula
 from clmfit.errors import InputError, Notice
+from clmfit.formula.spec import Formula
+from clmfit.quoting import quote, quote_all, shell_word
 from clmfit.reading import Table
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number, plain_number
-from clmfit.reading.quoting import quote, quote_all, shell_word
+from clmfit.variables.conversion import match_labels, stray_word
+from clmfit.variables.factors import Groups, group_labels, merge_notices, sort_key
+from clmfit.variables.label_order import order_labels
+from clmfit.variables.labels import Labels, Matcher, caseless, column_of, number_label, read_labels, word_label
 
 _NO_ANSWER = re.compile(r"do(?:n.?t| not) know|refused|not applicable|no answer|prefer not|\bmissing|\bn/a\b", re.I)
 _MISSING_CODES = frozenset({"-999", "-99", "-9", "98", "99", "998", "999", "9999"})

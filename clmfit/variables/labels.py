@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from clmfit.design.names import fold
 from clmfit.errors import InputError, Notice
+from clmfit.formula.names import fold
+from clmfit.quoting import quote
 from clmfit.reading import Table
 from clmfit.reading.frames import spell
 from clmfit.reading.header import tidy
 from clmfit.reading.numerals import FULL_WIDTH, MISSING_WORDS, Choice, Notation, plain_number
-from clmfit.reading.quoting import quote
 
 Markers = Collection[str] | None
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clmfit.design.labels import Labels, Markers, Matcher, column_of, marker_values, read_labels
 from clmfit.errors import InputError, Notice
+from clmfit.quoting import plural, quote, quote_all, shell_word
 from clmfit.reading import Table
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number, plain_number
-from clmfit.reading.quoting import plural, quote, quote_all, shell_word
+from clmfit.variables.labels import Labels, Markers, Matcher, column_of, marker_values, read_labels
 
 _TRUTH = {"false": "0", "true": "1"}
 _INFINITY = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clmfit.design.columns import read_numbers
-from clmfit.design.observations import Factor
-from clmfit.design.spec import Formula
 from clmfit.errors import InputError, Notice
+from clmfit.formula.spec import Formula
+from clmfit.quoting import quote
 from clmfit.reading import Table
 from clmfit.reading.margins import is_total
-from clmfit.reading.quoting import quote
+from clmfit.variables.conversion import read_numbers
+from clmfit.variables.observations import Factor
 
 
 def find_totals(table: Table, formula: Formula) -> tuple[int | None, list[Notice]]:

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clmfit.design.columns import read_numbers
-from clmfit.design.factors import group_labels, make_factor
-from clmfit.design.labels import Labels, read_labels
-from clmfit.design.levels import count_scale, read_response, response_scale, spread_counts
-from clmfit.design.observations import Factor, Observations
-from clmfit.design.predictors import read_predictor
-from clmfit.design.spec import Formula, ModelSpec
-from clmfit.design.terms import resolve
-from clmfit.design.totals import find_totals, refuse_totals_column, subtotal_notices
 from clmfit.errors import InputError, Notice
+from clmfit.formula.spec import Formula, ModelSpec
+from clmfit.formula.terms import resolve
+from clmfit.quoting import plural, quote, quote_all
 from clmfit.reading import ReadOptions, Table, open_source
 from clmfit.reading.frames import spell
 from clmfit.reading.numerals import MISSING_WORDS
 from clmfit.reading.opening import Data
-from clmfit.reading.quoting import plural, quote, quote_all
+from clmfit.variables.conversion import read_numbers
+from clmfit.variables.covariates import read_predictor
+from clmfit.variables.factors import group_labels, make_factor
+from clmfit.variables.labels import Labels, read_labels
+from clmfit.variables.observations import Factor, Observations
+from clmfit.variables.response import count_scale, read_response, response_scale, spread_counts
+from clmfit.variables.totals import find_totals, refuse_totals_column, subtotal_notices
 
 Column = NDArray[Any] | Labels
 

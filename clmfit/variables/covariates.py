@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clmfit.design.columns import label_numbers, read_numbers
-from clmfit.design.labels import Labels, column_of, read_labels
-from clmfit.design.spec import Formula
 from clmfit.errors import InputError, Notice
+from clmfit.formula.spec import Formula
+from clmfit.quoting import quote, shell_word
 from clmfit.reading import Table
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number
-from clmfit.reading.quoting import quote, shell_word
+from clmfit.variables.conversion import label_numbers, read_numbers
+from clmfit.variables.labels import Labels, column_of, read_labels
 
 _SHORT_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mrz|mai|okt|dez)"
 _MONTH = rf"{_SHORT_MONTH}[a-z]*\.?"

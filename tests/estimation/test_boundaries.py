@@ -158,9 +158,9 @@ def test_too_many_parameters_are_refused():
 
 
 def test_a_long_file_of_factors_is_aggregated_before_the_fit():
-    from clmfit.design.interpret import load
     from clmfit.design.matrices import build_design
-    from clmfit.design.spec import ModelSpec
+    from clmfit.formula.spec import ModelSpec
+    from clmfit.variables.interpret import load
 
     design = build_design(load(trial(5000), ModelSpec(response="y", covariates="arm,sex")))
     assert (design.problem.predictor.n_rows, design.problem.total) == (6, 5000)

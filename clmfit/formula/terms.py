@@ -8,12 +8,12 @@ from itertools import combinations, product
 from math import prod
 
 from clmfit import limits
-from clmfit.design.names import Header, listed_columns, strings
-from clmfit.design.spec import Formula, ModelSpec, Term, Words
 from clmfit.errors import InputError
+from clmfit.formula.names import Header, listed_columns, strings
+from clmfit.formula.spec import Formula, ModelSpec, Term, Words
+from clmfit.quoting import quote
 from clmfit.reading.frames import spell
 from clmfit.reading.header import tidy
-from clmfit.reading.quoting import quote
 
 # What `*` crosses: sides, each a product (`:`) of slots, each one column or a run of them.
 Crossing = list[list[tuple[str, ...]]]

@@ -1,0 +1,1 @@
+"""From a table's columns to levels, factors, weights and missing values."""
