@@ -12,12 +12,12 @@ from clmfit.errors import ClmfitError, ClmfitWarning, FitError, InputError, Noti
 
 if TYPE_CHECKING:
     from clmfit.api import batch, check, compare, fit, load, simulate
+    from clmfit.checking.check import Check
+    from clmfit.fitting.comparison import Comparison
+    from clmfit.fitting.fit import Fit
     from clmfit.inference.records import Coefficient, Effect, HypothesisTest
-    from clmfit.results.check import Check
-    from clmfit.results.comparison import Comparison
-    from clmfit.results.effects import Effects
-    from clmfit.results.fit import Fit
-    from clmfit.results.prediction import Prediction
+    from clmfit.prediction.effects import Effects
+    from clmfit.prediction.probabilities import Prediction
     from clmfit.studies.batch import Batch
     from clmfit.studies.enumeration import Enumeration, enumerate_tables
     from clmfit.studies.executors import Executor
@@ -53,7 +53,7 @@ __all__ = [
 ]
 
 # Each name is in the first of these modules that has it.
-_HOMES = ("api", "inference.records", "results.fit", "studies.enumeration")
+_HOMES = ("api", "inference.records", "fitting.fit", "studies.enumeration")
 
 
 def __getattr__(name: str) -> object:

@@ -5,17 +5,17 @@ from dataclasses import fields
 from typing import Any, Unpack
 
 from clmfit import choices
+from clmfit.checking.check import Check, check_observations
 from clmfit.errors import InputError, announce
+from clmfit.fitting.comparison import Comparison, compare_observations
+from clmfit.fitting.fit import Fit, fit_observations
+from clmfit.fitting.saved import load_fit
 from clmfit.formula.spec import ModelSpec, Words
+from clmfit.inference.settings import Settings, choose_several
 from clmfit.keywords import FitKeywords, ModelKeywords
+from clmfit.output.result import Path
 from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
-from clmfit.results.base import Path
-from clmfit.results.check import Check, check_observations
-from clmfit.results.comparison import Comparison, compare_observations
-from clmfit.results.fit import Fit, fit_observations
-from clmfit.results.saved import load_fit
-from clmfit.settings import Settings, choose_several
 from clmfit.studies.batch import Batch
 from clmfit.studies.executors import Executor
 from clmfit.studies.simulation import Simulation, simulate_observations

@@ -50,8 +50,8 @@ def command(
     Lines. A fit that fails is recorded and the rest go on; the exit status is then 3.
     """
     from clmfit import api
-    from clmfit.cli.output import Destination
-    from clmfit.report.rendering import BATCH_TABLES, render_batch
+    from clmfit.cli.destination import Destination
+    from clmfit.output.rendering import BATCH_TABLES, render_batch
 
     data = data_source(file)
     destination = Destination(output, [data], BATCH_TABLES, table, default="json")

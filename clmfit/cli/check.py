@@ -35,7 +35,7 @@ def command(
     what to try next.
     """
     from clmfit import api
-    from clmfit.cli.output import Destination
+    from clmfit.cli.destination import Destination
 
     data = data_source(file)
     destination = Destination(output, [data], api.Check.tables, table, plot)

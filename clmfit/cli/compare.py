@@ -39,7 +39,7 @@ def command(
     A fit that does not exist leaves its column blank, with a warning. The exit status is 3 only if none exists.
     """
     from clmfit import api
-    from clmfit.cli.output import Destination
+    from clmfit.cli.destination import Destination
 
     data = data_source(file)
     destination = Destination(output, [data], api.Comparison.tables, table, plot)

@@ -41,8 +41,8 @@ def command(
     their ordinal superiority.
     """
     from clmfit import api
-    from clmfit.cli.output import Destination
-    from clmfit.results.effects import Effects
+    from clmfit.cli.destination import Destination
+    from clmfit.prediction.effects import Effects
 
     require_one_pipe(model, file)
     destination = Destination(output, [model, file], Effects.tables, table, plot)

@@ -44,7 +44,7 @@ def command(
 
     The two rows have x = -1/2 and 1/2. Each table is fitted once, for all values of --spread and --beta.
     """
-    from clmfit.cli.output import Destination
+    from clmfit.cli.destination import Destination
     from clmfit.studies.enumeration import Enumeration, enumerate_tables
     from clmfit.studies.executors import Executor
 

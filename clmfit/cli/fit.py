@@ -36,7 +36,7 @@ def command(
     effects read.
     """
     from clmfit import api
-    from clmfit.cli.output import Destination
+    from clmfit.cli.destination import Destination
 
     data = data_source(file)
     destination = Destination(output, [data], api.Fit.tables, table, plot)

@@ -24,8 +24,8 @@ def has_colour(stream: IO[Any]) -> bool:
 
 def complain(label: str, message: str) -> None:
     """A terminal gets the message wrapped. A log gets it on one line."""
-    from clmfit.report.page import visible
-    from clmfit.report.terminal import wrap
+    from clmfit.output.page import visible
+    from clmfit.output.terminal import wrap
 
     text = visible(f"{label}: {message}")
     if is_terminal(sys.stderr):

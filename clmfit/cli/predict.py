@@ -48,10 +48,10 @@ def command(
     table has standard errors and intervals.
     """
     from clmfit import api
-    from clmfit.cli.output import Destination
+    from clmfit.cli.destination import Destination
+    from clmfit.output.rendering import render_predictions
+    from clmfit.prediction.probabilities import Prediction, Predictions
     from clmfit.reading import ReadOptions
-    from clmfit.report.rendering import render_predictions
-    from clmfit.results.prediction import Prediction, Predictions
 
     require_one_pipe(model, file)
     destination = Destination(output, [model, file], Prediction.tables, table, plot)

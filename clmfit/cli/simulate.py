@@ -47,7 +47,7 @@ def command(
     that method, and counted.
     """
     from clmfit import api
-    from clmfit.cli.output import Destination
+    from clmfit.cli.destination import Destination
 
     data = data_source(file)
     destination = Destination(output, [data], api.Simulation.tables, table, plot)

@@ -12,7 +12,7 @@ from clmfit.estimation.estimates import Estimates
 from clmfit.estimation.methods import Estimator
 from clmfit.inference.covariance import covariance
 from clmfit.inference.explanations import failure
-from clmfit.settings import Settings
+from clmfit.inference.settings import Settings
 from clmfit.variables.observations import Observations
 
 # Past these sizes the default tests leave out the score test, which refits the model for each term.

@@ -6,15 +6,15 @@ from itertools import islice, repeat
 
 from clmfit import choices
 from clmfit.errors import ClmfitError, InputError, Notice
+from clmfit.fitting.fit import fit_observations
 from clmfit.formula.names import match_columns
 from clmfit.formula.spec import Formula, ModelSpec, Words
 from clmfit.formula.terms import resolve
+from clmfit.inference.settings import Settings, choose
+from clmfit.output.result import Row
 from clmfit.quoting import plural, quote
 from clmfit.reading import ReadOptions, open_source
 from clmfit.reading.opening import Data
-from clmfit.results.base import Row
-from clmfit.results.fit import fit_observations
-from clmfit.settings import Settings, choose
 from clmfit.studies.executors import Executor
 from clmfit.studies.groups import find_groups
 from clmfit.studies.multiplicity import with_adjusted_p_values

@@ -11,14 +11,14 @@ from clmfit import choices, limits
 from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
 from clmfit.inference.distributions import critical_value
+from clmfit.inference.settings import Numbers, choose, choose_several, parse_numbers, require_confidence
 from clmfit.model.cells import category_probabilities
 from clmfit.model.links import LINKS
 from clmfit.model.reporting import Reporting
-from clmfit.results.base import Result, Row, records_frame, strict_rows
-from clmfit.settings import Numbers, choose, choose_several, parse_numbers, require_confidence
+from clmfit.output.result import Result, Row, records_frame, strict_rows
+from clmfit.studies.all_tables import Tables, X, compositions, count_tables, fit_all
 from clmfit.studies.executors import Executor
 from clmfit.studies.measures import Fits, Plan
-from clmfit.studies.tables import Tables, X, compositions, count_tables, fit_all
 
 _ENTRIES_AT_A_TIME = 2_000_000
 

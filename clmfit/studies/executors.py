@@ -54,7 +54,7 @@ class Executor:
 
     def _outcomes(self, work: Callable[[Task], Outcome], tasks: Iterator[Task], count: int) -> Iterator[Outcome]:
         if self.scheduler is not None:
-            from clmfit.studies.cluster import on_cluster
+            from clmfit.studies.dask_cluster import on_cluster
 
             yield from on_cluster(self.scheduler, work, tasks)
             return

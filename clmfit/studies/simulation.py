@@ -16,10 +16,10 @@ from clmfit.inference.analysis import Analysis
 from clmfit.inference.distributions import critical_value
 from clmfit.inference.empirical import group_distance
 from clmfit.inference.explanations import not_finite, notices
+from clmfit.inference.settings import Settings, choose
 from clmfit.model.adjustments import all_cells
 from clmfit.model.problem import Problem
-from clmfit.results.base import Result, Row, records_frame, strict_rows
-from clmfit.settings import Settings, choose
+from clmfit.output.result import Result, Row, records_frame, strict_rows
 from clmfit.studies.executors import Executor
 from clmfit.studies.measures import Fits, Plan, fit_tables
 from clmfit.variables.observations import Observations

@@ -1,0 +1,59 @@
+"""The checks of a model's assumptions."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from clmfit.checking.advice import advise
+from clmfit.checking.assumptions import parallel_tests, scale_tests
+from clmfit.checking.goodness import goodness_of_fit
+from clmfit.errors import InputError, Notice
+from clmfit.fitting.fit import Fit, fit_of
+from clmfit.inference.analysis import Analysis
+from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.inference.settings import Settings
+from clmfit.output.result import Result, Row, records_frame, strict_rows
+from clmfit.variables.observations import Observations
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Result):
+    tables = ("tests", "by_threshold")
+
+    fit: Fit  # the model that was checked
+    tests: tuple[HypothesisTest, ...]
+    by_threshold: tuple[Coefficient, ...]  # each term's effects when it alone is made nominal
+    advice: str
+    warnings: tuple[Notice, ...]
+
+    def to_dict(self) -> Row:
+        fit = self.fit
+        return {
+            **{name: getattr(fit, name) for name in ("method", "link", "response", "n_observations", "n_dropped")},
+            "levels": list(fit.levels),
+            "tests": strict_rows(self.tests),
+            "coefficients": strict_rows(fit.coefficients),
+            "by_threshold": strict_rows(self.by_threshold),
+            "advice": self.advice,
+            "warnings": strict_rows(self.warnings),
+        }
+
+    def _frame(self, table: str) -> pd.DataFrame:
+        return (
+            records_frame(self.tests, HypothesisTest)
+            if table == "tests"
+            else records_frame(self.by_threshold, Coefficient)
+        )
+
+
+def check_observations(observations: Observations, settings: Settings) -> Check:
+    if settings.method == "el":
+        raise InputError("--method el fits no thresholds, so it has no assumptions to check. Use --method rb.")
+    if settings.chosen_tests() == ():
+        raise InputError("--tests none leaves nothing to check. Choose from wald, score and lr.")
+    base = Analysis(observations, settings)
+    fit = replace(fit_of(base, standard_tests=False), _fitted_counts=None)
+    parallel, by_threshold = parallel_tests(base)
+    tests = (*parallel, *scale_tests(base), *goodness_of_fit(base), *fit.tests)
+    advice = advise(tests[: len(tests) - len(fit.tests)], observations.formula, 1 - settings.confidence)
+    return Check(fit, tests, tuple(by_threshold), advice, fit.warnings)

@@ -1,0 +1,1 @@
+"""The results of `fit` and `compare`, with their pages, plots and saved form."""

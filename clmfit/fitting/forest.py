@@ -1,0 +1,154 @@
+"""Forest plots of coefficients, and each threshold's effect against the common one."""
+
+from collections.abc import Mapping, Sequence
+from math import isfinite
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from clmfit.checking.check import Check
+from clmfit.choices import METHOD_NAMES
+from clmfit.errors import InputError
+from clmfit.fitting.comparison import Comparison
+from clmfit.fitting.fit import Fit
+from clmfit.fitting.fit_page import ratio_name
+from clmfit.inference.records import Coefficient
+from clmfit.output import canvas
+from clmfit.output.numbers import percent
+
+_MOST_ROWS = 80
+
+
+def _span(coefficients: Sequence[Coefficient]) -> tuple[float, float]:
+    """Return limits that hold zero and every finite figure, with room for arrows."""
+    figures = [x for c in coefficients for x in (c.estimate, c.ci_lower, c.ci_upper) if x is not None and isfinite(x)]
+    low, high = min([0, *figures]), max([0, *figures])
+    unbounded = any(c.status in ("+inf", "-inf") or np.inf in (c.ci_upper, -(c.ci_lower or 0)) for c in coefficients)
+    margin = (high - low or 10) * (0.2 if unbounded else 0.06)
+    return low - margin, high + margin
+
+
+def _draw(axes: Axes, c: Coefficient, at: float, span: tuple[float, float], series: int, upright: bool = False) -> None:
+    """Draw one estimate with its interval. Whatever is infinite becomes an arrow to the edge."""
+    colour, (low, high) = canvas.colour(series), span
+
+    def point(value: float) -> tuple[float, float]:
+        return (at, value) if upright else (value, at)
+
+    def arrow(start: float, end: float, style: str = "-") -> None:
+        look = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.5, "linestyle": style, "shrinkA": 0, "shrinkB": 0}
+        axes.annotate("", point(end), point(start), arrowprops=look)
+
+    def write(value: float, text: str, side: int) -> None:
+        along = {-1: ("right", "top"), 0: ("center", "center"), 1: ("left", "bottom")}[side]
+        alignment = {"ha": "center", "va": along[1]} if upright else {"ha": along[0], "va": "center"}
+        axes.annotate(text, point(value), color=colour, fontsize=8.5, **alignment)  # type: ignore[arg-type]
+
+    if c.status in ("+inf", "-inf"):
+        edge, side = (high, 1) if c.status == "+inf" else (low, -1)
+        start = edge - side * 0.07 * (high - low)
+        arrow(start, edge)
+        write(start, f" {c.status} ", -side)
+    elif c.estimate is None:
+        write((low + high) / 2, c.status, 0)
+    else:
+        for end, side in ((c.ci_lower, -1), (c.ci_upper, 1)):
+            if end is None:
+                write(c.estimate, "  ?  ", side)
+            elif isfinite(end):
+                axes.plot(*zip(point(c.estimate), point(end), strict=True), color=colour, linewidth=1.5)
+            else:
+                arrow(c.estimate, high if side > 0 else low)
+        axes.plot(*point(c.estimate), color=colour, marker=canvas.marker(series), markersize=5.5)
+
+
+def _forest(fits: Mapping[str, Fit], title: str) -> Figure:
+    fullest = max(fits.values(), key=lambda fit: len(fit.coefficients))
+    effects = [c for c in fullest.coefficients if c.kind != "threshold"] or list(fullest.coefficients)
+    shown, by_name = effects[:_MOST_ROWS], [{c.name: c for c in fit.coefficients} for fit in fits.values()]
+    labels = [canvas.label(c.name) for c in shown]
+    height = max(0.17 * canvas.lines_in(labels), 0.16 * len(fits)) + 0.17
+    figure, (axes,) = canvas.panels(
+        1, title + canvas.first_of(len(shown), len(effects)), (7.5, 0.5 + height * len(shown))
+    )
+    span = _span([own[c.name] for own in by_name for c in shown if c.name in own])
+    for series, own in enumerate(by_name):
+        shift = 0.7 * (series - (len(fits) - 1) / 2) / len(fits)
+        for row, coefficient in enumerate(shown):
+            if coefficient.name in own:
+                _draw(axes, own[coefficient.name], row + shift, span, series)
+    axes.axvline(0, **canvas.GUIDE)
+    axes.set_yticks(range(len(shown)), labels)
+    axes.set(xlim=span, ylim=(len(shown) - 0.4, -0.6))
+    name = "Estimate"
+    if fullest.exp and shown[0].kind != "threshold" and max(map(abs, span)) < 700:
+        plain = len({fit.link for fit in fits.values()}) > 1 or shown[-1].kind == "scale"
+        name = f"{'exp(estimate)' if plain else ratio_name(fullest.link)}, on a log scale,"
+        _exponential_ticks(axes, span)
+    axes.set_xlabel(f"{name} with {percent(fullest.confidence)} {fullest.ci.replace('wald', 'Wald')} interval")
+    if len(fits) > 1:
+        handles = [Line2D([], [], color=canvas.colour(n), marker=canvas.marker(n)) for n in range(len(fits))]
+        canvas.legend(figure, handles, list(fits))
+    return figure
+
+
+def _exponential_ticks(axes: Axes, span: tuple[float, float]) -> None:
+    """Label the axis of the estimates with round values of their exponentials."""
+    if span[1] - span[0] < 2:
+        ratios = np.asarray(MaxNLocator(6).tick_values(*np.exp(span)))
+    elif span[1] - span[0] < 7:
+        ratios = np.outer(10.0 ** np.arange(-4, 4), [1, 2, 5]).ravel()
+    else:
+        ratios = 10.0 ** np.asarray(MaxNLocator(7, integer=True).tick_values(*np.divide(span, np.log(10))))
+    ratios = ratios[(ratios >= np.exp(span[0])) & (ratios <= np.exp(span[1]))]
+    axes.set_xticks(np.log(ratios), [f"{ratio:.10g}" for ratio in ratios])
+
+
+def fit_figure(fit: Fit) -> Figure:
+    subject = f"{fit.response}: " if fit.response else ""
+    return _forest({fit.method: fit}, f"{subject}{METHOD_NAMES[fit.method]}, {fit.link} link")
+
+
+def comparison_figure(comparison: Comparison) -> Figure:
+    response = next(iter(comparison.fits.values())).response
+    return _forest(comparison.fits, f"{response}: fits side by side" if response else "Fits side by side")
+
+
+def check_figure(check: Check) -> Figure:
+    fit = check.fit
+    common = {c.name: c for c in fit.coefficients if c.kind == "location" and c.status != "aliased"}
+    thresholds = [c.name for c in fit.coefficients if c.kind == "threshold"]
+    starts = range(0, len(check.by_threshold), len(thresholds))
+    groups = [check.by_threshold[start : start + len(thresholds)] for start in starts]
+    separate = {group[0].name.removesuffix(f"@{thresholds[0]}"): group for group in groups}
+    if not (names := list(common | dict.fromkeys(separate))):
+        raise InputError("The model has no covariates, so --plot has no effects to draw. Add some, or drop --plot.")
+    shown = names[: canvas.MOST_PANELS]
+    title = f"Effects by threshold against the common effect, with {percent(fit.confidence)} intervals"
+    long_names = 0.9 * (sum(map(len, thresholds)) > 30)
+    figure, all_axes = canvas.panels(
+        len(shown), title + canvas.first_of(len(shown), len(names)), (3.6, 2.9 + long_names)
+    )
+    for axes, name in zip(all_axes, shown, strict=True):
+        own, pooled = separate.get(name, ()), common.get(name)
+        span = _span([*own, *([pooled] if pooled else [])])
+        if pooled and pooled.estimate is not None:
+            axes.axhline(pooled.estimate, color=canvas.colour(1), linewidth=1.2)
+            if pooled.ci_lower is not None and pooled.ci_upper is not None:
+                axes.axhspan(
+                    *np.clip([pooled.ci_lower, pooled.ci_upper], *span), color=canvas.colour(1), alpha=0.15, lw=0
+                )
+        for position, coefficient in enumerate(own):
+            _draw(axes, coefficient, position, span, 0, upright=True)
+        if not own:
+            axes.text(0.5, 0.95, "no fit with an effect per threshold", transform=axes.transAxes, ha="center", va="top")
+        axes.axhline(0, **canvas.GUIDE)
+        axes.set(title=canvas.label(name), ylim=span, ylabel="Effect")
+        canvas.category_ticks(axes, thresholds)
+    handles = [Line2D([], [], color=canvas.colour(0), marker="o"), Patch(color=canvas.colour(1), alpha=0.4)]
+    canvas.legend(figure, handles, ["at each threshold", "common"])
+    return figure

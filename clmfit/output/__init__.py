@@ -1,0 +1,1 @@
+"""Pages, tables and figures as plain descriptions, and their rendering. It knows no statistics."""

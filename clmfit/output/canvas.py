@@ -1,0 +1,84 @@
+"""What the figures share: colours that colour-blind readers can tell apart, labels, and grids of panels."""
+
+import textwrap
+from collections.abc import Sequence
+from math import ceil
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from clmfit.output.page import visible
+
+# The palette of Okabe and Ito. Markers and dashes repeat the distinction for print in grey.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "osD^v<>"
+_DASHES = ("-", "--", "-.", ":")
+GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.8, "linestyle": ":", "zorder": 0}
+MOST_PANELS = 24
+
+
+def colour(series: int) -> str:
+    return _COLOURS[series % len(_COLOURS)]
+
+
+def marker(series: int) -> str:
+    return _MARKERS[series % len(_MARKERS)]
+
+
+def dashes(series: int) -> Any:
+    return _DASHES[series % len(_DASHES)]
+
+
+def level_colours(count: int) -> list[Any]:
+    """From dark for the lowest level to light for the highest."""
+    return list(colormaps["viridis"](np.linspace(0.02, 0.92, count)))
+
+
+def label(text: str, width: int = 36) -> str:
+    return "\n".join(textwrap.wrap(visible(text), width, max_lines=8))
+
+
+def lines_in(labels: Sequence[str]) -> int:
+    return max((text.count("\n") + 1 for text in labels), default=1)
+
+
+def first_of(shown: int, total: int) -> str:
+    return f" (the first {shown} of {total:,})" if shown < total else ""
+
+
+def panels(
+    count: int, title: str, size: tuple[float, float] = (3.6, 2.9), across: int = 3, share: bool = False
+) -> tuple[Figure, list[Axes]]:
+    rows = ceil(count / across)
+    columns = ceil(count / rows)
+    width = max(size[0] * columns, 6.4)
+    figure = Figure((width, size[1] * rows + 0.9), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, sharey=share).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    figure.suptitle(label(title, int(10 * width)))
+    return figure, axes[:count]
+
+
+def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], title: str | None = None) -> None:
+    """Put the key below the panels. Of very many entries it shows a sample."""
+    chosen = np.unique(np.linspace(0, len(labels) - 1, min(len(labels), 14)).round().astype(int))
+    texts = [label(labels[index], 24) for index in chosen]
+    longest = max(len(line) for text in texts for line in text.split("\n"))
+    across = max(min(len(texts), int(figure.get_figwidth() / (0.65 + 0.075 * longest))), 1)
+    figure.set_figheight(figure.get_figheight() + 0.2 * lines_in(texts) * ceil(len(texts) / across))
+    # Matplotlib fills a key column by column, and people read it row by row.
+    order = sorted(range(len(texts)), key=lambda place: place % across)
+    entries = [handles[chosen[place]] for place in order], [texts[place] for place in order]
+    figure.legend(*entries, loc="outside lower center", ncols=across, title=title)
+
+
+def category_ticks(axes: Axes, names: Sequence[str]) -> None:
+    step = ceil(len(names) / 10)
+    slanted = sum(map(len, names[::step])) > 30
+    texts = [label(name, 24) for name in names[::step]]
+    axes.set_xticks(range(0, len(names), step), texts, rotation=35 * slanted, ha="right" if slanted else "center")
+    axes.set_xlim(-0.6, len(names) - 0.4)

@@ -1,1 +1,0 @@
-"""Results as terminal text, Markdown, HTML, JSON, CSV and plots. Users' text stays text in each."""

@@ -1,0 +1,120 @@
+"""The paper's kinds of figure: infinite estimates, bias, mean squared error, coverage and shrinkage."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from clmfit.errors import InputError
+from clmfit.output import canvas
+from clmfit.output.numbers import percent
+from clmfit.studies.enumeration import Enumeration
+from clmfit.studies.simulation import Simulation
+
+_MEASURES = {"prob_not_finite": "P(not finite)", "bias": "Bias", "mse": "Mean squared error", "coverage": "Coverage"}
+_MOST_SPREADS = 8
+_MOST_PARAMETERS = 40
+
+
+def enumeration_figure(enumeration: Enumeration) -> Figure:
+    shape = f"2 x {len(enumeration.cutpoints) + 1} tables with totals {' and '.join(map(str, enumeration.totals))}"
+    title = f"{shape} (all {enumeration.n_tables:,}), {enumeration.link} link"
+    if enumeration.estimates is not None:
+        return _shrinkage(enumeration.estimates, len(enumeration.cutpoints) + 1, title)
+    results = enumeration.to_frame().sort_values("beta", kind="stable")
+    spreads, methods = results["spread"].unique(), list(results["method"].unique())
+    kinds, shown = list(results["ci"].unique()), spreads[:_MOST_SPREADS]
+    rows = [(measure, kinds[0], name) for measure, name in _MEASURES.items() if measure != "coverage"]
+    if len(kinds) > 1 and len(methods) == 1:  # the intervals are what is being compared
+        rows = []
+    rows += [("coverage", kind, f"Coverage, {'Wald' if kind == 'wald' else kind} interval") for kind in kinds]
+    figure = Figure((max(2.6 * len(shown), 6.4), 2.1 * len(rows) + 0.8), layout="constrained")
+    figure.suptitle(title + canvas.first_of(len(shown), len(spreads)))
+    grid = figure.subplots(len(rows), len(shown), squeeze=False, sharex=True, sharey="row")
+    for (measure, kind, name), row in zip(rows, grid, strict=True):
+        for spread, axes in zip(shown, row, strict=True):
+            for index, method in enumerate(methods):
+                own = results[(results["spread"] == spread) & (results["method"] == method) & (results["ci"] == kind)]
+                look = {"color": canvas.colour(index), "linestyle": canvas.dashes(index), "linewidth": 1.5}
+                axes.plot(own["beta"], own[measure], marker=canvas.marker(index) if len(own) < 8 else "", ms=4, **look)
+            axes.axhline(enumeration.confidence if measure == "coverage" else 0, **canvas.GUIDE)
+        row[0].set_ylabel(name.replace(", ", ",\n"))
+        if measure == "prob_not_finite":
+            row[0].set_ylim(-0.05, 1.05)
+        elif measure == "coverage":
+            lowest = min(enumeration.confidence, results["coverage"].min())
+            row[0].set_ylim(lowest - 0.05 * (1 - lowest), 1 + 0.05 * (1 - lowest))
+    for spread, top, bottom in zip(shown, grid[0], grid[-1], strict=True):
+        top.set_title(f"Spread {spread:g}")
+        bottom.set_xlabel("True beta")
+    canvas.legend(figure, grid[0, 0].lines[: len(methods)], methods)
+    return figure
+
+
+def _shrinkage(estimates: pd.DataFrame, categories: int, title: str) -> Figure:
+    by_method = dict(iter(estimates.groupby("method", sort=False)))
+    others = [method for method in by_method if method not in ("ml", "el")]
+    if "ml" not in by_method or not others:
+        raise InputError("The shrinkage plot sets a method against maximum likelihood. Give --methods ml,rb.")
+    count = min(categories, canvas.MOST_PANELS)
+    figure, all_axes = canvas.panels(
+        count, f"{title}: fitted probabilities", (3.0, 2.9), 4 if count == 4 else 3, share=True
+    )
+    for category, axes in enumerate(all_axes, 1):
+        columns = [f"p1_{category}", f"p2_{category}"]
+        for index, method in enumerate(others):
+            pairs = np.column_stack([by_method[name][columns].to_numpy().ravel() for name in ("ml", method)])
+            points = np.unique(pairs[~np.isnan(pairs).any(axis=1)].round(3), axis=0)
+            axes.scatter(
+                points[:, 0],
+                points[:, 1],
+                s=7,
+                color=canvas.colour(index),
+                marker=canvas.marker(index),
+                alpha=0.6,
+                lw=0,
+                rasterized=True,
+            )
+        axes.plot([0, 1], [0, 1], **canvas.GUIDE)
+        axes.set(
+            title=f"Category {category}",
+            xlabel="ml",
+            ylabel=" and ".join(others),
+            xlim=(-0.03, 1.03),
+            ylim=(-0.03, 1.03),
+        )
+    if len(others) > 1:
+        handles = [Line2D([], [], color=canvas.colour(n), marker=canvas.marker(n), ls="") for n in range(len(others))]
+        canvas.legend(figure, handles, others)
+    return figure
+
+
+def simulation_figure(simulation: Simulation) -> Figure:
+    results = simulation.to_frame()
+    effects = results[results["kind"] != "threshold"]
+    names = list((effects if len(effects) else results)["name"].unique())
+    shown, methods = names[:_MOST_PARAMETERS], [tally.method for tally in simulation.counts]
+    labels = [canvas.label(name, 28) for name in shown]
+    height = 1 + len(shown) * (0.12 + max(0.11 * len(methods), 0.17 * canvas.lines_in(labels)))
+    title = f"{simulation.replicates:,} replicates from the {simulation.truth_method} fit, with two Monte Carlo errors"
+    figure, all_axes = canvas.panels(4, title + canvas.first_of(len(shown), len(names)), (3.1, height), across=4)
+    for axes, measure in zip(all_axes, ("bias", "mse", "coverage"), strict=False):
+        for index, method in enumerate(methods):
+            own = results[results["method"] == method].set_index("name").reindex(shown)
+            rows = np.arange(len(shown)) + 0.6 * (index - (len(methods) - 1) / 2) / len(methods)
+            look = {"color": canvas.colour(index), "marker": canvas.marker(index), "markersize": 4.5, "linestyle": ""}
+            axes.errorbar(own[measure], rows, xerr=2 * own[f"{measure}_mc_error"], **look)  # type: ignore[arg-type]
+        axes.axvline(simulation.confidence if measure == "coverage" else 0, **canvas.GUIDE)
+        axes.set_yticks(range(len(shown)), labels if measure == "bias" else [""] * len(shown))
+        name = (
+            f"Coverage of {percent(simulation.confidence)} intervals" if measure == "coverage" else _MEASURES[measure]
+        )
+        axes.set(title=name, ylim=(len(shown) - 0.5, -0.5))
+    lost = [tally.n_infinite + tally.n_failed for tally in simulation.counts]
+    all_axes[3].barh(methods, lost, 0.5, color=[canvas.colour(index) for index in range(len(methods))])
+    for row, tally in enumerate(simulation.counts):
+        all_axes[3].text(lost[row], row, f" {tally.n_infinite:,} infinite\n {tally.n_failed:,} failed", va="center")
+    all_axes[3].set(title="Replicates left out", xlim=(0, 1.7 * max(*lost, 3)), ylim=(len(methods) - 0.5, -0.5))
+    handles = [Line2D([], [], color=canvas.colour(n), marker=canvas.marker(n), ls="") for n in range(len(methods))]
+    canvas.legend(figure, handles, methods)
+    return figure
