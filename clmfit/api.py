@@ -8,12 +8,14 @@ from clmfit import choices
 from clmfit.checking.check import Check, check_observations
 from clmfit.errors import InputError, announce
 from clmfit.fitting.comparison import Comparison, compare_observations
-from clmfit.fitting.fit import Fit, fit_observations
+from clmfit.fitting.fit import Fit
+from clmfit.fitting.pipeline import fit_observations
 from clmfit.fitting.saved import load_fit
+from clmfit.flag_values import choose_several
 from clmfit.formula.spec import ModelSpec, Words
-from clmfit.inference.settings import Settings, choose_several
+from clmfit.inference.settings import Settings
 from clmfit.keywords import FitKeywords, ModelKeywords
-from clmfit.output.result import Path
+from clmfit.output.files import Path
 from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
 from clmfit.studies.batch import Batch
@@ -94,7 +96,7 @@ def batch(
 
 def load(path: Path) -> Fit:
     """Open a model that `Fit.save` or `clmfit fit --format json` wrote."""
-    return load_fit(path)
+    return Fit(**vars(load_fit(path)))
 
 
 def _methods(methods: Words, method: str | None, default: str) -> Sequence[str]:

@@ -9,13 +9,13 @@ from clmfit.arrays import Array
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.methods import Estimator
 from clmfit.inference.analysis import Analysis
-from clmfit.inference.explanations import listing
 from clmfit.inference.records import HypothesisTest
 from clmfit.inference.testing import Unavailable
 from clmfit.limits import MAX_PARAMETERS
 from clmfit.model.adjustments import all_cells
 from clmfit.model.algebra import invert
 from clmfit.model.problem import Problem
+from clmfit.quoting import listing
 
 
 def brant_tests(analysis: Analysis, groups: Mapping[str, Sequence[str]]) -> dict[str, HypothesisTest]:

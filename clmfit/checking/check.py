@@ -1,19 +1,28 @@
 """The checks of a model's assumptions."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from clmfit.checking.advice import advise
 from clmfit.checking.assumptions import parallel_tests, scale_tests
 from clmfit.checking.goodness import goodness_of_fit
+from clmfit.choices import METHOD_NAMES
 from clmfit.errors import InputError, Notice
-from clmfit.fitting.fit import Fit, fit_of
+from clmfit.fitting.fit import Fit
+from clmfit.fitting.fit_page import model_facts, test_blocks
+from clmfit.fitting.pipeline import fit_of
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
-from clmfit.output.result import Result, Row, records_frame, strict_rows
+from clmfit.output.page import Facts, Page
+from clmfit.output.result import Result
+from clmfit.output.rows import Row, records_frame, strict_rows
 from clmfit.variables.observations import Observations
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +53,18 @@ class Check(Result):
             if table == "tests"
             else records_frame(self.by_threshold, Coefficient)
         )
+
+    def _page(self) -> Page:
+        fit = self.fit
+        facts = Facts([line for line in model_facts(fit, fit.link) if line[0] != "Sign"])
+        title = f"Checks of the assumptions: {METHOD_NAMES[fit.method]} ({fit.method}), {fit.link} link"
+        reading = "A small p-value speaks against the assumption that heads its rows."
+        return Page(title, [facts, reading, *test_blocks(self.tests, fit.method), self.advice])
+
+    def figure(self) -> "Figure":
+        from clmfit.checking.threshold_plot import check_figure
+
+        return check_figure(self.fit, self.by_threshold)
 
 
 def check_observations(observations: Observations, settings: Settings) -> Check:

@@ -51,7 +51,7 @@ def command(
     """
     from clmfit import api
     from clmfit.cli.destination import Destination
-    from clmfit.output.rendering import BATCH_TABLES, render_batch
+    from clmfit.studies.batch_output import BATCH_TABLES, render_batch
 
     data = data_source(file)
     destination = Destination(output, [data], BATCH_TABLES, table, default="json")

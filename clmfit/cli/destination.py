@@ -8,7 +8,7 @@ from pathlib import PurePath
 from clmfit.cli.messages import has_colour, is_terminal, warn
 from clmfit.cli.options import OutputOptions
 from clmfit.errors import InputError
-from clmfit.inference.settings import choose
+from clmfit.flag_values import choose
 from clmfit.output.files import require_writable, write_atomically, write_when_complete
 from clmfit.output.rendering import Style, render
 from clmfit.output.result import Result

@@ -49,8 +49,8 @@ def command(
     """
     from clmfit import api
     from clmfit.cli.destination import Destination
-    from clmfit.output.rendering import render_predictions
     from clmfit.prediction.probabilities import Prediction, Predictions
+    from clmfit.prediction.streaming import render_predictions
     from clmfit.reading import ReadOptions
 
     require_one_pipe(model, file)

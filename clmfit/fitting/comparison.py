@@ -2,14 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from clmfit.errors import FitError, Notice
-from clmfit.fitting.fit import Fit, fit_observations
+from clmfit.fitting.comparison_page import comparison_page
+from clmfit.fitting.fit import Fit
+from clmfit.fitting.pipeline import fit_observations
 from clmfit.inference.settings import Settings
-from clmfit.output.result import Result, Row, strict_rows
+from clmfit.output.page import Page
+from clmfit.output.result import Result
+from clmfit.output.rows import Row, strict_rows
 from clmfit.variables.observations import Observations
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _STATISTICS = ("n_parameters", "log_likelihood", "aic", "bic")
 
@@ -57,6 +65,14 @@ class Comparison(Result):
             frame.insert(1, "link", fit.link)
             frames.append(frame)
         return pd.concat(frames, ignore_index=True).infer_objects()
+
+    def _page(self) -> Page:
+        return comparison_page({c.label: c.fit for c in self.candidates}, {c.link for c in self.candidates})
+
+    def figure(self) -> "Figure":
+        from clmfit.fitting.forest import comparison_figure
+
+        return comparison_figure(self.fits)
 
 
 def compare_observations(

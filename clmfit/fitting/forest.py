@@ -1,4 +1,4 @@
-"""Forest plots of coefficients, and each threshold's effect against the common one."""
+"""Forest plots of coefficients."""
 
 from collections.abc import Mapping, Sequence
 from math import isfinite
@@ -7,15 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from clmfit.checking.check import Check
 from clmfit.choices import METHOD_NAMES
-from clmfit.errors import InputError
-from clmfit.fitting.comparison import Comparison
-from clmfit.fitting.fit import Fit
 from clmfit.fitting.fit_page import ratio_name
+from clmfit.fitting.fit_record import FitRecord
 from clmfit.inference.records import Coefficient
 from clmfit.output import canvas
 from clmfit.output.numbers import percent
@@ -23,7 +19,7 @@ from clmfit.output.numbers import percent
 _MOST_ROWS = 80
 
 
-def _span(coefficients: Sequence[Coefficient]) -> tuple[float, float]:
+def span_of(coefficients: Sequence[Coefficient]) -> tuple[float, float]:
     """Return limits that hold zero and every finite figure, with room for arrows."""
     figures = [x for c in coefficients for x in (c.estimate, c.ci_lower, c.ci_upper) if x is not None and isfinite(x)]
     low, high = min([0, *figures]), max([0, *figures])
@@ -32,7 +28,9 @@ def _span(coefficients: Sequence[Coefficient]) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def _draw(axes: Axes, c: Coefficient, at: float, span: tuple[float, float], series: int, upright: bool = False) -> None:
+def draw_estimate(
+    axes: Axes, c: Coefficient, at: float, span: tuple[float, float], series: int, upright: bool = False
+) -> None:
     """Draw one estimate with its interval. Whatever is infinite becomes an arrow to the edge."""
     colour, (low, high) = canvas.colour(series), span
 
@@ -66,7 +64,7 @@ def _draw(axes: Axes, c: Coefficient, at: float, span: tuple[float, float], seri
         axes.plot(*point(c.estimate), color=colour, marker=canvas.marker(series), markersize=5.5)
 
 
-def _forest(fits: Mapping[str, Fit], title: str) -> Figure:
+def _forest(fits: Mapping[str, FitRecord], title: str) -> Figure:
     fullest = max(fits.values(), key=lambda fit: len(fit.coefficients))
     effects = [c for c in fullest.coefficients if c.kind != "threshold"] or list(fullest.coefficients)
     shown, by_name = effects[:_MOST_ROWS], [{c.name: c for c in fit.coefficients} for fit in fits.values()]
@@ -75,12 +73,12 @@ def _forest(fits: Mapping[str, Fit], title: str) -> Figure:
     figure, (axes,) = canvas.panels(
         1, title + canvas.first_of(len(shown), len(effects)), (7.5, 0.5 + height * len(shown))
     )
-    span = _span([own[c.name] for own in by_name for c in shown if c.name in own])
+    span = span_of([own[c.name] for own in by_name for c in shown if c.name in own])
     for series, own in enumerate(by_name):
         shift = 0.7 * (series - (len(fits) - 1) / 2) / len(fits)
         for row, coefficient in enumerate(shown):
             if coefficient.name in own:
-                _draw(axes, own[coefficient.name], row + shift, span, series)
+                draw_estimate(axes, own[coefficient.name], row + shift, span, series)
     axes.axvline(0, **canvas.GUIDE)
     axes.set_yticks(range(len(shown)), labels)
     axes.set(xlim=span, ylim=(len(shown) - 0.4, -0.6))
@@ -108,47 +106,11 @@ def _exponential_ticks(axes: Axes, span: tuple[float, float]) -> None:
     axes.set_xticks(np.log(ratios), [f"{ratio:.10g}" for ratio in ratios])
 
 
-def fit_figure(fit: Fit) -> Figure:
+def fit_figure(fit: FitRecord) -> Figure:
     subject = f"{fit.response}: " if fit.response else ""
     return _forest({fit.method: fit}, f"{subject}{METHOD_NAMES[fit.method]}, {fit.link} link")
 
 
-def comparison_figure(comparison: Comparison) -> Figure:
-    response = next(iter(comparison.fits.values())).response
-    return _forest(comparison.fits, f"{response}: fits side by side" if response else "Fits side by side")
-
-
-def check_figure(check: Check) -> Figure:
-    fit = check.fit
-    common = {c.name: c for c in fit.coefficients if c.kind == "location" and c.status != "aliased"}
-    thresholds = [c.name for c in fit.coefficients if c.kind == "threshold"]
-    starts = range(0, len(check.by_threshold), len(thresholds))
-    groups = [check.by_threshold[start : start + len(thresholds)] for start in starts]
-    separate = {group[0].name.removesuffix(f"@{thresholds[0]}"): group for group in groups}
-    if not (names := list(common | dict.fromkeys(separate))):
-        raise InputError("The model has no covariates, so --plot has no effects to draw. Add some, or drop --plot.")
-    shown = names[: canvas.MOST_PANELS]
-    title = f"Effects by threshold against the common effect, with {percent(fit.confidence)} intervals"
-    long_names = 0.9 * (sum(map(len, thresholds)) > 30)
-    figure, all_axes = canvas.panels(
-        len(shown), title + canvas.first_of(len(shown), len(names)), (3.6, 2.9 + long_names)
-    )
-    for axes, name in zip(all_axes, shown, strict=True):
-        own, pooled = separate.get(name, ()), common.get(name)
-        span = _span([*own, *([pooled] if pooled else [])])
-        if pooled and pooled.estimate is not None:
-            axes.axhline(pooled.estimate, color=canvas.colour(1), linewidth=1.2)
-            if pooled.ci_lower is not None and pooled.ci_upper is not None:
-                axes.axhspan(
-                    *np.clip([pooled.ci_lower, pooled.ci_upper], *span), color=canvas.colour(1), alpha=0.15, lw=0
-                )
-        for position, coefficient in enumerate(own):
-            _draw(axes, coefficient, position, span, 0, upright=True)
-        if not own:
-            axes.text(0.5, 0.95, "no fit with an effect per threshold", transform=axes.transAxes, ha="center", va="top")
-        axes.axhline(0, **canvas.GUIDE)
-        axes.set(title=canvas.label(name), ylim=span, ylabel="Effect")
-        canvas.category_ticks(axes, thresholds)
-    handles = [Line2D([], [], color=canvas.colour(0), marker="o"), Patch(color=canvas.colour(1), alpha=0.4)]
-    canvas.legend(figure, handles, ["at each threshold", "common"])
-    return figure
+def comparison_figure(fits: Mapping[str, FitRecord]) -> Figure:
+    response = next(iter(fits.values())).response
+    return _forest(fits, f"{response}: fits side by side" if response else "Fits side by side")

@@ -21,10 +21,11 @@ from clmfit.design.coding import CodedTerm, Variable
 from clmfit.design.conditioning import Conditioning
 from clmfit.design.layout import Layout
 from clmfit.errors import InputError, Notice
-from clmfit.fitting.fit import Fit
+from clmfit.fitting.fit_record import FitRecord
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
-from clmfit.output.result import Path, Row, strict, strict_rows
+from clmfit.output.files import Path
+from clmfit.output.rows import Row, strict, strict_rows
 
 FORMAT_VERSION = 1
 
@@ -38,13 +39,13 @@ class _Damaged(ValueError):
     pass
 
 
-def fit_to_dict(fit: Fit) -> Row:
+def fit_to_dict(fit: FitRecord) -> Row:
     covariance = fit.covariance.astype(object)
     covariance[~np.isfinite(fit.covariance)] = None
     return {
         "format_version": FORMAT_VERSION,
         "clmfit_version": __version__,
-        **_plain(fit, [field.name for field in fields(Fit) if field.name not in _NESTED]),
+        **_plain(fit, [field.name for field in fields(FitRecord) if field.name not in _NESTED]),
         # Here an infinite estimate has no exponential, not even zero.
         "coefficients": [
             strict(row) if row["status"] == "finite" else {**dict.fromkeys(row), **vars(coefficient)}
@@ -82,7 +83,7 @@ def _model_to_dict(model: FittedModel) -> Row:
     }
 
 
-def load_fit(path: Path) -> Fit:
+def load_fit(path: Path) -> FitRecord:
     """Read a saved model from a path, or from standard input if that is "-"."""
     name = "Standard input" if path == "-" else f"'{os.fsdecode(path)}'"
     remedy = "Save one with: clmfit fit ... --output model.json"
@@ -102,7 +103,7 @@ def load_fit(path: Path) -> Fit:
     raise InputError(f"{name} is damaged or is not a saved model: {problem}. {remedy}")
 
 
-def fit_from_dict(document: Row) -> Fit:
+def fit_from_dict(document: Row) -> FitRecord:
     version = _get(document, "format_version", int)
     if version > FORMAT_VERSION:
         raise InputError(
@@ -110,7 +111,9 @@ def fit_from_dict(document: Row) -> Fit:
             f"{FORMAT_VERSION}. Upgrade clmfit, or fit the model again."
         )
     _require(version >= 1, "format_version")
-    plain = {field.name: _get(document, field.name, field.type) for field in fields(Fit) if field.name not in _NESTED}
+    plain = {
+        field.name: _get(document, field.name, field.type) for field in fields(FitRecord) if field.name not in _NESTED
+    }
     options = {"method": choices.Method, "link": choices.Link, "thresholds": choices.Thresholds}
     for name, allowed in (options | {"vcov": choices.Covariance, "ci": choices.Interval}).items():
         _require(plain[name] in list(allowed), name)
@@ -126,7 +129,7 @@ def fit_from_dict(document: Row) -> Fit:
     if plain["method"] != "el":
         model = _model(_get(document, "model", dict), plain["levels"], plain["link"])
         _cross_check(model, coefficients)
-    return Fit(
+    return FitRecord(
         **plain,
         coefficients=coefficients,
         tests=tests,

@@ -8,9 +8,10 @@ from clmfit.arrays import Array
 from clmfit.errors import Notice
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.distributions import critical_value, normal_p_value
-from clmfit.inference.explanations import listing, status_of
+from clmfit.inference.explanations import status_of
 from clmfit.inference.intervals import interval_ends
 from clmfit.inference.records import Coefficient
+from clmfit.quoting import listing
 
 
 def finite_coefficient(

@@ -1,6 +1,6 @@
 """Says in the user's own names why a fit failed, or what is unusual about one that did not."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,16 +9,11 @@ from clmfit.design.matrices import Design, values_of
 from clmfit.errors import Notice
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.peaks import gain_elsewhere
+from clmfit.quoting import listing
 
 # In the solver's parameters, whose columns have a spread of 1.
 _FLAT_STD_ERROR = 1e3
 _RUNAWAY = 25
-
-
-def listing(names: Sequence[str], most: int = 8) -> str:
-    if len(names) > most:
-        return f"{', '.join(names[:most])} and {len(names) - most:,} more"
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def status_of(sign: float) -> str:

@@ -11,7 +11,7 @@ from clmfit.arrays import Array
 from clmfit.design.layout import Layout, Parameter
 from clmfit.errors import InputError
 from clmfit.formula.constraints import parse_hypothesis
-from clmfit.inference.explanations import listing
+from clmfit.quoting import listing
 
 
 @dataclass(frozen=True)

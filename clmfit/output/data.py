@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import pandas as pd
 
 from clmfit.output.page import visible
-from clmfit.output.result import Row
+from clmfit.output.rows import Row
 
 _ROWS_AT_A_TIME = 20_000
 _ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False)

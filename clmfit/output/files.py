@@ -1,22 +1,24 @@
 """Writing files so that a failed run leaves what was there."""
 
 import os
+import pathlib
 import shutil
 import stat
 import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
 from typing import IO
 
 from clmfit.errors import InputError
+
+Path = str | os.PathLike[str]
 
 _MOST_BYTES_IN_MEMORY = 2**22
 
 
 def require_writable(flag: str, path: str, inputs: Iterable[str] = ()) -> None:
     """Refuse a destination before the work starts. An input of "-" is standard input, which may be a file."""
-    target = Path(os.path.realpath(path))
+    target = pathlib.Path(os.path.realpath(path))
     if os.path.isdir(target) or path.endswith(("/", os.sep)):
         raise InputError(f"{flag} '{path}' is a folder. Give the name of a file.")
     if not os.path.exists(path) and not os.path.isdir(target.parent):
@@ -38,20 +40,20 @@ def write_when_complete(stream: IO[bytes], chunks: Iterable[bytes]) -> None:
     stream.flush()
 
 
-def write_atomically(path: str | os.PathLike[str], chunks: Iterable[bytes]) -> None:
+def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
     try:
         if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device cannot be replaced
             with open(path, "wb") as stream:
                 write_when_complete(stream, chunks)
         else:
-            _replace(Path(os.path.realpath(path)), chunks)
+            _replace(pathlib.Path(os.path.realpath(path)), chunks)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise InputError(f"Cannot write '{os.fsdecode(path)}': {error.strerror}. Choose another place.") from None
 
 
-def _replace(target: Path, chunks: Iterable[bytes]) -> None:
+def _replace(target: pathlib.Path, chunks: Iterable[bytes]) -> None:
     temporary = target.with_name(f".clmfit-{os.urandom(6).hex()}.tmp")
     try:
         with open(temporary, "xb") as stream:

@@ -41,3 +41,11 @@ def cell(value: object) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() and abs(value) < 1e15 else number(value)
     return "" if value is None else str(value)
+
+
+def interval_header(confidence: float) -> list[str]:
+    return [percent((1 - confidence) / 2), percent((1 + confidence) / 2)]
+
+
+def value_text(value: object) -> str:
+    return "" if value != value else f"{value:.6g}" if isinstance(value, float) and abs(value) < 1e5 else cell(value)

@@ -3,12 +3,13 @@
 import io
 import os
 import warnings
+from collections.abc import Callable
 from pathlib import PurePath
+from typing import Any
 
 from clmfit.errors import InputError
 from clmfit.extras import require
-from clmfit.output.files import write_atomically
-from clmfit.output.result import Path, Result
+from clmfit.output.files import Path, write_atomically
 
 _STYLE = {
     "text.parse_math": False,  # labels are the user's text
@@ -32,13 +33,11 @@ def plot_format(path: Path) -> str:
     return kind
 
 
-def save_plot(result: Result, path: Path) -> None:
+def save_plot(draw: Callable[[], Any], path: Path) -> None:
     kind, picture = plot_format(path), io.BytesIO()
     from matplotlib import rc_context
 
-    from clmfit.output.figures import figure_for
-
     with rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type, unused-ignore]
         warnings.simplefilter("ignore", UserWarning)  # about glyphs that the font lacks
-        figure_for(result).savefig(picture, format=kind, dpi=140)
+        draw().savefig(picture, format=kind, dpi=140)
     write_atomically(path, [picture.getvalue()])

@@ -1,37 +1,26 @@
 """What all results can do."""
 
-import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from math import isfinite
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
 from clmfit.errors import Notice
-from clmfit.inference.settings import choose
+from clmfit.flag_values import choose
+from clmfit.output.files import Path
+from clmfit.output.markup import html
+from clmfit.output.page import Facts, Page
+from clmfit.output.pictures import save_plot
+from clmfit.output.rows import Row
+from clmfit.output.tabulation import frame_table
+from clmfit.output.terminal import plain_text
 
-Row = dict[str, Any]
-Path = str | os.PathLike[str]
-
-
-def strict(row: Row) -> Row:
-    """JSON has no infinity or NaN, so these become null."""
-    return {key: None if isinstance(value, float) and not isfinite(value) else value for key, value in row.items()}
-
-
-def strict_rows(records: Iterable[Any]) -> list[Row]:
-    """Take dataclass records or dictionaries."""
-    return [strict(record if isinstance(record, dict) else vars(record)) for record in records]
-
-
-def whole(number: float) -> float:
-    """Show a count as an integer if it is one."""
-    return int(number) if float(number).is_integer() and abs(number) < 2**53 else float(number)
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Result(ABC):
-    """Printing a result shows its report, also in a notebook. The reports import results, hence the late imports."""
+    """Printing a result shows its page, also in a notebook."""
 
     tables: ClassVar[tuple[str, ...]]  # the names that `to_frame` takes, the default first
     warnings: tuple[Notice, ...]
@@ -43,32 +32,31 @@ class Result(ABC):
     @abstractmethod
     def _frame(self, table: str) -> pd.DataFrame: ...
 
+    @abstractmethod
+    def _page(self) -> Page: ...
+
+    @abstractmethod
+    def figure(self) -> "Figure":
+        """Return what `plot` saves. The module that draws it is imported only now, since it needs matplotlib."""
+
     def to_frame(self, table: str | None = None) -> pd.DataFrame:
         """Return one of `tables`, as `--format csv --table NAME` writes it."""
         return self._frame(choose("--table", table or self.tables[0], self.tables))
 
+    def page(self, table: str | None = None, with_warnings: bool = False) -> Page:
+        """Return the whole report, or one of its further tables alone."""
+        whole = table in (None, self.tables[0])
+        page = self._page() if whole else Page(f"Table: {table}", [frame_table(self.to_frame(table))])
+        if with_warnings and self.warnings:
+            page.blocks.append(Facts([("Warning", notice.message) for notice in self.warnings]))
+        return page
+
     def plot(self, path: Path) -> None:
         """Draw to a PNG, SVG or PDF file. This needs matplotlib."""
-        from clmfit.output.pictures import save_plot
-
-        save_plot(self, path)
+        save_plot(self.figure, path)
 
     def __repr__(self) -> str:
-        from clmfit.output.tabulation import page_with_warnings
-        from clmfit.output.terminal import plain_text
-
-        return plain_text(page_with_warnings(self))
+        return plain_text(self.page(with_warnings=True))
 
     def _repr_html_(self) -> str:
-        from clmfit.output.markup import html
-        from clmfit.output.tabulation import page_with_warnings
-
-        return html(page_with_warnings(self))
-
-
-def records_frame(records: Iterable[Any], kind: type) -> pd.DataFrame:
-    """Return dataclass records as a frame whose numbers are floats, even where all are missing."""
-    annotations = kind.__annotations__
-    frame = pd.DataFrame([vars(record) for record in records], columns=list(annotations))
-    numeric = {float: float, float | None: float, int | None: "Int64"}
-    return frame.astype({name: numeric[hint] for name, hint in annotations.items() if hint in numeric})
+        return html(self.page(with_warnings=True))

@@ -1,47 +1,11 @@
-"""The page for each kind of result."""
+"""A DataFrame as a table on a page."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 
-from clmfit.checking.check import Check
-from clmfit.fitting.comparison import Comparison
-from clmfit.fitting.fit import Fit
-from clmfit.fitting.fit_page import check_page, comparison_page, fit_page
 from clmfit.output.numbers import cell, number, p_value
-from clmfit.output.page import Facts, Page, Table
-from clmfit.output.result import Result
-from clmfit.prediction.effects import Effects
-from clmfit.prediction.probabilities import Prediction
-from clmfit.prediction.probability_page import effects_page, prediction_page
-from clmfit.studies.enumeration import Enumeration
-from clmfit.studies.simulation import Simulation
-from clmfit.studies.simulation_page import enumeration_page, simulation_page
-
-_PAGES: dict[type, Callable[[Any], Page]] = {
-    Fit: fit_page,
-    Check: check_page,
-    Comparison: comparison_page,
-    Prediction: prediction_page,
-    Effects: effects_page,
-    Simulation: simulation_page,
-    Enumeration: enumeration_page,
-}
-
-
-def page_for(result: Result, table: str | None = None) -> Page:
-    """Return the whole report, or one of its further tables alone."""
-    if table not in (None, result.tables[0]):
-        return Page(f"Table: {table}", [frame_table(result.to_frame(table))])
-    return _PAGES[type(result)](result)
-
-
-def page_with_warnings(result: Result, table: str | None = None) -> Page:
-    page = page_for(result, table)
-    if result.warnings:
-        page.blocks.append(Facts([("Warning", notice.message) for notice in result.warnings]))
-    return page
+from clmfit.output.page import Table
 
 
 def frame_table(frame: pd.DataFrame, keys: int = 1) -> Table:

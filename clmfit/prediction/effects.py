@@ -1,34 +1,36 @@
 """Average effects of a fitted model over the rows of a file."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
+from clmfit.flag_values import require_confidence
 from clmfit.formula.names import Header
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Effect
-from clmfit.inference.settings import require_confidence
-from clmfit.output.result import Result, Row, records_frame, strict_rows, whole
+from clmfit.output.page import Page
+from clmfit.output.result import Result
+from clmfit.output.rows import Row, records_frame, strict_rows, whole
 from clmfit.prediction.averaging import average_effects
+from clmfit.prediction.effects_page import effects_page
+from clmfit.prediction.effects_record import EffectsRecord
 from clmfit.prediction.new_rows import read_rows
 from clmfit.quoting import quote, quote_all
 from clmfit.reading import ReadOptions, Table, open_source
 from clmfit.reading.opening import Data
 from clmfit.variables.conversion import numbers
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Effects(Result):
+class Effects(EffectsRecord, Result):
     tables = ("effects",)
-
-    levels: tuple[str, ...]
-    n_observations: float
-    confidence: float
-    effects: tuple[Effect, ...]
-    warnings: tuple[Notice, ...]
 
     def to_dict(self) -> Row:
         lists = {"effects": strict_rows(self.effects), "warnings": strict_rows(self.warnings)}
@@ -36,6 +38,14 @@ class Effects(Result):
 
     def _frame(self, table: str) -> pd.DataFrame:
         return records_frame(self.effects, Effect)
+
+    def _page(self) -> Page:
+        return effects_page(self)
+
+    def figure(self) -> "Figure":
+        from clmfit.prediction.effects_plot import effects_figure
+
+        return effects_figure(self)
 
 
 def effects_in(model: FittedModel, data: Data, weights: str | None, confidence: float, options: ReadOptions) -> Effects:

@@ -7,12 +7,12 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.errors import FitError, Notice
 from clmfit.inference.distributions import critical_value
-from clmfit.inference.explanations import listing
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.model.cells import category_probabilities
 from clmfit.model.links import LINKS
 from clmfit.model.predictor import Jacobian
 from clmfit.prediction.new_rows import NewRows, RowWarnings
+from clmfit.quoting import listing
 
 _CONSEQUENCES = {
     "rows_missing": "There is no prediction there.",

@@ -11,12 +11,11 @@ import pandas as pd
 from clmfit.arrays import Array
 from clmfit.design.coding import Values, Variable
 from clmfit.errors import InputError, Notice
+from clmfit.flag_values import parse_numbers
 from clmfit.formula.names import Header, strings
-from clmfit.inference.explanations import listing
 from clmfit.inference.fitted_model import FittedModel
-from clmfit.inference.settings import parse_numbers
 from clmfit.limits import MAX_GRID_POINTS
-from clmfit.quoting import quote, quote_all
+from clmfit.quoting import listing, quote, quote_all
 from clmfit.reading import Source, Table
 from clmfit.reading.frames import FrameSource, spell
 from clmfit.variables.conversion import known_codes, numbers

@@ -2,37 +2,35 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from clmfit.errors import InputError, Notice
+from clmfit.flag_values import require_confidence
 from clmfit.inference.fitted_model import FittedModel
-from clmfit.inference.settings import require_confidence
-from clmfit.output.result import Result, Row, strict_rows
+from clmfit.output.page import Page
+from clmfit.output.result import Result
+from clmfit.output.rows import Row, strict_rows
 from clmfit.prediction.forecaster import Forecaster, Probabilities
 from clmfit.prediction.new_rows import At, NewRows, profile_rows, read_rows
+from clmfit.prediction.prediction_record import PredictionRecord
+from clmfit.prediction.probability_page import prediction_page
 from clmfit.reading import ReadOptions, open_source
 from clmfit.reading.opening import Data
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FIGURES = ("probability", "std_error", "ci_lower", "ci_upper")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Prediction(Result):
+class Prediction(PredictionRecord, Result):
     """The table `wide` has a line per row. `long` has one per row and level, with standard errors and intervals."""
 
     tables = ("wide", "long")
-
-    levels: tuple[str, ...]
-    cumulative: bool
-    confidence: float
-    inputs: pd.DataFrame  # every column of the data
-    variables: pd.DataFrame  # the model's columns, as it read them
-    figures: Probabilities
-    first_row: int = 1
-    from_file: bool = True
-    warnings: tuple[Notice, ...] = ()
 
     @property
     def probabilities(self) -> pd.DataFrame:
@@ -81,6 +79,14 @@ class Prediction(Result):
             own["most_likely"] = self.most_likely
         names = [f"{name} (input)" if name in own.columns else name for name in inputs.columns]
         return pd.concat([inputs.set_axis(names, axis=1), own], axis=1)
+
+    def _page(self) -> Page:
+        return prediction_page(self)
+
+    def figure(self) -> "Figure":
+        from clmfit.prediction.probability_plot import prediction_figure
+
+        return prediction_figure(self)
 
 
 class Predictions:

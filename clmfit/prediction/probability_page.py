@@ -1,14 +1,11 @@
-"""The reports of `predict` and `effects`."""
+"""The report of `predict`."""
 
 from collections.abc import Sequence
-from itertools import groupby
 from math import isnan
 
-from clmfit.fitting.fit_page import interval_header
-from clmfit.output.numbers import cell, count, fixed, number, p_value
-from clmfit.output.page import Notes, Page, Table
-from clmfit.prediction.effects import Effects
-from clmfit.prediction.probabilities import Prediction
+from clmfit.output.numbers import fixed, interval_header, value_text
+from clmfit.output.page import Page, Table
+from clmfit.prediction.prediction_record import PredictionRecord
 
 _MOST_ROWS_IN_FULL = 12
 _BAR_WIDTH = 20
@@ -23,16 +20,12 @@ def _spark(probabilities: Sequence[float]) -> str:
     return "".join("" if isnan(share) else "▁▂▃▄▅▆▇█"[min(int(8 * share), 7)] for share in probabilities)
 
 
-def value_text(value: object) -> str:
-    return "" if value != value else f"{value:.6g}" if isinstance(value, float) and abs(value) < 1e5 else cell(value)
-
-
-def profiles(prediction: Prediction) -> list[list[str]]:
+def profiles(prediction: PredictionRecord) -> list[list[str]]:
     """Return each row's values of the model's variables, as text."""
     return [[*map(value_text, row)] for row in prediction.variables.to_numpy(object).tolist()]
 
 
-def prediction_page(prediction: Prediction, table: str | None = None, width: int = 80) -> Page:
+def prediction_page(prediction: PredictionRecord, table: str | None = None, width: int = 80) -> Page:
     """A few rows get a line per level, with intervals. Many get one line each."""
     few = prediction.first_row == 1 and len(prediction.inputs) <= _MOST_ROWS_IN_FULL
     title = "Predicted cumulative probabilities" if prediction.cumulative else "Predicted probabilities"
@@ -40,7 +33,7 @@ def prediction_page(prediction: Prediction, table: str | None = None, width: int
     return Page(title if prediction.first_row == 1 else "", [block])
 
 
-def _long(prediction: Prediction) -> Table:
+def _long(prediction: PredictionRecord) -> Table:
     figures, names = prediction.figures, list(prediction.variables.columns)
     rows: list[Sequence[str] | str] = []
     for index, values in enumerate(profiles(prediction)):
@@ -61,7 +54,7 @@ def _long(prediction: Prediction) -> Table:
     )
 
 
-def _wide(prediction: Prediction, width: int) -> Table:
+def _wide(prediction: PredictionRecord, width: int) -> Table:
     """The variables are shown only if they fit beside the probabilities."""
     levels, figures, names = prediction.levels, prediction.figures, list(prediction.variables.columns)
     own = [*(f"p({'<=' * prediction.cumulative}{level})" for level in levels), "Most likely", " " * len(levels)]
@@ -75,32 +68,3 @@ def _wide(prediction: Prediction, width: int) -> Table:
         for row, (values, shares, mode) in enumerate(lines, prediction.first_row)
     ]
     return Table(["Row", *names, *own], rows, "r" + "l" * len(names) + "r" * len(levels) + "ll")
-
-
-def effects_page(result: Effects) -> Page:
-    notes, ends = Notes(), interval_header(result.confidence)
-    rows: list[Sequence[str] | str] = []
-    for _, group in groupby(result.effects, lambda effect: effect.name):
-        effects = list(group)
-        first = effects[0]
-        rows.append(f"{first.name}, per unit" if first.kind == "slope" else f"{first.name} against {first.reference}")
-        for e in effects:
-            figures = [
-                number(value, precision=e.std_error) for value in (e.estimate, e.std_error, e.ci_lower, e.ci_upper)
-            ]
-            rows.append(
-                [
-                    f"  {'superiority' if e.level is None else f'p({e.level})'}",
-                    *figures,
-                    p_value(e.p_value),
-                    notes.mark(e.note),
-                ]
-            )
-    title = f"Average effects on the probability of each level, over {count(result.n_observations)} observations"
-    page = Page(title, notes.below(Table(["", "Effect", "Std. error", *ends, "p", "Note"], rows, "lrrrrrl")))
-    if any(effect.kind == "superiority" for effect in result.effects):
-        page.blocks.append(
-            "Superiority is the chance that a response at that level is higher than one at the baseline, with ties "
-            "counting half. It is 0.5 if there is no effect."
-        )
-    return page

@@ -1,6 +1,4 @@
-"""Predicted probabilities as stacked bars or curves, and average effects as bars."""
-
-from itertools import groupby
+"""Predicted probabilities as stacked bars or curves."""
 
 import numpy as np
 import pandas as pd
@@ -10,18 +8,16 @@ from matplotlib.patches import Patch
 from clmfit.arrays import Array
 from clmfit.errors import InputError
 from clmfit.output import canvas
-from clmfit.output.numbers import percent
-from clmfit.prediction.effects import Effects
+from clmfit.output.numbers import percent, value_text
 from clmfit.prediction.new_rows import FEWEST_POINTS_FOR_A_CURVE
-from clmfit.prediction.probabilities import Prediction
-from clmfit.prediction.probability_page import value_text
+from clmfit.prediction.prediction_record import PredictionRecord
 
 _MOST_CURVE_PANELS = 12
 _MOST_BARS = 48
 _MOST_POINTS = 400
 
 
-def prediction_figure(prediction: Prediction) -> Figure:
+def prediction_figure(prediction: PredictionRecord) -> Figure:
     """Curves if one number varies, a bar for each distinct row if these are few, and otherwise all rows in order."""
     frame = prediction.variables.reset_index(drop=True)[prediction.figures.most_likely >= 0]
     if not len(frame):
@@ -47,12 +43,14 @@ def _describe(frame: pd.DataFrame, row: int) -> str:
     return ", ".join(f"{name} = {value_text(values.iloc[row])}" for name, values in frame.items())
 
 
-def _shares(prediction: Prediction, rows: Array) -> Array:
+def _shares(prediction: PredictionRecord, rows: Array) -> Array:
     values = prediction.figures.probability[rows]
     return np.diff(values, prepend=0) if prediction.cumulative else values
 
 
-def _curves(prediction: Prediction, groups: list[pd.DataFrame], along: str, others: list[str], fixed: str) -> Figure:
+def _curves(
+    prediction: PredictionRecord, groups: list[pd.DataFrame], along: str, others: list[str], fixed: str
+) -> Figure:
     title = f"Predicted probabilities with {percent(prediction.confidence)} bands{f', at {fixed}' if fixed else ''}"
     figure, all_axes = canvas.panels(len(groups), title, (3.6, 3.2), share=True)
     figures, count = prediction.figures, len(prediction.levels)
@@ -69,7 +67,7 @@ def _curves(prediction: Prediction, groups: list[pd.DataFrame], along: str, othe
     return figure
 
 
-def _bars(prediction: Prediction, distinct: pd.DataFrame, varying: list[str], fixed: str) -> Figure:
+def _bars(prediction: PredictionRecord, distinct: pd.DataFrame, varying: list[str], fixed: str) -> Figure:
     labels = [canvas.label(_describe(distinct[varying], row), 44) for row in range(len(distinct))]
     height = 0.5 + len(labels) * (0.22 + 0.17 * canvas.lines_in(labels))
     figure, (axes,) = canvas.panels(1, f"Predicted probabilities{f' at {fixed}' if fixed else ''}", (8, height))
@@ -86,7 +84,7 @@ def _bars(prediction: Prediction, distinct: pd.DataFrame, varying: list[str], fi
     return figure
 
 
-def _ranked(prediction: Prediction, rows: Array) -> Figure:
+def _ranked(prediction: PredictionRecord, rows: Array) -> Figure:
     shares = _shares(prediction, rows)
     ordered = shares[np.argsort(shares @ np.arange(shares.shape[1]))]
     bins = np.array([part.mean(axis=0) for part in np.array_split(ordered, min(len(rows), _MOST_POINTS))])
@@ -99,27 +97,4 @@ def _ranked(prediction: Prediction, rows: Array) -> Figure:
         xlabel="Rows, from the lowest expected level to the highest",
         ylabel="Probability",
     )
-    return figure
-
-
-def effects_figure(result: Effects) -> Figure:
-    groups = [list(group) for _, group in groupby((e for e in result.effects if e.level is not None), lambda e: e.name)]
-    if not (shown := groups[: canvas.MOST_PANELS]):
-        raise InputError("No variable of the model varies, so --plot has no effects to draw. Drop --plot.")
-    title = f"Average effects on each level's probability, with {percent(result.confidence)} intervals"
-    long_names = 0.7 * (sum(map(len, result.levels)) > 30)
-    same_units = all(effects[0].kind == "contrast" for effects in shown)
-    title += canvas.first_of(len(shown), len(groups))
-    figure, all_axes = canvas.panels(len(shown), title, (3.6, 2.9 + long_names), share=same_units)
-    for axes, effects in zip(all_axes, shown, strict=True):
-        first, positions = effects[0], range(len(effects))
-        estimate, lower, upper = np.array([(e.estimate, e.ci_lower, e.ci_upper) for e in effects], float).T
-        if first.note:
-            axes.text(0.5, 0.6, canvas.label(first.note), transform=axes.transAxes, ha="center")
-        axes.bar(positions, estimate, 0.7, color=canvas.level_colours(len(effects)))
-        axes.vlines(positions, lower, upper, color="0.45", linewidth=1.3)
-        axes.axhline(0, color="0.3", linewidth=0.8)
-        name = f"{first.name}, per unit" if first.kind == "slope" else f"{first.name} against {first.reference}"
-        axes.set(title=canvas.label(name), ylabel="Change in probability")
-        canvas.category_ticks(axes, result.levels)
     return figure

@@ -6,12 +6,13 @@ from itertools import islice, repeat
 
 from clmfit import choices
 from clmfit.errors import ClmfitError, InputError, Notice
-from clmfit.fitting.fit import fit_observations
+from clmfit.fitting.pipeline import fit_observations
+from clmfit.flag_values import choose
 from clmfit.formula.names import match_columns
 from clmfit.formula.spec import Formula, ModelSpec, Words
 from clmfit.formula.terms import resolve
-from clmfit.inference.settings import Settings, choose
-from clmfit.output.result import Row
+from clmfit.inference.settings import Settings
+from clmfit.output.rows import Row
 from clmfit.quoting import plural, quote
 from clmfit.reading import ReadOptions, open_source
 from clmfit.reading.opening import Data

@@ -11,7 +11,7 @@ from typing import Any
 from clmfit import __version__
 from clmfit.errors import FitError, InputError
 from clmfit.extras import require
-from clmfit.studies.executors import Outcome, Task, in_order, run_alone
+from clmfit.studies.tasks import Outcome, Task, in_order, run_alone
 
 _SECONDS_TO_CONNECT = 4
 _SECONDS_FOR_A_WORKER = 60

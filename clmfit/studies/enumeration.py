@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import isfinite, lgamma, log10
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,47 +11,29 @@ import pandas as pd
 from clmfit import choices, limits
 from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
+from clmfit.flag_values import Numbers, choose, choose_several, parse_numbers, require_confidence
 from clmfit.inference.distributions import critical_value
-from clmfit.inference.settings import Numbers, choose, choose_several, parse_numbers, require_confidence
 from clmfit.model.cells import category_probabilities
 from clmfit.model.links import LINKS
 from clmfit.model.reporting import Reporting
-from clmfit.output.result import Result, Row, records_frame, strict_rows
+from clmfit.output.page import Page
+from clmfit.output.result import Result
+from clmfit.output.rows import Row, records_frame, strict_rows
 from clmfit.studies.all_tables import Tables, X, compositions, count_tables, fit_all
+from clmfit.studies.enumeration_page import enumeration_page
+from clmfit.studies.enumeration_record import EnumerationRecord, ExactPerformance
 from clmfit.studies.executors import Executor
 from clmfit.studies.measures import Fits, Plan
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _ENTRIES_AT_A_TIME = 2_000_000
 
 
-@dataclass(frozen=True)
-class ExactPerformance:
-    """`bias`, `mse` and `prob_below_truth` are conditional on a finite estimate. `coverage` is not."""
-
-    method: str
-    spread: float
-    beta: float
-    ci: str
-    bias: float | None
-    mse: float | None
-    coverage: float | None
-    prob_not_finite: float
-    prob_below_truth: float | None
-    prob_failed: float  # that no fit or no interval was found; the other figures leave such tables out
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Enumeration(Result):
+class Enumeration(EnumerationRecord, Result):
     tables = ("results", "estimates")
-
-    link: str
-    totals: tuple[int, ...]
-    cutpoints: tuple[float, ...]
-    confidence: float
-    n_tables: int
-    results: tuple[ExactPerformance, ...]
-    estimates: pd.DataFrame | None  # a line per table and method, if asked for
-    warnings: tuple[Notice, ...]
 
     def to_dict(self) -> Row:
         document = vars(self) | {"totals": list(self.totals), "cutpoints": list(self.cutpoints)}
@@ -66,6 +49,14 @@ class Enumeration(Result):
         if self.estimates is None:
             raise InputError("The tables' estimates were not kept. Enumerate with estimates=True.")
         return self.estimates
+
+    def _page(self) -> Page:
+        return enumeration_page(self)
+
+    def figure(self) -> "Figure":
+        from clmfit.studies.enumeration_plot import enumeration_figure
+
+        return enumeration_figure(self)
 
 
 def enumerate_tables(

@@ -8,29 +8,21 @@ import signal
 import sys
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 from clmfit.cores import available_cores
 from clmfit.errors import FitError, InputError
-from clmfit.model.sweep import single_threaded
-
-Task = TypeVar("Task")
-Outcome = TypeVar("Outcome")
+from clmfit.studies.tasks import Outcome, Task, in_order, run_alone
 
 # Forking is cheap, while a spawned process must import NumPy anew.
 _FORKS = sys.platform == "linux"
 _SECONDS_WORTH_SHARING = 0.4 if _FORKS else 3.0
 
 _work: Callable[[Any], Any]  # in a worker process
-
-
-class Pending(Protocol):
-    def result(self) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -69,21 +61,6 @@ class Executor:
 
 def _worth_sharing(started: float, done: int, count: int) -> bool:
     return done > 0 and (time.perf_counter() - started) / done * (count - done) > _SECONDS_WORTH_SHARING
-
-
-def run_alone(work: Callable[[Task], Outcome], task: Task) -> Outcome:
-    with single_threaded():
-        return work(task)
-
-
-def in_order(submit: Callable[[Task], Pending], tasks: Iterator[Task], ahead: Callable[[], int]) -> Iterator[Any]:
-    """Keep only a few tasks in flight, so that memory does not grow with their number."""
-    pending: deque[Pending] = deque()
-    while True:
-        pending.extend(map(submit, islice(tasks, max(ahead() - len(pending), 0))))
-        if not pending:
-            return
-        yield pending.popleft().result()
 
 
 def _on_processes(work: Callable[[Task], Outcome], tasks: Iterator[Task], jobs: int) -> Iterator[Outcome]:

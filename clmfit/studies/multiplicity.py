@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.output.result import Row
+from clmfit.output.rows import Row
 
 
 def adjust(p_values: Array, method: str) -> Array:

@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import sqrt
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,72 +13,47 @@ from clmfit.arrays import Array
 from clmfit.design.aggregation import table_as_given
 from clmfit.design.matrices import build_design
 from clmfit.errors import FitError, InputError, Notice
+from clmfit.flag_values import choose
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.distributions import critical_value
 from clmfit.inference.empirical import group_distance
 from clmfit.inference.explanations import not_finite, notices
-from clmfit.inference.settings import Settings, choose
+from clmfit.inference.settings import Settings
 from clmfit.model.adjustments import all_cells
 from clmfit.model.problem import Problem
-from clmfit.output.result import Result, Row, records_frame, strict_rows
+from clmfit.output.page import Page
+from clmfit.output.result import Result
+from clmfit.output.rows import Row, records_frame, strict_rows
 from clmfit.studies.executors import Executor
 from clmfit.studies.measures import Fits, Plan, fit_tables
+from clmfit.studies.simulation_page import simulation_page
+from clmfit.studies.simulation_record import Performance, SimulationRecord, Tally
 from clmfit.variables.observations import Observations
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_REPLICATES_PER_TASK = 2000
 _CELLS_PER_TASK = 2_000_000
 
 
-@dataclass(frozen=True)
-class Performance:
-    """How one method estimates one parameter. The `_mc_error` fields are Monte Carlo standard errors."""
-
-    method: str
-    name: str
-    kind: str
-    truth: float
-    n_used: int
-    bias: float | None = None
-    mse: float | None = None
-    coverage: float | None = None
-    bias2_over_variance: float | None = None
-    prob_below_truth: float | None = None
-    bias_mc_error: float | None = None
-    mse_mc_error: float | None = None
-    coverage_mc_error: float | None = None
-    bias2_over_variance_mc_error: float | None = None
-
-
-@dataclass(frozen=True)
-class Tally:
-    """What became of the replicates under one method. The first three counts sum to their number."""
-
-    method: str
-    n_used: int
-    n_infinite: int
-    n_failed: int
-    n_empty_category: int
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation(Result):
+class Simulation(SimulationRecord, Result):
     tables = ("results", "counts")
-
-    link: str
-    truth_method: str
-    replicates: int
-    seed: int
-    ci: str
-    confidence: float
-    results: tuple[Performance, ...]
-    counts: tuple[Tally, ...]
-    warnings: tuple[Notice, ...]
 
     def to_dict(self) -> Row:
         return vars(self) | {name: strict_rows(getattr(self, name)) for name in (*self.tables, "warnings")}
 
     def _frame(self, table: str) -> pd.DataFrame:
         return records_frame(getattr(self, table), Performance if table == "results" else Tally)
+
+    def _page(self) -> Page:
+        return simulation_page(self)
+
+    def figure(self) -> "Figure":
+        from clmfit.studies.simulation_plot import simulation_figure
+
+        return simulation_figure(self)
 
 
 @dataclass(frozen=True)

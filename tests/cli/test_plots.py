@@ -2,7 +2,6 @@ import sys
 from xml.etree import ElementTree
 
 import pytest
-from clmfit.report.plots.figures import figure_for
 
 import clmfit
 from tests.samples import WINE_FLAGS, sample
@@ -44,7 +43,7 @@ def test_formats_with_labels_that_look_like_mathematics(folder, name, start):
 
 def test_an_unbounded_end_is_an_arrow_to_the_edge():
     fit = clmfit.fit(sample("separated"), counts="1..4", covariates="x", ci="combined")
-    (axes,) = figure_for(fit).axes
+    (axes,) = fit.figure().axes
     (arrow,) = axes.texts
     assert arrow.arrow_patch and (arrow.xyann[0], arrow.xy[0]) == (fit["x"].estimate, axes.get_xlim()[1])
 

@@ -1,0 +1,32 @@
+"""What local processes and a cluster share: how a task is run, and how results are kept in order."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Any, Protocol, TypeVar
+
+from clmfit.model.sweep import single_threaded
+
+Task = TypeVar("Task")
+
+
+Outcome = TypeVar("Outcome")
+
+
+class Pending(Protocol):
+    def result(self) -> Any: ...
+
+
+def run_alone(work: Callable[[Task], Outcome], task: Task) -> Outcome:
+    with single_threaded():
+        return work(task)
+
+
+def in_order(submit: Callable[[Task], Pending], tasks: Iterator[Task], ahead: Callable[[], int]) -> Iterator[Any]:
+    """Keep only a few tasks in flight, so that memory does not grow with their number."""
+    pending: deque[Pending] = deque()
+    while True:
+        pending.extend(map(submit, islice(tasks, max(ahead() - len(pending), 0))))
+        if not pending:
+            return
+        yield pending.popleft().result()
