@@ -12,9 +12,9 @@ from clmfit.fitting.fit import Fit
 from clmfit.fitting.pipeline import fit_observations
 from clmfit.fitting.saved import load_fit
 from clmfit.flag_values import choose_several
-from clmfit.formula.spec import ModelSpec, Words
+from clmfit.formula.spec import ModelSpec
 from clmfit.inference.settings import Settings
-from clmfit.keywords import FitKeywords, ModelKeywords
+from clmfit.keywords import FitKeywords, SimulateKeywords, Words
 from clmfit.output.files import Path
 from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
@@ -71,10 +71,10 @@ def simulate(
     seed: int | None = None,
     truth_method: str = "ml",
     executor: Executor = Executor(),
-    **options: Unpack[ModelKeywords],
+    **options: Unpack[SimulateKeywords],
 ) -> Simulation:
     """Estimate the bias, mean squared error and coverage of each method, under the model fitted to `data`."""
-    spec, reading, settings = _sort_out(options, ModelKeywords)
+    spec, reading, settings = _sort_out(options, SimulateKeywords)
     chosen, observations = _methods(methods, options.get("method"), "ml,bc,rb"), load_observations(data, spec, reading)
     result = simulate_observations(observations, settings, chosen, replicates, seed, truth_method, executor)
     announce(result.warnings)

@@ -1,48 +1,121 @@
-"""The keyword arguments of the Python functions. Each is named after its flag, with `_` for `-`."""
+"""The keywords of the Python functions, which are also the flags that commands share, with `-` for `_`.
+
+Each is declared here with its help, and the command line is made from that. Its value goes to the field of the same
+name in `ModelSpec`, `ReadOptions` or `Settings`. This file must stay light: `--help` imports it.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import TypedDict
+from dataclasses import dataclass
+from enum import EnumType
+from typing import Annotated, TypedDict
 
-from clmfit.formula.spec import Words
+from clmfit import choices
+
+# One string holds a comma-separated list, as on the command line; a sequence holds several such strings.
+Words = str | Sequence[str]
+
+_FILE = "File (detected unless given)"
+
+
+@dataclass(frozen=True)
+class Flag:
+    """How a keyword appears on the command line."""
+
+    panel: str
+    metavar: str | None
+    text: str
+    kind: type = str  # `list` if the flag may be repeated
+    default: str | None = None  # in words, for the help
+    value: object = None  # or the default itself
+
+
+def listed(text: str, values: EnumType | Sequence[str]) -> str:
+    """The choices go in the text, where they do not squeeze the help into a narrow column."""
+    *most, last = values
+    return f"{text}: {', '.join(most)} or {last}."
+
+
+def _choice(panel: str, text: str, values: EnumType, value: object = None, default: str | None = None) -> Flag:
+    return Flag(panel, "NAME", listed(text, values), values, default, value)
 
 
 class FileKeywords(TypedDict, total=False):
-    delimiter: str | None
-    decimal: str | None
-    encoding: str | None
-    skip_rows: int | None
-    sheet: str | int | None
+    delimiter: Annotated[str | None, Flag(_FILE, "CHAR", "The separator, such as ';' or tab.")]
+    decimal: Annotated[str | None, Flag(_FILE, "CHAR", "The decimal mark, '.' or ','.")]
+    encoding: Annotated[str | None, Flag(_FILE, "NAME", "The text encoding, such as cp1252.")]
+    skip_rows: Annotated[int | None, Flag(_FILE, "N", "The number of lines above the header.", int)]
+    sheet: Annotated[str | int | None, Flag(_FILE, "NAME", "An Excel sheet's name or number.")]
 
 
-class ModelKeywords(FileKeywords, total=False):
-    response: str | None
-    counts: Words
-    weights: str | None
-    levels: str | Sequence[object]
-    covariates: Words
-    nominal: Words
-    scale: Words
-    offset: str | None
-    factors: Words
-    reference: Words | Mapping[str, object]
-    standardize: Words
-    na: Words | None
-    keep_case: bool
-    missing: str
-    link: str
-    method: str
-    thresholds: str
-    algorithm: str
-    add_constant: float
-    tolerance: float
-    max_iterations: int
-    vcov: str | None
-    ci: str
-    confidence: float
+class ModelKeywords(TypedDict, total=False):
+    response: Annotated[
+        Words | None, Flag("Data", "COL", "The response, in a file with one row per observation.", list)
+    ]
+    counts: Annotated[
+        Words, Flag("Data", "COLS", "Or one count column per category, lowest first. A..C is a run of columns.", list)
+    ]
+    weights: Annotated[str | None, Flag("Data", "COL", "Frequency weights.")]
+    levels: Annotated[
+        str | Sequence[object],
+        Flag("Data", "LIST", "The scale, lowest first. It may name categories that nobody chose.", list),
+    ]
+    factors: Annotated[Words, Flag("Data", "COLS", "Treat these as categorical, as text columns are.", list)]
+    reference: Annotated[
+        Words | Mapping[str, object], Flag("Data", "COL=LEVEL", "A factor's baseline.", list, "first in sorted order")
+    ]
+    standardize: Annotated[Words, Flag("Data", "COLS", "Subtract the mean and divide by the standard deviation.", list)]
+    missing: Annotated[str, _choice("Data", "What to do with incomplete rows", choices.Missing, "drop")]
+    na: Annotated[
+        Words | None, Flag("Data", "LIST", "The words that mean missing, besides a blank.", list, "NA,N/A,#N/A,NaN,.")
+    ]
+    keep_case: Annotated[bool, Flag("Data", None, "Keep apart labels that differ only by case.", bool)]
+    covariates: Annotated[
+        Words, Flag("Model", "TERMS", "Effects common to all thresholds. a:b is an interaction; a*b is a,b,a:b.", list)
+    ]
+    nominal: Annotated[
+        Words, Flag("Model", "TERMS", "Effects that differ between thresholds (partial proportional odds).", list)
+    ]
+    scale: Annotated[Words, Flag("Model", "TERMS", "Effects on the log of the latent scale.", list)]
+    offset: Annotated[str | None, Flag("Model", "COL", "A covariate with coefficient 1.")]
+    thresholds: Annotated[str, _choice("Model", "Structure of the thresholds", choices.Thresholds, "flexible")]
+    link: Annotated[str, _choice("Model", "The link", choices.Link, "logit")]
+    method: Annotated[
+        str,
+        Flag(
+            "Model",
+            "NAME",
+            "rb (mean bias reduction), ml (maximum likelihood), bc (bias correction), median (median bias reduction) "
+            "or el (empirical logistic transform, for 2 x k tables).",
+            choices.Method,
+            "rb",
+        ),
+    ]
+    vcov: Annotated[str | None, _choice("Inference", "The covariance", choices.Covariance, default="expected")]
+    ci: Annotated[str, _choice("Inference", "The intervals", choices.Interval, "wald")]
+    confidence: Annotated[float, Flag("Inference", "LEVEL", "Level of the intervals.", float, value=0.95)]
+    algorithm: Annotated[str, _choice("Solver", "The route to rb", choices.Algorithm, "scoring")]
+    add_constant: Annotated[float, Flag("Solver", "C", "Add C to every cell of the table as given.", float)]
+    tolerance: Annotated[float, Flag("Solver", "T", "Stop within T standard errors of the solution.", float, "1e-8")]
+    max_iterations: Annotated[int, Flag("Solver", "N", "Give up after N iterations.", int, "500")]
 
 
-class FitKeywords(ModelKeywords, total=False):
-    cluster: str | None
-    tests: str | Sequence[str] | None
-    hypothesis: str | Sequence[str]
-    exp: bool
+class InferenceKeywords(TypedDict, total=False):
+    tests: Annotated[
+        Words | None, Flag("Inference", "LIST", "Some of wald, score and lr, or none.", list, "wald,score")
+    ]
+    hypothesis: Annotated[
+        Words,
+        Flag("Inference", "TEXT", 'A joint linear hypothesis on the coefficients, as "a = b; c + 2*d = 1".', list),
+    ]
+    cluster: Annotated[
+        str | None, Flag("Inference", "COL", "Make the covariance robust to dependence within these clusters.")
+    ]
+    exp: Annotated[bool, Flag("Inference", None, "Also show exp(estimate): odds ratios, with the logit link.", bool)]
+
+
+class SimulateKeywords(FileKeywords, ModelKeywords, total=False):
+    pass
+
+
+class FitKeywords(FileKeywords, ModelKeywords, InferenceKeywords, total=False):
+    pass

@@ -5,16 +5,17 @@ import re
 import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
 from functools import wraps
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated, Any, is_typeddict
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
 from clmfit import __version__
 from clmfit.cli.messages import complain
+from clmfit.cli.options import flags_of
 from clmfit.errors import ClmfitError, ClmfitWarning, FitError
 
 COMMANDS = ("fit", "check", "compare", "predict", "effects", "batch", "simulate", "enumerate")
@@ -91,24 +92,24 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 
 def _with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Present each parameter that is a dataclass of options as those options, so that they are declared once."""
-    signature, groups = inspect.signature(command), {}
-    parameters = []
-    for parameter in signature.parameters.values():
-        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
-            groups[parameter.name] = parameter.annotation
-            parameters += [
-                inspect.Parameter(field.name, parameter.KEYWORD_ONLY, default=field.default, annotation=field.type)
-                for field in fields(parameter.annotation)
-            ]
-        else:
-            parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
+    """Present each parameter that is a group of options as those options, so that they are declared once."""
+    signature = inspect.signature(command)
+    groups = {
+        name: (parameter.annotation, list(flags_of(parameter.annotation)))
+        for name, parameter in signature.parameters.items()
+        if is_typeddict(parameter.annotation) or is_dataclass(parameter.annotation)
+    }
+    parameters = [
+        flag
+        for name, parameter in signature.parameters.items()
+        for flag in (groups[name][1] if name in groups else [parameter.replace(kind=parameter.KEYWORD_ONLY)])
+    ]
 
     @wraps(command)
     def flat(**values: Any) -> None:
         built = {
-            name: group(**{field.name: values.pop(field.name) for field in fields(group)})
-            for name, group in groups.items()
+            name: group(**{flag.name: values.pop(flag.name) for flag in flags})
+            for name, (group, flags) in groups.items()
         }
         command(**values, **built)
 

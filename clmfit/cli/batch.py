@@ -6,10 +6,7 @@ from clmfit.choices import Adjustment
 from clmfit.cli.messages import progress, warn
 from clmfit.cli.options import (
     File,
-    FileOptions,
-    ModelOptions,
     OutputOptions,
-    TestOptions,
     Words,
     WorkerOptions,
     choice,
@@ -19,6 +16,7 @@ from clmfit.cli.options import (
     table_option,
 )
 from clmfit.errors import FitError
+from clmfit.keywords import FileKeywords, InferenceKeywords, ModelKeywords
 
 EXAMPLES = """
 clmfit batch trial.csv --response pain --covariates arm --by site
@@ -37,12 +35,12 @@ def command(
     adjust: Annotated[
         Adjustment | None, choice("Batch", "Adjust each term's p-values over the fits", Adjustment)
     ] = None,
-    model: ModelOptions,
-    tests: TestOptions,
+    model: ModelKeywords,
+    tests: InferenceKeywords,
     output: OutputOptions,
     table: Annotated[str | None, table_option("coefficients", "tests")] = None,
     workers: WorkerOptions,
-    reading: FileOptions,
+    reading: FileKeywords,
 ) -> None:
     """Many fits from one file.
 

@@ -1,17 +1,8 @@
 from typing import Annotated
 
 from clmfit.cli.messages import fitting
-from clmfit.cli.options import (
-    File,
-    FileOptions,
-    ModelOptions,
-    OutputOptions,
-    TestOptions,
-    data_source,
-    keywords,
-    plot_option,
-    table_option,
-)
+from clmfit.cli.options import File, OutputOptions, data_source, keywords, plot_option, table_option
+from clmfit.keywords import FileKeywords, InferenceKeywords, ModelKeywords
 
 EXAMPLES = """
 clmfit check wine.csv --response rating --covariates temp,contact
@@ -22,12 +13,12 @@ clmfit check wine.csv --response rating --covariates temp --tests lr --plot chec
 def command(
     *,
     file: File = None,
-    model: ModelOptions,
-    tests: TestOptions,
+    model: ModelKeywords,
+    tests: InferenceKeywords,
     output: OutputOptions,
     table: Annotated[str | None, table_option("tests", "by_threshold")] = None,
     plot: Annotated[str | None, plot_option("each threshold's effect against the common one")] = None,
-    reading: FileOptions,
+    reading: FileKeywords,
 ) -> None:
     """Tests of the model's assumptions, term by term.
 

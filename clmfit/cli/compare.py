@@ -3,11 +3,8 @@ from typing import Annotated
 from clmfit.cli.messages import fitting
 from clmfit.cli.options import (
     File,
-    FileOptions,
     Methods,
-    ModelOptions,
     OutputOptions,
-    TestOptions,
     Words,
     data_source,
     keywords,
@@ -15,6 +12,7 @@ from clmfit.cli.options import (
     plot_option,
     table_option,
 )
+from clmfit.keywords import FileKeywords, InferenceKeywords, ModelKeywords
 
 EXAMPLES = """
 clmfit compare wine.csv --response rating --covariates temp --methods ml,bc,rb
@@ -25,14 +23,14 @@ clmfit compare wine.csv --response rating --covariates temp --links logit,probit
 def command(
     *,
     file: File = None,
-    model: ModelOptions,
+    model: ModelKeywords,
     methods: Methods = None,
     links: Annotated[Words, option("Model", "LIST", "The links to compare, each fitted by --method.")] = None,
-    tests: TestOptions,
+    tests: InferenceKeywords,
     output: OutputOptions,
     table: Annotated[str | None, table_option("coefficients", "tests", "statistics")] = None,
     plot: Annotated[str | None, plot_option("the estimates with their intervals")] = None,
-    reading: FileOptions,
+    reading: FileKeywords,
 ) -> None:
     """Fits by several methods or links, side by side.
 

@@ -3,16 +3,8 @@ from typing import Annotated
 import typer
 
 from clmfit.cli.messages import progress
-from clmfit.cli.options import (
-    FileOptions,
-    Model,
-    OutputOptions,
-    SavedConfidence,
-    keywords,
-    option,
-    plot_option,
-    require_one_pipe,
-)
+from clmfit.cli.options import Model, OutputOptions, SavedConfidence, keywords, option, plot_option, require_one_pipe
+from clmfit.keywords import FileKeywords
 
 EXAMPLES = """
 clmfit effects model.json wine.csv
@@ -33,7 +25,7 @@ def command(
     output: OutputOptions,
     table: Annotated[str | None, option("Output", "NAME", "The table that CSV holds.", default="effects")] = None,
     plot: Annotated[str | None, plot_option("the effects on each level")] = None,
-    reading: FileOptions,
+    reading: FileKeywords,
 ) -> None:
     """Average effects on the probability of each category.
 

@@ -1,17 +1,8 @@
 from typing import Annotated
 
 from clmfit.cli.messages import fitting
-from clmfit.cli.options import (
-    File,
-    FileOptions,
-    ModelOptions,
-    OutputOptions,
-    TestOptions,
-    data_source,
-    keywords,
-    plot_option,
-    table_option,
-)
+from clmfit.cli.options import File, OutputOptions, data_source, keywords, plot_option, table_option
+from clmfit.keywords import FileKeywords, InferenceKeywords, ModelKeywords
 
 EXAMPLES = """
 clmfit fit wine.csv --response rating --covariates temp,contact --exp
@@ -23,12 +14,12 @@ clmfit fit wine.csv --response rating --covariates temp --output model.json
 def command(
     *,
     file: File = None,
-    model: ModelOptions,
-    tests: TestOptions,
+    model: ModelKeywords,
+    tests: InferenceKeywords,
     output: OutputOptions,
     table: Annotated[str | None, table_option("coefficients", "tests", "covariance", "fitted")] = None,
     plot: Annotated[str | None, plot_option("the estimates with their intervals")] = None,
-    reading: FileOptions,
+    reading: FileKeywords,
 ) -> None:
     """Estimates, intervals and tests for one model.
 

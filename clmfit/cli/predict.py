@@ -4,7 +4,6 @@ import typer
 
 from clmfit.cli.messages import progress, warn
 from clmfit.cli.options import (
-    FileOptions,
     Model,
     OutputOptions,
     SavedConfidence,
@@ -15,6 +14,7 @@ from clmfit.cli.options import (
     require_one_pipe,
     table_option,
 )
+from clmfit.keywords import FileKeywords
 
 EXAMPLES = """
 clmfit predict model.json --at temp=warm,contact=no
@@ -40,7 +40,7 @@ def command(
     output: OutputOptions,
     table: Annotated[str | None, table_option("wide", "long")] = None,
     plot: Annotated[str | None, plot_option("stacked bars, or curves along a numeric covariate")] = None,
-    reading: FileOptions,
+    reading: FileKeywords,
 ) -> None:
     """Category probabilities for new rows.
 

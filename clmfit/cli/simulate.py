@@ -3,9 +3,7 @@ from typing import Annotated
 from clmfit.cli.messages import progress
 from clmfit.cli.options import (
     File,
-    FileOptions,
     Methods,
-    ModelOptions,
     OutputOptions,
     WorkerOptions,
     choice,
@@ -15,6 +13,7 @@ from clmfit.cli.options import (
     plot_option,
     table_option,
 )
+from clmfit.keywords import FileKeywords, ModelKeywords
 
 EXAMPLES = """
 clmfit simulate wine.csv --response rating --covariates temp,contact --replicates 10000 --seed 1
@@ -33,13 +32,13 @@ def command(
         ),
     ] = None,
     truth_method: Annotated[str, choice("Simulation", "The fit to simulate from", ("ml", "bc", "rb", "median"))] = "ml",
-    model: ModelOptions,
+    model: ModelKeywords,
     methods: Methods = None,
     output: OutputOptions,
     table: Annotated[str | None, table_option("results", "counts")] = None,
     plot: Annotated[str | None, plot_option("bias, mean squared error, coverage and infinite estimates")] = None,
     workers: WorkerOptions,
-    reading: FileOptions,
+    reading: FileKeywords,
 ) -> None:
     """Bias, mean squared error and coverage under a fitted model.
 

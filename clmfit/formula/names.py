@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 
 from clmfit.errors import InputError
-from clmfit.formula.spec import Words
+from clmfit.keywords import Words
 from clmfit.quoting import quote, quote_all
 from clmfit.reading.header import tidy
 from clmfit.reading.numerals import FULL_WIDTH

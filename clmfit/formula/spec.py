@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-# One string holds a comma-separated list, as on the command line; a sequence holds several such strings.
-Words = str | Sequence[str]
+from clmfit.keywords import Words
 
 # The columns whose product a term is: ("temp",) or ("temp", "contact").
 Term = tuple[str, ...]
@@ -14,7 +13,7 @@ Term = tuple[str, ...]
 class ModelSpec:
     """The data and model flags, unparsed. The fields are named after the flags."""
 
-    response: str | None = None
+    response: Words | None = None
     counts: Words = ()
     weights: str | None = None
     levels: str | Sequence[object] = ()

@@ -10,7 +10,8 @@ from math import prod
 from clmfit import limits
 from clmfit.errors import InputError
 from clmfit.formula.names import Header, listed_columns, strings
-from clmfit.formula.spec import Formula, ModelSpec, Term, Words
+from clmfit.formula.spec import Formula, ModelSpec, Term
+from clmfit.keywords import Words
 from clmfit.quoting import quote
 from clmfit.reading.frames import spell
 from clmfit.reading.header import tidy
@@ -35,7 +36,7 @@ def resolve(spec: ModelSpec, header: Sequence[str], candidates: Sequence[str] = 
     by_threshold = {frozenset(term) for term in nominal}
     location = parse_terms(spec.covariates, columns, "--covariates")
     formula = Formula(
-        response=one(spec.response, "--response"),
+        response=one(_joined(spec.response), "--response"),
         counts=tuple(listed_columns(spec.counts, columns, "--counts")),
         weights=one(spec.weights, "--weights"),
         levels=_levels(spec.levels),
@@ -54,6 +55,17 @@ def resolve(spec: ModelSpec, header: Sequence[str], candidates: Sequence[str] = 
     _check_response(formula)
     _check_treatments(formula, {*formula.predictors, *candidates})
     return formula
+
+
+def _joined(response: Words | None) -> str | None:
+    """The flag may be repeated, as batch needs. Elsewhere a second response is an error, not an override."""
+    return (
+        ",".join(map(str, response))
+        if isinstance(response, list | tuple)
+        else None
+        if response is None
+        else str(response)
+    )
 
 
 def parse_terms(words: Words, header: Header, flag: str) -> tuple[Term, ...]:

@@ -9,9 +9,10 @@ from clmfit.errors import ClmfitError, InputError, Notice
 from clmfit.fitting.pipeline import fit_observations
 from clmfit.flag_values import choose
 from clmfit.formula.names import match_columns
-from clmfit.formula.spec import Formula, ModelSpec, Words
+from clmfit.formula.spec import Formula, ModelSpec
 from clmfit.formula.terms import resolve
 from clmfit.inference.settings import Settings
+from clmfit.keywords import Words
 from clmfit.output.rows import Row
 from clmfit.quoting import plural, quote
 from clmfit.reading import ReadOptions, open_source

@@ -60,7 +60,10 @@ def test_a_closed_pipe_is_quiet():
 def test_a_long_run_shows_progress_and_ctrl_c_ends_it_quietly():
     terminal, other_end = os.openpty()
     line = f"simulate {WINE_FLAGS} --replicates 100000000 --jobs 2 --output never.json"
-    process = start(line, stderr=other_end, start_new_session=True)
+    # Under nohup the tests inherit an ignored SIGINT, which a terminal's command would not.
+    process = start(
+        line, stderr=other_end, start_new_session=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    )
     os.close(other_end)
     shown = read_terminal(terminal, until=b"Simulating")
     os.killpg(process.pid, signal.SIGINT)
