@@ -1,0 +1,161 @@
+"""The marginal log-likelihood with its gradient, summed over pieces of the data that share no random effect."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.mixed.integral.approximations import laplace, quadrature, through_mode
+from clmfit.mixed.integral.factorisation import Factor
+from clmfit.mixed.integral.modes import Integrand, Trial, find_mode
+from clmfit.mixed.integral.random_term import RandomTerm, cholesky_factor, elimination_order
+from clmfit.mixed.integral.responses import Responses, occupied_cells
+from clmfit.mixed.integral.sparsity import Sparsity
+from clmfit.model.problem import Problem
+from clmfit.model.sweep import side_by_side
+
+# A piece of about this many responses fits the cache.
+_PIECE_RESPONSES = 2**13
+_PIECES_FOR_THREADS = 8
+# With a link that is not log-concave, symmetric data put a saddle of h at 0.
+_OFF_CENTRE = 0.01
+
+
+@dataclass(frozen=True)
+class Piece:
+    responses: Responses
+    sparsity: Sparsity
+    columns: Array  # (stages, responses)
+    groups: tuple[Array, ...]  # per term, in the order of the stages: which of its groups are in this piece
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """The log-likelihood at one point. The value is -inf where it could not be evaluated."""
+
+    value: float
+    gradient: Array
+    modes: tuple[Array, ...] = ()  # per piece; with `factors`, they give the next evaluation its start
+    factors: tuple[Factor | None, ...] = ()
+
+
+@dataclass(frozen=True)
+class MixedProblem:
+    fixed: Problem  # a single table
+    terms: tuple[RandomTerm, ...]  # on the rows of `fixed`
+    scale_origin: Array  # the values of the scale columns at which the scale is 1
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Where the entries of each term's Cholesky factor stand among the parameters."""
+        sizes = accumulate((term.n_parameters for term in self.terms), initial=self.n_fixed)
+        return [slice(start, stop) for start, stop in pairwise(sizes)]
+
+    @property
+    def n_fixed(self) -> int:
+        return self.fixed.predictor.n_parameters
+
+    @property
+    def n_parameters(self) -> int:
+        return self.spans[-1].stop
+
+    def cholesky_factors(self, parameters: Array) -> list[Array]:
+        return [cholesky_factor(term.free, parameters[span]) for term, span in zip(self.terms, self.spans, strict=True)]
+
+    @cached_property
+    def diagonal(self) -> Array:
+        """The positions among the parameters of the diagonals of the Cholesky factors."""
+        on_diagonal = np.concatenate([np.eye(term.width, dtype=bool)[term.free] for term in self.terms])
+        return self.n_fixed + np.flatnonzero(on_diagonal)
+
+    @cached_property
+    def order(self) -> tuple[list[int], list[int]]:
+        return elimination_order(self.terms)
+
+    @cached_property
+    def stages(self) -> list[slice]:
+        """The stages that each term's columns are."""
+        order = [*self.order[0], *self.order[1]]
+        starts = dict(zip(order, accumulate((self.terms[index].width for index in order), initial=0), strict=False))
+        return [slice(starts[index], starts[index] + term.width) for index, term in enumerate(self.terms)]
+
+    @cached_property
+    def pieces(self) -> tuple[Piece, ...]:
+        (rows, categories, weights), (chain, tail) = occupied_cells(self.fixed), self.order
+        outermost = self.terms[chain[-1]].codes[rows]
+        by_group = np.argsort(outermost, kind="stable")
+        cuts = np.searchsorted(outermost[by_group], outermost[by_group[:: len(rows) if tail else _PIECE_RESPONSES]])
+        return tuple(
+            self._piece(rows[own], categories[own], weights[own]) for own in np.split(by_group, np.unique(cuts)[1:])
+        )
+
+    def _piece(self, rows: Array, categories: Array, weights: Array) -> Piece:
+        (chain, tail), terms, groups = self.order, [], []
+        for index in (*chain, *tail):
+            term = self.terms[index].take(rows)
+            present, codes = np.unique(term.codes, return_inverse=True)
+            terms.append(replace(term, codes=codes))
+            groups.append(present)
+        return Piece(
+            Responses.of(self.fixed, rows, categories, weights, self.scale_origin),
+            Sparsity.of(terms[: len(chain)], terms[len(chain) :]),
+            np.vstack([term.columns for term in terms]),
+            tuple(groups),
+        )
+
+    def whole_factor(self, parameters: Array) -> Array:
+        """Return the terms' Cholesky factors as one block diagonal matrix, in the order of the stages."""
+        whole = np.zeros((max(stages.stop for stages in self.stages),) * 2)
+        for stages, factor in zip(self.stages, self.cholesky_factors(parameters), strict=True):
+            whole[stages, stages] = factor
+        return whole
+
+    def integrand(self, piece: Piece, parameters: Array) -> tuple[Integrand, Array]:
+        """Return h for one piece, and 1 / sigma."""
+        ends, precision = piece.responses.at(parameters[: self.n_fixed])
+        loadings = np.dot(self.whole_factor(parameters).T, piece.columns) * precision
+        return Integrand(self.fixed.link, piece.sparsity, piece.responses.weights, ends, loadings), precision
+
+
+def marginal(problem: MixedProblem, parameters: Array, points: int, nearby: Marginal | None = None) -> Marginal:
+    """Evaluate with `points` quadrature points per effect, where 1 is Laplace's approximation."""
+
+    def evaluate(index: int) -> Marginal:
+        warm = (nearby.modes[index], nearby.factors[index]) if nearby and nearby.modes else None
+        # A trial point may overflow. The search sees that in the value and steps back.
+        with np.errstate(all="ignore"):
+            return _of_piece(problem, problem.pieces[index], parameters, points, warm)
+
+    count = len(problem.pieces)
+    parts = side_by_side(evaluate, range(count), worthwhile=count >= _PIECES_FOR_THREADS)
+    value, gradient = sum(part.value for part in parts), np.sum([part.gradient for part in parts], axis=0)
+    if not (np.isfinite(value) and np.isfinite(gradient).all()):
+        return Marginal(-np.inf, np.zeros(len(parameters)))
+    return Marginal(value, gradient, tuple(p.modes[0] for p in parts), tuple(p.factors[0] for p in parts))
+
+
+def mode_of(integrand: Integrand, warm: tuple[Array, Factor | None] | None) -> Trial | None:
+    cold = np.full(integrand.sparsity.n_effects, 0.0 if integrand.link.log_concave else _OFF_CENTRE)
+    return (find_mode(integrand, *warm) if warm else None) or find_mode(integrand, cold)
+
+
+def _of_piece(
+    problem: MixedProblem, piece: Piece, parameters: Array, points: int, warm: tuple[Array, Factor | None] | None
+) -> Marginal:
+    integrand, precision = problem.integrand(piece, parameters)
+    if (mode := mode_of(integrand, warm)) is None:
+        return Marginal(-np.inf, np.zeros(len(parameters)))
+    approximation = laplace(mode) if points == 1 else quadrature(mode, points)
+    of_ends, of_loadings = through_mode(mode, approximation)
+
+    # Both the ends and the loadings are proportional to 1 / sigma.
+    stretched = np.where(piece.responses.bounded, of_ends * integrand.ends, 0.0)
+    of_log_precision = stretched[0] - stretched[1] + np.einsum("si,si->i", of_loadings, integrand.loadings)
+    of_factor = np.dot(piece.columns, (of_loadings * precision).T)
+    gradient = [
+        piece.responses.gradient(of_ends * precision, of_log_precision),
+        *(of_factor[stages, stages][term.free] for term, stages in zip(problem.terms, problem.stages, strict=True)),
+    ]
+    return Marginal(approximation.value, np.concatenate(gradient), (mode.effects,), (mode.factor,))

@@ -1,0 +1,68 @@
+"""The random effects of one grouping: codes, columns and the shape of a Cholesky factor."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from clmfit.arrays import Array
+
+
+@dataclass(frozen=True)
+class RandomTerm:
+    """Row r is shifted by columns[:, r]' Lambda e[:, codes[r]]."""
+
+    codes: Array  # (rows,) from 0, none unused
+    columns: Array  # (effects per group, rows)
+    free: Array  # which entries of the lower triangle of Lambda are parameters; the others are 0
+
+    @property
+    def n_groups(self) -> int:
+        return int(self.codes.max()) + 1
+
+    @property
+    def width(self) -> int:
+        return len(self.columns)
+
+    @property
+    def n_parameters(self) -> int:
+        return int(self.free.sum())
+
+    def take(self, rows: Array) -> "RandomTerm":
+        return replace(self, codes=self.codes[rows], columns=self.columns[:, rows])
+
+
+def cholesky_factor(free: Array, entries: Array) -> Array:
+    """Return Lambda, with `entries` row by row in its `free` places."""
+    factor = np.zeros(free.shape)
+    factor[free] = entries
+    return factor
+
+
+def parents(inner: Array, outer: Array) -> Array | None:
+    """Return the outer group of each inner group, or None if the inner grouping is not nested in the outer."""
+    found = np.zeros(int(inner.max()) + 1, np.intp)
+    found[inner] = outer
+    return found if (found[inner] == outer).all() else None
+
+
+def elimination_order(terms: tuple[RandomTerm, ...]) -> tuple[list[int], list[int]]:
+    """Split the terms into a chain, in which each is nested in the next, and those that cross it.
+
+    The chain costs time in proportion to its size, so it is chosen to hold as many effects as it can.
+    """
+    by_size = sorted(range(len(terms)), key=lambda index: -terms[index].n_groups)
+
+    def chain_from(position: int) -> list[int]:
+        chain = [by_size[position]]
+        for index in by_size[position + 1 :]:
+            if parents(terms[chain[-1]].codes, terms[index].codes) is not None:
+                chain.append(index)
+        return chain
+
+    chains = [chain_from(position) for position in range(len(terms))]
+    chain = max(chains, key=lambda chain: count_effects(terms, chain), default=[])
+    return chain, [index for index in by_size if index not in chain]
+
+
+def count_effects(terms: tuple[RandomTerm, ...], chosen: list[int]) -> int:
+    return sum(terms[index].n_groups * terms[index].width for index in chosen)
