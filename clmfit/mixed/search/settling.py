@@ -1,0 +1,46 @@
+"""How many quadrature points it takes for the log-likelihood to settle."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from clmfit.mixed.integral.marginal import MixedProblem
+from clmfit.mixed.search.objective import Objective, Point
+
+# The points per effect that are tried in turn, for a grouping of one effect or of two.
+_LADDERS = {1: (5, 7, 9, 11, 15, 21, 31, 45, 65, 101, 151, 201), 2: (5, 7, 9, 11, 15, 21, 31, 45, 65)}
+
+# Times the root of the number of groups. An error of that size moves the estimates by a fixed, tiny part of their
+# standard errors, however many groups there are.
+_SETTLED = 1e-5
+
+
+def ladder(problem: MixedProblem) -> tuple[int, ...]:
+    """Return the numbers of points that the default may use. It is empty where the default is Laplace."""
+    return _LADDERS.get(problem.terms[0].width, ()) if len(problem.terms) == 1 else ()
+
+
+def settled(objective: Objective, point: Point) -> tuple[Objective, Point, float]:
+    """Add points until more would change neither the log-likelihood at `point` nor its gradient.
+
+    Return the objective with that many, the point under it, and the last change if the ladder ended before that.
+    """
+    problem, change = objective.problem, 0.0
+    tolerance = _SETTLED * np.sqrt(problem.terms[0].n_groups)
+    rungs = ladder(problem)
+    for points in rungs[min(int(np.searchsorted(rungs, objective.points, "right")), len(rungs) - 1) :]:
+        # At the top of the ladder, the rung below shows how far from settled it is.
+        finer = replace(objective, points=points if points > objective.points else rungs[-2])
+        refined = finer.at(point.parameters, point)
+        change = _change(point, refined, problem.n_fixed)
+        if change < tolerance and objective.points > 1:
+            return objective, point, 0.0
+        if finer.points > objective.points:
+            objective, point = finer, refined
+    return objective, point, change if change >= tolerance else 0.0
+
+
+def _change(coarse: Point, fine: Point, n_fixed: int) -> float:
+    """Errors of both signs can cancel in the value by chance, but then not in its slope in the log of the spread."""
+    slope = (coarse.gradient - fine.gradient)[n_fixed:] @ fine.parameters[n_fixed:]
+    return max(abs(coarse.value - fine.value), abs(slope) / 10) if np.isfinite(coarse.value + fine.value) else np.inf

@@ -1,0 +1,64 @@
+"""Variances of zero and correlations of 1, which are columns of zeros in a Cholesky factor.
+
+The signs of a factor's columns are left free, so that such a point is an ordinary maximum, with no boundary to creep
+towards. The search ends very near it, and these functions put it there exactly.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.mixed.integral.marginal import MixedProblem
+from clmfit.mixed.search.ascent import Ascent
+from clmfit.mixed.search.objective import Objective
+
+# Sizes of a pivot that are tried as zero, which stands if it costs no likelihood.
+_SMALL_PIVOTS = (1e-2, 1e-4)
+_NO_LOSS = 1e-9
+_VALUE_ROUNDING = 1e-13
+_FRESH_PIVOT = 0.2
+
+
+def semidefinite_factor(covariance: Array, smallest: float) -> Array:
+    """Return the lower Cholesky factor, with a column of zeros for each pivot below `smallest`."""
+    rest, factor = covariance.copy(), np.zeros_like(covariance)
+    for column in range(len(factor)):
+        if rest[column, column] > smallest**2:
+            factor[column:, column] = rest[column:, column] / np.sqrt(rest[column, column])
+            rest -= np.outer(factor[:, column], factor[:, column])
+    return factor
+
+
+def snapped(objective: Objective, ascent: Ascent) -> Ascent:
+    """Move to the nearby singular covariance, if it is as likely."""
+    point = ascent.point
+    for smallest in _SMALL_PIVOTS:
+        if np.abs(point.parameters[objective.problem.diagonal]).min() > smallest:
+            break
+        singular = objective.at(_without_pivots(objective.problem, point.parameters, smallest), point)
+        if singular.value >= point.value - _NO_LOSS - _VALUE_ROUNDING * abs(point.value):
+            return replace(ascent, point=singular)
+    return ascent
+
+
+def _without_pivots(problem: MixedProblem, parameters: Array, smallest: float) -> Array:
+    result = parameters.copy()
+    for term, span, factor in zip(problem.terms, problem.spans, problem.cholesky_factors(parameters), strict=True):
+        signs = np.where(np.diag(factor) < 0, -1, 1)
+        result[span] = (semidefinite_factor(factor @ factor.T, smallest) * signs)[term.free]
+    return result
+
+
+def zero_entries(problem: MixedProblem, parameters: Array) -> Array:
+    """Return a unit row for each parameter that is in a column of zeros."""
+    factors = zip(problem.terms, problem.cholesky_factors(parameters), strict=True)
+    zero = [np.broadcast_to(np.diag(factor) == 0, factor.shape)[term.free] for term, factor in factors]
+    return np.eye(len(parameters))[problem.n_fixed :][np.concatenate(zero)]
+
+
+def off_zero(problem: MixedProblem, parameters: Array) -> Array:
+    """Return a start for another search. The gradient vanishes in a column of zeros, so it would never leave one."""
+    result = parameters.copy()
+    result[problem.diagonal[parameters[problem.diagonal] == 0]] = _FRESH_PIVOT
+    return result
