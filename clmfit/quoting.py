@@ -1,25 +1,41 @@
 """Values from the user's data, made short enough for a message."""
 
 import shlex
+from collections import Counter
 from collections.abc import Sequence
 
 LONGEST_VALUE = 40
+LONGEST_NAME = 300  # of something that the user must tell from others, or type
 _ESCAPES = {code: repr(chr(code))[1:-1] for code in (*range(32), *range(127, 160))}
 
 
-def quote(value: object) -> str:
-    text = str(value)[: LONGEST_VALUE + 1].translate(_ESCAPES)
-    return f"'{text}'" if len(text) <= LONGEST_VALUE else f"'{text[: LONGEST_VALUE - 3]}...'"
+def quote(value: object, longest: int = LONGEST_VALUE) -> str:
+    """Cut a long value in the middle: the items of a questionnaire begin alike and differ at the end."""
+    text = str(value)
+    if len(text) > 2 * longest:
+        text = text[:longest] + text[-longest:]
+    text = text.translate(_ESCAPES)
+    if len(text) <= longest:
+        return f"'{text}'"
+    head = longest // 2
+    return f"'{text[:head]}...{text[head + 3 - longest :]}'"
 
 
 def quote_all(values: Sequence[object], most: int = 8) -> str:
-    shown = ", ".join(quote(value) for value in values[:most])
-    return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
+    """Values that would look alike when cut are shown whole."""
+    shown = list(map(str, values[:most]))
+    uses = Counter(map(quote, set(shown)))
+    text = ", ".join(quote(value, LONGEST_VALUE if uses[quote(value)] == 1 else LONGEST_NAME) for value in shown)
+    return text if len(values) <= most else f"{text} and {len(values) - most:,} more"
 
 
 def shell_word(text: str) -> str:
     """Quote for a shell. Double quotes read better around an apostrophe, where nothing else acts within them."""
     return f'"{text}"' if "'" in text and set(text).isdisjoint('"$`\\!') else shlex.quote(text)
+
+
+def shell_flag(flag: str, value: str) -> str:
+    return f"{flag}{'=' if value.startswith('-') else ' '}{shell_word(value)}"
 
 
 def plural(count: int, noun: str) -> str:

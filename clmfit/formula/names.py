@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 
 from clmfit.errors import InputError
 from clmfit.keywords import Words
-from clmfit.quoting import quote, quote_all
+from clmfit.quoting import LONGEST_NAME, quote, quote_all
 from clmfit.reading.header import tidy
-from clmfit.reading.numerals import FULL_WIDTH
+from clmfit.reading.numerals import AS_TYPED
 
 
 def fold(name: str) -> str:
-    """Return a form in which case, spacing, line breaks and the ".0" of a whole number make no difference."""
-    folded = " ".join(tidy(name).translate(FULL_WIDTH).casefold().split())
+    """Return a form in which case, spacing, curly quotes and the ".0" of a whole number make no difference."""
+    folded = " ".join(tidy(name).translate(AS_TYPED).casefold().split())
     return folded[:-2] if folded.endswith(".0") and folded[:-2].lstrip("-").isdecimal() else folded
 
 
@@ -30,10 +30,14 @@ class Header:
         self.names = tuple(names)
         self._exact: dict[str, list[int]] = {}
         self._folded: dict[str, list[int]] = {}
+        self._items: dict[str, list[int]] = {}  # "room" for the matrix item "Question - Room"
         for position, name in enumerate(self.names):
             if name:
                 self._exact.setdefault(name, []).append(position)
-                self._folded.setdefault(fold(name), []).append(position)
+                folded = fold(name)
+                self._folded.setdefault(folded, []).append(position)
+                for dash in re.finditer(" - ", folded):
+                    self._items.setdefault(folded[dash.end() :], []).append(position)
         self._longest = max(map(len, self.names), default=0)
 
     def has(self, name: str) -> bool:
@@ -92,7 +96,7 @@ class Header:
         return self._exact.get(name) or self._exact.get(tidy(name))
 
     def _loosely(self, name: str) -> list[int] | None:
-        return self._exactly(name) or self._folded.get(fold(name))
+        return self._exactly(name) or self._folded.get(fold(name)) or self._items.get(fold(name))
 
     def _expand(self, ends: list[list[int]], flag: str) -> tuple[str, ...]:
         if not ends:
@@ -114,7 +118,7 @@ class Header:
             return positions[0]
         spellings = list(dict.fromkeys(self.names[position] for position in positions))
         if len(spellings) > 1:
-            raise InputError(f"{flag}: the name could mean any of {quote_all(spellings)}. Type it exactly.")
+            raise InputError(f"{flag}: the name could mean {_alternatives(spellings)}. Type it exactly.")
         places = " and ".join(str(position + 1) for position in positions[:4])
         raise InputError(
             f"{flag}: the header has {quote(spellings[0])} more than once (columns {places}). "
@@ -124,7 +128,9 @@ class Header:
     def _unknown(self, name: str, flag: str) -> InputError:
         import difflib
 
-        close = difflib.get_close_matches(fold(name)[:100], list(self._folded), n=3)
+        known = self._items | self._folded
+        keys = difflib.get_close_matches(fold(name)[:LONGEST_NAME], list(known), n=3)
+        close = list(dict.fromkeys(self.names[known[key][0]] for key in keys))
         listing = f"The columns are {quote_all([column for column in self.names if column], 12)}."
         if re.search(r"[+~]", name) and any(self.has(part) for part in re.split(r"[+~]", name)):
             remedy = "Separate the names with commas, as in a,b,a:b."
@@ -133,10 +139,16 @@ class Header:
         elif len(self.names) == 1:
             remedy = f"The only column is {quote(self.names[0])}; if there should be more, give --delimiter."
         elif close:
-            remedy = f"Did you mean {' or '.join(quote(self.names[self._folded[key][0]]) for key in close)}? {listing}"
+            remedy = f"Did you mean {_alternatives(close)}? {listing}"
         else:
             remedy = f"{listing} If that is not the header, give --skip-rows or --delimiter."
         return InputError(f"{flag}: there is no column {quote(name)}. {remedy}")
+
+
+def _alternatives(names: Sequence[str], most: int = 4) -> str:
+    """List names whole, since one of them is to be typed."""
+    shown = [quote(name, LONGEST_NAME) for name in names[:most]]
+    return " or ".join(shown + ([f"{len(names) - most:,} more"] if len(names) > most else []))
 
 
 def match_column(name: str, header: Sequence[str], flag: str) -> str:

@@ -8,8 +8,10 @@ MISSING_WORDS = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>",
 # These could be labels (sodium, a name), so they mean "missing" only among numbers.
 MISSING_NUMBERS = MISSING_WORDS | {"na", "Na", "NAN", "Nan", "-nan"}
 
-FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_TYPOGRAPHIC = FULL_WIDTH | {0x2212: ord("-"), 0x2019: ord("'"), 0xA0: 32, 0x2009: 32, 0x202F: 32}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+# What a keyboard gives for the signs that word processors and survey services put in its place.
+AS_TYPED = _FULL_WIDTH | str.maketrans("‘’ʼ´“”‐‑–—−", "''''\"\"-----")
+_TYPOGRAPHIC = _FULL_WIDTH | {0x2212: ord("-"), 0x2019: ord("'"), 0xA0: 32, 0x2009: 32, 0x202F: 32}
 
 
 def _grammar(mark: str, group: str) -> re.Pattern[str]:

@@ -17,7 +17,7 @@ from clmfit.quoting import quote
 from clmfit.reading import Table
 from clmfit.reading.frames import spell
 from clmfit.reading.header import tidy
-from clmfit.reading.numerals import FULL_WIDTH, MISSING_WORDS, Choice, Notation, plain_number
+from clmfit.reading.numerals import AS_TYPED, MISSING_WORDS, Choice, Notation, plain_number
 
 Markers = Collection[str] | None
 
@@ -158,7 +158,7 @@ def word_label(text: str) -> str:
 
 
 def caseless(text: str) -> str:
-    return (text if text.isascii() else text.translate(FULL_WIDTH)).casefold()
+    return (text if text.isascii() else text.translate(AS_TYPED)).casefold()
 
 
 class Matcher:
@@ -181,4 +181,4 @@ class Matcher:
     def _key(self, text: str, numeral: str | None) -> str:
         if numeral is not None:
             return number_label(numeral)
-        return text if self._keep_case else caseless(text)
+        return text.translate(AS_TYPED) if self._keep_case else caseless(text)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from clmfit import limits
 from clmfit.errors import InputError, Notice
 from clmfit.formula.spec import Formula
-from clmfit.quoting import quote, quote_all, shell_word
+from clmfit.quoting import LONGEST_NAME, quote, quote_all, shell_flag
 from clmfit.reading import Table
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number, plain_number
 from clmfit.variables.conversion import match_labels, stray_word
@@ -105,8 +105,7 @@ def _unknown_order(labels: Labels, groups: Groups, by_name: list[int]) -> InputE
 
 def _levels_flag(names: Sequence[str]) -> str:
     quoted = ('"' + name.replace('"', '""') + '"' if "," in name or '"' in name else name for name in names)
-    text = ",".join(name[:200] for name in quoted)
-    return f"--levels{'=' if text.startswith('-') else ' '}{shell_word(text)}"
+    return shell_flag("--levels", ",".join(name[:LONGEST_NAME] for name in quoted))
 
 
 def _non_answers(name: str, levels: Sequence[str], numeric: bool) -> list[Notice]:
