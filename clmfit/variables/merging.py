@@ -1,0 +1,123 @@
+"""--merge: neighbouring levels of the response become one."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby, islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clmfit.errors import InputError
+from clmfit.quoting import quote, quote_all, shell_flag
+
+Run = tuple[int, ...]  # positions on the scale
+Finder = Callable[[str], int | None]  # from a level as the user typed it to its position
+
+_MOST_READINGS = 1000
+_MOST_SEPARATORS_IN_A_LABEL = 12
+
+
+def merge_flag(levels: Sequence[str], runs: Iterable[Sequence[int]]) -> str:
+    """Return a flag, ready to paste, that merges these runs of positions and keeps the merges that made `levels`."""
+    groups = _grouped(len(levels), runs)
+    names = [_joined([levels[position] for position in group]) for group in groups]
+    wanted = [name for name, group in zip(names, groups, strict=True) if len(group) > 1 or _is_merged(name)]
+    return shell_flag("--merge", ",".join(wanted))
+
+
+def merge_levels(levels: Sequence[str], texts: Iterable[str], find: Finder) -> tuple[tuple[str, ...], NDArray[Any]]:
+    """Return the shorter scale, and the position on it of each of `levels`."""
+    groups = _grouped(len(levels), [run for text in texts for run in _runs(text, levels, find)])
+    names = tuple(_joined([levels[position] for position in group]) for group in groups)
+    if len(names) < 2:
+        raise InputError("--merge leaves the response with one level, and a model needs two. Merge fewer levels.")
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(f"--merge would make a second level named {quote(twice)}. Rename that level in the file.")
+    return names, np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+
+
+def _grouped(size: int, runs: Iterable[Sequence[int]]) -> list[list[int]]:
+    """Split the whole scale into groups. Runs that overlap make one group."""
+    starts_group = np.ones(size, int)
+    for run in runs:
+        starts_group[min(run) + 1 : max(run) + 1] = 0
+    return [list(group) for _, group in groupby(range(size), np.cumsum(starts_group).tolist().__getitem__)]
+
+
+def _joined(names: Sequence[str]) -> str:
+    """Spaces keep grades such as + and ++ apart."""
+    spaced = any(name.startswith("+") or name.endswith("+") for name in names)
+    return (" + " if spaced else "+").join(names)
+
+
+def _is_merged(name: str) -> bool:
+    return "+" in name[1:-1] and name.strip("+") != "" and not re.fullmatch(r"[^+]*\++|[\d.]+e\+\d+", name)
+
+
+def _runs(text: str, levels: Sequence[str], find: Finder) -> Sequence[Run]:
+    """Labels may hold "+" and ",", so every way to cut the text is tried, and the scale decides among them."""
+    readings = list(islice(_readings(text, find), _MOST_READINGS))
+    if not readings:
+        pieces = (piece.strip() for piece in re.split("[+,]", text))
+        unknown = next((piece for piece in pieces if piece and find(piece) is None), text)
+        raise InputError(
+            f"--merge names {quote(unknown)}, which is not a level of the response. Its levels are "
+            f"{quote_all(levels, 12)}. Join neighbours with +, as in {merge_flag(levels, [(0, 1)])}; "
+            "a level that nobody chose must be in --levels."
+        )
+    faults = [_fault(reading, levels) for reading in readings]
+    sound = [reading for reading, fault in zip(readings, faults, strict=True) if fault is None]
+    if not sound:
+        raise InputError(str(faults[0]))
+    outcomes = {frozenset(frozenset(run) for run in reading if len(run) > 1) for reading in sound}
+    if len(outcomes - {frozenset()}) > 1:
+        raise InputError(f"--merge {quote(text)} can be read in several ways. Put double quotes around each label.")
+    return max(sound, key=lambda reading: sum(len(run) > 1 for run in reading))
+
+
+def _readings(text: str, find: Finder) -> Iterator[tuple[Run, ...]]:
+    """Yield each way to cut the whole text into levels. "+" continues a run and "," ends it."""
+    cuts = [match.start() for match in re.finditer("[+,]", text)] + [len(text)]
+    starts = [0, *(cut + 1 for cut in cuts)]
+    # From the end backwards: the levels that can begin at each start and leave a rest that can be read too.
+    steps: dict[int, list[tuple[int, int]]] = {}
+    for first in reversed(range(len(cuts))):
+        lasts = range(first, min(first + _MOST_SEPARATORS_IN_A_LABEL + 1, len(cuts)))
+        open_ends = [last for last in lasts if last + 1 == len(cuts) or steps[last + 1]]
+        found = [(last, find(_unquoted(text[starts[first] : cuts[last]]))) for last in open_ends]
+        steps[first] = [(last, position) for last, position in found if position is not None]
+    pending: list[tuple[int, tuple[Run, ...], Run]] = [(0, (), ())]
+    while pending:
+        first, done, run = pending.pop()
+        for last, position in steps[first]:
+            if last + 1 == len(cuts):
+                yield (*done, (*run, position))
+            elif text[cuts[last]] == "+":
+                pending.append((last + 1, done, (*run, position)))
+            else:
+                pending.append((last + 1, (*done, (*run, position)), ()))
+
+
+def _unquoted(piece: str) -> str:
+    piece = piece.strip()
+    return piece[1:-1].replace('""', '"') if re.fullmatch(r'"(?:[^"]|"")+"', piece) else piece
+
+
+def _fault(reading: Sequence[Run], levels: Sequence[str]) -> str | None:
+    for run in reading:
+        low, high = min(run), max(run)
+        # `merge_flag` cannot tell the label "A+B" from an earlier merge, and so lists it.
+        if low == high and not _is_merged(levels[low]):
+            example = merge_flag(levels, [(low - 1, low) if low else (0, 1)])
+            return f"--merge has {quote(levels[low])} on its own. Join it to a neighbour with +, as in {example}."
+        if skipped := sorted(set(range(low, high)) - set(run)):
+            return (
+                f"--merge joins {quote(levels[low])} and {quote(levels[high])} but not "
+                f"{quote_all([levels[position] for position in skipped], 3)} between them. "
+                f"Only neighbours can be merged, and the order is {quote_all(levels, 12)}."
+            )
+        if len(set(run)) < len(run):
+            return f"--merge names {quote(levels[max(run, key=run.count)])} twice in one group. Name it once."
+    return None
