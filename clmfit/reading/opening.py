@@ -9,10 +9,11 @@ import pandas as pd
 
 from clmfit.errors import InputError
 from clmfit.quoting import quote
+from clmfit.reading.archives import unpack
 from clmfit.reading.delimited import DelimitedSource
 from clmfit.reading.encoding import as_utf8
 from clmfit.reading.frames import FrameSource
-from clmfit.reading.streams import first_bytes, open_bytes, unpack
+from clmfit.reading.streams import first_bytes, open_bytes
 from clmfit.reading.table import ReadOptions, Source
 
 Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame

@@ -82,7 +82,8 @@ def read_blocks(stream: IO[bytes], dialect: Dialect, kept_columns: int) -> Itera
     line, carried = dialect.first_line, b""
     # Small blocks stay in the cache, but pandas has a fixed cost for each column of each block.
     size = min(BLOCK_BYTES * (1 + kept_columns // 200 + len(dialect.header) // 5000), _LARGEST_BLOCK_BYTES)
-    for data in read_lines(stream, line, size):
+    runs = read_lines(stream, line, size)
+    for data in runs:
         data = carried + data
         if dialect.delimiter == " ":
             data = _single_spaces(data, line)
@@ -102,7 +103,7 @@ def read_blocks(stream: IO[bytes], dialect: Dialect, kept_columns: int) -> Itera
             if block := _checked_block(data, ends, 1 + _count_per_row(delimiters, ends), lines, dialect):
                 yield block
         if len(carried) > limits.MAX_LINE_BYTES:
-            break
+            raise _long_field(line) if any(b'"' in rest for rest in runs) else _open_quote(line)
     if carried:
         raise _open_quote(line)
 
@@ -111,6 +112,13 @@ def _open_quote(line: int) -> InputError:
     return InputError(
         f'A quotation mark (") in the row on line {line} is not closed at the end of its field. '
         'Close or remove it; inside a quoted field, write it twice ("").'
+    )
+
+
+def _long_field(line: int) -> InputError:
+    return InputError(
+        f"A quoted field in the row on line {line} is longer than the limit of {limits.MAX_LINE_BYTES:,} bytes. "
+        "Shorten it or remove its column, or check that it ends where it should."
     )
 
 

@@ -1,4 +1,4 @@
-"""From a path or standard input to bytes that are unpacked and can be read more than once."""
+"""From a path or standard input to bytes that can be read more than once."""
 
 import codecs
 import os
@@ -10,11 +10,9 @@ from typing import IO
 
 from clmfit import limits
 from clmfit.errors import InputError
-from clmfit.quoting import quote_all
 
 PIECE_BYTES = 2**20
 _IN_MEMORY_BYTES = 2**24
-_MOST_LAYERS = 3
 
 
 def pieces(stream: IO[bytes], size: int = PIECE_BYTES) -> Iterator[bytes]:
@@ -92,63 +90,3 @@ def _standard_input() -> Iterator[bytes]:
     if hasattr(sys.stdin, "buffer"):
         return pieces(sys.stdin.buffer)
     return iter([sys.stdin.read().encode()])
-
-
-def unpack(stream: IO[bytes], resources: ExitStack) -> IO[bytes]:
-    """Undo gzip, bz2, xz and zip, which are known by their content."""
-    for _ in range(_MOST_LAYERS):
-        try:
-            inner = _open_packed(stream)
-            if inner is None:
-                break
-            with inner:
-                stream = spool(pieces(inner), resources)
-        except InputError:
-            raise
-        except Exception as error:  # each decompressor has errors of its own
-            raise InputError(
-                f"The compressed file is damaged, cut short or encrypted ({error}). Unpack it, or copy it again."
-            ) from error
-    stream.seek(0)
-    return stream
-
-
-def _open_packed(stream: IO[bytes]) -> IO[bytes] | None:
-    start = first_bytes(stream, 10)
-    if start.startswith(b"\x1f\x8b"):
-        import gzip
-
-        return gzip.GzipFile(fileobj=stream, mode="rb")  # type: ignore[return-value]
-    if start.startswith(b"BZh") and start[4:] in (b"1AY&SY", b"\x17rE8P\x90"):
-        import bz2
-
-        return bz2.BZ2File(stream)
-    if start.startswith(b"\xfd7zXZ\x00"):
-        import lzma
-
-        return lzma.LZMAFile(stream)
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _open_zip_member(stream)
-    return None
-
-
-def _open_zip_member(stream: IO[bytes]) -> IO[bytes] | None:
-    import zipfile
-
-    archive = zipfile.ZipFile(stream)
-    check_unpacked_size(sum(member.file_size for member in archive.infolist()))
-    names = archive.namelist()
-    if "xl/workbook.xml" in names:
-        return None
-    if "[Content_Types].xml" in names or "mimetype" in names:
-        raise InputError("This kind of office document cannot be read. Save the table as CSV or .xlsx.")
-    files = [name for name in names if not name.endswith("/") and not os.path.basename(name).startswith(".")]
-    tables = [name for name in files if name.lower().endswith((".csv", ".tsv"))]
-    notes = [name for name in files if os.path.basename(name).lower().startswith(("readme", "licen"))]
-    if len(tables) == 1 and len(files) == 1 + len(notes):
-        files = tables
-    if not files:
-        raise InputError("The zip archive is empty. Give a file that holds the data.")
-    if len(files) > 1:
-        raise InputError(f"The zip archive holds several files: {quote_all(files)}. Unpack it and name one.")
-    return archive.open(files[0])

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from clmfit import limits
-from clmfit.reading import records
+from clmfit.reading import row_blocks
 from tests.reading.helpers import CLEAN, MODEL, assert_clean, assert_mentions, read, refusal, values, warnings, with_x
 
 
@@ -31,6 +31,9 @@ FORMS = {
     "gzip": gzip.compress(DATA),
     "bz2": bz2.compress(DATA),
     "xz": lzma.compress(DATA),
+    "bz2 in two streams": bz2.compress(DATA[:20]) + bz2.compress(DATA[20:]),
+    "xz with padding": lzma.compress(DATA[:20]) + bytes(8) + lzma.compress(DATA[20:]) + bytes(4),
+    "zip with notes": zipped(**{"data.txt": DATA, "README": b"notes", "codebook.pdf": b"%PDF", "clean.do": b"use"}),
     "zip": zipped(**{"data.csv": DATA}),
     "zip from a Mac": zipped(**{"d/data.csv": DATA, "__MACOSX/d/._data.csv": b"\0", "README.txt": b"notes"}),
     "gzip of utf-16": gzip.compress(CLEAN.encode("utf-16")),
@@ -62,6 +65,11 @@ def test_a_code_page_is_guessed_with_a_warning_or_given(encoding, labels):
     assert given.notices == ()
 
 
+def test_a_stream_larger_than_one_piece_is_unpacked_whole():
+    rows = DATA.partition(b"\n")[2] * 30_000
+    assert len(read(bz2.compress(DATA + rows, 1) + bz2.compress(rows, 1)).positions) == 4 + 8 * 30_000
+
+
 def test_accents_match_however_they_are_stored():
     observations = read("y,cafe\u0301\n1,the\u0301\n2,th\xe9\n1,eau\n", covariates="caf\xe9")
     assert values(observations)["caf\xe9"] == ["th\xe9", "th\xe9", "eau"]
@@ -78,6 +86,11 @@ def test_accents_match_however_they_are_stored():
         (bytes(range(256)), {}, ["not text"]),
         (b"%PDF-1.7\n", {}, ["not text"]),
         (gzip.compress(DATA)[:-9], {}, ["cut short"]),
+        (bz2.compress(DATA) + b"X" + bz2.compress(DATA)[1:], {}, ["damaged"]),
+        (bz2.compress(DATA) + bz2.compress(DATA)[:-5], {}, ["cut short"]),
+        (lzma.compress(DATA) + b"X" + lzma.compress(DATA)[1:], {}, ["damaged"]),
+        (lzma.compress(DATA) + bytes(3) + lzma.compress(DATA), {}, ["damaged"]),
+        (zipped(**{"data.csv": DATA, "citations.csv": DATA}), {}, ["several files"]),
         (zipped(a=DATA, b=DATA), {}, ["'a', 'b'"]),
         (zipped(), {}, ["empty"]),
         (zipped(mimetype=b"application/vnd.oasis.opendocument.spreadsheet"), {}, ["CSV or .xlsx"]),
@@ -93,7 +106,7 @@ def test_bytes_that_cannot_be_read_are_refused(data, flags, mentions):
     ("limit", "size", "data", "flags", "mentions"),
     [
         ("MAX_LINE_BYTES", 50, CLEAN + "1," + "w" * 60 + ",2\n", {}, ["line 6", "50 bytes"]),
-        ("MAX_LINE_BYTES", 50, CLEAN + '1,"' + "w\n" * 90 + '",2\n', {}, ["line 6"]),
+        ("MAX_LINE_BYTES", 50, CLEAN + '1,"' + "w\n" * 90 + '",2\n', {}, ["line 6", "longer than the limit"]),
         ("MAX_UNPACKED_BYTES", 30, gzip.compress(DATA), {}, ["30 bytes"]),
         ("MAX_UNPACKED_BYTES", 30, zipped(a=DATA), {}, ["30 bytes"]),
         ("MAX_COLUMNS", 2, CLEAN, {}, ["2 columns"]),
@@ -105,7 +118,7 @@ def test_bytes_that_cannot_be_read_are_refused(data, flags, mentions):
     ],
 )
 def test_input_is_refused_only_past_a_limit(limit, size, data, flags, mentions, monkeypatch):
-    monkeypatch.setattr(records, "BLOCK_BYTES", 64)
+    monkeypatch.setattr(row_blocks, "BLOCK_BYTES", 64)
     read(data, **flags)
     monkeypatch.setattr(limits, limit, size)
     assert_mentions(refusal(data, **flags), *mentions)

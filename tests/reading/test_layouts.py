@@ -2,7 +2,7 @@
 
 import pytest
 
-from clmfit.reading import open_source, records
+from clmfit.reading import open_source, row_blocks
 from tests.reading.helpers import (
     CLEAN,
     HEADER,
@@ -66,10 +66,10 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.parametrize("block_bytes", [records.BLOCK_BYTES, 23])
+@pytest.mark.parametrize("block_bytes", [row_blocks.BLOCK_BYTES, 23])
 @pytest.mark.parametrize("text", LAYOUTS.values(), ids=LAYOUTS)
 def test_an_ordinary_file_reads_as_the_clean_one(text, block_bytes, monkeypatch):
-    monkeypatch.setattr(records, "BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(row_blocks, "BLOCK_BYTES", block_bytes)
     assert_clean(read(text, **MODEL))
 
 
@@ -149,10 +149,10 @@ def test_a_file_that_is_no_table_is_refused_with_the_cause(text, flags, mentions
     assert_mentions(refusal(text, **MODEL, **flags), *mentions)
 
 
-@pytest.mark.parametrize("block_bytes", [records.BLOCK_BYTES, 7, 30])
+@pytest.mark.parametrize("block_bytes", [row_blocks.BLOCK_BYTES, 7, 30])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_line_numbers_count_every_line_of_the_file(end, block_bytes, monkeypatch):
-    monkeypatch.setattr(records, "BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(row_blocks, "BLOCK_BYTES", block_bytes)
     lines = ["Title", "", "y,g,x", '1,"two', 'lines",1', "", "# note", "2,b,2", "1,b,3", "2,b,oops", ""]
     assert "'oops' on line 10" in refusal(end.join(lines), **MODEL)
 

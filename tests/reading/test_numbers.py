@@ -2,7 +2,7 @@
 
 import pytest
 
-from clmfit.reading import records
+from clmfit.reading import row_blocks
 from tests.reading.helpers import assert_mentions, read, refusal, values, warnings, with_x
 
 
@@ -71,6 +71,6 @@ def test_an_unclear_decimal_mark_is_refused(text, flags, line):
     [(",", "1.5", '"1,200.5"', [1.5, 1200.5]), (";", "1,5", "1.200", [1.5, 1200]), (";", "3", "2,5", [3, 2.5])],
 )
 def test_a_notation_that_first_appears_far_down_is_honoured(delimiter, early, late, expected, monkeypatch):
-    monkeypatch.setattr(records, "BLOCK_BYTES", 1000)
+    monkeypatch.setattr(row_blocks, "BLOCK_BYTES", 1000)
     column = values(read(with_x([early] * 400 + [late], delimiter), covariates="x"))["x"]
     assert column == [expected[0]] * 400 + [expected[1]]

@@ -7,7 +7,7 @@ import random
 import pytest
 
 from clmfit.errors import InputError
-from clmfit.reading import ReadOptions, open_source, records
+from clmfit.reading import ReadOptions, open_source, row_blocks
 from clmfit.reading.dialect import detect_dialect
 from tests.reading.helpers import CLEAN, MODEL, read
 
@@ -74,7 +74,7 @@ def test_a_damaged_file_gives_observations_or_our_error(seed):
 def test_what_the_csv_module_writes_is_read_back(seed, tmp_path, monkeypatch):
     rng, path = random.Random(seed), tmp_path / "data.csv"
     for _ in range(30):
-        monkeypatch.setattr(records, "BLOCK_BYTES", rng.choice([40, 150, 10_000]))
+        monkeypatch.setattr(row_blocks, "BLOCK_BYTES", rng.choice([40, 150, 10_000]))
         words = ["w" + "".join(rng.choices(",;\t| \n\"'#é", k=rng.randint(0, 4))) + "z" for _ in range(12)]
         numbers = [round(rng.gauss(0, 100), 2) for _ in words]
         columns = rng.sample([["word", *words], ["number", *numbers], ["id", *range(12)]], 3)
