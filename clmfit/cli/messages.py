@@ -4,14 +4,16 @@ import os
 import shutil
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from itertools import count
 from typing import IO, Any
 
 from clmfit.errors import Notice
+from clmfit.progress import listening
 
 _SECONDS_BEFORE_PROGRESS = 1.0
+_SECONDS_BEFORE_HINTS = 3.0
 
 
 def is_terminal(stream: IO[Any] | None) -> bool:
@@ -47,7 +49,7 @@ def warn(notices: Iterable[Notice]) -> None:
 def progress(description: str, shown: bool = True) -> Iterator[Callable[..., None]]:
     """Show a bar on a terminal once the work has lasted a while. Yield a function of the work done and its total."""
     if not shown or not is_terminal(sys.stderr):
-        yield lambda *done, **details: None
+        yield lambda *done, note=None, **details: complain("Note", note) if note else None
         return
     from rich.console import Console
     from rich.progress import (
@@ -68,21 +70,61 @@ def progress(description: str, shown: bool = True) -> Iterator[Callable[..., Non
     )
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
     task = bar.add_task(description, total=None)
+
+    def update(done: int = 0, total: int | None = None, text: str | None = None, note: str | None = None) -> None:
+        if note:
+            from clmfit.output.page import visible
+
+            bar.console.print(f"Note: {visible(note)}", markup=False, highlight=False, emoji=False)
+            return
+        bar.tasks[0].total = total  # an update would take None to mean no change
+        bar.update(task, completed=done, description=text)
+
     timer = threading.Timer(_SECONDS_BEFORE_PROGRESS, bar.start)
     timer.start()
     try:
-        yield lambda done=0, total=None, text=None: bar.update(task, completed=done, total=total, description=text)
+        yield update
     finally:
         timer.cancel()
         timer.join()
         bar.stop()
 
 
+class _FitProgress:
+    """Shows the phase. How many passes one will need is not known, so these are counted."""
+
+    def __init__(self, update: Callable[..., None]) -> None:
+        self._update, self._started = update, time.monotonic()
+        self._name, self._total, self._passes = "Fitting", 0, 0
+        self._hints: dict[str, bool] = {}  # whether each has been shown
+
+    def phase(self, name: str, done: int, total: int | None) -> None:
+        self._name, self._total, self._passes = name, total or 0, 0
+        self._update(done, total, f"{name} {done:,}/{total:,}" if total else name)
+        self._show_hints()
+
+    def hint(self, text: str) -> None:
+        self._hints.setdefault(text, False)
+        self._show_hints()
+
+    def count_pass(self) -> None:
+        self._passes += 1
+        if not self._total:
+            self._update(text=f"{self._name}, pass {self._passes:,}")
+        self._show_hints()
+
+    def _show_hints(self) -> None:
+        if time.monotonic() - self._started > _SECONDS_BEFORE_HINTS:
+            for text in [text for text, shown in self._hints.items() if not shown]:
+                self._hints[text] = True
+                self._update(note=text)
+
+
 @contextmanager
 def fitting() -> Iterator[None]:
-    """How many passes a fit will need is not known, so count them."""
     from clmfit.model.sweep import on_each_pass
 
-    passes = count(1)
-    with progress("Reading") as update, on_each_pass(lambda: update(text=f"Fitting, pass {next(passes):,}")):
-        yield
+    with progress("Reading") as update:
+        listener = _FitProgress(update)
+        with listening(listener), on_each_pass(listener.count_pass):
+            yield
