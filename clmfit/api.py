@@ -31,7 +31,10 @@ def _sort_out(options: Mapping[str, Any], allowed: type = FitKeywords) -> tuple[
     def share(kind: type) -> Any:
         return kind(**{f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None})
 
-    return share(ModelSpec), share(ReadOptions), share(Settings)
+    spec = share(ModelSpec)
+    if spec.has_random_effects and options.get("method") is None:
+        options = {**options, "method": "ml"}
+    return spec, share(ReadOptions), share(Settings)
 
 
 def fit(data: Data, **options: Unpack[FitKeywords]) -> Fit:
@@ -56,7 +59,7 @@ def check(data: Data, **options: Unpack[FitKeywords]) -> Check:
 def compare(data: Data, *, methods: Words = (), links: Words = (), **options: Unpack[FitKeywords]) -> Comparison:
     """Fit one model by each of `methods` with each of `links`. With neither, compare ml, bc and rb."""
     spec, reading, settings = _sort_out(options)
-    chosen = _methods(methods, options.get("method"), "rb" if links else "ml,bc,rb")
+    chosen = _methods(methods, options.get("method"), settings.method if links else _usual_methods(spec))
     chosen_links = choose_several("--links", links or settings.link, choices.Link)
     result = compare_observations(load_observations(data, spec, reading), settings, chosen, chosen_links)
     announce(result.warnings)
@@ -75,7 +78,10 @@ def simulate(
 ) -> Simulation:
     """Estimate the bias, mean squared error and coverage of each method, under the model fitted to `data`."""
     spec, reading, settings = _sort_out(options, SimulateKeywords)
-    chosen, observations = _methods(methods, options.get("method"), "ml,bc,rb"), load_observations(data, spec, reading)
+    chosen, observations = (
+        _methods(methods, options.get("method"), _usual_methods(spec)),
+        load_observations(data, spec, reading),
+    )
     result = simulate_observations(observations, settings, chosen, replicates, seed, truth_method, executor)
     announce(result.warnings)
     return result
@@ -97,6 +103,10 @@ def batch(
 def load(path: Path) -> Fit:
     """Open a model that `Fit.save` or `clmfit fit --format json` wrote."""
     return Fit(**vars(load_fit(path)))
+
+
+def _usual_methods(spec: ModelSpec) -> str:
+    return "ml,spl" if spec.has_random_effects else "ml,bc,rb"
 
 
 def _methods(methods: Words, method: str | None, default: str) -> Sequence[str]:

@@ -17,6 +17,7 @@ class Method(StrEnum):
     bc = auto()
     median = auto()
     el = auto()
+    spl = auto()
 
 
 class Thresholds(StrEnum):
@@ -68,4 +69,5 @@ METHOD_NAMES = {
     "bc": "bias correction",
     "median": "median bias reduction",
     "el": "empirical logistic transform",
+    "spl": "softly penalised likelihood",
 }

@@ -14,6 +14,7 @@ from clmfit import choices
 # One string holds a comma-separated list, as on the command line; a sequence holds several such strings.
 Words = str | Sequence[str]
 
+_SURVEY = "Surveys and imputations"
 _FILE = "File (detected unless given)"
 
 
@@ -59,7 +60,9 @@ class ModelKeywords(TypedDict, total=False):
         str | Sequence[object],
         Flag("Data", "LIST", "The scale, lowest first. It may name categories that nobody chose.", list),
     ]
+    merge: Annotated[Words, Flag("Data", "LIST", 'Merge neighbouring levels of the response, as in "1+2,4+5".', list)]
     factors: Annotated[Words, Flag("Data", "COLS", "Treat these as categorical, as text columns are.", list)]
+    numeric: Annotated[Words, Flag("Data", "COLS", "Use the codes of these labelled columns as numbers.", list)]
     reference: Annotated[
         Words | Mapping[str, object], Flag("Data", "COL=LEVEL", "A factor's baseline.", list, "first in sorted order")
     ]
@@ -69,14 +72,29 @@ class ModelKeywords(TypedDict, total=False):
         Words | None, Flag("Data", "LIST", "The words that mean missing, besides a blank.", list, "NA,N/A,#N/A,NaN,.")
     ]
     keep_case: Annotated[bool, Flag("Data", None, "Keep apart labels that differ only by case.", bool)]
+    formula: Annotated[
+        Words | None,
+        Flag(
+            "Model", "TEXT", 'The response, covariates, offset and random effects, as in "y ~ a * b + (1 | id)".', list
+        ),
+    ]
     covariates: Annotated[
-        Words, Flag("Model", "TERMS", "Effects common to all thresholds. a:b is an interaction; a*b is a,b,a:b.", list)
+        Words,
+        Flag(
+            "Model", "TERMS", "Effects common to all thresholds, such as a, a:b, a*b, log(x), x^2 or spline(x,4).", list
+        ),
     ]
     nominal: Annotated[
         Words, Flag("Model", "TERMS", "Effects that differ between thresholds (partial proportional odds).", list)
     ]
     scale: Annotated[Words, Flag("Model", "TERMS", "Effects on the log of the latent scale.", list)]
     offset: Annotated[str | None, Flag("Model", "COL", "A covariate with coefficient 1.")]
+    random: Annotated[
+        Words,
+        Flag(
+            "Model", "TERMS", 'Random effects: judge, crossed a,b, nested clinic/patient, slopes "visit|subject".', list
+        ),
+    ]
     thresholds: Annotated[str, _choice("Model", "Structure of the thresholds", choices.Thresholds, "flexible")]
     link: Annotated[str, _choice("Model", "The link", choices.Link, "logit")]
     method: Annotated[
@@ -84,16 +102,19 @@ class ModelKeywords(TypedDict, total=False):
         Flag(
             "Model",
             "NAME",
-            "rb (mean bias reduction), ml (maximum likelihood), bc (bias correction), median (median bias reduction) "
-            "or el (empirical logistic transform, for 2 x k tables).",
+            "rb (mean bias reduction), ml (maximum likelihood), bc (bias correction), median (median bias reduction), "
+            "el (empirical logistic transform, for 2 x k tables) or spl (soft penalty, for random effects).",
             choices.Method,
-            "rb",
+            "rb, or ml with random effects",
         ),
     ]
     vcov: Annotated[str | None, _choice("Inference", "The covariance", choices.Covariance, default="expected")]
     ci: Annotated[str, _choice("Inference", "The intervals", choices.Interval, "wald")]
     confidence: Annotated[float, Flag("Inference", "LEVEL", "Level of the intervals.", float, value=0.95)]
     algorithm: Annotated[str, _choice("Solver", "The route to rb", choices.Algorithm, "scoring")]
+    quadrature: Annotated[
+        int | None, Flag("Solver", "N", "Points per random effect; 1 is Laplace.", int, "as many as are needed")
+    ]
     add_constant: Annotated[float, Flag("Solver", "C", "Add C to every cell of the table as given.", float)]
     tolerance: Annotated[float, Flag("Solver", "T", "Stop within T standard errors of the solution.", float, "1e-8")]
     max_iterations: Annotated[int, Flag("Solver", "N", "Give up after N iterations.", int, "500")]
@@ -110,6 +131,9 @@ class InferenceKeywords(TypedDict, total=False):
     cluster: Annotated[
         str | None, Flag("Inference", "COL", "Make the covariance robust to dependence within these clusters.")
     ]
+    sampling_weights: Annotated[str | None, Flag(_SURVEY, "COL", "Inverse probabilities of selection.")]
+    strata: Annotated[str | None, Flag(_SURVEY, "COL", "The strata. --cluster names the sampling units within them.")]
+    imputation: Annotated[str | None, Flag(_SURVEY, "COL", "Numbers stacked imputations, to fit each and pool them.")]
     exp: Annotated[bool, Flag("Inference", None, "Also show exp(estimate): odds ratios, with the logit link.", bool)]
 
 

@@ -58,7 +58,9 @@ File = Annotated[
 Model = Annotated[
     str, typer.Argument(metavar="MODEL.json", help="What fit wrote as JSON; - is standard input.", show_default=False)
 ]
-Methods = Annotated[Words, option("Model", "LIST", "Some of ml, bc, rb, median and el.", default="ml,bc,rb")]
+Methods = Annotated[
+    Words, option("Model", "LIST", "Some of ml, bc, rb, median, el and spl.", default="ml,bc,rb, or ml,spl")
+]
 SavedConfidence = Annotated[
     float | None, option("Inference", "LEVEL", "Level of the intervals.", default="as in the fit")
 ]

@@ -51,13 +51,14 @@ def aggregate(observations: Observations) -> Patterns:
         *(observations.predictors[name] for name in formula.predictors),
         observations.offset,
         observations.cluster,
+        *observations.groups.values(),
     )
     n_rows = len(observations.positions)
     groups = _group([column for column in columns if column is not None], n_rows)
 
     category, counts = observations.category, observations.weights
     if category is not None and groups is None:
-        order = np.argsort(category.astype(np.int16), kind="stable")
+        order = np.argsort(category.astype(np.int16) if len(observations.levels) < 2**15 else category, kind="stable")
         return Patterns(order, np.arange(n_rows), category[order], None if counts is None else counts[order])
 
     groups = np.arange(n_rows) if groups is None else groups
@@ -103,3 +104,9 @@ def _plainly_distinct(columns: Sequence[Array]) -> bool:
     with np.errstate(all="ignore"):
         sums = np.sort(sum((column * np.pi**power for power, column in enumerate(columns[1:], 1)), columns[0]))
         return bool((sums[1:] > sums[:-1]).all())
+
+
+def category_totals(observations: Observations) -> Array:
+    if observations.category is None:
+        return table_as_given(observations).sum(axis=0)
+    return np.bincount(observations.category, observations.weights, len(observations.levels)).astype(float)

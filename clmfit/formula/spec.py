@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from clmfit.keywords import Words
 
-# The columns whose product a term is: ("temp",) or ("temp", "contact").
+# The columns, or labels of transforms, whose product a term is: ("temp",) or ("temp", "log(age)").
 Term = tuple[str, ...]
 
 
@@ -28,6 +28,58 @@ class ModelSpec:
     na: Words | None = None
     keep_case: bool = False
     missing: str = "drop"
+    formula: Words | None = None
+    random: Words = ()
+    merge: Words = ()
+    numeric: Words = ()
+    sampling_weights: str | None = None
+    strata: str | None = None
+    imputation: str | None = None
+
+    @property
+    def has_random_effects(self) -> bool:
+        """This is known before the file is read. Outside back-quotes, a bar in a formula means nothing else."""
+        formulas = [self.formula] if isinstance(self.formula, str) else self.formula or ()
+        return bool(self.random) or any("|" in "".join(str(text).split("`")[::2]) for text in formulas)
+
+
+@dataclass(frozen=True)
+class Transform:
+    """A function of one numeric column."""
+
+    function: str  # log, log2, log10, sqrt, power, poly or spline
+    column: str
+    degree: float = 1  # the exponent of a power, or the number of columns of poly and spline
+
+    @property
+    def label(self) -> str:
+        if self.function == "power":
+            return f"{self.column}^{self.degree:g}"
+        return f"{self.function}({self.column}{f',{self.degree:g}' if self.is_curve else ''})"
+
+    @property
+    def is_curve(self) -> bool:
+        """Whether it stands for several columns, which span the column itself."""
+        return self.function in ("poly", "spline")
+
+
+@dataclass(frozen=True)
+class RandomTerm:
+    """Effects that vary between the groups that the columns `group` form together."""
+
+    group: tuple[str, ...]
+    slopes: tuple[Term, ...] = ()
+    intercept: bool = True
+    correlated: bool = True
+
+    @property
+    def grouping(self) -> str:
+        return ":".join(self.group)
+
+    @property
+    def label(self) -> str:
+        effects = ["1" if self.intercept else "0", *map(":".join, self.slopes)]
+        return f"({'+'.join(effects)}{'|' if self.correlated else '||'}{self.grouping})"
 
 
 @dataclass(frozen=True)
@@ -52,14 +104,44 @@ class Formula:
     na: tuple[str, ...] | None = None
     keep_case: bool = False
     missing: str = "drop"
+    transforms: Mapping[str, Transform] = field(default_factory=dict)  # by the label that stands in the terms
+    random: tuple[RandomTerm, ...] = ()
+    merge: tuple[str, ...] = ()  # as typed: only the data show where its labels end
+    numeric: tuple[str, ...] = ()
+    sampling_weights: str | None = None
+    strata: str | None = None
+    imputation: str | None = None
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return (*self.location, *self.nominal, *self.scale, *(slope for term in self.random for slope in term.slopes))
+
+    def source(self, name: str) -> str:
+        """Return the column that a part of a term is made from."""
+        return self.transforms[name].column if name in self.transforms else name
 
     @property
     def predictors(self) -> tuple[str, ...]:
-        """The columns that appear in a term, once each."""
-        return tuple(dict.fromkeys(name for term in self.location + self.nominal + self.scale for name in term))
+        """The columns that a term is made from, once each."""
+        return tuple(dict.fromkeys(self.source(name) for term in self.terms for name in term))
+
+    @property
+    def groupings(self) -> tuple[str, ...]:
+        """The columns that group the random effects, once each."""
+        return tuple(dict.fromkeys(name for term in self.random for name in term.group))
+
+    @property
+    def is_survey(self) -> bool:
+        return self.sampling_weights is not None or self.strata is not None
+
+    @property
+    def identifiers(self) -> tuple[str, ...]:
+        """The columns that only say which rows belong together."""
+        names = (self.cluster, *self.groupings, self.strata, self.imputation)
+        return tuple(dict.fromkeys(name for name in names if name is not None))
 
     @property
     def columns(self) -> tuple[str, ...]:
         """Every column that the model reads, once each."""
-        names = (self.response, *self.counts, self.weights, *self.predictors, self.offset, self.cluster)
-        return tuple(dict.fromkeys(name for name in names if name is not None))
+        names = (self.response, *self.counts, self.weights, *self.predictors, self.offset, self.sampling_weights)
+        return tuple(dict.fromkeys(name for name in (*names, *self.identifiers) if name is not None))

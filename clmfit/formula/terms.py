@@ -51,6 +51,11 @@ def resolve(spec: ModelSpec, header: Sequence[str], candidates: Sequence[str] = 
         na=missing_markers(spec.na),
         keep_case=spec.keep_case,
         missing=spec.missing,
+        merge=tuple(strings(spec.merge)),
+        numeric=tuple(dict.fromkeys(listed_columns(spec.numeric, columns, "--numeric"))),
+        sampling_weights=one(spec.sampling_weights, "--sampling-weights"),
+        strata=one(spec.strata, "--strata"),
+        imputation=one(spec.imputation, "--imputation"),
     )
     _check_response(formula)
     _check_treatments(formula, {*formula.predictors, *candidates})

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
+from numbers import Integral
 
 from clmfit import choices
 from clmfit.errors import InputError
@@ -27,6 +28,7 @@ class Settings:
     ci: str = "wald"
     confidence: float = 0.95
     exp: bool = False
+    quadrature: int | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in (
@@ -41,6 +43,8 @@ class Settings:
         require_confidence(self.confidence)
         require_between("--tolerance", self.tolerance, 0, 1, "a small positive number, such as 1e-8")
         require_between("--max-iterations", self.max_iterations, 0, inf, "a positive whole number")
+        if self.quadrature is not None and not (isinstance(self.quadrature, Integral) and self.quadrature > 0):
+            raise InputError(f"--quadrature cannot be {self.quadrature}. Give a whole number of points; 1 is Laplace.")
         if self.add_constant:
             require_between("--add-constant", self.add_constant, 0, 1e100, "a positive number, such as 0.5")
         if self.algorithm != "scoring" and self.method != "rb":

@@ -63,34 +63,21 @@ def find_groups(table: Table, by: Sequence[str], formula: Formula) -> Groups:
 
 
 def _subset(whole: Observations, rows: Array, dropped: Array) -> Observations:
-    def take(values: Array | None) -> Array | None:
-        return None if values is None else values[rows]
-
+    part = whole.take(rows)
     notices = (
         [Notice("rows_dropped", f"Dropped {plural(len(dropped), 'row')} with missing values.")] if len(dropped) else []
     )
-    predictors: dict[str, Array | Factor] = {}
     for name, column in whole.predictors.items():
-        if not isinstance(column, Factor):
-            predictors[name] = column[rows]
-            continue
-        present, codes = np.unique(column.codes[rows], return_inverse=True)
-        predictors[name] = Factor(codes, tuple(column.levels[code] for code in present))
-        if present[0] and len(present) > 1:
+        own = part.predictors[name]
+        if (
+            isinstance(column, Factor)
+            and isinstance(own, Factor)
+            and own.levels[1:]
+            and own.levels[0] != column.levels[0]
+        ):
             message = (
                 f"This group has no {quote(column.levels[0])} in {quote(name)}, so its effects compare with "
-                f"{quote(column.levels[present[0]])}. --reference sets a baseline that all groups have."
+                f"{quote(own.levels[0])}. --reference sets a baseline that all groups have."
             )
             notices.append(Notice("baseline_changed", message))
-    return replace(
-        whole,
-        category=take(whole.category),
-        counts=take(whole.counts),
-        weights=take(whole.weights),
-        predictors=predictors,
-        offset=take(whole.offset),
-        cluster=None if whole.cluster is None else np.unique(whole.cluster[rows], return_inverse=True)[1],
-        positions=whole.positions[rows],
-        dropped=dropped,
-        notices=tuple(notices),
-    )
+    return replace(part, dropped=dropped, notices=tuple(notices))

@@ -17,8 +17,9 @@ from clmfit.reading.numerals import MISSING_WORDS
 from clmfit.reading.opening import Data
 from clmfit.variables.conversion import read_numbers
 from clmfit.variables.covariates import read_predictor
-from clmfit.variables.factors import group_labels, make_factor
+from clmfit.variables.factors import make_factor
 from clmfit.variables.labels import Labels, read_labels
+from clmfit.variables.membership import membership, original_rows, read_sample
 from clmfit.variables.observations import Factor, Observations
 from clmfit.variables.response import count_scale, read_response, response_scale, spread_counts
 from clmfit.variables.totals import find_totals, refuse_totals_column, subtotal_notices
@@ -55,18 +56,23 @@ def load(data: Data, spec: ModelSpec, options: ReadOptions = ReadOptions()) -> O
 
 def text_columns(formula: Formula) -> frozenset[str]:
     """Return the columns whose values are labels, and so must be read as they are spelt."""
-    return frozenset(name for name in (formula.response, formula.cluster, *formula.factors) if name is not None)
+    return frozenset(name for name in (formula.response, *formula.identifiers, *formula.factors) if name is not None)
 
 
 def interpret(table: Table, formula: Formula) -> Observations:
     """Check and type the model's columns, leaving out totals, incomplete rows and rows of no weight."""
     totals_row, notices = find_totals(table, formula)
-    table = replace(table, notices=(*table.notices, *notices))
-    if totals_row is None:
-        return _observations(table, formula)
-    rows = np.delete(np.arange(len(table)), totals_row)
-    observations = _observations(table.take(rows), formula)
-    return replace(observations, positions=rows[observations.positions], dropped=rows[observations.dropped])
+    left_out, more = original_rows(table, formula)
+    table = replace(table, notices=(*table.notices, *notices, *more))
+    if totals_row is not None:
+        left_out[totals_row] = True
+    if left_out.any():
+        rows = np.flatnonzero(~left_out)
+        part = _observations(table.take(rows), formula)
+        observations = replace(part, positions=rows[part.positions], dropped=rows[part.dropped])
+    else:
+        observations = _observations(table, formula)
+    return replace(observations, sample=read_sample(table, formula, left_out))
 
 
 def _observations(table: Table, formula: Formula) -> Observations:
@@ -81,11 +87,21 @@ def _observations(table: Table, formula: Formula) -> Observations:
     weights = None if formula.weights is None else noted(_read_amounts(table, formula.weights, formula, "weight"))
     columns = {name: noted(read_predictor(table, name, formula)) for name in formula.predictors}
     offset = None if formula.offset is None else noted(read_numbers(table, formula.offset, formula.na))
-    cluster = None if formula.cluster is None else read_labels(table, formula.cluster, formula.na)
+    identifiers = {name: read_labels(table, name, formula.na) for name in formula.identifiers}
+    sampling_weights = None
+    if formula.sampling_weights is not None:
+        sampling_weights = noted(_read_amounts(table, formula.sampling_weights, formula, "sampling weight"))
 
     named = [(formula.response, response), *zip(formula.counts, counts, strict=True), (formula.weights, weights)]
-    named += [*columns.items(), (formula.offset, offset), (formula.cluster, cluster)]
+    named += [
+        *columns.items(),
+        (formula.offset, offset),
+        (formula.sampling_weights, sampling_weights),
+        *identifiers.items(),
+    ]
     weighty = _has_weight(len(table), counts, weights)
+    if sampling_weights is not None:
+        weighty &= sampling_weights != 0
     used = {name: column for name, column in named if name and column is not None}
     keep = noted(_complete_rows(table, used, weighty, formula))
     positions = np.flatnonzero(keep)
@@ -99,7 +115,7 @@ def _observations(table: Table, formula: Formula) -> Observations:
         notices.extend(_marker_notices(labels, formula))
         return labels
 
-    category = count_table = clusters = None
+    category = count_table = None
     if response is not None:
         scale = response_scale(kept_labels(response), formula)
         levels, category = scale.levels, kept(noted((scale.category, scale.notices)))
@@ -117,8 +133,8 @@ def _observations(table: Table, formula: Formula) -> Observations:
             predictors[name] = kept(column)
     if counts or weights is not None:
         notices.extend(subtotal_notices(predictors, table, positions))
-    if cluster is not None:
-        clusters = kept(noted(_cluster_codes(kept_labels(cluster), formula)))
+    members = {name: noted(membership(kept_labels(labels), formula.keep_case)) for name, labels in identifiers.items()}
+    members = {name: Factor(kept(factor.codes), factor.levels) for name, factor in members.items()}
     return Observations(
         formula=formula,
         levels=levels,
@@ -127,10 +143,13 @@ def _observations(table: Table, formula: Formula) -> Observations:
         weights=None if weights is None else kept(weights),
         predictors=predictors,
         offset=None if offset is None else kept(offset),
-        cluster=clusters,
+        cluster=None if formula.cluster is None else members[formula.cluster].codes,
         positions=positions,
         dropped=np.flatnonzero(weighty & ~keep),
         notices=tuple(dict.fromkeys(notices)),
+        groups={name: members[name] for name in formula.groupings},
+        sampling_weights=None if sampling_weights is None else kept(sampling_weights),
+        imputation=None if formula.imputation is None else members[formula.imputation],
     )
 
 
@@ -160,8 +179,10 @@ def _complete_rows(
     if not len(table):
         raise InputError("The table is empty: it has no rows of data. Check how it was made.")
     if not weighty.any():
-        what = "weight" if formula.weights else "count"
-        raise InputError(f"Every row has a {what} of zero, so there is nothing to fit. Check --{what}s.")
+        what = "sampling-weight" if formula.sampling_weights else "weight" if formula.weights else "count"
+        raise InputError(
+            f"Every row has a {what.replace('-', ' ')} of zero, so there is nothing to fit. Check --{what}s."
+        )
     keep = weighty.copy()
     gaps: dict[str, tuple[int, int]] = {}
     for name, column in columns.items():
@@ -203,9 +224,3 @@ def _marker_notices(labels: Labels, formula: Formula) -> list[Notice]:
         f"{labels.first(found)[1]}. To treat it as missing, add it to --na."
     )
     return [Notice("suspect_level", message)]
-
-
-def _cluster_codes(labels: Labels, formula: Formula) -> tuple[NDArray[Any], list[Notice]]:
-    groups = group_labels(labels, formula.keep_case, as_codes=True)
-    rank = np.argsort(sorted(range(len(groups.names)), key=groups.names.__getitem__))
-    return labels.spread(rank[groups.of_label], -1), groups.notices

@@ -1,9 +1,10 @@
 """The model's columns once they are checked and typed: what reading hands to the numerical design."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from clmfit.errors import Notice
@@ -16,6 +17,23 @@ class Factor:
 
     codes: NDArray[Any]
     levels: tuple[str, ...]
+
+    def take(self, rows: NDArray[Any]) -> "Factor":
+        """Return these rows, with just the levels that they have."""
+        present, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Factor(codes, tuple(self.levels[code] for code in present))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """How the table's data rows were sampled, those outside the fit too: their clusters still count.
+
+    `Observations.positions` index these. The code -1 is a missing value, or a row that is no observation at all.
+    """
+
+    strata: Factor  # with one level if the design has none
+    clusters: Factor | None  # labels may repeat across strata
+    imputation: Factor | None
 
 
 @dataclass(frozen=True)
@@ -36,7 +54,36 @@ class Observations:
     positions: NDArray[Any]  # (rows,) where each row stands among the table's data rows, from 0
     dropped: NDArray[Any]  # the same for the rows left out for a missing value
     notices: tuple[Notice, ...]
+    groups: Mapping[str, Factor] = field(default_factory=dict)  # the columns that group random effects
+    sampling_weights: NDArray[Any] | None = None  # (rows,) positive floats, as in the file
+    imputation: Factor | None = None
+    sample: Sample | None = None
 
     @property
     def n_dropped(self) -> int:
         return len(self.dropped)
+
+    def take(self, rows: NDArray[Any], same_levels: bool = False) -> "Observations":
+        """Return these rows. With `same_levels` a predictor keeps levels that they lack, to suit a shared coding."""
+
+        def some(values: NDArray[Any] | None) -> NDArray[Any] | None:
+            return None if values is None else values[rows]
+
+        def predictor(column: NDArray[Any] | Factor) -> NDArray[Any] | Factor:
+            if not isinstance(column, Factor):
+                return column[rows]
+            return Factor(column.codes[rows], column.levels) if same_levels else column.take(rows)
+
+        return replace(
+            self,
+            category=some(self.category),
+            counts=some(self.counts),
+            weights=some(self.weights),
+            predictors={name: predictor(column) for name, column in self.predictors.items()},
+            offset=some(self.offset),
+            cluster=None if self.cluster is None else np.unique(self.cluster[rows], return_inverse=True)[1],
+            positions=self.positions[rows],
+            groups={name: column.take(rows) for name, column in self.groups.items()},
+            sampling_weights=some(self.sampling_weights),
+            imputation=self.imputation and self.imputation.take(rows),
+        )

@@ -1,0 +1,49 @@
+"""Columns that only say which rows belong together: clusters, groupings, strata and imputations."""
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.errors import InputError, Notice
+from clmfit.formula.spec import Formula
+from clmfit.quoting import plural, quote
+from clmfit.reading import Table
+from clmfit.variables.factors import group_labels, sort_key
+from clmfit.variables.labels import Labels, read_labels
+from clmfit.variables.observations import Factor, Sample
+
+
+def membership(labels: Labels, keep_case: bool) -> tuple[Factor, list[Notice]]:
+    """The levels are sorted, so that the order of the rows never matters. A missing value has the code -1."""
+    groups = group_labels(labels, keep_case, as_codes=True)
+    order = sorted(range(len(groups.names)), key=[sort_key(name) for name in groups.names].__getitem__)
+    codes = labels.spread(np.argsort(order)[groups.of_label], -1)
+    return Factor(codes, tuple(groups.names[group] for group in order)), groups.notices
+
+
+def original_rows(table: Table, formula: Formula) -> tuple[Array, list[Notice]]:
+    """Flag imputation number 0, which is the data before they were imputed."""
+    if formula.imputation is None:
+        return np.zeros(len(table), bool), []
+    labels = read_labels(table, formula.imputation, formula.na)
+    zeros = [index for index, numeral in enumerate(labels.numerals) if numeral and float(numeral) == 0]
+    original = np.isin(labels.codes, zeros)
+    if len(table) and original.all():
+        raise InputError(
+            f"{quote(formula.imputation)} is 0 in every row, which marks the data before imputation. "
+            "Stack the completed data sets below them, numbered from 1."
+        )
+    message = f"Left out the {plural(int(original.sum()), 'row')} of imputation 0, the data before imputation."
+    return original, [Notice("original_left_out", message)] if original.any() else []
+
+
+def read_sample(table: Table, formula: Formula, left_out: Array) -> Sample | None:
+    if not formula.is_survey:
+        return None
+
+    def column(name: str | None) -> Factor | None:
+        if name is None:
+            return None
+        return membership(read_labels(table, name, formula.na).keeping(~left_out), formula.keep_case)[0]
+
+    strata = column(formula.strata) or Factor(np.where(left_out, -1, 0), ("",))
+    return Sample(strata, column(formula.cluster), column(formula.imputation))
