@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from clmfit.checking.check import Check
     from clmfit.fitting.comparison import Comparison
     from clmfit.fitting.fit import Fit
-    from clmfit.inference.records import Coefficient, Effect, HypothesisTest
+    from clmfit.inference.records import Coefficient, HypothesisTest
     from clmfit.prediction.effects import Effects
+    from clmfit.prediction.effects_record import Effect
     from clmfit.prediction.probabilities import Prediction
     from clmfit.studies.batch import Batch
     from clmfit.studies.enumeration import Enumeration, enumerate_tables
@@ -53,7 +54,7 @@ __all__ = [
 ]
 
 # Each name is in the first of these modules that has it.
-_HOMES = ("api", "inference.records", "fitting.fit", "studies.enumeration")
+_HOMES = ("api", "inference.records", "prediction.effects_record", "fitting.fit", "studies.enumeration")
 
 
 def __getattr__(name: str) -> object:

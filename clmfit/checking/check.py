@@ -11,12 +11,12 @@ from clmfit.checking.goodness import goodness_of_fit
 from clmfit.choices import METHOD_NAMES
 from clmfit.errors import InputError, Notice
 from clmfit.fitting.fit import Fit
-from clmfit.fitting.fit_page import model_facts, test_blocks
+from clmfit.fitting.fit_page import head_facts, test_blocks
 from clmfit.fitting.pipeline import fit_of
-from clmfit.inference.analysis import Analysis
+from clmfit.inference.ordinary import OrdinaryEngine
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
-from clmfit.output.page import Facts, Page
+from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, records_frame, strict_rows
 from clmfit.variables.observations import Observations
@@ -56,12 +56,12 @@ class Check(Result):
 
     def _page(self) -> Page:
         fit = self.fit
-        facts = Facts([line for line in model_facts(fit, fit.link) if line[0] != "Sign"])
+        facts = head_facts(fit, fit.link, without=("Sign", "Uncertainty"))
         title = f"Checks of the assumptions: {METHOD_NAMES[fit.method]} ({fit.method}), {fit.link} link"
         reading = "A small p-value speaks against the assumption that heads its rows."
         return Page(title, [facts, reading, *test_blocks(self.tests, fit.method), self.advice])
 
-    def figure(self) -> "Figure":
+    def figure(self, table: str | None = None) -> "Figure":
         from clmfit.checking.threshold_plot import check_figure
 
         return check_figure(self.fit, self.by_threshold)
@@ -72,8 +72,9 @@ def check_observations(observations: Observations, settings: Settings) -> Check:
         raise InputError("--method el fits no thresholds, so it has no assumptions to check. Use --method rb.")
     if settings.chosen_tests() == ():
         raise InputError("--tests none leaves nothing to check. Choose from wald, score and lr.")
-    base = Analysis(observations, settings)
-    fit = replace(fit_of(base, standard_tests=False), _fitted_counts=None)
+    engine = OrdinaryEngine(observations, settings)
+    base = engine.analysis
+    fit = replace(fit_of(engine, standard_tests=False), _fitted_counts=None)
     parallel, by_threshold = parallel_tests(base)
     tests = (*parallel, *scale_tests(base), *goodness_of_fit(base), *fit.tests)
     advice = advise(tests[: len(tests) - len(fit.tests)], observations.formula, 1 - settings.confidence)

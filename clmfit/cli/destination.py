@@ -64,7 +64,7 @@ class Destination:
         pieces = render(result, self.style)
         if self.plot is not None:
             pieces = iter(list(pieces))  # a failure must leave no plot behind either
-            result.plot(self.plot)
+            result.plot(self.plot, self.style.table)
         self.write(pieces)
         warn(result.warnings)
 

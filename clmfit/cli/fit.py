@@ -17,8 +17,8 @@ def command(
     model: ModelKeywords,
     tests: InferenceKeywords,
     output: OutputOptions,
-    table: Annotated[str | None, table_option("coefficients", "tests", "covariance", "fitted")] = None,
-    plot: Annotated[str | None, plot_option("the estimates with their intervals")] = None,
+    table: Annotated[str | None, table_option("coefficients", "tests", "covariance", "fitted", "groups")] = None,
+    plot: Annotated[str | None, plot_option("the estimates, or with --table groups each group's effect")] = None,
     reading: FileKeywords,
 ) -> None:
     """Estimates, intervals and tests for one model.

@@ -104,8 +104,11 @@ class CodedTerm:
 def code_terms(
     terms: Sequence[Term], model: Sequence[Term], variables: Mapping[str, Variable]
 ) -> tuple[CodedTerm, ...]:
-    """Leave out a factor's baseline only where the rest of the term is in the `model` to stand for it."""
-    present = {tuple(sorted(term)) for term in model} | {()}
+    """Leave out a factor's baseline only where the rest of the term is in the `model` to stand for it.
+
+    The constant is the empty term.
+    """
+    present = {tuple(sorted(term)) for term in model}
 
     def is_full(name: str, term: Term) -> bool:
         levels = variables[name].levels

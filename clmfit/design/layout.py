@@ -32,11 +32,12 @@ class Layout:
     offset: Variable | None
     linear_columns: Conditioning  # of the nominal columns, followed by the location columns
     scale_columns: Conditioning
+    slopes: tuple[tuple[CodedTerm, ...], ...] = ()  # of each random term
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
         """The variables of the terms, without the offset."""
-        terms = self.location + self.nominal + self.scale
+        terms = sum(self.slopes, self.location + self.nominal + self.scale)
         return {variable.name: variable for term in terms for variable in term.variables}
 
     @property
@@ -68,7 +69,16 @@ class Layout:
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """In the order in which they are shown: thresholds, location, nominal and scale effects."""
-        width, thresholds = 1 + self.n_nominal, self.threshold_names
+        width = 1 + self.n_nominal
+        return (
+            *(Parameter(name, "threshold", None, s * width) for s, name in enumerate(self.threshold_names)),
+            *self.effects,
+        )
+
+    @cached_property
+    def effects(self) -> tuple[Parameter, ...]:
+        """The parameters other than thresholds, of which there may be a million."""
+        width, thresholds = 1 + self.n_nominal, self.threshold_names if self.nominal else []
         used = iter(np.append(self.linear_columns.used, self.scale_columns.used))
         ranks = iter(range(1, len(self.reporting.single)))
 
@@ -80,11 +90,10 @@ class Layout:
             ]
 
         def shared(name: str, kind: str, term: str, rank: int | None, column: str) -> Parameter:
-            return Parameter(name, kind, term, None if rank is None else rank + (len(thresholds) - 1) * width, column)
+            return Parameter(name, kind, term, None if rank is None else rank + (len(self.levels) - 2) * width, column)
 
         nominal, location, scale = columns(self.nominal), columns(self.location), columns(self.scale)
         return (
-            *(Parameter(name, "threshold", None, s * width) for s, name in enumerate(thresholds)),
             *(shared(name, "location", term, rank, name) for name, term, rank in location),
             *(
                 Parameter(f"{name}@{threshold}", "nominal", term, None if rank is None else s * width + rank, name)

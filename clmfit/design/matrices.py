@@ -1,18 +1,19 @@
 """From checked observations to the problem that the estimators solve."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.design.aggregation import aggregate, row_totals, table_as_given
-from clmfit.design.coding import CodedTerm, Values, Variable, code_terms, describe_variable, raw_columns
+from clmfit.design.coding import Values, Variable, code_terms, describe_variable
 from clmfit.design.conditioning import condition
 from clmfit.design.layout import Layout
 from clmfit.errors import InputError
 from clmfit.limits import MAX_MAGNITUDE, MAX_PARAMETERS
+from clmfit.model.columns import Stack
 from clmfit.model.links import LINKS
+from clmfit.model.predictor import Predictor
 from clmfit.model.problem import Problem
 from clmfit.variables.observations import Factor, Observations
 
@@ -44,39 +45,60 @@ def add_constant(observations: Observations, constant: float) -> Observations:
     return replace(observations, counts=table_as_given(observations) + constant, category=None, weights=None)
 
 
-def build_design(observations: Observations, link: str = "logit", structure: str = "flexible") -> Design:
+def build_design(
+    observations: Observations, link: str = "logit", structure: str = "flexible", layout: Layout | None = None
+) -> Design:
+    coding = layout or _code(observations)
+    _check_size(coding, counting_thresholds=True)
+    patterns = aggregate(observations)
+    layout, predictor = _condition(observations, patterns.representatives, coding, shared=layout is not None)
+    problem = Problem(LINKS[link], predictor, tuple(patterns.chunks(predictor)), structure)
+    return Design(observations, layout, problem, patterns.representatives)
+
+
+def lay_out(observations: Observations, rows: Array, layout: Layout | None = None) -> tuple[Layout, Predictor]:
+    """Return the predictor of these rows in this order, for an engine that takes any number of thresholds."""
+    coding = layout or _code(observations)
+    _check_size(coding, counting_thresholds=False)
+    return _condition(observations, rows, coding, shared=layout is not None)
+
+
+def _condition(observations: Observations, rows: Array, layout: Layout, shared: bool) -> tuple[Layout, Predictor]:
+    """Unless the layout is `shared` with other fits, the conditioning is chosen to suit these rows."""
+    values, n_rows = values_of(observations, rows), len(rows)
+    raw = layout.raw_columns(values, n_rows)
+    if not shared:
+        linear, scale = condition(raw[0], n_rows), condition(raw[1], n_rows, shift=False)
+        layout = replace(layout, linear_columns=linear, scale_columns=scale)
+    return layout, layout.predictor(raw, n_rows, None if layout.offset is None else values(layout.offset.name))
+
+
+def _code(observations: Observations) -> Layout:
+    """Return the layout with its terms, but with no conditioning yet."""
     formula, totals = observations.formula, row_totals(observations)
     variables = {
         name: describe_variable(name, observations.predictors[name], totals, name in formula.standardize)
         for name in formula.predictors
     }
-    linear = formula.nominal + formula.location
+    linear = ((), *formula.nominal, *formula.location)
     nominal, location = code_terms(formula.nominal, linear, variables), code_terms(formula.location, linear, variables)
-    scale = code_terms(formula.scale, formula.scale, variables)
-    _check_size(len(observations.levels) - 1, nominal, location + scale)
-
-    patterns = aggregate(observations)
-    rows = patterns.representatives
-    values, n_rows = values_of(observations, rows), len(rows)
-    raw = raw_columns(nominal + location, values, n_rows), raw_columns(scale, values, n_rows)
-    offset, offset_variable = None, None
+    scale = code_terms(formula.scale, ((), *formula.scale), variables)
+    slopes = tuple(code_terms(own.slopes, [()] * own.intercept + [*own.slopes], variables) for own in formula.random)
+    offset = None
     if formula.offset is not None and observations.offset is not None:
-        offset = observations.offset[rows]
-        offset_variable = describe_variable(formula.offset, observations.offset, totals, standardize=False)
-    conditioning = condition(raw[0], n_rows), condition(raw[1], n_rows, shift=False)
-    layout = Layout(observations.levels, nominal, location, scale, offset_variable, *conditioning)
-    predictor = layout.predictor(raw, n_rows, offset)
-    problem = Problem(LINKS[link], predictor, tuple(patterns.chunks(predictor)), structure)
-    return Design(observations, layout, problem, rows)
+        offset = describe_variable(formula.offset, observations.offset, totals, standardize=False)
+    nothing = condition(Stack(), 0)
+    return Layout(observations.levels, nominal, location, scale, offset, nothing, nothing, slopes)
 
 
-def _check_size(n_thresholds: int, nominal: Sequence[CodedTerm], shared: Sequence[CodedTerm]) -> None:
+def _check_size(layout: Layout, counting_thresholds: bool) -> None:
+    n_thresholds, nominal, shared = len(layout.levels) - 1, layout.nominal, layout.location + layout.scale
     sizes = [(term.width * n_thresholds, term.label) for term in nominal] + [
         (term.width, term.label) for term in shared
     ]
-    total = n_thresholds + sum(size for size, _ in sizes)
+    total = n_thresholds * counting_thresholds + sum(size for size, _ in sizes)
     if total > MAX_PARAMETERS:
-        size, label = max(sizes)
+        size, label = max([*sizes, (n_thresholds * counting_thresholds, "thresholds")])
         raise InputError(
             f"The model has {total:,} parameters and the limit is {MAX_PARAMETERS:,}. The largest term, '{label}', "
             f"has {size:,}. Drop terms or merge levels."

@@ -69,7 +69,7 @@ class Comparison(Result):
     def _page(self) -> Page:
         return comparison_page({c.label: c.fit for c in self.candidates}, {c.link for c in self.candidates})
 
-    def figure(self) -> "Figure":
+    def figure(self, table: str | None = None) -> "Figure":
         from clmfit.fitting.forest import comparison_figure
 
         return comparison_figure(self.fits)

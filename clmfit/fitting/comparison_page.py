@@ -3,11 +3,18 @@
 from collections.abc import Collection, Mapping, Sequence
 from itertools import groupby
 
-from clmfit.fitting.fit_page import HYPOTHESES, KINDS, TEST_NAMES, estimate_text, model_facts, ratio_blocks, uncertainty
+from clmfit.fitting.fit_page import (
+    HYPOTHESES,
+    KINDS,
+    TEST_NAMES,
+    estimate_text,
+    head_facts,
+    ratio_blocks,
+)
 from clmfit.fitting.fit_record import FitRecord
 from clmfit.inference.records import Coefficient
 from clmfit.output.numbers import fixed, number, p_value
-from clmfit.output.page import Facts, Page, Table
+from clmfit.output.page import Page, Table
 
 
 def comparison_page(candidates: Mapping[str, FitRecord | None], links: Collection[str]) -> Page:
@@ -31,7 +38,7 @@ def comparison_page(candidates: Mapping[str, FitRecord | None], links: Collectio
             cells = (p_value(own[key].p_value if key in own else None) or "-" for own in by_key)
             rows.append([f"  {key[1]}, {TEST_NAMES.get(key[2], key[2])}", *cells])
     table = Table(["", *candidates], rows, "l" + "r" * len(candidates))
-    facts = Facts([*model_facts(fullest, fullest.link if len(links) == 1 else "link"), uncertainty(fullest)])
+    facts = head_facts(fullest, fullest.link if len(links) == 1 else "link")
     page = Page("Cumulative link models side by side", [facts, table])
     page.blocks.append(f"In brackets: {'standard errors' if fullest.ci == 'wald' else 'intervals'}.")
     if len(links) > 1:

@@ -9,6 +9,7 @@ from clmfit.errors import FitError, InputError, announce
 from clmfit.fitting.fit_page import fit_page
 from clmfit.fitting.fit_record import FitRecord
 from clmfit.fitting.saved import fit_to_dict
+from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import HypothesisTest
 from clmfit.keywords import FileKeywords
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 class Fit(FitRecord, Result):
     """The fields are those of the JSON. `fit["age"]` is the coefficient of that name."""
 
-    tables = ("coefficients", "tests", "covariance", "fitted")
+    tables = ("coefficients", "tests", "covariance", "fitted", "groups")
 
     @property
     def estimates(self) -> pd.Series:
@@ -89,8 +90,12 @@ class Fit(FitRecord, Result):
         if table == "tests":
             return records_frame(self.tests, HypothesisTest)
         if table == "covariance":
-            names = [coefficient.name for coefficient in self.coefficients]
+            names = [coefficient.name for coefficient in self.coefficients[-len(self.covariance) :]]
             return pd.DataFrame(self.covariance, pd.Index(names, name="name"), names)
+        if table == "groups":
+            return self._with_table(table).frame()
+        if self._fitted_counts is None and self.details:
+            raise InputError("This model has no table of fitted counts. Save it, and use clmfit predict on the data.")
         if self._fitted_counts is None:
             cause = "--method el estimates no thresholds" if self.model is None else "A saved model holds no data"
             raise InputError(f"{cause}, so it has no fitted counts. Fit the data with --method rb.")
@@ -99,7 +104,15 @@ class Fit(FitRecord, Result):
     def _page(self) -> Page:
         return fit_page(self)
 
-    def figure(self) -> "Figure":
+    def _with_table(self, table: str) -> Details:
+        for details in self.details:
+            if details.table == table:
+                return details
+        raise InputError(f"--table {table} needs a model with random effects. Add --random, or choose another table.")
+
+    def figure(self, table: str | None = None) -> "Figure":
+        if table == "groups":
+            return self._with_table(table).figure(self.confidence)
         from clmfit.fitting.forest import fit_figure
 
         return fit_figure(self)

@@ -1,6 +1,6 @@
 """The report of `fit`, in parts that those of `check` and `compare` share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import groupby
 
 from clmfit.choices import METHOD_NAMES
@@ -16,9 +16,12 @@ KINDS = {
     "location": "Location effects",
     "nominal": "Nominal effects, one per threshold",
     "scale": "Scale effects, on the log of the latent spread",
+    "random": "Random effects: standard deviations and correlations",
 }
 HYPOTHESES = {
     "term": "No effect",
+    "nonlinear": "A straight line will do",
+    "random": "No variation between groups",
     "parallel": "Equal effects at all thresholds",
     "scale": "Constant scale",
     "hypothesis": "Your hypotheses",
@@ -55,7 +58,7 @@ def _equation(link: str, response: str, layout: Layout) -> str:
     return f"{link} P({response} <= j) = {linear}"
 
 
-def model_facts(fit: FitRecord, link: str) -> Iterator[tuple[str, str]]:
+def _model_facts(fit: FitRecord, link: str) -> Iterator[tuple[str, str]]:
     if fit.model:
         yield "Model", _equation(link, fit.response or "Y", fit.model.layout)
     if any(coefficient.kind in ("location", "nominal") for coefficient in fit.coefficients):
@@ -77,12 +80,21 @@ def model_facts(fit: FitRecord, link: str) -> Iterator[tuple[str, str]]:
     yield "Observations", count(fit.n_observations) + dropped
 
 
-def uncertainty(fit: FitRecord) -> tuple[str, str]:
+def _uncertainty(fit: FitRecord) -> tuple[str, str]:
     source = "robust" if fit.vcov == "robust" else f"from the {fit.vcov} information"
     if fit.n_clusters:
         source = f"robust to {fit.n_clusters:,} clusters of {fit.cluster}"
     errors = "Standard errors" if fit.method == "el" else f"Standard errors {source}"
     return "Uncertainty", f"{errors}; {percent(fit.confidence)} {_INTERVALS[fit.ci]} intervals"
+
+
+def head_facts(fit: FitRecord, link: str, without: Collection[str] = ()) -> Facts:
+    """Return what heads a report: the model, the data, and how the uncertainty was measured."""
+    lines = dict(_model_facts(fit, link))
+    own = {label: text for details in fit.details for label, text in details.facts()}
+    label, text = _uncertainty(fit)
+    lines |= {name: line for name, line in own.items() if name != label} | {label: own.get(label, text)}
+    return Facts([line for line in lines.items() if line[0] not in without])
 
 
 def estimate_text(coefficient: Coefficient, decimals: int = 4) -> str:
@@ -93,6 +105,7 @@ def estimate_text(coefficient: Coefficient, decimals: int = 4) -> str:
 
 def _coefficients(fit: FitRecord) -> Table:
     rows: list[Sequence[str] | str] = []
+    pooled = any(c.missing_information is not None for c in fit.coefficients)
     for kind, group in groupby(fit.coefficients, lambda coefficient: coefficient.kind):
         rows.append(KINDS[kind])
         for c in group:
@@ -101,8 +114,20 @@ def _coefficients(fit: FitRecord) -> Table:
                 for end in (c.ci_lower, c.ci_upper)
             )
             z = number(c.z, 2, 1)
-            rows.append([f"  {c.name}", estimate_text(c), number(c.std_error), z, p_value(c.p_value), *ends])
-    return Table(["", "Estimate", "Std. error", "z", "p", *interval_header(fit.confidence)], rows, "lrrrrrr")
+            rows.append(
+                [
+                    f"  {c.name}",
+                    estimate_text(c),
+                    number(c.std_error),
+                    z,
+                    p_value(c.p_value),
+                    *ends,
+                    *[fixed(c.missing_information, 2)] * pooled,
+                ]
+            )
+    statistic = "t" if any(c.df for c in fit.coefficients) else "z"
+    header = ["", "Estimate", "Std. error", statistic, "p", *interval_header(fit.confidence), *["FMI"] * pooled]
+    return Table(header, rows, "l" + "r" * (len(header) - 1))
 
 
 def ratio_name(link: str) -> str:
@@ -132,31 +157,46 @@ def ratio_blocks(fit: FitRecord) -> Iterator[Table | str]:
             )
 
 
-def test_blocks(tests: Sequence[HypothesisTest], method: str) -> list[Facts | Table | str]:
+def test_blocks(
+    tests: Sequence[HypothesisTest], method: str, headings: Mapping[str, str] = HYPOTHESES
+) -> list[Facts | Table | str]:
     names, notes = TEST_NAMES | {"score": "score" if method == "ml" else "adjusted score"}, Notes()
     rows: list[Sequence[str] | str] = []
     for kind, group in groupby(tests, lambda test: test.kind):
-        rows.append(HYPOTHESES[kind])
+        rows.append(headings[kind])
         previous = None
         for test in group:
             figures = (
                 number(test.statistic, precision=1),
-                "" if test.df is None else str(test.df),
+                _degrees(test),
                 p_value(test.p_value),
             )
             term = "" if test.term == previous else f"  {test.term}"
             rows.append([term, names.get(test.test, test.test), *figures, notes.mark(test.note)])
             previous = test.term
-    return notes.below(Table(["", "Test", "Chi-squared", "df", "p", "Note"], rows, "llrrrl")) if rows else []
+    ratios = {test.denominator_df is not None for test in tests if test.statistic is not None}
+    statistic = "Chi-squared" if True not in ratios else "Statistic" if False in ratios else "F"
+    return notes.below(Table(["", "Test", statistic, "df", "p", "Note"], rows, "llrrrl")) if rows else []
+
+
+def _degrees(test: HypothesisTest) -> str:
+    if test.df is None or test.denominator_df is None:
+        return str(test.df or "")
+    return f"{test.df}, {test.denominator_df:.{0 if test.denominator_df % 1 == 0 or test.denominator_df > 100 else 1}f}"
 
 
 def fit_page(fit: FitRecord) -> Page:
     title = f"Cumulative link model: {METHOD_NAMES[fit.method]} ({fit.method}), {fit.link} link"
-    page = Page(title, [Facts([*model_facts(fit, fit.link), uncertainty(fit)]), _coefficients(fit)])
+    page = Page(title, [head_facts(fit, fit.link), _coefficients(fit)])
     page.blocks.extend([*(ratio_blocks(fit) if fit.exp else ()), *test_blocks(fit.tests, fit.method)])
     if fit.log_likelihood is not None:
         page.blocks.append(
             f"Log-likelihood {fixed(fit.log_likelihood, 2)}, AIC {fixed(fit.aic, 2)}, BIC {fixed(fit.bic, 2)}, "
             f"{plural(fit.n_parameters, 'parameter')}, {plural(fit.iterations, 'iteration')}"
+        )
+    if fit.mcfadden_r2 is not None and any(c.kind != "threshold" for c in fit.coefficients[-1:]):
+        page.blocks.append(
+            f"Pseudo R-squared {fixed(fit.mcfadden_r2, 3)} (McFadden), {fixed(fit.nagelkerke_r2, 3)} (Nagelkerke); "
+            f"null log-likelihood {fixed(fit.null_log_likelihood, 2)}"
         )
     return page

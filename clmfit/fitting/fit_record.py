@@ -1,6 +1,6 @@
 """The figures of one fit, which its page, its plot and its saved form are made from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from math import exp, inf
 
@@ -8,9 +8,10 @@ import pandas as pd
 
 from clmfit.arrays import Array
 from clmfit.errors import Notice
+from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
-from clmfit.output.rows import Row
+from clmfit.output.rows import Row, plain_rows
 from clmfit.quoting import listing
 
 
@@ -35,12 +36,16 @@ class FitRecord:
     ci: str
     confidence: float
     exp: bool
-    coefficients: tuple[Coefficient, ...]
+    coefficients: Sequence[Coefficient]  # a tuple, unless there are very many thresholds
     tests: tuple[HypothesisTest, ...]
     warnings: tuple[Notice, ...]
     covariance: Array  # in the order of `coefficients`; NaN for those that are not finite
     model: FittedModel | None  # None for `el`, which has no thresholds
     _fitted_counts: Callable[[], pd.DataFrame] | None = field(default=None)
+    null_log_likelihood: float | None = None
+    mcfadden_r2: float | None = None
+    nagelkerke_r2: float | None = None
+    details: tuple[Details, ...] = ()  # of random effects, a survey design or imputations
 
     def __getitem__(self, name: str) -> Coefficient:
         for coefficient in self.coefficients:
@@ -51,10 +56,12 @@ class FitRecord:
     def coefficient_rows(self) -> list[Row]:
         """The coefficients with `inf` for infinite estimates, and their exponentials if these were asked for."""
         rows = [
-            vars(c) | {"estimate": {"+inf": inf, "-inf": -inf}.get(c.status, c.estimate)} for c in self.coefficients
+            row | {"estimate": {"+inf": inf, "-inf": -inf}.get(row["status"], row["estimate"])}
+            for row in plain_rows(self.coefficients)
         ]
         for row in rows if self.exp else ():
             for name in ("estimate", "ci_lower", "ci_upper"):
-                value = None if row["kind"] == "threshold" else row[name]
+                value = None if row["kind"] in ("threshold", "random") else row[name]
                 row[f"exp_{name}"] = None if value is None else exp(value) if value < 709 else inf
+            row |= {name: row.pop(name) for name in ("df", "missing_information") if name in row}  # later columns
         return rows

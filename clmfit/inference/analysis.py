@@ -6,6 +6,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.design.aggregation import row_totals
+from clmfit.design.layout import Layout
 from clmfit.design.matrices import Design, add_constant, build_design
 from clmfit.errors import FitError, InputError, Notice
 from clmfit.estimation.estimates import Estimates
@@ -22,7 +23,7 @@ _FEW_CLUSTERS = 30
 
 
 class Analysis:
-    def __init__(self, observations: Observations, settings: Settings) -> None:
+    def __init__(self, observations: Observations, settings: Settings, layout: Layout | None = None) -> None:
         self.settings = settings
         self.n_clusters = None if observations.cluster is None else int(observations.cluster.max()) + 1
         self.vcov = settings.vcov or ("robust" if self.n_clusters else "expected")
@@ -32,7 +33,7 @@ class Analysis:
         self.n_observations = float(len(observations.positions) if totals is None else totals.sum())
         if settings.add_constant:
             observations = add_constant(observations, settings.add_constant)
-        self.design: Design = build_design(observations, settings.link, settings.thresholds)
+        self.design: Design = build_design(observations, settings.link, settings.thresholds, layout)
         self.estimator = Estimator(self.design.problem, self.design.layout.reporting, settings.control)
 
     def _check_clusters(self, name: str | None) -> None:

@@ -15,12 +15,18 @@ from clmfit.quoting import listing
 
 
 def finite_coefficient(
-    name: str, kind: str, term: str | None, estimate: float, std_error: float, ends: tuple[float, float]
+    name: str,
+    kind: str,
+    term: str | None,
+    estimate: float,
+    std_error: float,
+    ends: tuple[float, float],
+    df: float | None = None,
 ) -> Coefficient:
     z = estimate / std_error if std_error > 0 else None
     lower, upper = (None if isnan(end) else end for end in ends)
-    p_value = None if z is None else normal_p_value(z)
-    return Coefficient(name, kind, term, "finite", estimate, std_error, z, p_value, lower, upper)
+    p_value = None if z is None else normal_p_value(z, df)
+    return Coefficient(name, kind, term, "finite", estimate, std_error, z, p_value, lower, upper, df)
 
 
 def coefficients(analysis: Analysis) -> tuple[Coefficient, ...]:

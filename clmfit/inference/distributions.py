@@ -1,15 +1,29 @@
-"""Normal and chi-squared tails. Importing SciPy for these would take longer than a small fit does."""
+"""Tails of the reference distributions. Importing SciPy for the usual ones would take longer than a small fit does."""
 
 from math import erfc, exp, fsum, inf, lgamma, log, sqrt
 from statistics import NormalDist
 
 
-def critical_value(confidence: float) -> float:
-    return -NormalDist().inv_cdf((1 - confidence) / 2)
+def critical_value(confidence: float, df: float | None = None) -> float:
+    """Of the normal distribution, or with `df` of Student's t."""
+    if df is None or df == inf:
+        return -NormalDist().inv_cdf((1 - confidence) / 2)
+    from scipy.special import stdtrit
+
+    return -float(stdtrit(df, (1 - confidence) / 2))
 
 
-def normal_p_value(z: float) -> float:
-    return erfc(abs(z) / sqrt(2))
+def normal_p_value(z: float, df: float | None = None) -> float:
+    """Two-sided. With `df` it is that of Student's t."""
+    return erfc(abs(z) / sqrt(2)) if df is None else f_p_value(z * z, 1, df)
+
+
+def f_p_value(statistic: float, df: int, denominator_df: float) -> float:
+    if denominator_df == inf:
+        return chi_squared_p_value(statistic * df, df)
+    from scipy.special import fdtrc
+
+    return float(fdtrc(df, denominator_df, statistic))
 
 
 def chi_squared_p_value(statistic: float, df: int) -> float:

@@ -1,12 +1,21 @@
 """Inference for `--method el`, which estimates one shift between two groups and no thresholds."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
+from clmfit.arrays import Array
 from clmfit.design.matrices import values_of
-from clmfit.errors import InputError
+from clmfit.errors import InputError, Notice
 from clmfit.estimation.logit_transform import empirical_logit
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.coefficients import finite_coefficient
 from clmfit.inference.distributions import critical_value
+from clmfit.inference.engine import Engine, Statistics
+from clmfit.inference.hypotheses import Hypothesis
 from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.inference.settings import Settings
+from clmfit.variables.observations import Observations
 
 
 def group_distance(analysis: Analysis) -> float:
@@ -18,24 +27,44 @@ def group_distance(analysis: Analysis) -> float:
     return float(second - first)
 
 
-def empirical_coefficient(analysis: Analysis) -> Coefficient:
-    design, distance = analysis.design, group_distance(analysis)
-    (shift,), (variance,) = empirical_logit(design.problem.counts())
-    estimate, std_error = float(shift) / distance, float(variance) ** 0.5 / abs(distance)
-    margin = critical_value(analysis.settings.confidence) * std_error
-    parameter = design.layout.parameters[-1]
-    ends = estimate - margin, estimate + margin
-    return finite_coefficient(parameter.name, parameter.kind, parameter.term, estimate, std_error, ends)
+class EmpiricalEngine(Engine):
+    failure = None
 
+    def __init__(self, observations: Observations, settings: Settings) -> None:
+        self.analysis = analysis = Analysis(observations, settings)
+        self.observations, self.settings, self.layout = analysis.design.observations, settings, analysis.design.layout
+        self.tests = ("wald",) if (chosen := settings.chosen_tests()) is None else chosen
+        distance = group_distance(analysis)
+        (shift,), (variance,) = empirical_logit(analysis.design.problem.counts())
+        estimate, std_error = float(shift) / distance, float(variance) ** 0.5 / abs(distance)
+        margin, parameter = critical_value(settings.confidence) * std_error, self.layout.parameters[-1]
+        ends = estimate - margin, estimate + margin
+        self._shift = finite_coefficient(parameter.name, parameter.kind, parameter.term, estimate, std_error, ends)
 
-def empirical_tests(analysis: Analysis, coefficient: Coefficient) -> tuple[HypothesisTest, ...]:
-    chosen, term = analysis.settings.chosen_tests(), coefficient.term or ""
-    return tuple(
-        HypothesisTest.of("term", term, test, (coefficient.z or 0) ** 2, 1)
-        if test == "wald"
-        else HypothesisTest("term", term, test, df=1, note="The empirical logistic transform has a Wald test only.")
-        for test in (("wald",) if chosen is None else chosen)
-    )
+    def test(self, hypothesis: Hypothesis) -> list[HypothesisTest]:
+        """The one hypothesis that there can be is that of no shift."""
+        note = "The empirical logistic transform has a Wald test only."
+        return [
+            HypothesisTest.of("term", hypothesis.term, test, (self._shift.z or 0) ** 2, 1)
+            if test == "wald"
+            else HypothesisTest("term", hypothesis.term, test, df=1, note=note)
+            for test in self.tests
+        ]
+
+    def coefficients(self) -> Sequence[Coefficient]:
+        return (self._shift,)
+
+    def covariance(self) -> Array:
+        return np.array([[self._shift.std_error]]) ** 2
+
+    def model(self) -> None:
+        return None
+
+    def statistics(self) -> Statistics:
+        return Statistics(self.analysis.n_observations, 1, 0, None, self.analysis.vcov)
+
+    def notices(self) -> list[Notice]:
+        return self.analysis.notices()
 
 
 def _require_two_groups(analysis: Analysis) -> None:

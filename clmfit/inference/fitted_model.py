@@ -1,14 +1,24 @@
 """What a fit keeps in order to predict: no data rows, only the coding and the solver's parameters."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from math import inf
+from typing import ClassVar, Self
 
 import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.design.coding import Values
 from clmfit.design.layout import Layout
+from clmfit.design.saved_layout import layout_from_dict, layout_to_dict
 from clmfit.inference.analysis import Analysis
+from clmfit.inference.records import Coefficient
 from clmfit.model.predictor import Predictor
+from clmfit.output.documents import Damaged, get, get_array, get_triangle, plain_fields, require_valid
+from clmfit.output.rows import Row
+
+_ORIGIN = ("separated", "weights", "counts", "na", "keep_case")
+_SURVEY = ("sampling_weights", "df")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +35,11 @@ class FittedModel:
     counts: tuple[str, ...]
     na: tuple[str, ...] | None
     keep_case: bool
+    _: KW_ONLY
+    sampling_weights: str | None = None
+    df: float | None = None  # intervals use t with these degrees of freedom
+
+    kind: ClassVar[str] = "fixed"  # tells a saved model which class reads it
 
     @classmethod
     def of(cls, analysis: Analysis) -> "FittedModel":
@@ -55,3 +70,54 @@ class FittedModel:
             offset = values(layout.offset.name) if constant else np.ones(n_rows)
         predictor = layout.predictor(raw, n_rows, offset, constant)
         return replace(predictor, n_thresholds=int(self.kept.sum()) - 1), determined
+
+    @property
+    def format_version(self) -> int:
+        """The first version of the saved format that can describe this model."""
+        return 1 if self.kind == FittedModel.kind and self.sampling_weights is None and self.df is None else 2
+
+    def to_dict(self) -> Row:
+        return self._common_to_dict() | {
+            "covariance": [row[: index + 1].tolist() for index, row in enumerate(self.covariance)]
+        }
+
+    def _common_to_dict(self) -> Row:
+        """All but the covariance."""
+        return {
+            **({"kind": self.kind, **plain_fields(self, _SURVEY)} if self.format_version > 1 else {}),
+            **layout_to_dict(self.layout),
+            **plain_fields(self, _ORIGIN),
+            "fitted_levels": self.kept.tolist(),
+            "parameters": self.parameters.tolist(),
+        }
+
+    @classmethod
+    def from_dict(cls, row: Row, levels: tuple[str, ...], link: str) -> Self:
+        common = cls._common_from_dict(row, levels, link)
+        return cls(**common, covariance=get_triangle(row, "covariance", len(common["parameters"])))
+
+    @staticmethod
+    def _common_from_dict(row: Row, levels: tuple[str, ...], link: str) -> Row:
+        layout, names = layout_from_dict(row, levels), _ORIGIN + _SURVEY * ("kind" in row)
+        origin = {field.name: get(row, field.name, field.type) for field in fields(FittedModel) if field.name in names}
+        require_valid(origin.get("df") is None or origin["df"] > 0, "df")
+        kept = get_array(get(row, "fitted_levels", tuple[bool, ...]), "fitted_levels", (len(levels),)).astype(bool)
+        require_valid(kept.sum() > 1 or (kept.any() and origin["separated"]), "fitted_levels")
+        size = layout.n_reported - int((~kept).sum()) * layout.reporting.width
+        parameters = get_array(get(row, "parameters", list), "parameters", (size,))
+        return {"layout": layout, "link": link, "kept": kept, "parameters": parameters, **origin}
+
+    def cross_check(self, coefficients: Sequence[Coefficient]) -> None:
+        """Predictions use the `model` block, so an edit to the coefficients alone must not pass unnoticed."""
+        parameters = self.layout.parameters
+        if [p.name for p in parameters] != [c.name for c in coefficients]:
+            raise Damaged("the names of the coefficients do not match the model's levels and terms")
+        with np.errstate(all="ignore"):
+            reported = self.layout.reporting.for_scale(self.kept)
+            estimates, variances = reported @ self.parameters, ((reported @ self.covariance) * reported).sum(axis=1)
+            for parameter, coefficient in zip(parameters, coefficients, strict=True):
+                if coefficient.estimate is not None and (at := parameter.position) is not None:
+                    std_error = np.sqrt(np.maximum(variances[at], 0))
+                    misses = estimates[at] - coefficient.estimate, std_error - (coefficient.std_error or 0)
+                    if not np.abs(misses).max() <= 1e-6 * (abs(estimates[at]) + std_error) + 1e-300 < inf:
+                        raise Damaged(f"the coefficient '{coefficient.name}' does not match the 'model' block")

@@ -31,7 +31,7 @@ def _unit_rows(layout: Layout, positions: Sequence[int]) -> Array:
 
 
 def _of_terms(layout: Layout, kinds: Sequence[str], terms: Sequence[str]) -> list[Parameter]:
-    return [p for p in layout.parameters if p.kind in kinds and p.term in terms and p.position is not None]
+    return [p for p in layout.effects if p.kind in kinds and p.term in terms and p.position is not None]
 
 
 def _positions(parameters: Sequence[Parameter]) -> list[int]:

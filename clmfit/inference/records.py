@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from clmfit.inference.distributions import chi_squared_p_value
+from clmfit.output.rows import occasional
 
 OVERALL = "(overall)"  # the term of a test of all terms together
 
@@ -12,7 +13,7 @@ class Coefficient:
     """Only a `finite` coefficient has numbers. An unbounded end of its interval is infinite; one not found is None."""
 
     name: str
-    kind: str  # threshold, location, nominal or scale
+    kind: str  # threshold, location, nominal, scale or random
     term: str | None
     status: str  # finite, +inf, -inf, undetermined or aliased
     estimate: float | None = None
@@ -21,19 +22,27 @@ class Coefficient:
     p_value: float | None = None
     ci_lower: float | None = None
     ci_upper: float | None = None
+    df: float | None = occasional()  # of the t distribution to which z is referred
+    missing_information: float | None = occasional()  # its fraction, when imputations are pooled
 
 
 @dataclass(frozen=True)
 class HypothesisTest:
-    """A chi-squared test. One that cannot be computed has no statistic, and a `note` that says why."""
+    """A chi-squared or F test. One that cannot be computed has no statistic, and a `note` that says why."""
 
-    kind: str  # term, parallel, scale, hypothesis or goodness_of_fit
+    kind: str  # term, nonlinear, parallel, scale, random, hypothesis, or one of check's, such as goodness_of_fit
     term: str
     test: str  # wald, score, lr, brant, pearson or deviance
     statistic: float | None = None
     df: int | None = None
     p_value: float | None = None
     note: str | None = None
+    denominator_df: float | None = occasional()  # if set, the statistic is an F ratio
+    # For a hypothesis of one equation: its left side less its right.
+    estimate: float | None = occasional()
+    std_error: float | None = occasional()
+    ci_lower: float | None = occasional()
+    ci_upper: float | None = occasional()
 
     @classmethod
     def of(
@@ -41,20 +50,3 @@ class HypothesisTest:
     ) -> "HypothesisTest":
         statistic = max(float(statistic), 0.0)
         return cls(kind, term, test, statistic, df, chi_squared_p_value(statistic, df), note)
-
-
-@dataclass(frozen=True)
-class Effect:
-    """An average effect on the probability of `level`, or an ordinal superiority, which has no level."""
-
-    name: str
-    variable: str
-    reference: str | None  # the baseline of a contrast
-    kind: str  # slope, contrast or superiority
-    level: str | None
-    estimate: float | None = None
-    std_error: float | None = None
-    p_value: float | None = None
-    ci_lower: float | None = None
-    ci_upper: float | None = None
-    note: str | None = None

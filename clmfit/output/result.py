@@ -36,7 +36,7 @@ class Result(ABC):
     def _page(self) -> Page: ...
 
     @abstractmethod
-    def figure(self) -> "Figure":
+    def figure(self, table: str | None = None) -> "Figure":
         """Return what `plot` saves. The module that draws it is imported only now, since it needs matplotlib."""
 
     def to_frame(self, table: str | None = None) -> pd.DataFrame:
@@ -51,9 +51,9 @@ class Result(ABC):
             page.blocks.append(Facts([("Warning", notice.message) for notice in self.warnings]))
         return page
 
-    def plot(self, path: Path) -> None:
-        """Draw to a PNG, SVG or PDF file. This needs matplotlib."""
-        save_plot(self.figure, path)
+    def plot(self, path: Path, table: str | None = None) -> None:
+        """Draw to a PNG, SVG or PDF file. This needs matplotlib. Some of the `tables` have a picture of their own."""
+        save_plot(lambda: self.figure(table), path)
 
     def __repr__(self) -> str:
         return plain_text(self.page(with_warnings=True))

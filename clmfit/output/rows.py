@@ -1,6 +1,7 @@
 """Records as the rows of JSON and of DataFrames."""
 
 from collections.abc import Iterable
+from dataclasses import field, fields, is_dataclass
 from math import isfinite
 from typing import Any
 
@@ -16,7 +17,25 @@ def strict(row: Row) -> Row:
 
 def strict_rows(records: Iterable[Any]) -> list[Row]:
     """Take dataclass records or dictionaries."""
-    return [strict(record if isinstance(record, dict) else vars(record)) for record in records]
+    return [strict(row) for row in plain_rows(records)]
+
+
+def plain_rows(records: Iterable[Any]) -> list[Row]:
+    """Return the records as dictionaries, without the `occasional` fields that none of them has a value for."""
+    records = list(records)
+    rows = [record if isinstance(record, dict) else vars(record) for record in records]
+    unused = _unused(type(records[0]), rows) if records and is_dataclass(records[0]) else ()
+    return [{name: value for name, value in row.items() if name not in unused} for row in rows] if unused else rows
+
+
+def _unused(kind: Any, rows: list[Row]) -> list[str]:
+    names = [own.name for own in fields(kind) if own.metadata.get("occasional")]
+    return [name for name in names if all(row[name] is None for row in rows)]
+
+
+def occasional() -> Any:
+    """A field of a record that only some models have. Other results get no column of blanks for it."""
+    return field(default=None, metadata={"occasional": True})
 
 
 def whole(number: float) -> float:
@@ -26,7 +45,9 @@ def whole(number: float) -> float:
 
 def records_frame(records: Iterable[Any], kind: type) -> pd.DataFrame:
     """Return dataclass records as a frame whose numbers are floats, even where all are missing."""
-    annotations = kind.__annotations__
-    frame = pd.DataFrame([vars(record) for record in records], columns=list(annotations))
+    rows = [vars(record) for record in records]
+    unused = _unused(kind, rows)
+    annotations = {name: hint for name, hint in kind.__annotations__.items() if name not in unused}
+    frame = pd.DataFrame(rows, columns=list(annotations))
     numeric = {float: float, float | None: float, int | None: "Int64"}
     return frame.astype({name: numeric[hint] for name, hint in annotations.items() if hint in numeric})

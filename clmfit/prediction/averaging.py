@@ -14,10 +14,10 @@ from clmfit.design.coding import Values, Variable
 from clmfit.errors import InputError, Notice
 from clmfit.inference.distributions import critical_value, normal_p_value
 from clmfit.inference.fitted_model import FittedModel
-from clmfit.inference.records import Effect
 from clmfit.model.cells import category_probabilities, differences
 from clmfit.model.links import LINKS
 from clmfit.model.predictor import Jacobian
+from clmfit.prediction.effects_record import Effect
 from clmfit.prediction.forecaster import crossing_categories, logit_interval
 from clmfit.prediction.new_rows import NewRows, RowWarnings
 

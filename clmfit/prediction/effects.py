@@ -11,13 +11,12 @@ from clmfit.errors import InputError, Notice
 from clmfit.flag_values import require_confidence
 from clmfit.formula.names import Header
 from clmfit.inference.fitted_model import FittedModel
-from clmfit.inference.records import Effect
 from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, records_frame, strict_rows, whole
 from clmfit.prediction.averaging import average_effects
 from clmfit.prediction.effects_page import effects_page
-from clmfit.prediction.effects_record import EffectsRecord
+from clmfit.prediction.effects_record import Effect, EffectsRecord
 from clmfit.prediction.new_rows import read_rows
 from clmfit.quoting import quote, quote_all
 from clmfit.reading import ReadOptions, Table, open_source
@@ -42,7 +41,7 @@ class Effects(EffectsRecord, Result):
     def _page(self) -> Page:
         return effects_page(self)
 
-    def figure(self) -> "Figure":
+    def figure(self, table: str | None = None) -> "Figure":
         from clmfit.prediction.effects_plot import effects_figure
 
         return effects_figure(self)

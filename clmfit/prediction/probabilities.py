@@ -83,7 +83,7 @@ class Prediction(PredictionRecord, Result):
     def _page(self) -> Page:
         return prediction_page(self)
 
-    def figure(self) -> "Figure":
+    def figure(self, table: str | None = None) -> "Figure":
         from clmfit.prediction.probability_plot import prediction_figure
 
         return prediction_figure(self)

@@ -53,7 +53,7 @@ class Enumeration(EnumerationRecord, Result):
     def _page(self) -> Page:
         return enumeration_page(self)
 
-    def figure(self) -> "Figure":
+    def figure(self, table: str | None = None) -> "Figure":
         from clmfit.studies.enumeration_plot import enumeration_figure
 
         return enumeration_figure(self)

@@ -50,7 +50,7 @@ class Simulation(SimulationRecord, Result):
     def _page(self) -> Page:
         return simulation_page(self)
 
-    def figure(self) -> "Figure":
+    def figure(self, table: str | None = None) -> "Figure":
         from clmfit.studies.simulation_plot import simulation_figure
 
         return simulation_figure(self)

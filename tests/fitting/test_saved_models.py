@@ -2,7 +2,6 @@
 
 import copy
 import json
-from pathlib import Path
 
 import jsonschema
 import numpy as np
@@ -13,9 +12,13 @@ import clmfit
 from tests.dense import Dense
 from tests.samples import ROOT, WINE, WINE_FLAGS, sample, trial
 
-FILES = sorted(Path(__file__).with_name("saved_models").glob("*.json"))
+FILES = sorted((ROOT / "tests" / "saved_models").glob("v1_*.json"))
 SCHEMA = json.loads((ROOT / "docs" / "model.schema.json").read_text())
 WINES = sample("wine")
+
+
+def test_the_files_of_the_first_release_are_there():
+    assert len(FILES) >= 11
 
 
 def contains(new, old):
@@ -75,7 +78,7 @@ def test_a_timestamp_costs_the_predictions_no_digits(tmp_path):
     "change, words",
     [
         (lambda text: text[:900], ["damaged", "line"]),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), ["version 2", "Upgrade"]),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), ["version 3", "Upgrade"]),
         (lambda text: text.replace('"estimate": 2.39', '"estimate": 2.49'), ["damaged", "temp[warm]"]),
         (lambda text: text.replace('"logit"', '"tobit"'), ["damaged", "link"]),
         (lambda text: "{}", ["format_version"]),

@@ -1,0 +1,114 @@
+"""What `fit`, `check`, `compare` and `batch` need from a model, however it is estimated."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Self
+
+import pandas as pd
+
+from clmfit.arrays import Array
+from clmfit.design.layout import Layout
+from clmfit.errors import FitError, Notice
+from clmfit.inference.fitted_model import FittedModel
+from clmfit.inference.hypotheses import Hypothesis, standard_hypotheses
+from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.inference.settings import Settings
+from clmfit.output.rows import Row
+from clmfit.progress import counted
+from clmfit.variables.observations import Observations
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Statistics:
+    n_observations: float
+    n_parameters: int
+    iterations: int
+    log_likelihood: float | None  # None where likelihoods, and so AIC, do not apply
+    vcov: str
+    n_clusters: int | None = None
+
+
+class Details(ABC):
+    """What one kind of model adds to a fit: a block of its JSON, lines of its report, and perhaps a table."""
+
+    key: ClassVar[str]  # of that block
+    table: ClassVar[str | None] = None
+
+    @abstractmethod
+    def to_dict(self) -> Row: ...
+
+    @classmethod
+    @abstractmethod
+    def from_dict(cls, row: Row) -> Self: ...
+
+    @abstractmethod
+    def facts(self) -> Sequence[tuple[str, str]]:
+        """Return labelled lines for the head of the report. One replaces a usual line that has its label."""
+
+    def frame(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def figure(self, confidence: float) -> "Figure":
+        """Draw the table."""
+        raise NotImplementedError
+
+
+class Engine(ABC):
+    """Making one refuses what it cannot do, and fits nothing yet. `check` makes many that it only asks for a test."""
+
+    observations: Observations
+    settings: Settings
+    layout: Layout
+    tests: tuple[str, ...]  # those chosen, or else those that suit the model
+
+    @property
+    @abstractmethod
+    def failure(self) -> tuple[str, str] | None:
+        """The cause and the remedy, if there is no fit."""
+
+    def require_fit(self) -> None:
+        if self.failure:
+            raise FitError(". ".join(self.failure))
+
+    @abstractmethod
+    def test(self, hypothesis: Hypothesis) -> list[HypothesisTest]:
+        """Return a record for each of `tests`, with a note if it cannot be computed. This needs no fit."""
+
+    def test_all(self, hypotheses: Sequence[Hypothesis]) -> list[HypothesisTest]:
+        return [record for hypothesis in counted("Tests", hypotheses) for record in self.test(hypothesis)]
+
+    def standard_tests(self) -> list[HypothesisTest]:
+        return self.test_all(list(standard_hypotheses(self.layout))) if self.tests else []
+
+    @abstractmethod
+    def coefficients(self) -> Sequence[Coefficient]:
+        """In the order of `layout.parameters`, followed by any of the engine's own."""
+
+    @abstractmethod
+    def covariance(self) -> Array:
+        """Of the coefficients, with NaN for those that are not finite. Very many thresholds are left out."""
+
+    @abstractmethod
+    def model(self) -> FittedModel | None: ...
+
+    @abstractmethod
+    def statistics(self) -> Statistics: ...
+
+    @abstractmethod
+    def notices(self) -> list[Notice]:
+        """Every warning: about the input, the settings and the fit."""
+
+    def details(self) -> tuple[Details, ...]:
+        return ()
+
+    def fitted_counts(self) -> Callable[[], pd.DataFrame] | None:
+        """Return what makes the table `fitted` when it is asked for, if this model has one."""
+        return None
+
+
+# Makes the engine that suits these observations. Fits that must share their coding are given its layout.
+Chooser = Callable[[Observations, Settings, Layout | None], Engine]

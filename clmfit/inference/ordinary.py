@@ -1,0 +1,72 @@
+"""The engine for independent observations, by `ml`, `bc`, `rb` or `median`."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+
+import pandas as pd
+
+from clmfit.arrays import Array
+from clmfit.design.layout import Layout
+from clmfit.errors import Notice
+from clmfit.inference.analysis import Analysis
+from clmfit.inference.coefficients import coefficients, interval_notices, reported_covariance
+from clmfit.inference.engine import Engine, Statistics
+from clmfit.inference.explanations import flatness_notices, notices, peak_notices
+from clmfit.inference.fitted_counts import fitted_counts
+from clmfit.inference.fitted_model import FittedModel
+from clmfit.inference.hypotheses import Hypothesis
+from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.inference.settings import Settings
+from clmfit.inference.testing import run_tests
+from clmfit.model.likelihood import log_likelihood
+from clmfit.variables.observations import Observations
+
+
+class OrdinaryEngine(Engine):
+    def __init__(self, observations: Observations, settings: Settings, layout: Layout | None = None) -> None:
+        self.analysis = analysis = Analysis(observations, settings, layout)
+        self.observations, self.settings = analysis.design.observations, settings
+        self.layout, self.tests = analysis.design.layout, analysis.tests
+
+    @property
+    def failure(self) -> tuple[str, str] | None:
+        return self.analysis.failure
+
+    def test(self, hypothesis: Hypothesis) -> list[HypothesisTest]:
+        return run_tests(self.analysis, hypothesis)
+
+    @cached_property
+    def _coefficients(self) -> tuple[Coefficient, ...]:
+        return coefficients(self.analysis)
+
+    def coefficients(self) -> Sequence[Coefficient]:
+        return self._coefficients
+
+    def covariance(self) -> Array:
+        return reported_covariance(self.analysis)
+
+    def model(self) -> FittedModel:
+        return FittedModel.of(self.analysis)
+
+    def statistics(self) -> Statistics:
+        analysis, estimates = self.analysis, self.analysis.estimates
+        value = float(log_likelihood(estimates.problem, estimates.parameters)[0]) if estimates.problem else 0.0
+        steps = int(estimates.iterations[0])
+        return Statistics(
+            analysis.n_observations, analysis.n_parameters, steps, value, analysis.vcov, analysis.n_clusters
+        )
+
+    def notices(self) -> list[Notice]:
+        analysis = self.analysis
+        design, estimates = analysis.design, analysis.estimates
+        found = [
+            *analysis.notices(),
+            *notices(design, estimates),
+            *interval_notices(self._coefficients, self.settings.ci),
+        ]
+        if self.settings.method in ("ml", "bc"):
+            found += [*flatness_notices(design, estimates), *peak_notices(analysis.estimator.fit("ml")[0])]
+        return found
+
+    def fitted_counts(self) -> Callable[[], pd.DataFrame]:
+        return partial(fitted_counts, self.analysis)
