@@ -1,36 +1,31 @@
 """One fitted model."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from clmfit.errors import FitError, InputError, announce
+from clmfit.errors import FitError, InputError
 from clmfit.fitting.fit_page import fit_page
 from clmfit.fitting.fit_record import FitRecord
 from clmfit.fitting.saved import fit_to_dict
 from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import HypothesisTest
-from clmfit.keywords import FileKeywords
 from clmfit.output.data import json_text
 from clmfit.output.files import Path, write_atomically
 from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, records_frame
-from clmfit.prediction.effects import Effects, effects_in
-from clmfit.prediction.new_rows import At
-from clmfit.prediction.probabilities import Prediction, Predictions
+from clmfit.prediction.uses import ModelUses
 from clmfit.quoting import listing
-from clmfit.reading import ReadOptions
-from clmfit.reading.opening import Data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(FitRecord, Result):
+class Fit(FitRecord, ModelUses, Result):
     """The fields are those of the JSON. `fit["age"]` is the coefficient of that name."""
 
     tables = ("coefficients", "tests", "covariance", "fitted", "groups")
@@ -39,30 +34,6 @@ class Fit(FitRecord, Result):
     def estimates(self) -> pd.Series:
         """The estimates by name: infinite where they are, and NaN if undetermined or aliased."""
         return self.to_frame().set_index("name")["estimate"]
-
-    def predict(
-        self,
-        data: Data | None = None,
-        *,
-        at: At | None = None,
-        cumulative: bool = False,
-        confidence: float | None = None,
-        **file: Unpack[FileKeywords],
-    ) -> Prediction:
-        """Return probabilities for the rows of `data`, for the values in `at`, or for the grid of the factors."""
-        level = self.confidence if confidence is None else confidence
-        prediction = Predictions(self.usable_model(), data, at, cumulative, level, ReadOptions(**file)).gathered()
-        announce(prediction.warnings)
-        return prediction
-
-    def effects(
-        self, data: Data, *, weights: str | None = None, confidence: float | None = None, **file: Unpack[FileKeywords]
-    ) -> Effects:
-        """Return effects on the probabilities, averaged over the rows of `data`, weighted as in the fit."""
-        level = self.confidence if confidence is None else confidence
-        effects = effects_in(self.usable_model(), data, weights, level, ReadOptions(**file))
-        announce(effects.warnings)
-        return effects
 
     def usable_model(self) -> FittedModel:
         """Return the model if it can predict."""
