@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from clmfit.quoting import shell_word
+
 
 class ClmfitError(Exception):
     """An error that the user can act on. The command line prints it without a traceback."""
@@ -13,6 +15,17 @@ class ClmfitError(Exception):
 
 class InputError(ClmfitError, ValueError):
     """The command or the input is wrong."""
+
+
+class MisplacedError(InputError):
+    """A flag was given something that belongs elsewhere. The command line goes on to show the whole command."""
+
+    def __init__(self, cause: str, flag: str, replacement: list[str]) -> None:
+        super().__init__(cause, flag, replacement)
+        self.cause, self.flag, self.replacement = cause, flag, replacement
+
+    def __str__(self) -> str:
+        return f"{self.cause} Type: {' '.join(map(shell_word, self.replacement))}"
 
 
 class FitError(ClmfitError, RuntimeError):

@@ -135,7 +135,10 @@ class Header:
         if re.search(r"[+~]", name) and any(self.has(part) for part in re.split(r"[+~]", name)):
             remedy = "Separate the names with commas, as in a,b,a:b."
         elif re.search(r"\w\(.+\)|\^\d", name) and any(self.has(part) for part in re.findall(r"[\w.]+", name)):
-            remedy = "Functions of columns are not evaluated: add the column to the file, or see --factors."
+            remedy = (
+                "Terms may use log, log2, log10, sqrt, x^2, poly, spline and factor. "
+                "Other functions are not evaluated: add the column to the file."
+            )
         elif len(self.names) == 1:
             remedy = f"The only column is {quote(self.names[0])}; if there should be more, give --delimiter."
         elif close:

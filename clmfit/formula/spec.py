@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from clmfit.keywords import Words
 
@@ -56,6 +57,18 @@ class Transform:
         if self.function == "power":
             return f"{self.column}^{self.degree:g}"
         return f"{self.function}({self.column}{f',{self.degree:g}' if self.is_curve else ''})"
+
+    @property
+    def domain(self) -> str | None:
+        """Which values it is defined for: "positive", "non-negative", "non-zero", or None for all."""
+        if self.function.startswith("log") or (self.degree < 0 and self.degree % 1):
+            return "positive"
+        return "non-negative" if self.function == "sqrt" or self.degree % 1 else "non-zero" if self.degree < 0 else None
+
+    def undefined_at(self, x: Any) -> Any:
+        """Flag the values of an array that are outside the domain."""
+        domain = self.domain
+        return ((x < 0) & (domain in ("positive", "non-negative"))) | ((x == 0) & (domain in ("positive", "non-zero")))
 
     @property
     def is_curve(self) -> bool:

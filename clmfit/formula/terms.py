@@ -4,20 +4,19 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import combinations, product
-from math import prod
+from dataclasses import replace
 
 from clmfit import limits
 from clmfit.errors import InputError
+from clmfit.formula.functions import Vocabulary
+from clmfit.formula.grammar import Parsed, parse_formula, parse_random
 from clmfit.formula.names import Header, listed_columns, strings
-from clmfit.formula.spec import Formula, ModelSpec, Term
+from clmfit.formula.spec import Formula, ModelSpec
+from clmfit.formula.term_lists import parse_terms, refuse_formula
 from clmfit.keywords import Words
-from clmfit.quoting import quote
+from clmfit.quoting import quote, shell_word
 from clmfit.reading.frames import spell
 from clmfit.reading.header import tidy
-
-# What `*` crosses: sides, each a product (`:`) of slots, each one column or a run of them.
-Crossing = list[list[tuple[str, ...]]]
 
 
 def resolve(spec: ModelSpec, header: Sequence[str], candidates: Sequence[str] = ()) -> Formula:
@@ -32,18 +31,19 @@ def resolve(spec: ModelSpec, header: Sequence[str], candidates: Sequence[str] = 
 
     if spec.missing not in ("drop", "error"):
         raise InputError(f"--missing {quote(spec.missing)} is not known. Give drop or error.")
-    nominal = parse_terms(spec.nominal, columns, "--nominal")
+    vocabulary = Vocabulary(columns)
+    nominal, scale = parse_terms(spec.nominal, vocabulary, "--nominal"), parse_terms(spec.scale, vocabulary, "--scale")
     by_threshold = {frozenset(term) for term in nominal}
-    location = parse_terms(spec.covariates, columns, "--covariates")
+    model = _model_part(spec, vocabulary, candidates)
     formula = Formula(
-        response=one(_joined(spec.response), "--response"),
-        counts=tuple(listed_columns(spec.counts, columns, "--counts")),
+        response=model.response,
+        counts=model.counts,
         weights=one(spec.weights, "--weights"),
         levels=_levels(spec.levels),
-        location=tuple(term for term in location if frozenset(term) not in by_threshold),
+        location=tuple(term for term in model.terms if frozenset(term) not in by_threshold),
         nominal=nominal,
-        scale=parse_terms(spec.scale, columns, "--scale"),
-        offset=one(spec.offset, "--offset"),
+        scale=scale,
+        offset=model.offset,
         factors=tuple(dict.fromkeys(listed_columns(spec.factors, columns, "--factors"))),
         reference=_references(spec.reference, columns),
         standardize=tuple(dict.fromkeys(listed_columns(spec.standardize, columns, "--standardize"))),
@@ -51,15 +51,79 @@ def resolve(spec: ModelSpec, header: Sequence[str], candidates: Sequence[str] = 
         na=missing_markers(spec.na),
         keep_case=spec.keep_case,
         missing=spec.missing,
+        transforms=vocabulary.transforms,
+        random=tuple(dict.fromkeys(model.random)),
         merge=tuple(strings(spec.merge)),
         numeric=tuple(dict.fromkeys(listed_columns(spec.numeric, columns, "--numeric"))),
         sampling_weights=one(spec.sampling_weights, "--sampling-weights"),
         strata=one(spec.strata, "--strata"),
         imputation=one(spec.imputation, "--imputation"),
     )
+    formula = _with_functions(formula, vocabulary)
     _check_response(formula)
     _check_treatments(formula, {*formula.predictors, *candidates})
     return formula
+
+
+def _model_part(spec: ModelSpec, vocabulary: Vocabulary, candidates: Sequence[str]) -> Parsed:
+    """Read --formula, and the flags that it can stand for. --covariates and --random add to it."""
+    header, texts = vocabulary.header, strings(spec.formula)
+    if len(texts) > 1:
+        raise InputError("Only compare takes --formula more than once. Give one, or use clmfit compare.")
+    if (response := _joined(spec.response)) is not None:
+        refuse_formula(response, header, "--response")
+    flags = Parsed(
+        None if response is None else header.column(response, "--response"),
+        tuple(listed_columns(spec.counts, header, "--counts")),
+        parse_terms(spec.covariates, vocabulary, "--covariates"),
+        None if spec.offset is None else header.column(str(spec.offset), "--offset"),
+        [term for text in strings(spec.random) for term in parse_random(text, vocabulary)],
+    )
+    if not texts:
+        return flags
+    others = (spec.weights, spec.cluster, spec.sampling_weights, spec.strata, spec.imputation)
+    taken = [header.column(str(name), "") for name in others if name is not None and header.has(str(name))]
+    groupings = [name for term in flags.random for name in term.group]
+    parsed = parse_formula(
+        texts[0], vocabulary, {*taken, *candidates, flags.response, *flags.counts, flags.offset, *groupings}
+    )
+    twice = {
+        "--response": flags.response and (parsed.counts or parsed.response not in (None, flags.response)),
+        "--counts": flags.counts and (parsed.response or parsed.counts),
+        "--offset": flags.offset and parsed.offset,
+    }
+    if flag := next((flag for flag, given in twice.items() if given), None):
+        raise InputError(f"--formula stands for {flag}, so they cannot both be given. Put it all in the formula.")
+    response, offset = parsed.response or flags.response, parsed.offset or flags.offset
+    present = set(map(frozenset, parsed.terms))
+    terms = sorted((*parsed.terms, *(term for term in flags.terms if frozenset(term) not in present)), key=len)
+    return Parsed(response, parsed.counts or flags.counts, tuple(terms), offset, parsed.random + flags.random)
+
+
+def _with_functions(formula: Formula, vocabulary: Vocabulary) -> Formula:
+    """Keep the functions that are still in a term, and refuse a column that would have to be two things at once."""
+    used = {name for term in formula.terms for name in term}
+    transforms = {label: transform for label, transform in formula.transforms.items() if label in used}
+    factors = tuple(dict.fromkeys((*formula.factors, *(name for name in vocabulary.factors if name in used))))
+    for label, transform in transforms.items():
+        if transform.column in factors or transform.column in formula.reference:
+            raise InputError(
+                f"{quote(transform.column)} is treated as categorical, but {quote(label)} needs its numbers. "
+                "Choose one, or add a copy of the column to the file."
+            )
+        if transform.column in formula.standardize and transform.domain is not None:
+            raise InputError(
+                f"--standardize would make half of {quote(transform.column)} negative, where {quote(label)} has no "
+                "value. Remove it from --standardize."
+            )
+    slopes = {name for term in formula.random for slope in term.slopes for name in slope}
+    for name in slopes.intersection(name for term in formula.location + formula.nominal for name in term):
+        if name not in formula.factors and vocabulary.factors.count(name) == 1:
+            raise InputError(
+                f"factor({name}) makes {quote(name)} categorical in every term, its random slope included. If you mean "
+                f"that, give --factors {shell_word(name)}; if not, add a copy of the column to the file."
+            )
+    return replace(formula, transforms=transforms, factors=factors)
 
 
 def _joined(response: Words | None) -> str | None:
@@ -71,48 +135,6 @@ def _joined(response: Words | None) -> str | None:
         if response is None
         else str(response)
     )
-
-
-def parse_terms(words: Words, header: Header, flag: str) -> tuple[Term, ...]:
-    """Expand lists of `a`, `a:b`, `a*b` and runs. Main effects come first; `b:a` repeats `a:b`."""
-    terms: dict[frozenset[str], Term] = {}
-    for text in strings(words):
-        crossing: Crossing = [[]]
-        for names, separator in header.scan(text, ",:*", flag):
-            ends_term = separator in ("", ",")
-            if names:
-                crossing[-1].append(names)
-            elif crossing != [[]] or not ends_term:
-                raise InputError(f"{flag} {quote(text)}: ':' and '*' need a column on each side, as in a:b or a*b.")
-            if separator == "*":
-                crossing.append([])
-            elif ends_term and names:
-                for term in _expand(crossing, flag):
-                    terms.setdefault(frozenset(term), term)
-                _check_size(len(terms), flag)
-                crossing = [[]]
-    return tuple(sorted(terms.values(), key=len))
-
-
-def _expand(crossing: Crossing, flag: str) -> Iterable[Term]:
-    _check_size(prod(1 + prod(map(len, side)) for side in crossing) - 1, flag)
-    for size in range(1, len(crossing) + 1):
-        for sides in combinations(crossing, size):
-            for term in product(*(slot for side in sides for slot in side)):
-                if len(set(term)) < len(term):
-                    raise InputError(
-                        f"{flag}: {quote(Counter(term).most_common(1)[0][0])} is multiplied by itself. "
-                        "For a square, add a column that holds it to the file."
-                    )
-                yield term
-
-
-def _check_size(count: int, flag: str) -> None:
-    if count > limits.MAX_PARAMETERS:
-        raise InputError(
-            f"{flag} expands to more than {limits.MAX_PARAMETERS:,} terms, the limit on parameters. "
-            "Name only the interactions that you need, as a:b."
-        )
 
 
 def _split_labels(text: str, flag: str) -> list[str]:
@@ -204,9 +226,13 @@ def _check_response(formula: Formula) -> None:
             raise InputError(f"--counts names more than {limits.MAX_RESPONSE_LEVELS:,} columns. Merge some of them.")
     outcomes = {formula.response, *formula.counts} - {None}
     others: dict[str, Iterable[str | None]] = {
-        "--covariates": (name for term in formula.location for name in term),
-        "--nominal": (name for term in formula.nominal for name in term),
-        "--scale": (name for term in formula.scale for name in term),
+        "--covariates": (formula.source(name) for term in formula.location for name in term),
+        "--nominal": (formula.source(name) for term in formula.nominal for name in term),
+        "--scale": (formula.source(name) for term in formula.scale for name in term),
+        "--random": (*formula.predictors, *formula.groupings),
+        "--sampling-weights": [formula.sampling_weights],
+        "--strata": [formula.strata],
+        "--imputation": [formula.imputation],
         "--weights": [formula.weights],
         "--offset": [formula.offset],
         "--cluster": [formula.cluster],
@@ -219,8 +245,8 @@ def _check_response(formula: Formula) -> None:
 
 def _check_treatments(formula: Formula, predictors: set[str]) -> None:
     treatments = {
-        # The response and the cluster are categorical anyway, so saying so does no harm.
-        "--factors": [name for name in formula.factors if name not in (formula.response, formula.cluster)],
+        # The response and the groupings are categorical anyway, so saying so does no harm.
+        "--factors": [name for name in formula.factors if name not in (formula.response, *formula.identifiers)],
         "--reference": list(formula.reference),
         "--standardize": list(formula.standardize),
     }

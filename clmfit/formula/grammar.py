@@ -1,0 +1,311 @@
+"""Parses R's model formulas, such as "y ~ a * b + spline(x, 4) + (1 | id)". The text is never evaluated.
+
+From the loosest binding to the tightest, the operators are `~`, `|`, `+ -`, `* /`, `:` and `^`.
+"""
+
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+
+from clmfit import limits
+from clmfit.errors import InputError
+from clmfit.formula.functions import FUNCTIONS, KNOWN, Vocabulary
+from clmfit.formula.spec import RandomTerm, Term
+from clmfit.quoting import quote
+
+_WORD = re.compile(r"[^-+*/:^~|(),`]+")
+_NUMBER = re.compile(r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)")
+_CONTEXT = 30  # characters shown on each side of an error
+_MOST_PRODUCTS = 20 * limits.MAX_PARAMETERS  # formed in one formula; most would be repeats or be removed again
+
+
+@dataclass
+class Parsed:
+    response: str | None = None
+    counts: tuple[str, ...] = ()
+    terms: tuple[Term, ...] = ()
+    offset: str | None = None
+    random: list[RandomTerm] = field(default_factory=list)
+
+
+@dataclass
+class _Sum:
+    """Terms in the order given. `b:a` repeats `a:b`."""
+
+    terms: dict[frozenset[str], Term] = field(default_factory=dict)
+    intercept: bool | None = None  # as a 1 or a 0 has set it
+    apart: bool = False  # it holds an offset or a random term, which can only be added
+
+    @classmethod
+    def of(cls, terms: Iterable[Term]) -> "_Sum":
+        return cls().add(terms)
+
+    def add(self, terms: Iterable[Term]) -> "_Sum":
+        for term in terms:
+            self.terms.setdefault(frozenset(term), term)
+        return self
+
+    def in_order(self) -> tuple[Term, ...]:
+        return tuple(sorted(self.terms.values(), key=len))
+
+
+def parse_formula(text: str, vocabulary: Vocabulary, taken: Collection[str | None] = ()) -> Parsed:
+    """`.` stands for the columns that are not `taken` by another flag, nor the response, the offset or a grouping."""
+    first = _Parser(text, vocabulary, "--formula")
+    parsed = first.formula()
+    if not first.has_dot:
+        return parsed
+    others = {
+        *taken,
+        parsed.response,
+        *parsed.counts,
+        parsed.offset,
+        *(n for term in parsed.random for n in term.group),
+    }
+    return _Parser(
+        text, vocabulary, "--formula", [n for n in vocabulary.header.names if n and n not in others]
+    ).formula()
+
+
+def parse_random(text: str, vocabulary: Vocabulary) -> list[RandomTerm]:
+    """Read a list of what a formula has in brackets. A grouping alone stands for its intercepts."""
+    if vocabulary.header.has(text):
+        return [RandomTerm((vocabulary.header.column(text, "--random"),))]
+    return _Parser(text, vocabulary, "--random").random_list()
+
+
+class _Parser:
+    def __init__(self, text: str, vocabulary: Vocabulary, flag: str, rest: list[str] | None = None) -> None:
+        self.text, self.vocabulary, self.flag, self.rest = text, vocabulary, flag, rest
+        self.at, self.depth, self.products, self.has_dot, self.parsed = 0, 0, 0, False, Parsed()
+
+    def formula(self) -> Parsed:
+        if "~" not in self.text:
+            raise self._error("it has no '~'", "Write the response, then '~', then the terms, as in \"y ~ a + b\".")
+        if not self._take("~"):
+            self._left_side()
+            self._expect("~", "The left side is one column, or cbind(a, b, c) for counts.")
+        start, right = self.at, self._sum()
+        self._end()
+        if right.intercept is False:
+            raise self._error("the thresholds are the intercepts, and cannot go", "Leave out the 0 or -1.", start)
+        self.parsed.terms = right.in_order()
+        return self.parsed
+
+    def random_list(self) -> list[RandomTerm]:
+        while self._peek():
+            start, left = self.at, self._sum()
+            if self._peek() == "|":
+                self._random_term(left)
+            else:
+                self.parsed.random += [
+                    RandomTerm(group) for group in self._groups(left, start, may_be_empty=left.apart)
+                ]
+            if not self._take(","):
+                self._end()
+        return self.parsed.random
+
+    def _left_side(self) -> None:
+        start, header = self.at, self.vocabulary.header
+        name = self._name()
+        if self._peek() != "(":
+            self.parsed.response = header.column(name, self._place(start))
+        elif name == "cbind":
+            self._take("(")
+            while not self.parsed.counts or self._take(","):
+                self.parsed.counts += self._columns(self.at, self._name())
+            self._expect(")", "Write cbind(a, b, c), with the lowest category first.")
+        elif name in ("factor", "ordered", "as.factor", "as.ordered"):
+            self.parsed.response = self.vocabulary.column(self._argument(), self._place(start))
+        else:
+            raise self._error("only the order of the response matters", "Name its column, with no function.", start)
+
+    def _sum(self) -> _Sum:
+        total = _Sum()
+        sign: str | None = self._take("+", "-") or "+"
+        while sign:
+            start, part = self.at, self._product()
+            if part.intercept is not None:
+                total.intercept = part.intercept == (sign == "+")
+            if sign == "+":
+                total.add(part.terms.values()).apart |= part.apart
+            elif part.apart:
+                raise self._error("an offset or a random term cannot be subtracted", "Leave it out.", start)
+            else:
+                for key in part.terms:
+                    total.terms.pop(key, None)
+            self._limit(len(total.terms))
+            sign = self._take("+", "-")
+        return total
+
+    def _product(self) -> _Sum:
+        left = self._interaction()
+        while operator := self._take("*", "/"):
+            right = self._interaction()
+            if operator == "*":
+                both = self._cross(left, right)
+                left.add(right.terms.values()).add(both.terms.values())
+            else:
+                whole = _Sum.of([tuple(dict.fromkeys(name for term in left.terms.values() for name in term))])
+                whole.apart, whole.intercept = left.apart, left.intercept
+                left.add(self._cross(whole, right).terms.values())
+            self._limit(len(left.terms))
+        return left
+
+    def _interaction(self) -> _Sum:
+        left = self._power()
+        while self._take(":"):
+            left = self._cross(left, self._power())
+        return left
+
+    def _power(self) -> _Sum:
+        """After one column it is a power of its values, and after several it is their interactions up to that order."""
+        start, dots = self.at, self._peek() == "."
+        base = self._atom()
+        if not self._take("^"):
+            return base
+        self._peek()
+        if not (number := _NUMBER.match(self.text, self.at)):
+            raise self._error("a number is missing", "Write x^2 for a square, or (a + b)^2 for interactions.")
+        self.at, exponent = number.end(), float(number[0])
+        names = [name for term in base.terms.values() for name in term]
+        if len(names) == 1 and not dots and not base.apart:
+            if names[0] in self.vocabulary.transforms or "(" in self.text[start : number.start()].lstrip(" ("):
+                raise self._error("functions cannot be nested", "Add the inner one to the file as a column.", start)
+            return _Sum.of([(self.vocabulary.power(names[0], exponent, self.flag),)])
+        if exponent < 1 or not exponent.is_integer():
+            raise self._error("the order of interactions must be 1 or more, and whole", "Write (a + b)^2.", start)
+        result = _Sum.of(base.terms.values())
+        for _ in range(min(int(exponent), max(len(base.terms), 2)) - 1):
+            result.add(self._cross(result, base).terms.values())
+            self._limit(len(result.terms))
+        return result
+
+    def _atom(self) -> _Sum:
+        if self._take("("):
+            return self._bracket()
+        start, quoted = self.at, self._peek() == "`"
+        name = self._name()
+        if not quoted and self._peek() == "(":
+            return self._call(name, start)
+        if not quoted and name in ("0", "1"):
+            return _Sum(intercept=name == "1")
+        if not quoted and name == ".":
+            self.has_dot = True
+            if self.flag != "--formula":
+                raise self._error("'.' has no meaning here", "Name the columns.", start)
+            self._limit(len(self.rest or ()))
+            return _Sum.of((self.vocabulary.header.column(column, self.flag),) for column in self.rest or ())
+        return _Sum.of((column,) for column in self._columns(start, name))
+
+    def _bracket(self) -> _Sum:
+        self.depth += 1
+        if self.depth > limits.MAX_FORMULA_DEPTH:
+            raise self._error(f"brackets are nested more than {limits.MAX_FORMULA_DEPTH} deep", "Remove some.")
+        inner = self._sum()
+        if self._peek() == "|":
+            inner = self._random_term(inner)
+        self._expect(")", "Close the bracket.")
+        self.depth -= 1
+        return inner
+
+    def _random_term(self, effects: _Sum) -> _Sum:
+        if effects.apart or (effects.intercept is False and not effects.terms):
+            raise self._error("the left of a bar needs 1 or a column", "Write (1 | group) or (x | group).")
+        correlated, start = self._take("||", "|") == "|", self.at
+        for group in self._groups(self._product(), start):
+            self.parsed.random.append(RandomTerm(group, effects.in_order(), effects.intercept is not False, correlated))
+        return _Sum(apart=True)
+
+    def _groups(self, groups: _Sum, start: int, may_be_empty: bool = False) -> tuple[Term, ...]:
+        functions = any(name in self.vocabulary.transforms for term in groups.terms.values() for name in term)
+        if functions or groups.intercept is not None or not (may_be_empty or (groups.terms and not groups.apart)):
+            raise self._error("a grouping is made of columns", "Write judge, clinic/patient or visit|subject.", start)
+        return groups.in_order()
+
+    def _call(self, name: str, start: int) -> _Sum:
+        argument = self._argument()
+        if name == "offset" and self.flag == "--formula":
+            if self.parsed.offset is not None:
+                raise self._error("there is a second offset", "Add their sum to the file as a column.", start)
+            self.parsed.offset = self.vocabulary.column(argument, self._place(start))
+            return _Sum(apart=True)
+        if name not in FUNCTIONS:
+            remedy = f"The functions are {KNOWN}. A name with brackets needs back-quotes: `dose (mg)`."
+            raise self._error(f"{quote(name)} is not a function", remedy, start)
+        return _Sum.of([(self.vocabulary.function(f"{name}({argument})", self._place(start)),)])
+
+    def _argument(self) -> str:
+        """Return the text between the bracket that comes next and its partner."""
+        opening, depth = self.text.index("(", self.at), 0
+        for found in re.finditer("`[^`]*`|[()]", self.text[opening:]):
+            depth += {"(": 1, ")": -1}.get(found[0], 0)
+            if not depth:
+                self.at = opening + found.end()
+                return self.text[opening + 1 : self.at - 1]
+        raise self._error("a bracket is not closed", "Close it.", opening)
+
+    def _cross(self, left: _Sum, right: _Sum) -> _Sum:
+        if any(side.apart or side.intercept is not None for side in (left, right)):
+            raise self._error("a number, an offset or a random term cannot interact", "Add it with '+'.")
+        self.products += len(left.terms) * len(right.terms)
+        if self.products > _MOST_PRODUCTS:
+            self._limit(self.products)
+        crossed = _Sum.of(tuple(dict.fromkeys(a + b)) for a in left.terms.values() for b in right.terms.values())
+        self._limit(len(crossed.terms))
+        return crossed
+
+    def _limit(self, count: int) -> None:
+        if count > limits.MAX_PARAMETERS:
+            problem = f"it expands to more than {limits.MAX_PARAMETERS:,} terms, the limit on parameters"
+            raise self._error(problem, "Name only the interactions that you need, as a:b.")
+
+    def _name(self) -> str:
+        if self._peek() == "`":
+            start, self.at = self.at, self.text.find("`", self.at + 1) + 1
+            if not self.at:
+                raise self._error("a back-quote is not closed", "Close it.", start)
+            return self.text[start + 1 : self.at - 1]
+        if not (word := _WORD.match(self.text, self.at)):
+            raise self._error("a column is missing", "Each operator needs a term on both sides.")
+        self.at = word.end()
+        return word[0].strip()
+
+    def _columns(self, start: int, name: str) -> tuple[str, ...]:
+        """Return one column, or the run `a..c`."""
+        header = self.vocabulary.header
+        if not header.has(name) and len(words := name.split()) > 1 and all(map(header.has, words)):
+            raise self._error("an operator is missing", f"Write {' + '.join(words)}.", start)
+        if header.has(name) or ".." not in name:
+            return (header.column(name, self._place(start)),)
+        return tuple(column for names, _ in header.scan(name, ",", self._place(start)) for column in names)
+
+    def _peek(self) -> str:
+        while self.text[self.at : self.at + 1].isspace():
+            self.at += 1
+        return self.text[self.at : self.at + 1]
+
+    def _take(self, *symbols: str) -> str | None:
+        self._peek()
+        symbol = next((symbol for symbol in symbols if self.text.startswith(symbol, self.at)), None)
+        self.at += len(symbol or "")
+        return symbol
+
+    def _expect(self, symbol: str, remedy: str) -> None:
+        if not self._take(symbol):
+            raise self._error(f"'{symbol}' is expected", remedy)
+
+    def _end(self) -> None:
+        remedies = {"|": "A random term needs brackets, as in (1 | group).", ",": "Join the terms with '+'."}
+        if stray := self._peek():
+            raise self._error(f"{quote(stray)} is not expected", remedies.get(stray, "Remove it, or add an operator."))
+
+    def _place(self, at: int) -> str:
+        while self.text[at : at + 1].isspace():
+            at += 1
+        before = "..." * (at > _CONTEXT) + self.text[max(at - _CONTEXT, 0) : at]
+        after = self.text[at : at + _CONTEXT] + "..." * (len(self.text) > at + _CONTEXT)
+        return f'{self.flag}, at character {at + 1} ("{before}>>>{after}")'
+
+    def _error(self, problem: str, remedy: str, at: int | None = None) -> InputError:
+        return InputError(f"{self._place(self.at if at is None else at)}: {problem}. {remedy}")
