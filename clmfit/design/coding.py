@@ -1,19 +1,22 @@
 """How variables become named design columns. A saved model carries its coding, to apply it to new rows."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import accumulate, groupby, product
 from math import prod
+from operator import mul
 
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.design.bases import Basis
 from clmfit.formula.spec import Term
 from clmfit.model.columns import Coded, Dense, Stack
 from clmfit.model.sweep import side_by_side
 from clmfit.variables.observations import Factor
 
-# A term with more columns than this is stored as one code per row.
+# A term whose factors have more columns than this is stored as one code per row.
 _MOST_DENSE_COLUMNS = 12
 
 # Gives a variable's values in some rows: numbers in the file's units, or positions among its levels.
@@ -49,15 +52,46 @@ def describe_variable(name: str, column: Array | Factor, totals: Array | None, s
 
 
 @dataclass(frozen=True)
-class CodedTerm:
-    """A product of variables. A factor that is `full` has a column for its baseline too."""
+class Part:
+    """A variable as it enters a term. A factor that is `full` has a column for its baseline too."""
 
-    variables: tuple[Variable, ...]
-    full: tuple[bool, ...]
+    variable: Variable
+    full: bool = False
+    basis: Basis | None = None  # if it enters through a function
+
+    @property
+    def label(self) -> str:
+        return self.basis.transform.label if self.basis else self.variable.name
+
+    @property
+    def names(self) -> list[str]:
+        if levels := self.variable.levels:
+            return [f"{self.label}[{level}]" for level in levels[not self.full :]]
+        return self.basis.names if self.basis else [self.label]
+
+    def numbers(self, values: Values, slope: bool = False) -> Sequence[Array | float]:
+        """Return the columns of a number, or their derivatives in the model's units of it."""
+        variable, basis, x = self.variable, self.basis, values(self.variable.name)
+        if basis is None:
+            return [1.0 if slope else variable.in_model_units(x)]
+        if basis.knots:  # a spline is the same in any units
+            return list(basis.columns(x, slope) * ((variable.standard_deviation or 1) if slope else 1))
+        return list(basis.columns(variable.in_model_units(x), slope))
+
+
+@dataclass(frozen=True)
+class CodedTerm:
+    """A product of variables. Its columns come in runs: one for each column of its curves, over the factors' levels."""
+
+    parts: tuple[Part, ...]
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return tuple(part.variable for part in self.parts)
 
     @property
     def term(self) -> Term:
-        return tuple(variable.name for variable in self.variables)
+        return tuple(part.label for part in self.parts)
 
     @property
     def label(self) -> str:
@@ -65,73 +99,73 @@ class CodedTerm:
 
     @property
     def width(self) -> int:
-        return prod(len(labels) for labels in self._labels())
+        return prod(len(part.names) for part in self.parts)
+
+    @property
+    def run_width(self) -> int:
+        return prod(len(part.names) for part in self.parts if part.variable.levels)
+
+    def column_grid(self) -> list[tuple[int, ...]]:
+        """For each column, which column of each part it is made from. The first factor varies fastest."""
+        slowest_first = sorted(range(len(self.parts)), key=lambda n: (bool(self.parts[n].variable.levels), -n))
+        back = np.argsort(slowest_first).tolist()
+        grid = product(*(range(len(self.parts[n].names)) for n in slowest_first))
+        return [tuple(cell[n] for n in back) for cell in grid]
 
     def column_names(self) -> list[str]:
-        """The first variable varies fastest."""
-        return [":".join(reversed(parts)) for parts in product(*reversed(self._labels()))]
+        names = [part.names for part in self.parts]
+        return [":".join(own[n] for own, n in zip(names, cell, strict=True)) for cell in self.column_grid()]
 
-    def _labels(self) -> list[list[str]]:
-        return [
-            [f"{variable.name}[{level}]" for level in variable.levels[not full :]]
-            if variable.levels
-            else [variable.name]
-            for variable, full in zip(self.variables, self.full, strict=True)
-        ]
-
-    def entries(self, values: Values, slope_in: str | None = None) -> tuple[Array | int, Array | float]:
-        """Return each row's column and its value there, or that value's derivative in the variable `slope_in`."""
+    def runs(self, values: Values, slope_in: str | None = None) -> tuple[Array | int, list[Array | float]]:
+        """Return each row's column within a run, and its value in each run, or the derivative in `slope_in`."""
         codes: Array | int = 0
-        factors: list[Array] = []
-        stride, power = 1, 0
-        for variable, full in zip(self.variables, self.full, strict=True):
-            column = values(variable.name)
-            if variable.levels is None:
-                power += variable.name == slope_in
-                if variable.name != slope_in or power > 1:
-                    factors.append(variable.in_model_units(column))
-                continue
-            if not full:
-                factors.append(column > 0)
-                column = np.maximum(column, 1) - 1
-            codes = codes + stride * column.astype(np.intp)
-            stride *= len(variable.levels) - (not full)
-        if slope_in is not None:
-            return codes, prod(factors, start=np.float64(power))
-        return codes, prod(factors[1:], start=factors[0]) if factors else 1.0
+        present: list[Array] = []
+        stride = 1
+        for part in self.parts:
+            if part.variable.levels:
+                column = values(part.variable.name)
+                if not part.full:
+                    present.append(column > 0)
+                    column = np.maximum(column, 1) - 1
+                codes, stride = codes + stride * column.astype(np.intp), stride * len(part.names)
+        numbers = [part for part in reversed(self.parts) if not part.variable.levels]
+
+        def products(differentiated: int | None) -> list[Array | float]:
+            columns = [part.numbers(values, n == differentiated) for n, part in enumerate(numbers)]
+            return [reduce(mul, [*cell, *present]) if cell or present else 1.0 for cell in product(*columns)]
+
+        if slope_in is None:
+            return codes, products(None)
+        by_part = [products(n) for n, part in enumerate(numbers) if part.variable.name == slope_in]
+        return codes, [sum(own[run] for own in by_part) for run in range(self.width // self.run_width)]
 
 
-def code_terms(
-    terms: Sequence[Term], model: Sequence[Term], variables: Mapping[str, Variable]
-) -> tuple[CodedTerm, ...]:
+def code_terms(terms: Sequence[Term], model: Sequence[Term], parts: Mapping[str, Part]) -> tuple[CodedTerm, ...]:
     """Leave out a factor's baseline only where the rest of the term is in the `model` to stand for it.
 
     The constant is the empty term.
     """
     present = {tuple(sorted(term)) for term in model}
 
-    def is_full(name: str, term: Term) -> bool:
-        levels = variables[name].levels
+    def coded(name: str, term: Term) -> Part:
+        levels = parts[name].variable.levels
         margin = tuple(sorted(other for other in term if other != name))
-        return levels is not None and (len(levels) == 1 or margin not in present)
+        return replace(parts[name], full=levels is not None and (len(levels) == 1 or margin not in present))
 
-    return tuple(
-        CodedTerm(tuple(variables[name] for name in term), tuple(is_full(name, term) for name in term))
-        for term in terms
-    )
+    return tuple(CodedTerm(tuple(coded(name, term) for name in term)) for term in terms)
 
 
 def raw_columns(terms: Sequence[CodedTerm], values: Values, n_rows: int, slope_in: str | None = None) -> Stack:
     """Return the terms' columns, or their derivatives, in new arrays that the caller may change."""
     parts: list[Dense | Coded] = []
-    for narrow, grouped in groupby(terms, lambda term: term.width <= _MOST_DENSE_COLUMNS):
+    for narrow, grouped in groupby(terms, lambda term: term.run_width <= _MOST_DENSE_COLUMNS):
         run = list(grouped)
         if narrow:
             parts.append(_dense_columns(run, values, n_rows, slope_in))
         else:
             for term in run:
-                codes, entries = term.entries(values, slope_in)
-                parts.append(Coded(np.asarray(codes), np.ones(n_rows) * entries, term.width))
+                codes, runs = term.runs(values, slope_in)
+                parts += [Coded(np.asarray(codes), np.ones(n_rows) * entries, term.run_width) for entries in runs]
     return Stack(tuple(parts))
 
 
@@ -140,9 +174,9 @@ def _dense_columns(terms: Sequence[CodedTerm], values: Values, n_rows: int, slop
     matrix = np.empty((starts[-1], n_rows))
 
     def fill(index: int) -> None:
-        codes, entries = terms[index].entries(values, slope_in)
-        for code in range(terms[index].width):
-            np.multiply(entries, codes == code, out=matrix[starts[index] + code])
+        codes, runs = terms[index].runs(values, slope_in)
+        for column, (entries, code) in enumerate(product(runs, range(terms[index].run_width)), starts[index]):
+            np.multiply(entries, codes == code, out=matrix[column])
 
     side_by_side(fill, range(len(terms)), worthwhile=n_rows > 100_000)
     return Dense(matrix)

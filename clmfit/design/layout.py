@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.design.bases import Basis
 from clmfit.design.coding import CodedTerm, Values, Variable, raw_columns
 from clmfit.design.conditioning import Conditioning
 from clmfit.model.columns import Dense, Ones, Stack
@@ -37,8 +38,16 @@ class Layout:
     @cached_property
     def variables(self) -> dict[str, Variable]:
         """The variables of the terms, without the offset."""
-        terms = sum(self.slopes, self.location + self.nominal + self.scale)
-        return {variable.name: variable for term in terms for variable in term.variables}
+        return {variable.name: variable for term in self.terms for variable in term.variables}
+
+    @property
+    def terms(self) -> tuple[CodedTerm, ...]:
+        return sum(self.slopes, self.location + self.nominal + self.scale)
+
+    @cached_property
+    def bases(self) -> dict[str, Basis]:
+        """The functions in the terms, by label."""
+        return {part.label: part.basis for term in self.terms for part in term.parts if part.basis}
 
     @property
     def inputs(self) -> dict[str, Variable]:

@@ -6,7 +6,8 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.design.aggregation import aggregate, row_totals, table_as_given
-from clmfit.design.coding import Values, Variable, code_terms, describe_variable
+from clmfit.design.bases import make_basis
+from clmfit.design.coding import Part, Values, code_terms, describe_variable
 from clmfit.design.conditioning import condition
 from clmfit.design.layout import Layout
 from clmfit.errors import InputError
@@ -80,10 +81,15 @@ def _code(observations: Observations) -> Layout:
         name: describe_variable(name, observations.predictors[name], totals, name in formula.standardize)
         for name in formula.predictors
     }
+    parts = {name: Part(variable) for name, variable in variables.items()}
+    for label, transform in formula.transforms.items():
+        if not isinstance(column := observations.predictors.get(transform.column), Factor | None):
+            basis = make_basis(transform, column, None if formula.is_survey else totals)
+            parts[label] = Part(variables[transform.column], basis=basis)
     linear = ((), *formula.nominal, *formula.location)
-    nominal, location = code_terms(formula.nominal, linear, variables), code_terms(formula.location, linear, variables)
-    scale = code_terms(formula.scale, ((), *formula.scale), variables)
-    slopes = tuple(code_terms(own.slopes, [()] * own.intercept + [*own.slopes], variables) for own in formula.random)
+    nominal, location = code_terms(formula.nominal, linear, parts), code_terms(formula.location, linear, parts)
+    scale = code_terms(formula.scale, ((), *formula.scale), parts)
+    slopes = tuple(code_terms(own.slopes, [()] * own.intercept + [*own.slopes], parts) for own in formula.random)
     offset = None
     if formula.offset is not None and observations.offset is not None:
         offset = describe_variable(formula.offset, observations.offset, totals, standardize=False)
@@ -104,13 +110,17 @@ def _check_size(layout: Layout, counting_thresholds: bool) -> None:
             f"has {size:,}. Drop terms or merge levels."
         )
     for term in (*nominal, *shared):
-        if abs(sum(_digits(variable) for variable in term.variables)) > np.log10(MAX_MAGNITUDE):
+        if abs(sum(map(_digits, term.parts))) > np.log10(MAX_MAGNITUDE):
             raise InputError(
                 f"The values of '{term.label}' are too extreme: their variance would not fit a floating-point number. "
                 "Change its units, or use --standardize."
             )
 
 
-def _digits(variable: Variable) -> float:
-    size = max(abs(variable.minimum), abs(variable.maximum))
-    return 0.0 if variable.standard_deviation or not size else float(np.log10(size))
+def _digits(part: Part) -> float:
+    """Return the order of magnitude of its largest value."""
+    variable = part.variable
+    ends = np.array([variable.minimum, variable.maximum])
+    with np.errstate(all="ignore"):
+        size = 0 if variable.levels else np.abs(np.array(part.numbers(lambda name: ends))).max()
+    return float(np.log10(size)) if size else 0.0

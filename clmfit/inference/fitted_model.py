@@ -74,7 +74,8 @@ class FittedModel:
     @property
     def format_version(self) -> int:
         """The first version of the saved format that can describe this model."""
-        return 1 if self.kind == FittedModel.kind and self.sampling_weights is None and self.df is None else 2
+        plain = self.kind == FittedModel.kind and self.sampling_weights is None and self.df is None
+        return 1 if plain and not self.layout.bases else 2
 
     def to_dict(self) -> Row:
         return self._common_to_dict() | {

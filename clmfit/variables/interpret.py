@@ -17,6 +17,7 @@ from clmfit.reading.numerals import MISSING_WORDS
 from clmfit.reading.opening import Data
 from clmfit.variables.conversion import read_numbers
 from clmfit.variables.covariates import read_predictor
+from clmfit.variables.domains import require_domains
 from clmfit.variables.factors import make_factor
 from clmfit.variables.labels import Labels, read_labels
 from clmfit.variables.membership import membership, original_rows, read_sample
@@ -131,6 +132,7 @@ def _observations(table: Table, formula: Formula) -> Observations:
             predictors[name] = Factor(kept(factor.codes), factor.levels)
         else:
             predictors[name] = kept(column)
+    require_domains(formula, predictors, table, positions)
     if counts or weights is not None:
         notices.extend(subtotal_notices(predictors, table, positions))
     members = {name: noted(membership(kept_labels(labels), formula.keep_case)) for name, labels in identifiers.items()}

@@ -7,7 +7,8 @@ import pytest
 from clmfit.errors import InputError
 from clmfit.formula.names import Header, match_column, match_columns
 from clmfit.formula.spec import ModelSpec
-from clmfit.formula.terms import parse_terms, resolve
+from clmfit.formula.term_lists import parse_terms
+from clmfit.formula.terms import resolve
 from tests.reading.helpers import assert_mentions
 
 COLUMNS = ["y", "a", "b", "c", "Age", "age", "Dose (mg, daily)", "p:q", "m*n", "Time..s.", "Two\nlines", "twin", "twin"]
