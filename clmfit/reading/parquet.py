@@ -1,0 +1,196 @@
+"""A Parquet file or data set as a source. Only the columns that are asked for are read, as the format allows."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import closing
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clmfit.errors import InputError
+from clmfit.quoting import quote, quote_all
+from clmfit.reading.declarations import Declaration
+from clmfit.reading.frames import Annotations, all_as_text, frame_margins, typed_table
+from clmfit.reading.header import tidy
+from clmfit.reading.libraries import library, reading
+from clmfit.reading.margins import Margin
+from clmfit.reading.numerals import Notation
+from clmfit.reading.parquet_folder import Part
+from clmfit.reading.table import Batch, ReadOptions, Source, Table
+
+_LARGEST_TABLE_OF_COUNTS = 10**6  # cells
+
+
+class ParquetSource(Source):
+    def __init__(self, parts: Sequence[Part], options: ReadOptions) -> None:
+        super().__init__()
+        self._arrow, self._parquet = library("pyarrow", "Parquet"), library("pyarrow.parquet", "Parquet")
+        self._notation = Notation(options.decimal)
+        self._files = [_File(part, self._parquet) for part in parts]
+        self._files = [file for file in self._files if file.size]
+        if not self._files:
+            raise InputError("The Parquet file is empty: it has no rows of data. Check the export.")
+        first = self._files[0]
+        for file in self._files:
+            if odd := sorted(set(file.names) ^ set(first.names)):
+                raise InputError(
+                    f"The files '{first.part.name}' and '{file.part.name}' are not one data set: only one of them has "
+                    f"{quote_all(odd)}. Name one file, or give them the same columns."
+                )
+        self._names = first.names
+        self.header = tuple(map(tidy, self._names))
+
+    def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
+        chosen, declared = {}, {}
+        with reading("Parquet"):
+            for name in columns:
+                chosen[name], declared[name] = self._column(self._names[self.position(name)])
+            margins = self._margins()
+        return typed_table(chosen, text, self._notation, Annotations(declared=declared), margins)
+
+    def batches(self, rows: int, columns: Sequence[str], text: Collection[str] = ()) -> Iterator[Batch]:
+        positions, start = {name: self.position(name) for name in columns}, 0
+        frames = (frame for file in self._files for frame in file.frames(rows, self._names))
+        while True:
+            with reading("Parquet"):
+                frame = next(frames, None)
+            if frame is None:
+                return
+            chosen = {name: frame.iloc[:, position] for name, position in positions.items()}
+            table = typed_table(chosen, text, self._notation, Annotations(), {}, np.arange(start, start + len(frame)))
+            yield Batch(table, partial(all_as_text, frame, self.header, self._notation))
+            start += len(frame)
+
+    def _column(self, name: str) -> tuple[pd.Series, Declaration]:
+        columns = [file.column(name) for file in self._files]
+        values = self._joined(name, columns)
+        ordered = self._files[0].categoricals.get(name)
+        if ordered is None:
+            return values, Declaration()
+        orders = [file.stored_orders(name, column) for file, column in zip(self._files, columns, strict=True)]
+        order = _common_order([order for listed in orders for order in listed])
+        if order is None or not values.dropna().isin(order).all():
+            return values, Declaration(categorical=True, order_lost=ordered)
+        return values.astype(pd.CategoricalDtype(order, ordered)), Declaration()
+
+    def _joined(self, name: str, columns: Sequence[Any]) -> pd.Series:
+        plain = [self._arrow.table({"values": _without_dictionary(column)}) for column in columns]
+        try:
+            whole = self._arrow.concat_tables(plain, promote_options="permissive")
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{quote(name)} holds different types of value in different files. Save them with the same type."
+            ) from None
+        return _to_pandas(whole)["values"]
+
+    def _margins(self) -> dict[int, Margin]:
+        """Look for a totals row, in a file that is small enough to be a table of counts."""
+        file = self._files[0]
+        if len(self._files) > 1 or file.size * len(self.header) > _LARGEST_TABLE_OF_COUNTS:
+            return {}
+        with file.opened() as content:
+            return frame_margins(_to_pandas(content.read([f.name for f in file.schema if "string" in str(f.type)])))
+
+
+class _File:
+    """One file, with the columns that are kept outside its data: a named range as the index, and its partition."""
+
+    def __init__(self, part: Part, parquet: Any) -> None:
+        self.part, self._parquet = part, parquet
+        with reading("Parquet", part.name), self.opened() as content:
+            self.schema, self._metadata = content.schema_arrow, content.metadata
+            self._pandas = self.schema.pandas_metadata or {}
+            self._ranges = {
+                str(index["name"]): range(index["start"], index["stop"], index["step"])
+                for index in self._pandas.get("index_columns", ())
+                if isinstance(index, dict) and index["name"] is not None
+            }
+        self.size = self._metadata.num_rows
+        outside = [name for name, values in self._ranges.items() if len(values) == self.size] + list(part.partition)
+        self._outside = [name for name in dict.fromkeys(outside) if name not in self.schema.names]
+        self.names = [*self.schema.names, *self._outside]
+
+    def opened(self, dictionaries: Sequence[str] = ()) -> Any:
+        # A data set may have more files than a process can keep open.
+        return closing(self._parquet.ParquetFile(self.part.content, read_dictionary=list(dictionaries) or None))
+
+    @cached_property
+    def categoricals(self) -> dict[str, bool]:
+        """The categorical columns, and whether each is ordered. Arrow itself keeps that for text alone."""
+        found = {
+            str(column.get("field_name") or column["name"]): bool(column["metadata"].get("ordered"))
+            for column in self._pandas.get("columns", ())
+            if column["pandas_type"] == "categorical" and column["name"] not in self._outside
+        }
+        found |= {field.name: field.type.ordered for field in self.schema if hasattr(field.type, "ordered")}
+        return found | {field.name: True for field in self.schema if _polars_enum(field.metadata or {})}
+
+    def column(self, name: str) -> Any:
+        if name in self._outside:
+            arrow = library("pyarrow", "Parquet")
+            return arrow.chunked_array([arrow.array(self._outside_values(name))])
+        is_text = "string" in str(self.schema.field(name).type)
+        with self.opened([name] if is_text and name in self.categoricals else ()) as content:
+            return content.read([name]).column(name)
+
+    def stored_orders(self, name: str, column: Any) -> list[list[Any] | None]:
+        """Return the order of the categories in each run of rows: None where it is only that of first appearance."""
+        notes = self.schema.field(name).metadata or {}
+        if listed := _polars_enum(notes):
+            return [listed]
+        groups = (self._metadata.row_group(group) for group in range(self._metadata.num_row_groups))
+        chunks = (group.column(index) for group in groups for index in range(group.num_columns))
+        has_pages = all(chunk.has_dictionary_page for chunk in chunks if chunk.path_in_schema == name)
+        if not has_pages or not hasattr(column.type, "ordered") or any(key.startswith(b"_PL_") for key in notes):
+            return [None]
+        return [chunk.dictionary.to_pylist() for chunk in column.chunks]
+
+    def frames(self, rows: int, names: Sequence[str]) -> Iterator[pd.DataFrame]:
+        start = 0
+        outside = {name: self._outside_values(name) for name in self._outside}
+        with self.opened() as content:
+            for batch in content.iter_batches(rows):
+                frame = _to_pandas(batch)
+                for name, values in outside.items():
+                    frame[name] = values[start : start + len(frame)]
+                yield frame if self.names == names else frame[list(names)]
+                start += len(frame)
+
+    def _outside_values(self, name: str) -> Any:
+        if name in self.part.partition:
+            return np.full(self.size, self.part.partition[name], object)
+        return np.array(self._ranges[name])
+
+
+def _polars_enum(notes: Mapping[bytes, bytes]) -> list[str]:
+    """Polars lists the categories of an Enum beside the column, as 3;low4;high."""
+    rest, labels = notes.get(b"_PL_ENUM_VALUES2") or notes.get(b"_PL_ENUM_VALUES") or b"", []
+    while rest:
+        length, _, rest = rest.partition(b";")
+        labels.append(rest[: int(length)].decode())
+        rest = rest[int(length) :]
+    return labels
+
+
+def _common_order(orders: Sequence[list[Any] | None]) -> list[Any] | None:
+    """Return the order that holds all the others within it, if there is one."""
+    if None in orders:
+        return None
+    longest = max((order or [] for order in orders), key=len)
+    rank = {label: position for position, label in enumerate(longest)}
+    for order in orders:
+        ranks = [rank.get(label, -1) for label in order or ()]
+        if -1 in ranks or ranks != sorted(ranks):
+            return None
+    return longest
+
+
+def _without_dictionary(column: Any) -> Any:
+    return column.cast(column.type.value_type) if hasattr(column.type, "ordered") else column
+
+
+def _to_pandas(arrow: Any) -> pd.DataFrame:
+    # Long integer ids would lose digits as floats; a stored pandas index is a column like any other.
+    frame: pd.DataFrame = arrow.to_pandas(ignore_metadata=True, integer_object_nulls=True)
+    return frame
