@@ -1,0 +1,46 @@
+"""Numbers that only tell rows or subjects apart, and have found their way into a model."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clmfit.errors import Notice
+from clmfit.quoting import quote
+
+_ID_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|uuid|rowid|index)|^unnamed: 0)$|[a-z](?:ID|Id)$")
+_LONGEST_USUAL_SCALE = 11
+
+
+def covariate_notices(name: str, values: NDArray[Any]) -> list[Notice]:
+    if not _is_named_as_one(name, values, fewest=3):
+        return []
+    message = (
+        f"{quote(name)} looks like an identifier but is fitted as a number, with one slope. "
+        "Remove it from the model, or name it in --factors or --cluster."
+    )
+    return [Notice("identifier", message)]
+
+
+def response_notices(name: str, values: NDArray[Any]) -> list[Notice]:
+    """Ranks and measurements do not repeat either, but they do not count up from one row to the next."""
+    if not (_is_named_as_one(name, values, fewest=_LONGEST_USUAL_SCALE + 1) or _counts_rows(values)):
+        return []
+    message = f"The response {quote(name)} looks like a row number or an identifier, not a scale. Check --response."
+    return [Notice("identifier", message)]
+
+
+def _is_named_as_one(name: str, values: NDArray[Any], fewest: int) -> bool:
+    if not _ID_NAME.search(name):
+        return False
+    present = values[~np.isnan(values)]
+    distinct = len(np.unique(present))
+    # An index is as often a score as a row number, unless no value repeats.
+    is_score = name.casefold().endswith("index") and distinct < len(present)
+    return distinct >= fewest and not (present % 1).any() and not is_score
+
+
+def _counts_rows(values: NDArray[Any]) -> bool:
+    steps = np.diff(values)
+    return bool(len(values) > _LONGEST_USUAL_SCALE and (steps > 0).all() and np.median(steps) == 1)
