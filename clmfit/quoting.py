@@ -38,6 +38,12 @@ def shell_flag(flag: str, value: str) -> str:
     return f"{flag}{'=' if value.startswith('-') else ' '}{shell_word(value)}"
 
 
+def label_list(labels: Sequence[str]) -> str:
+    """Join labels as --levels and --na take them."""
+    cut = (label[:LONGEST_NAME] for label in labels)
+    return ",".join('"' + label.replace('"', '""') + '"' if "," in label or '"' in label else label for label in cut)
+
+
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 

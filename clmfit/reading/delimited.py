@@ -17,7 +17,7 @@ from clmfit.reading.margins import LAST_ROWS, find_margins
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number
 from clmfit.reading.parsing import GrowingColumn, in_threads, parse_columns, parse_text
 from clmfit.reading.row_blocks import Block, read_blocks, read_lines
-from clmfit.reading.table import Places, ReadOptions, Source, Table, text_frame
+from clmfit.reading.table import Batch, Places, ReadOptions, Source, Table, text_frame
 
 _SAMPLE_BYTES = 2**16
 _FEWEST_SAMPLE_LINES = 20
@@ -53,9 +53,7 @@ class DelimitedSource(Source):
 
     def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
         positions = {name: self.position(name) for name in columns}
-        # pandas would match a numeric marker by value, under its own idea of the decimal mark.
-        # SPSS writes a gap as one space.
-        missing = sorted(MISSING_NUMBERS | {" "} | {word for word in na if not is_number(word)})
+        missing = _missing_words(na)
         words = {column for name, column in positions.items() if name in text or self._starts_as_text(column, missing)}
         numeric = set(positions.values()) - words
         values, survey = self._collect(numeric, words, missing)
@@ -72,16 +70,39 @@ class DelimitedSource(Source):
             margins=find_margins(dialect.sample, last, survey.count),
         )
 
-    def chunks(self, rows: int) -> Iterator[Table]:
-        empty = True
-        for block in read_blocks(self._stream, self._dialect, len(self.header)):
-            cells, empty = parse_text(block, self._dialect), False
-            for start in range(0, len(cells), rows):
-                frame = text_frame(cells[start : start + rows], self.header)
-                places = Places.of("line", block.lines[start : start + rows])
-                yield Table(frame, self._notices, self._dialect.notation, places)
+    def batches(self, rows: int, columns: Sequence[str], text: Collection[str] = ()) -> Iterator[Batch]:
+        positions = {name: self.position(name) for name in columns}
+        words = {column for name, column in positions.items() if name in text}
+        dialect, empty = self._dialect, True
+        for block in read_blocks(self._stream, dialect, len(positions)):
+            values, empty = self._parse_whole(block, set(positions.values()) - words, words), False
+            for start in range(0, len(block.lines), rows):
+                part = block.part(start, start + rows)
+                data = {name: values[column][start : start + rows] for name, column in positions.items()}
+                frame = pd.DataFrame(data, index=pd.RangeIndex(len(part.lines)), copy=False)
+                table = Table(frame, self._notices, dialect.notation, Places.of("line", part.lines))
+                yield Batch(table, partial(self._cells, part), part.data if self._is_plain(part) else None)
         if empty:
             raise self._no_rows()
+
+    def _parse_whole(self, block: Block, numeric: set[int], text: set[int]) -> dict[int, Any]:
+        """Return numbers where a block has nothing else, and otherwise text."""
+        missing = _missing_words(())
+        pieces = parse_columns(block, self._dialect, numeric, text, missing)
+        if mixed := {column for column in numeric if pieces[column] is None}:
+            pieces |= parse_columns(block, self._dialect, (), mixed, missing)
+        columns = {column: GrowingColumn(len(block.lines), column in text | mixed) for column in pieces}
+        for column, values in columns.items():
+            values.extend(pieces[column])
+        return {column: values.finish() for column, values in columns.items()}
+
+    def _cells(self, block: Block) -> pd.DataFrame:
+        return text_frame(parse_text(block, self._dialect), self.header)
+
+    def _is_plain(self, block: Block) -> bool:
+        dialect = self._dialect
+        is_exact = dialect.widths == {len(self.header)}
+        return is_exact and dialect.delimiter == "," and not dialect.padded and b'"' not in block.data
 
     def _starts_as_text(self, column: int, missing: Collection[str]) -> bool:
         """Spare a second pass for the columns that are plainly words."""
@@ -95,7 +116,7 @@ class DelimitedSource(Source):
         survey = _Survey()
         columns: dict[int, GrowingColumn] = {}
         blocks = read_blocks(self._stream, self._dialect, len(numeric | text))
-        for block, pieces in in_threads(parse if numeric or text else lambda block: {}, blocks):
+        for block, pieces in in_threads(parse, blocks):
             if not survey.count:
                 expected = int(1.1 * len(block.lines) * size / max(len(block.data), _SAMPLE_BYTES))
                 columns = {column: GrowingColumn(max(expected, len(block.lines)), column in text) for column in pieces}
@@ -114,6 +135,12 @@ class DelimitedSource(Source):
             f"The table is empty: there are no rows of data below the header on line {self._dialect.header_line}. "
             "Check the export, or point to the header with --skip-rows."
         )
+
+
+def _missing_words(na: Collection[str]) -> list[str]:
+    # pandas would match a numeric marker by value, under its own idea of the decimal mark.
+    # SPSS writes a gap as one space.
+    return sorted(MISSING_NUMBERS | {" "} | {word for word in na if not is_number(word)})
 
 
 def _sample(stream: IO[bytes], first_line: int) -> str:

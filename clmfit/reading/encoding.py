@@ -25,7 +25,7 @@ def as_utf8(stream: IO[bytes], given: str | None, resources: ExitStack) -> tuple
     """Return the text as valid UTF-8: the stream itself if it is that already."""
     start = first_bytes(stream, 4096)
     marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
-    named = _codec_name(given) if given else None
+    named = codec_name(given) if given else None
     if named == "utf-16" and not marked:
         named = _unmarked_utf16(start) or "utf-16-le"
     # A byte-order mark is proof, so it outranks the flag.
@@ -54,7 +54,7 @@ def as_utf8(stream: IO[bytes], given: str | None, resources: ExitStack) -> tuple
     return spool(_transcode(stream, guess), resources), (Notice("encoding_guessed", message),)
 
 
-def _codec_name(given: str) -> str:
+def codec_name(given: str) -> str:
     try:
         "a".encode(given)  # also refuses codecs that are not for text
         name = codecs.lookup(given).name

@@ -2,21 +2,26 @@
 
 import datetime
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from clmfit.errors import InputError, Notice
+from clmfit.reading.declarations import Declaration
 from clmfit.reading.header import tidy
 from clmfit.reading.margins import LAST_ROWS, Margin, find_margins
 from clmfit.reading.numerals import Notation, is_ambiguous
-from clmfit.reading.table import Places, Source, Table, text_column, text_frame
+from clmfit.reading.table import Batch, Places, Source, Table, text_column, text_frame
 
 _SAMPLE_ROWS = 300
+_SINGLE_DIGITS = range(6, 10)  # six digits always survive single precision, and nine tell any two numbers apart
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(60)])
 
 
 @dataclass(frozen=True)
@@ -25,8 +30,8 @@ class Annotations:
 
     places: Places = Places()
     notices: tuple[Notice, ...] = ()
-    column_notices: Mapping[str, Notice] = field(default_factory=dict)  # given only if the column is read
-    label_codes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    declared: Mapping[str, Declaration] = field(default_factory=dict)
+    weight: str | None = None
 
 
 class FrameSource(Source):
@@ -42,11 +47,15 @@ class FrameSource(Source):
         chosen = {name: self._frame.iloc[:, self.position(name)] for name in columns}
         return typed_table(chosen, text, self._notation, self._annotations, frame_margins(self._frame))
 
-    def chunks(self, rows: int) -> Iterator[Table]:
+    def batches(self, rows: int, columns: Sequence[str], text: Collection[str] = ()) -> Iterator[Batch]:
         self._require_rows()
+        positions = {name: self.position(name) for name in columns}
         for start in range(0, len(self._frame), rows):
             part = self._frame.iloc[start : start + rows]
-            yield text_table(part, self.header, start, self._notation, self._annotations)
+            chosen = {name: part.iloc[:, position] for name, position in positions.items()}
+            origins = np.arange(start, start + len(part))
+            table = typed_table(chosen, text, self._notation, self._annotations, {}, origins)
+            yield Batch(table, partial(all_as_text, part, self.header, self._notation))
 
     def _require_rows(self) -> None:
         if not len(self._frame):
@@ -71,35 +80,33 @@ def typed_table(
     notation: Notation,
     annotations: Annotations,
     margins: Mapping[int, Margin],
+    origins: NDArray[Any] | None = None,
 ) -> Table:
     """Reduce columns of any dtype to the two kinds that a table holds."""
     data = {name: _typed(values, name in text, notation) for name, values in columns.items()}
+    declared = dict(annotations.declared)
+    for name, values in columns.items():
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            declared[name] = replace(declared.get(name, Declaration()), categorical=True, arranged=True)
+        elif _is_single(values):
+            declared[name] = replace(declared.get(name, Declaration()), single_precision=True)
     return Table(
-        frame=pd.DataFrame(data, copy=False),
-        notices=annotations.notices + tuple(note for name, note in annotations.column_notices.items() if name in data),
-        notation=notation,
-        places=annotations.places,
-        arranged=frozenset(name for name, values in columns.items() if isinstance(values.dtype, pd.CategoricalDtype)),
-        label_codes=annotations.label_codes,
-        margins=margins,
-    )
-
-
-def text_table(
-    part: pd.DataFrame, header: Sequence[str], start: int, notation: Notation, annotations: Annotations
-) -> Table:
-    """Spell out the rows that begin at position `start`."""
-    cells = np.empty(part.shape, object)
-    for column in range(part.shape[1]):
-        cells[:, column] = np.asarray(_as_text(part.iloc[:, column], notation), dtype=object)
-    return Table(
-        frame=text_frame(cells, header),
+        frame=pd.DataFrame(data, index=None if origins is None else pd.RangeIndex(len(origins)), copy=False),
         notices=annotations.notices,
         notation=notation,
         places=annotations.places,
-        label_codes=annotations.label_codes,
-        origins=np.arange(start, start + len(part)),
+        declared=declared,
+        weight=annotations.weight,
+        margins=margins,
+        origins=origins,
     )
+
+
+def all_as_text(part: pd.DataFrame, header: Sequence[str], notation: Notation) -> pd.DataFrame:
+    cells = np.empty(part.shape, object)
+    for column in range(part.shape[1]):
+        cells[:, column] = np.asarray(_as_text(part.iloc[:, column], notation), dtype=object)
+    return text_frame(cells, header)
 
 
 def _typed(values: pd.Series, keep_text: bool, notation: Notation) -> Any:
@@ -110,7 +117,29 @@ def _typed(values: pd.Series, keep_text: bool, notation: Notation) -> Any:
         return _as_text(values, notation)
     if values.dtype == np.float64:
         return values.to_numpy()
+    if _is_single(values):
+        return as_written(values.to_numpy(dtype=np.float32, na_value=np.nan))
     return values.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def _is_single(values: pd.Series) -> bool:
+    return values.dtype.kind == "f" and getattr(values.dtype, "itemsize", 0) == np.dtype(np.float32).itemsize
+
+
+def as_written(singles: NDArray[Any]) -> NDArray[Any]:
+    """Give numbers of single precision the fewest digits that they can have had: 0.1, not 0.10000000149."""
+    values = singles.astype(np.float64)
+    open_rows = np.flatnonzero(np.isfinite(values) & (values != 0))
+    before_point = np.floor(np.log10(np.abs(values[open_rows]))).astype(int) + 1
+    for digits in _SINGLE_DIGITS:
+        decimals = digits - before_point
+        up, down = (_POWERS_OF_TEN[np.maximum(sign * decimals, 0)] for sign in (1, -1))
+        rounded = np.rint(values[open_rows] * up / down) * down / up
+        with np.errstate(over="ignore"):
+            found = rounded.astype(np.float32) == singles[open_rows]
+        values[open_rows[found]] = rounded[found]
+        open_rows, before_point = open_rows[~found], before_point[~found]
+    return values
 
 
 def _as_text(values: pd.Series, notation: Notation) -> pd.Categorical:

@@ -1,8 +1,13 @@
 """Numbers as people write them: either decimal mark, grouped thousands, typographic signs."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 MISSING_WORDS = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "."})
 # These could be labels (sodium, a name), so they mean "missing" only among numbers.
@@ -25,6 +30,8 @@ def _grammar(mark: str, group: str) -> re.Pattern[str]:
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DIGITS_ALIKE = bytes.maketrans(b"0123456789", b"1111111111")
+_FEW_LABELS = 200
 
 
 def _ascii(text: str) -> str:
@@ -64,6 +71,45 @@ def shown_mark(cells: Iterable[str]) -> str | None:
     return None if bool(points) == bool(commas) else "." if points else ","
 
 
+class Shapes:
+    """Many labels, grouped so that the grammar is tried once for all that differ only in their digits."""
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        self.labels = labels
+        self.examples = labels  # the first label of each shape
+        self.of_label = np.arange(len(labels))
+        self._joined = "\n".join(labels) if len(labels) > _FEW_LABELS else None
+        if self._joined is None or self._joined.count("\n") >= len(labels) or "\0" in self._joined:
+            self._joined = None
+            return
+        if not self._joined.isascii():
+            self._joined = self._joined.translate(_TYPOGRAPHIC)
+        text = b"\n" + self._joined.encode(errors="replace")
+        for before in (b"\n", b"-", b"+", b" "):  # a leading zero is the one digit that matters: 0,123 is no thousand
+            text = text.replace(before + b"0", before + b"\0")
+        self.of_label = pd.factorize(np.array(text.translate(_DIGITS_ALIKE).split(b"\n")[1:], object))[0]
+        firsts = np.flatnonzero(np.diff(np.maximum.accumulate(self.of_label), prepend=-1))
+        self.examples = [labels[first] for first in firsts.tolist()]
+
+    def flags(self, test: Callable[[str], object]) -> NDArray[np.bool_]:
+        """Apply to every label a test that depends on its shape alone."""
+        return np.array([bool(test(example)) for example in self.examples], bool)[self.of_label]
+
+    @cached_property
+    def marks(self) -> NDArray[np.intp]:
+        """`count_marks` of each label: (labels, 2)."""
+        return np.array([count_marks([example]) for example in self.examples], np.intp).reshape(-1, 2)[self.of_label]
+
+    def numerals(self, mark: str) -> list[str | None]:
+        """`plain_number` of each label."""
+        if self._joined is None:
+            return [plain_number(label, mark) for label in self.labels]
+        numerals: list[str | None] = [*self._joined.translate(_TO_PLAIN[mark]).split("\n")]
+        for word in np.flatnonzero(~self.flags(lambda example: plain_number(example, mark))).tolist():
+            numerals[word] = None
+        return numerals
+
+
 @dataclass(frozen=True)
 class Choice:
     """The decimal mark of one column; None if there is no telling. `doubt` is a cell that the user should check."""
@@ -85,11 +131,11 @@ class Notation:
         """Whether 1.234 is a little over one, unless its own column shows otherwise."""
         return (self.given or self.shown or ("." if self.delimiter == "," else None)) == "."
 
-    def choose(self, labels: Sequence[str]) -> Choice:
+    def choose(self, shapes: Shapes) -> Choice:
         """Decide from the flag, then the column itself, then the rest of the file, then the delimiter."""
         if self.given:
             return Choice(self.given)
-        points, commas = count_marks(labels)
+        labels, (points, commas) = shapes.examples, shapes.marks.sum(axis=0)
         if commas > points:
             # Between commas, a quoted "1,2" is as likely to be a list of ticked answers.
             doubt = next(label for label in labels if count_marks([label])[1]) if self.delimiter == "," else None

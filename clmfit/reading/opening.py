@@ -3,7 +3,7 @@
 import os
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import TypeAlias
+from typing import IO, TypeAlias
 
 import pandas as pd
 
@@ -26,32 +26,56 @@ _SIGNATURES = {
     b"$FL3": "sav",
     b"<stata_dta>": "dta",
 }
+_WORKBOOKS = ("xlsx", "xls")
 _DECIMAL_NAMES = {"point": ".", "dot": ".", "period": ".", "comma": ",", ".": ".", ",": ","}
 
 
 def open_source(data: Data, options: ReadOptions = ReadOptions()) -> Source:  # noqa: B008
-    """Open a path, "-" for standard input, or a DataFrame. Use the result in a `with` statement."""
+    """Open a file, a folder of Parquet files, "-" for standard input, or a DataFrame, in a `with` statement."""
     options = _checked(options)
     if isinstance(data, pd.DataFrame):
         return FrameSource(data, options.decimal)
     if not isinstance(data, str | os.PathLike):
         raise InputError(f"The data must be a path or a pandas DataFrame, not {type(data).__name__}.")
+    path = os.fsdecode(data)
+    if path != "-" and os.path.isdir(path):
+        from clmfit.reading.parquet import ParquetSource
+        from clmfit.reading.parquet_folder import find_parts
+
+        _check_sheet("parquet", options)
+        return ParquetSource(find_parts(path), options)
     with ExitStack() as resources:
-        path = os.fsdecode(data)
         stream = unpack(open_bytes(path, resources), resources)
         kind = _binary_kind(first_bytes(stream, 16))
-        if options.sheet is not None and kind not in ("xlsx", "xls"):
-            raise InputError("--sheet is for Excel workbooks, and this input is not one. Leave it out.")
+        _check_sheet(kind, options)
         source: Source
         if kind is None:
             stream, notices = as_utf8(stream, options.encoding, resources)
             source = DelimitedSource(stream, options, notices)
         else:
-            from clmfit.reading.formats import open_format
-
-            source = open_format(kind, stream, options)
+            source = _open_binary(kind, stream, options)
         source.resources.push(resources.pop_all())
         return source
+
+
+def _open_binary(kind: str, stream: IO[bytes], options: ReadOptions) -> Source:
+    if kind == "parquet":
+        from clmfit.reading.parquet import ParquetSource
+        from clmfit.reading.parquet_folder import Part
+
+        return ParquetSource([Part(stream)], options)
+    if kind in _WORKBOOKS:
+        from clmfit.reading.excel.workbook import open_workbook
+
+        return open_workbook(kind, stream, options)
+    from clmfit.reading.labelled import LabelledSource
+
+    return LabelledSource(kind, stream, options)
+
+
+def _check_sheet(kind: str | None, options: ReadOptions) -> None:
+    if options.sheet is not None and kind not in _WORKBOOKS:
+        raise InputError("--sheet is for Excel workbooks, and this input is not one. Leave it out.")
 
 
 def _checked(options: ReadOptions) -> ReadOptions:

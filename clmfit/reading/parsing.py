@@ -30,6 +30,8 @@ def parse_columns(
     block: Block, dialect: Dialect, numeric: Collection[int], text: Collection[int], missing: Collection[str]
 ) -> dict[int, Any]:
     """Return codes and labels for each of `text`, and values for each of `numeric`: None if it needs its text."""
+    if not numeric and not text:
+        return {}
     notation = dialect.notation
     mark = "," if (notation.given or notation.shown) == "," and dialect.delimiter != "," else "."
     exact = {"float_precision": "round_trip"} if _rounds_long_numbers() and _has_long_numbers(block.data) else {}

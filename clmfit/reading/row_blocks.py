@@ -8,6 +8,7 @@ import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import IO, Any
 
 import numpy as np
@@ -33,8 +34,16 @@ class Block:
 
     data: bytes
     lines: NDArray[Any]  # the line on which each row starts
-    last_rows: tuple[bytes, ...]
-    marked_lines: tuple[int, ...]  # rows that start with "#" but have all their fields
+    bounds: NDArray[Any]  # where each row starts in `data`, and then where the last one stops
+    marked_lines: tuple[int, ...] = ()  # rows that start with "#" but have all their fields
+
+    def part(self, start: int, stop: int) -> "Block":
+        bounds = self.bounds[start : stop + 1]
+        return Block(self.data[bounds[0] : bounds[-1]], self.lines[start:stop], bounds - bounds[0])
+
+    @property
+    def last_rows(self) -> tuple[bytes, ...]:
+        return tuple(self.data[start : stop - 1] for start, stop in pairwise(self.bounds[-LAST_ROWS - 1 :]))
 
 
 def read_lines(stream: IO[bytes], first_line: int, size: int) -> Iterator[bytes]:
@@ -185,9 +194,9 @@ def _checked_block(
             raise _ragged(text, int(widths[row]), int(lines[row]), dialect)
     if not keep.any():
         return None
-    last_rows = tuple(data[starts[row] : ends[row]] for row in np.flatnonzero(keep)[-LAST_ROWS:])
+    bounds = np.concatenate(([0], np.cumsum((ends + 1 - starts)[keep])))
     rows = data[: ends[-1] + 1] if keep.all() else array[: ends[-1] + 1][np.repeat(keep, ends + 1 - starts)].tobytes()
-    return Block(rows, lines[keep], last_rows, tuple(lines[marked].tolist()))
+    return Block(rows, lines[keep], bounds, tuple(lines[marked].tolist()))
 
 
 def _data_rows(

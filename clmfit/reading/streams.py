@@ -76,8 +76,6 @@ def open_bytes(path: str, resources: ExitStack) -> IO[bytes]:
     except FileNotFoundError:
         remedy = "Download it first: clmfit reads local files only." if "://" in path else "Check the path."
         raise InputError(f"There is no file '{path}'. {remedy}") from None
-    except IsADirectoryError:
-        raise InputError(f"'{path}' is a folder. Name a data file in it.") from None
     except InputError:
         raise
     except (OSError, ValueError) as error:

@@ -1,7 +1,7 @@
 """What every kind of input has in common: the options, the open source and the table that it yields."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from clmfit.errors import InputError, Notice
 from clmfit.quoting import quote
+from clmfit.reading.declarations import Declaration
 from clmfit.reading.margins import Margin
 from clmfit.reading.numerals import Notation
 
@@ -53,13 +54,16 @@ class Table:
     notices: tuple[Notice, ...] = ()
     notation: Notation = Notation()
     places: Places = Places()
-    arranged: frozenset[str] = frozenset()  # categoricals whose order was set by the author of the data
-    label_codes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # the numbers behind value labels
+    declared: Mapping[str, Declaration] = field(default_factory=dict)
+    weight: str | None = None  # the column by which the file says that its rows are weighted
     margins: Mapping[int, Margin] = field(default_factory=dict)  # rows that say "Total", in any column of the source
     origins: NDArray[Any] | None = None  # after `take`: the position of each row in the table first read
 
     def __len__(self) -> int:
         return len(self.frame)
+
+    def about(self, name: str) -> Declaration:
+        return self.declared.get(name, Declaration())
 
     def locate(self, row: int) -> str:
         """Name the place of a row, given by its position from 0: "line 41" in a text file, else "row 40"."""
@@ -79,6 +83,15 @@ class Table:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some rows of a source that is read piece by piece."""
+
+    table: Table  # the columns that were asked for
+    cells: Callable[[], pd.DataFrame]  # every column, as text
+    plain: bytes | None = None  # the rows as written, if they are comma-separated, unquoted and as wide as the header
+
+
 class Source(ABC):
     """An open input. It may be read any number of times until it is closed."""
 
@@ -91,12 +104,17 @@ class Source(ABC):
     def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
         """Read these columns alone. Those in `text` keep their spelling even if they look like numbers.
 
-        `na` only saves time: it names further words that mean "missing" in a column of numbers.
+        `na` names further values that mean "missing". They may stay in the table, but they do not stop a column
+        from being read as numbers or as value labels.
         """
 
     @abstractmethod
+    def batches(self, rows: int, columns: Sequence[str], text: Collection[str] = ()) -> Iterator[Batch]:
+        """Like `read`, but at most `rows` rows at a time. A column may be numbers in one batch and text in the next."""
+
     def chunks(self, rows: int) -> Iterator[Table]:
         """Yield every column as text, at most `rows` rows at a time."""
+        return (replace(batch.table, frame=batch.cells()) for batch in self.batches(rows, ()))
 
     def position(self, name: str) -> int:
         count = self.header.count(name)

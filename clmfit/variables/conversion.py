@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,15 +11,18 @@ from clmfit.errors import InputError, Notice
 from clmfit.quoting import plural, quote, quote_all, shell_word
 from clmfit.reading import Table
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number, plain_number
+from clmfit.variables.codes import as_codes, as_held
 from clmfit.variables.labels import Labels, Markers, Matcher, column_of, marker_values, read_labels
 
 _TRUTH = {"false": "0", "true": "1"}
 _INFINITY = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
-_PLAIN_CHARACTERS = b"0123456789+-.eE "
 
 
 def numbers(table: Table, name: str, na: Markers) -> NDArray[Any]:
-    """Return a column as floats, NaN where missing. A word, an infinity or an unclear decimal mark is refused."""
+    """Return a column as floats, NaN where missing, and codes for value labels.
+
+    A word, an infinity or an unclear decimal mark is refused.
+    """
     values, notices = read_numbers(table, name, na)
     if notices:  # there is no way to warn from here, and a guess must not pass in silence
         raise InputError(notices[0].message.replace("was read", "would be read"))
@@ -29,10 +31,11 @@ def numbers(table: Table, name: str, na: Markers) -> NDArray[Any]:
 
 def known_codes(table: Table, name: str, levels: Sequence[str], na: Markers, keep_case: bool) -> NDArray[Any]:
     """Return each row's position in `levels`, -1 where missing. A label that is not a level is refused."""
-    labels = read_labels(table, name, na, levels)
-    if all(map(is_number, levels)):
+    held = as_held(levels, table, name)
+    labels = read_labels(table, name, na, held)
+    if all(map(is_number, held)):
         labels = labels.without(MISSING_NUMBERS)
-    found = match_labels(labels, levels, keep_case)
+    found = match_labels(labels, held, keep_case)
     if unseen := [index for index, position in enumerate(found) if position is None]:
         label, place = labels.first(unseen)
         raise InputError(
@@ -52,12 +55,10 @@ def match_labels(labels: Labels, levels: Sequence[str], keep_case: bool) -> list
 def read_numbers(table: Table, name: str, na: Markers) -> tuple[NDArray[Any], list[Notice]]:
     """Like `numbers`, but a guess at the decimal mark is reported and not refused."""
     column = column_of(table, name)
-    values = column.to_numpy(dtype=np.float64) if column.dtype.kind in "iuf" else None
-    if values is None and column.dtype == object and table.notation.trusts_points:
-        values = _plain_numbers(column.to_numpy())
-    if values is None:
-        return label_numbers(read_labels(table, name, na).without(MISSING_NUMBERS))
-    if markers := marker_values(na, table.notation):
+    if column.dtype.kind not in "iuf":
+        return label_numbers(read_labels(as_codes(table, name), name, na).without(MISSING_NUMBERS))
+    values = column.to_numpy(dtype=np.float64)
+    if markers := marker_values(table, name, na):
         declared = np.isin(values, markers)
         values = np.where(declared, np.nan, values) if declared.any() else values
     if any(_INFINITY.fullmatch(word) for word in na or ()):
@@ -65,23 +66,14 @@ def read_numbers(table: Table, name: str, na: Markers) -> tuple[NDArray[Any], li
     return _finite(values, table, name), []
 
 
-def _plain_numbers(cells: NDArray[Any]) -> NDArray[Any] | None:
-    """Convert text that has nothing but ordinary numbers and blanks, without looking at each label."""
-    with suppress(TypeError, ValueError):
-        joined = "".join(cells)
-        if joined.isascii() and not joined.encode().translate(None, _PLAIN_CHARACTERS):
-            return np.where(cells == "", "nan", cells).astype(np.float64)
-    return None
-
-
 def label_numbers(labels: Labels, hint: str = "") -> tuple[NDArray[Any], list[Notice]]:
     """Read every label as a number. `hint` is one more remedy to offer for a word."""
     numerals = labels.numerals
     if all(text.casefold() in _TRUTH for text in labels.texts):
         numerals = [_TRUTH[text.casefold()] for text in labels.texts]
-    if words := [index for index, numeral in enumerate(numerals) if numeral is None]:
-        raise stray_word(labels, words, hint)
-    values = labels.spread([float(str(numeral)) for numeral in numerals], np.nan)
+    if None in numerals:
+        raise stray_word(labels, [index for index, numeral in enumerate(numerals) if numeral is None], hint)
+    values = labels.spread(np.array(numerals, np.float64), np.nan)
     return _finite(values, labels.table, labels.name), labels.decimal_notices()
 
 

@@ -3,16 +3,18 @@
 import re
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from clmfit.errors import InputError, Notice
 from clmfit.formula.spec import Formula
 from clmfit.quoting import quote, shell_word
 from clmfit.reading import Table
-from clmfit.reading.numerals import MISSING_NUMBERS, is_number
+from clmfit.reading.numerals import MISSING_NUMBERS
+from clmfit.variables import identifiers
+from clmfit.variables.codes import as_codes
 from clmfit.variables.conversion import label_numbers, read_numbers
 from clmfit.variables.labels import Labels, column_of, read_labels
+from clmfit.variables.non_answers import value_notices
 
 _SHORT_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mrz|mai|okt|dez)"
 _MONTH = rf"{_SHORT_MONTH}[a-z]*\.?"
@@ -27,16 +29,14 @@ DATE = re.compile(
 _AMOUNT = re.compile(r"[-+(]?[$€£¥₹] ?-?[\d.,' ]+\)?|[-+]?[\d.,' ]+\s?[%$€£¥₹]")
 _MEASURE = re.compile(r"[-+]?\d[\d.,]*\s?([^\W\d][^\d\s]{0,9}|°\w?)")
 _MARKED_AS_TEXT = re.compile(r"""'-?[\d.,]+|="-?[\d.,]+\"""")
-# Each code for a missing answer, with the range that the other values keep to if it is one.
-_MISSING_CODES = {-9999: (-500, np.inf), -999: (-50, np.inf), -99: (0, np.inf), -9: (0, np.inf)}
-_MISSING_CODES |= {99: (0, 11), 999: (0, 200), 9999: (0, 2100), 99999: (0, 10_000)}
-_ID_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|uuid|rowid|index)|^unnamed: 0)$|[a-z](?:ID|Id)$")
 _FEWEST_SUSPICIOUS_LEVELS = 10
 
 
 def read_predictor(table: Table, name: str, formula: Formula) -> tuple[NDArray[Any] | Labels, list[Notice]]:
     """Return floats (NaN where missing) for a numeric predictor, and labels for a factor."""
-    if name in formula.factors or name in table.arranged:
+    if name in formula.numeric:
+        table = as_codes(table, name)
+    if name in formula.factors or table.about(name).categorical:
         return _categorical(read_labels(table, name, formula.na), formula), []
     if column_of(table, name).dtype.kind in "iuf":
         values, notices = read_numbers(table, name, formula.na)
@@ -44,7 +44,9 @@ def read_predictor(table: Table, name: str, formula: Formula) -> tuple[NDArray[A
         labels = read_labels(table, name, formula.na)
         present = labels.without(MISSING_NUMBERS)
         hint = f" If the values are categories, add --factors {shell_word(name)}."
-        if not _is_mostly_numbers(present) and labels.written:
+        if name in formula.numeric:
+            hint = " --numeric reads the codes of value labels, and this column has none."
+        elif not _is_mostly_numbers(present) and labels.written:
             _refuse_disguised_numbers(labels, hint)
             if formula.weights is None and not formula.counts:  # in a table of counts, one row per level is usual
                 _refuse_identifier(labels, hint)
@@ -55,21 +57,23 @@ def read_predictor(table: Table, name: str, formula: Formula) -> tuple[NDArray[A
             f"--reference names {quote(name)}, which holds numbers and so has no baseline. "
             f"To treat them as categories, add --factors {shell_word(name)}."
         )
-    return values, notices + _identifier_notices(name, values) + _missing_code_notices(table, name, values)
+    return values, notices + identifiers.covariate_notices(name, values) + value_notices(table, name, values)
 
 
 def _categorical(labels: Labels, formula: Formula) -> Labels:
     if labels.name in formula.standardize:
+        has_codes = labels.table.about(labels.name).labels and labels.name not in formula.factors
+        codes = f", or use its codes with --numeric {shell_word(labels.name)}" if has_codes else ""
         raise InputError(
             f"--standardize names {quote(labels.name)}, which is categorical. Only numbers can be standardized: "
-            "remove it from --standardize."
+            f"remove it from --standardize{codes}."
         )
     return labels
 
 
 def _is_mostly_numbers(labels: Labels) -> bool:
     """Count both rows and labels: "<0.1" may fill most rows of a measurement, and typos may outnumber 0 and 1."""
-    numeric = np.array([is_number(text) for text in labels.texts], bool)
+    numeric = labels.is_number
     by_rows = 2 * labels.sizes[numeric].sum() >= labels.sizes.sum()
     return bool(numeric.any() and (by_rows or 2 * numeric.sum() > len(numeric)))
 
@@ -97,33 +101,3 @@ def _refuse_identifier(labels: Labels, hint: str) -> None:
             f"{quote(labels.name)} looks like an identifier or free text: it has {count:,} different values in "
             f"{rows:,} rows, such as {label} on {place}. Remove it from the model.{hint}"
         )
-
-
-def _missing_code_notices(table: Table, name: str, values: NDArray[Any]) -> list[Notice]:
-    """Point out an age of 999 or an income of -99, which would pull the slope far off."""
-    for extreme in (np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)):
-        if extreme in _MISSING_CODES:
-            low, high = _MISSING_CODES[extreme]
-            others = values[~np.isin(values, list(_MISSING_CODES)) & ~np.isnan(values)]
-            if len(others) > 2 and low <= others.min() and others.max() <= high:
-                message = (
-                    f"{quote(name)} has {extreme:g} on {table.locate(int(np.argmax(values == extreme)))}, far from its "
-                    f"other values, and it is fitted as a number. If it stands for no answer, give --na={extreme:g}."
-                )
-                return [Notice("suspect_value", message)]
-    return []
-
-
-def _identifier_notices(name: str, values: NDArray[Any]) -> list[Notice]:
-    if not _ID_NAME.search(name):
-        return []
-    present = values[~np.isnan(values)]
-    distinct = len(np.unique(present))
-    # An index is as often a score as a row number, unless no value repeats.
-    if distinct < 3 or (present % 1).any() or (name.casefold().endswith("index") and distinct < len(present)):
-        return []
-    message = (
-        f"{quote(name)} looks like an identifier but is fitted as a number, with one slope. "
-        "Remove it from the model, or name it in --factors or --cluster."
-    )
-    return [Notice("identifier", message)]

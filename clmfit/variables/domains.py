@@ -15,7 +15,7 @@ def require_domains(formula: Formula, predictors: Mapping[str, Array | Factor], 
     for label, transform in formula.transforms.items():
         name, values = transform.column, predictors.get(transform.column)
         if isinstance(values, Factor):
-            codes = f", or give --numeric {shell_word(name)} for its codes" if name in table.label_codes else ""
+            codes = f", or give --numeric {shell_word(name)} for its codes" if table.about(name).labels else ""
             raise InputError(f"{quote(label)} needs numbers, but {quote(name)} is categorical. Use it as it is{codes}.")
         if values is not None and (outside := transform.undefined_at(values)).any():
             row = int(outside.argmax())

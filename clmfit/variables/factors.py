@@ -9,8 +9,10 @@ from typing import Any
 from clmfit import limits
 from clmfit.errors import InputError, Notice
 from clmfit.quoting import quote, quote_all
-from clmfit.reading.numerals import is_number, plain_number
+from clmfit.reading.numerals import plain_number
+from clmfit.variables.codes import as_held
 from clmfit.variables.labels import Labels, Matcher, caseless, number_label, word_label
+from clmfit.variables.non_answers import level_notices
 from clmfit.variables.observations import Factor
 
 _DECORATION = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+ ?/?>|&nbsp;|^\*\*(?=.+\*\*$)|(?<=\w)\*\*$")
@@ -29,7 +31,7 @@ class Groups:
 
 def group_labels(labels: Labels, keep_case: bool, as_codes: bool) -> Groups:
     """Merge the spellings of one level. `as_codes` says that digits may be codes, where 01 is not 1."""
-    numeric = all(map(is_number, labels.texts)) and None not in labels.numerals
+    numeric = bool(labels.is_number.all()) and None not in labels.numerals
     if not numeric:
         spellings = [word_label(text) for text in labels.texts]
     else:
@@ -98,11 +100,10 @@ def make_factor(labels: Labels, reference: str | None, keep_case: bool) -> tuple
             "Group its values, or use it as --cluster if it identifies subjects."
         )
     order = list(range(len(names)))
-    if labels.name not in labels.table.arranged:
+    if not labels.table.about(labels.name).arranged:
         order.sort(key=lambda group: sort_key(names[group]))
     if reference is not None:
-        numeral = plain_number(reference) or plain_number(reference, ",")
-        baseline = Matcher(names, keep_case).find(reference, numeral)
+        baseline = Matcher(names, keep_case).find_typed(as_held([reference], labels.table, labels.name)[0])
         if baseline is None:
             raise InputError(
                 f"--reference: {quote(labels.name)} has no level {quote(reference)} in the rows that are fitted. "
@@ -111,7 +112,9 @@ def make_factor(labels: Labels, reference: str | None, keep_case: bool) -> tuple
         order.insert(0, order.pop(order.index(baseline)))
     rank = {group: position for position, group in enumerate(order)}
     codes = labels.spread([rank[group] for group in groups.of_label], -1)
-    return Factor(codes, tuple(names[group] for group in order)), groups.notices + _lookalikes(labels, groups)
+    levels = tuple(names[group] for group in order)
+    suspects = level_notices(labels.table, labels.name, levels, is_response=False)
+    return Factor(codes, levels), groups.notices + _lookalikes(labels, groups) + suspects
 
 
 def _lookalikes(labels: Labels, groups: Groups) -> list[Notice]:

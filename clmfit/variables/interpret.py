@@ -1,6 +1,6 @@
 """From a table and a formula to the observations that enter a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,101 +10,97 @@ from numpy.typing import NDArray
 from clmfit.errors import InputError, Notice
 from clmfit.formula.spec import Formula, ModelSpec
 from clmfit.formula.terms import resolve
-from clmfit.quoting import plural, quote, quote_all
-from clmfit.reading import ReadOptions, Table, open_source
+from clmfit.quoting import plural, quote
+from clmfit.reading import ReadOptions, Source, Table, open_source
 from clmfit.reading.frames import spell
-from clmfit.reading.numerals import MISSING_WORDS
 from clmfit.reading.opening import Data
 from clmfit.variables.conversion import read_numbers
 from clmfit.variables.covariates import read_predictor
 from clmfit.variables.domains import require_domains
 from clmfit.variables.factors import make_factor
+from clmfit.variables.given_levels import count_scale, spread_counts
 from clmfit.variables.labels import Labels, read_labels
 from clmfit.variables.membership import membership, original_rows, read_sample
+from clmfit.variables.non_answers import marker_notices
 from clmfit.variables.observations import Factor, Observations
-from clmfit.variables.response import count_scale, read_response, response_scale, spread_counts
+from clmfit.variables.response import label_scale, merge_scale, number_scale, read_response
 from clmfit.variables.totals import find_totals, refuse_totals_column, subtotal_notices
+from clmfit.variables.weighting import imputation_columns, imputation_notices, weight_notices
 
 Column = NDArray[Any] | Labels
-
-_OTHER_MARKERS = frozenset(
-    (
-        "NULL",
-        "\\N",
-        "?",
-        "n.a.",
-        "N.A.",
-        "NaT",
-        "#NV",
-        "#NULL!",
-        "#DIV/0!",
-        "#VALUE!",
-        "#REF!",
-        "#NAME?",
-        "#NUM!",
-        "#WERT!",
-    )
-)
 
 
 def load(data: Data, spec: ModelSpec, options: ReadOptions = ReadOptions()) -> Observations:  # noqa: B008
     """Read the model's columns from a path, "-" for standard input, or a DataFrame."""
     with open_source(data, options) as source:
         formula = resolve(spec, source.header)
-        table = source.read(formula.columns, text_columns(formula), formula.na or ())
-    return interpret(table, formula)
+        table = read_table(source, formula)
+    return interpret(table, formula, consume=True)
+
+
+def read_table(
+    source: Source, formula: Formula, more_columns: Iterable[str] = (), more_text: Iterable[str] = ()
+) -> Table:
+    """Read the model's columns and those that `interpret` would warn of. `more_text` keep their spelling."""
+    columns = (*formula.columns, *more_columns, *imputation_columns(source.header, formula))
+    return source.read(list(dict.fromkeys(columns)), text_columns(formula).union(more_text), formula.na or ())
 
 
 def text_columns(formula: Formula) -> frozenset[str]:
     """Return the columns whose values are labels, and so must be read as they are spelt."""
-    return frozenset(name for name in (formula.response, *formula.identifiers, *formula.factors) if name is not None)
+    names = (formula.response if formula.levels else None, *formula.identifiers, *formula.factors)
+    return frozenset(name for name in names if name is not None)
 
 
-def interpret(table: Table, formula: Formula) -> Observations:
-    """Check and type the model's columns, leaving out totals, incomplete rows and rows of no weight."""
+def interpret(table: Table, formula: Formula, consume: bool = False) -> Observations:
+    """Check and type the model's columns, leaving out totals, incomplete rows and rows of no weight.
+
+    With `consume`, the table loses its predictors one by one, so that the data are never in memory twice.
+    """
     totals_row, notices = find_totals(table, formula)
     left_out, more = original_rows(table, formula)
-    table = replace(table, notices=(*table.notices, *notices, *more))
+    table = replace(table, notices=(*table.notices, *notices, *more, *imputation_notices(table, formula)))
     if totals_row is not None:
         left_out[totals_row] = True
+    sample = read_sample(table, formula, left_out)
     if left_out.any():
         rows = np.flatnonzero(~left_out)
-        part = _observations(table.take(rows), formula)
+        part = _observations(table.take(rows), formula, consume=True)
         observations = replace(part, positions=rows[part.positions], dropped=rows[part.dropped])
     else:
-        observations = _observations(table, formula)
-    return replace(observations, sample=read_sample(table, formula, left_out))
+        observations = _observations(table, formula, consume)
+    return replace(observations, sample=sample)
 
 
-def _observations(table: Table, formula: Formula) -> Observations:
+def _observations(table: Table, formula: Formula, consume: bool) -> Observations:
     notices = list(table.notices)
 
     def noted(result: tuple[Any, list[Notice]]) -> Any:
         notices.extend(result[1])
         return result[0]
 
-    response = None if formula.response is None else read_response(table, formula.response, formula)
-    counts = [noted(_read_amounts(table, name, formula, "count")) for name in formula.counts]
-    weights = None if formula.weights is None else noted(_read_amounts(table, formula.weights, formula, "weight"))
-    columns = {name: noted(read_predictor(table, name, formula)) for name in formula.predictors}
+    def amounts(name: str | None, noun: str) -> Any:
+        return None if name is None else noted(_read_amounts(table, name, formula, noun))
+
+    response = None if formula.response is None else noted(read_response(table, formula.response, formula))
+    counts = [amounts(name, "count") for name in formula.counts]
+    weights = amounts(formula.weights, "weight")
+    sampling_weights = amounts(formula.sampling_weights, "sampling weight")
+    notices.extend(weight_notices(table, formula, weights))
     offset = None if formula.offset is None else noted(read_numbers(table, formula.offset, formula.na))
     identifiers = {name: read_labels(table, name, formula.na) for name in formula.identifiers}
-    sampling_weights = None
-    if formula.sampling_weights is not None:
-        sampling_weights = noted(_read_amounts(table, formula.sampling_weights, formula, "sampling weight"))
+    columns: dict[str, Column] = {}
+    for name in formula.predictors:
+        columns[name] = noted(read_predictor(table, name, formula))
+        if consume and name not in identifiers:
+            del table.frame[name]
 
-    named = [(formula.response, response), *zip(formula.counts, counts, strict=True), (formula.weights, weights)]
-    named += [
-        *columns.items(),
-        (formula.offset, offset),
-        (formula.sampling_weights, sampling_weights),
-        *identifiers.items(),
-    ]
     weighty = _has_weight(len(table), counts, weights)
     if sampling_weights is not None:
         weighty &= sampling_weights != 0
-    used = {name: column for name, column in named if name and column is not None}
-    keep = noted(_complete_rows(table, used, weighty, formula))
+    outcomes = [(formula.response, response), *zip(formula.counts, counts, strict=True), (formula.weights, weights)]
+    others = [(formula.offset, offset), (formula.sampling_weights, sampling_weights), *identifiers.items()]
+    keep = noted(_complete_rows(table, dict([*outcomes, *columns.items(), *others]), weighty, formula))
     positions = np.flatnonzero(keep)
     everything = len(positions) == len(table)
 
@@ -113,21 +109,26 @@ def _observations(table: Table, formula: Formula) -> Observations:
 
     def kept_labels(labels: Labels) -> Labels:
         labels = labels if everything else labels.keeping(keep)
-        notices.extend(_marker_notices(labels, formula))
+        notices.extend(marker_notices(labels, formula))
         return labels
 
     category = count_table = None
-    if response is not None:
-        scale = response_scale(kept_labels(response), formula)
-        levels, category = scale.levels, kept(noted((scale.category, scale.notices)))
-    else:
+    if response is None:
         levels, places = count_scale(formula)
         counts = [kept(values) for values in counts]
         notices.extend(refuse_totals_column(formula.counts, counts))
-        count_table = spread_counts(counts, places, len(levels))
+        levels, merged_places = merge_scale(levels, np.array(places), table, formula)
+        count_table = spread_counts(counts, merged_places.tolist(), len(levels))
+    else:
+        if isinstance(response, Labels):
+            levels, category = noted(label_scale(kept_labels(response), formula))
+            category = kept(category)
+        else:
+            levels, category = noted(number_scale(kept(response), table, formula))
+        levels, category = merge_scale(levels, category, table, formula)
     predictors: dict[str, NDArray[Any] | Factor] = {}
-    for name, column in columns.items():
-        if isinstance(column, Labels):
+    for name in formula.predictors:
+        if isinstance(column := columns.pop(name), Labels):
             factor = noted(make_factor(kept_labels(column), formula.reference.get(name), formula.keep_case))
             predictors[name] = Factor(kept(factor.codes), factor.levels)
         else:
@@ -176,7 +177,7 @@ def _has_weight(size: int, counts: list[NDArray[Any]], weights: NDArray[Any] | N
 
 
 def _complete_rows(
-    table: Table, columns: Mapping[str, Column], weighty: NDArray[Any], formula: Formula
+    table: Table, columns: Mapping[Any, Column | None], weighty: NDArray[Any], formula: Formula
 ) -> tuple[NDArray[Any], list[Notice]]:
     if not len(table):
         raise InputError("The table is empty: it has no rows of data. Check how it was made.")
@@ -188,6 +189,8 @@ def _complete_rows(
     keep = weighty.copy()
     gaps: dict[str, tuple[int, int]] = {}
     for name, column in columns.items():
+        if column is None:
+            continue
         missing = (column.codes < 0 if isinstance(column, Labels) else np.isnan(column)) & weighty
         if missing.any():
             gaps[name] = (int(missing.sum()), int(np.argmax(missing)))
@@ -213,16 +216,3 @@ def _complete_rows(
     if not gaps.keys().isdisjoint(formula.counts):
         message += " If a blank count means none, write 0."
     return keep, [Notice("rows_dropped", message)]
-
-
-def _marker_notices(labels: Labels, formula: Formula) -> list[Notice]:
-    """Point out what other programs write for a gap, and the usual markers where --na has replaced them."""
-    suspects = (_OTHER_MARKERS | MISSING_WORDS if any(formula.na or ()) else _OTHER_MARKERS) - set(formula.levels)
-    found = [index for index, text in enumerate(labels.texts) if text in suspects]
-    if not found:
-        return []
-    message = (
-        f"{quote(labels.name)} keeps {quote_all(sorted(labels.texts[index] for index in found))} as a level, first on "
-        f"{labels.first(found)[1]}. To treat it as missing, add it to --na."
-    )
-    return [Notice("suspect_level", message)]

@@ -2,22 +2,24 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from clmfit.errors import InputError, Notice
 from clmfit.formula.names import fold
 from clmfit.quoting import quote
 from clmfit.reading import Table
-from clmfit.reading.frames import spell
+from clmfit.reading.declarations import ValueLabels
+from clmfit.reading.frames import as_written, spell
 from clmfit.reading.header import tidy
-from clmfit.reading.numerals import AS_TYPED, MISSING_WORDS, Choice, Notation, plain_number
+from clmfit.reading.numerals import AS_TYPED, MISSING_WORDS, Choice, Notation, Shapes, is_number, plain_number
 
 Markers = Collection[str] | None
 
@@ -37,15 +39,24 @@ class Labels:
         return [tidy(label) for label in self.written]
 
     @cached_property
+    def shapes(self) -> Shapes:
+        return Shapes(self.texts)
+
+    @cached_property
+    def is_number(self) -> NDArray[Any]:
+        """Flags the labels that are numbers under one decimal mark or the other."""
+        return self.shapes.flags(is_number)
+
+    @cached_property
     def choice(self) -> Choice:
-        return self.notation.choose(self.texts)
+        return self.notation.choose(self.shapes)
 
     @cached_property
     def numerals(self) -> list[str | None]:
         """Each label as `float` would read it, or None for a word."""
         if self.choice.mark is None:
             raise InputError(self.decimal_doubt())
-        return [plain_number(text, self.choice.mark) for text in self.texts]
+        return self.shapes.numerals(self.choice.mark)
 
     @cached_property
     def sizes(self) -> NDArray[Any]:
@@ -63,11 +74,12 @@ class Labels:
 
     def keeping(self, rows: NDArray[Any]) -> "Labels":
         """Treat all rows but those flagged as missing."""
-        return _compact(self, np.where(rows, self.codes, -1), [False] * len(self.written))
+        return _compact(self, np.where(rows, self.codes, -1), np.zeros(len(self.written), bool))
 
     def without(self, words: Collection[str]) -> "Labels":
-        absent = [text in words for text in self.texts]
-        return _compact(self, self.codes, absent) if any(absent) else self
+        if frozenset(words).isdisjoint(self.texts):
+            return self
+        return _compact(self, self.codes, [text in words for text in self.texts])
 
     def decimal_doubt(self) -> str:
         text, mark = str(self.choice.doubt), self.choice.mark
@@ -86,54 +98,75 @@ class Labels:
 def column_of(table: Table, name: str) -> pd.Series:
     if name not in table.frame.columns:
         raise InputError(f"There is no column {quote(name)}, which the model needs. Add it to the file.")
+    if refusal := table.about(name).refusal:
+        raise InputError(refusal)
     values = table.frame[name]
     if not isinstance(values, pd.Series):
         raise InputError(f"The header has {quote(name)} more than once. Rename the duplicates in the file.")
     return values
 
 
-def marker_values(na: Markers, notation: Notation) -> list[float]:
-    """Return the numbers that --na declares missing, so that -99 also matches -99.0."""
-    plain = (plain_number(word) or plain_number(word, ",") for word in na or ())
-    if notation.given == ",":
-        plain = (plain_number(word, ",") or plain_number(word) for word in na or ())
-    return [float(number) for number in plain if number]
+def marker_values(table: Table, name: str, na: Markers) -> list[float]:
+    """Return the numbers that --na declares missing in a column, so that -99 also matches -99.0."""
+    marks, about = ",." if table.notation.given == "," else ".,", table.about(name)
+    plain = [plain_number(word, marks[0]) or plain_number(word, marks[1]) for word in na or ()]
+    if na and about.labels:
+        folded = {fold(word) for word in na}
+        plain += [plain_number(code) for code, label in about.labels.of_code.items() if fold(label) in folded]
+    values = np.array([float(number) for number in plain if number])
+    with np.errstate(over="ignore"):
+        singles = values.astype(np.float32)
+    # A fraction may have passed through single precision on its way here, as Stata's floats do in an export.
+    rounded = as_written(singles) if about.single_precision else singles[np.trunc(values) != values]
+    return [*values.tolist(), *rounded[np.isfinite(rounded)].tolist()]
 
 
 def read_labels(table: Table, name: str, na: Markers, levels: Collection[str] = ()) -> Labels:
     """Split a column into labels and missing values. What `levels` names is missing only if `na` names it too."""
     values, notation = column_of(table, name), table.notation
     if isinstance(values.dtype, pd.CategoricalDtype):
-        codes, distinct = values.cat.codes.to_numpy(), values.cat.categories.tolist()
+        codes, written = values.cat.codes.to_numpy(), values.cat.categories.tolist()
     else:
-        codes, uniques = pd.factorize(values.to_numpy())
-        distinct = uniques.tolist()
+        codes, distinct = pd.factorize(values.to_numpy())
+        written = [spell(value) for value in distinct.tolist()]
         if values.dtype.kind in "iuf":
             notation = Notation(".")
-    labels = Labels(table, name, codes.astype(np.int32), [spell(value) for value in distinct], notation)
+    labels = Labels(table, name, codes.astype(np.int32), written, notation)
     if na is None:
         spared = {fold(level) for level in levels}
         words = {word for word in MISSING_WORDS if fold(word) not in spared}
     else:
         words = {"", *na}
-    absent = [text in words for text in labels.texts]
-    if na:
-        folded, numbers = {fold(word) for word in na}, marker_values(na, table.notation)
-        behind = table.label_codes.get(name, {})
-        mark = (labels.choice.mark or ".") if numbers else "."
-        for index, text in enumerate(labels.texts):
-            number = plain_number(text, mark) if numbers else None
-            value = behind.get(labels.written[index], float(number) if number else None)
-            absent[index] |= value in numbers or (fold(text) in folded and text not in levels)
-    return _compact(labels, labels.codes, absent)
+    absent = np.fromiter(map(words.__contains__, labels.texts), bool, len(written))
+    return _compact(labels, labels.codes, absent | _named_missing(labels, na, levels) if na else absent)
 
 
-def _compact(labels: Labels, codes: NDArray[Any], absent: Sequence[bool]) -> Labels:
+def _named_missing(labels: Labels, na: Collection[str], levels: Collection[str]) -> NDArray[Any]:
+    """Flag the labels that --na names in another spelling, by value, or by the other of code and value label."""
+    folded, numbers = {fold(word) for word in na}, marker_values(labels.table, labels.name, na)
+    value_labels = labels.table.about(labels.name).labels or ValueLabels({})
+    named = np.zeros(len(labels.texts), bool)
+    # Among many numbers, only their values need a look.
+    for index in range(len(named)) if value_labels.of_code else np.flatnonzero(~labels.is_number).tolist():
+        code = value_labels.code(labels.written[index])
+        spellings = {fold(text) for text in (labels.texts[index], code, value_labels.of_code.get(code, code))}
+        named[index] = not folded.isdisjoint(spellings) and labels.texts[index] not in levels
+    if numbers:
+        numerals = labels.shapes.numerals(labels.choice.mark or ".")
+        if value_labels.behind:
+            numerals = [plain_number(value_labels.code(label)) for label in labels.written]
+        named |= np.isin([float(numeral or "nan") for numeral in numerals], numbers)
+    return named
+
+
+def _compact(labels: Labels, codes: NDArray[Any], absent: ArrayLike) -> Labels:
     """Drop the labels that are flagged or that no row has."""
-    keep = (np.bincount(codes + 1, minlength=len(absent) + 1)[1:] > 0) & ~np.array(absent, bool)
-    if not keep.all():
-        codes = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1).astype(np.int32)[codes]
-    written = [label for label, kept in zip(labels.written, keep.tolist(), strict=True) if kept]
+    absent = np.asarray(absent, bool)
+    keep = (np.bincount(codes + 1, minlength=len(absent) + 1)[1:] > 0) & ~absent
+    if keep.all():
+        return labels if codes is labels.codes else replace(labels, codes=codes)
+    codes = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1).astype(np.int32)[codes]
+    written = list(compress(labels.written, keep.tolist()))
     return Labels(labels.table, labels.name, codes, written, labels.notation)
 
 
@@ -177,6 +210,10 @@ class Matcher:
         if text in self._exact and (numeral is None or plain_number(text) in (numeral, None)):
             return self._exact[text]
         return self._loose.get(self._key(text, numeral))
+
+    def find_typed(self, text: str) -> int | None:
+        """Find a level that the user typed, with either decimal mark."""
+        return self.find(text, plain_number(text) or plain_number(text, ","))
 
     def _key(self, text: str, numeral: str | None) -> str:
         if numeral is not None:

@@ -7,6 +7,7 @@ from clmfit.errors import InputError, Notice
 from clmfit.formula.spec import Formula
 from clmfit.quoting import plural, quote
 from clmfit.reading import Table
+from clmfit.variables.conversion import read_numbers
 from clmfit.variables.factors import group_labels, sort_key
 from clmfit.variables.labels import Labels, read_labels
 from clmfit.variables.observations import Factor, Sample
@@ -32,6 +33,13 @@ def original_rows(table: Table, formula: Formula) -> tuple[Array, list[Notice]]:
             f"{quote(formula.imputation)} is 0 in every row, which marks the data before imputation. "
             "Stack the completed data sets below them, numbered from 1."
         )
+    largest = int(np.delete(labels.sizes, zeros).max(initial=0))
+    if 0 < largest < original.sum():
+        raise InputError(
+            f"{quote(formula.imputation)} has {plural(int(original.sum()), 'row')} for the original data but at most "
+            f"{largest:,} for an imputation, so the imputations are not whole copies. In Stata, run: mi convert flong. "
+            "If rows were removed on purpose, remove imputation 0 too."
+        )
     message = f"Left out the {plural(int(original.sum()), 'row')} of imputation 0, the data before imputation."
     return original, [Notice("original_left_out", message)] if original.any() else []
 
@@ -46,4 +54,14 @@ def read_sample(table: Table, formula: Formula, left_out: Array) -> Sample | Non
         return membership(read_labels(table, name, formula.na).keeping(~left_out), formula.keep_case)[0]
 
     strata = column(formula.strata) or Factor(np.where(left_out, -1, 0), ("",))
-    return Sample(strata, column(formula.cluster), column(formula.imputation))
+    return Sample(strata, column(formula.cluster), column(formula.imputation), _sizes(table, formula, left_out))
+
+
+def _sizes(table: Table, formula: Formula, left_out: Array) -> Array | None:
+    def amounts(name: str) -> Array:
+        return np.nan_to_num(read_numbers(table, name, formula.na)[0])
+
+    if formula.weights is None and not formula.counts:
+        return None
+    sizes = np.sum([amounts(name) for name in formula.counts], axis=0) if formula.counts else 1.0
+    return np.where(left_out, 0, sizes if formula.weights is None else sizes * amounts(formula.weights))

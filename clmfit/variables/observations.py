@@ -34,6 +34,7 @@ class Sample:
     strata: Factor  # with one level if the design has none
     clusters: Factor | None  # labels may repeat across strata
     imputation: Factor | None
+    sizes: NDArray[Any] | None = None  # how many observations each row stands for, given --weights or --counts
 
 
 @dataclass(frozen=True)

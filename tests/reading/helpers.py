@@ -1,6 +1,7 @@
 """One small data set, and ways to load text as a file and to look at the outcome."""
 
 import tempfile
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 
@@ -8,7 +9,8 @@ import pytest
 
 from clmfit.errors import InputError
 from clmfit.formula.spec import ModelSpec
-from clmfit.reading import ReadOptions
+from clmfit.reading import ReadOptions, open_source
+from clmfit.variables.conversion import known_codes, numbers
 from clmfit.variables.interpret import load
 from clmfit.variables.observations import Factor
 
@@ -31,12 +33,27 @@ def read(data, **flags):
     """Load text, bytes, a path or a DataFrame. The response is `y` unless the flags say otherwise."""
     options = ReadOptions(**{field.name: flags.pop(field.name, None) for field in fields(ReadOptions)})
     spec = ModelSpec(**(flags if "counts" in flags else {"response": "y", **flags}))
+    with as_file(data) as path:
+        return load(path, spec, options)
+
+
+def in_batches(data, name, levels=None):
+    """Read one column as `predict` does, two rows at a time: as numbers, or as positions among `levels`."""
+    with as_file(data) as path, open_source(path) as source:
+        tables = [batch.table for batch in source.batches(2, [name], [name] if levels else [])]
+    parts = [known_codes(t, name, levels, None, False) if levels else numbers(t, name, None) for t in tables]
+    return [value for part in parts for value in part.tolist()]
+
+
+@contextmanager
+def as_file(data):
     if not isinstance(data, str | bytes):
-        return load(data, spec, options)
+        yield data
+        return
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "data")
         path.write_bytes(data.encode() if isinstance(data, str) else data)
-        return load(path, spec, options)
+        yield path
 
 
 def refusal(data, **flags):

@@ -110,7 +110,7 @@ def test_bytes_that_cannot_be_read_are_refused(data, flags, mentions):
         ("MAX_UNPACKED_BYTES", 30, gzip.compress(DATA), {}, ["30 bytes"]),
         ("MAX_UNPACKED_BYTES", 30, zipped(a=DATA), {}, ["30 bytes"]),
         ("MAX_COLUMNS", 2, CLEAN, {}, ["2 columns"]),
-        ("MAX_RESPONSE_LEVELS", 2, CLEAN, {}, ["3 different values", "limit is 2"]),
+        ("MAX_RESPONSE_LEVELS", 2, "y\nLow\nMedium\nHigh\n", {}, ["3 different values", "limit is 2"]),
         ("MAX_RESPONSE_LEVELS", 2, CLEAN, {"levels": "1,2,3"}, ["--levels", "more than 2"]),
         ("MAX_RESPONSE_LEVELS", 2, "a,b,c\n1,2,3\n", {"counts": "a..c"}, ["--counts", "more than 2"]),
         ("MAX_FACTOR_LEVELS", 3, CLEAN, {"covariates": "x", "factors": "x"}, ["4 levels", "limit is 3"]),

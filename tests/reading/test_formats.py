@@ -34,17 +34,6 @@ def parquet(frame):
     return frame.to_parquet()
 
 
-@pytest.fixture(params=["sav", "dta"])
-def labelled(request, tmp_path):
-    def write(frame, **labels):
-        path = tmp_path / "data"
-        writer = getattr(pytest.importorskip("pyreadstat"), f"write_{request.param}")
-        writer(frame, str(path), variable_value_labels=labels)
-        return path
-
-    return write
-
-
 @pytest.mark.parametrize(
     "frame",
     [
@@ -97,8 +86,8 @@ def test_parquet(tmp_path):
     assert_clean(read(parquet(FRAME), **MODEL))
     (tmp_path / "data").write_bytes(parquet(FRAME))
     with open_source(tmp_path / "data") as source:
-        tables = list(source.chunks(3))
-    assert (tables[1].frame.to_numpy().tolist(), tables[1].locate(0)) == ([["2", "warm", "7"]], "row 4")
+        last = list(source.batches(3, ["x"]))[1]
+    assert (last.cells().to_numpy().tolist(), last.table.locate(0)) == ([["2", "warm", "7"]], "row 4")
 
 
 @pytest.mark.parametrize(
@@ -183,7 +172,7 @@ def test_a_damaged_file_is_refused(module):
     assert "damaged" in refusal(STARTS[module] + bytes(600))
 
 
-@pytest.mark.parametrize("module", [*STARTS, "openpyxl"])
+@pytest.mark.parametrize("module", [*STARTS, "python_calamine"])
 def test_without_the_extra_the_message_gives_the_install_command(module, monkeypatch):
     data = STARTS.get(module) or workbook(a=CELLS)
     monkeypatch.setitem(sys.modules, module, None)
@@ -198,7 +187,7 @@ from tests.reading.helpers import *
 from tests.reading.test_layouts import LAYOUTS
 for text in LAYOUTS.values():
     assert_clean(read(text, **MODEL))
-print([name for name in ("scipy", "openpyxl", "pyreadstat") if name in sys.modules])
+print([name for name in ("scipy", "python_calamine", "pyreadstat") if name in sys.modules])
 """
     root = __file__.rpartition("tests")[0]
     result = subprocess.run([sys.executable, "-c", script], cwd=root, capture_output=True, text=True)

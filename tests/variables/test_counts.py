@@ -86,3 +86,9 @@ def test_a_blank_count_is_missing_and_a_row_of_zeros_is_not():
     observations = read(TABLE + "2,0,0\n3,,1\n", counts="1,2")
     assert (observations.counts.tolist(), observations.n_dropped) == (COUNTS, 1)
     assert "write 0" in warnings(observations)["rows_dropped"]
+
+
+def test_a_survey_knows_how_many_observations_each_row_stands_for():
+    data = "a,b,n,w\n1,2,2,9\n3,,1,9\n4,4,,9\n"
+    assert read(data, counts="a,b", weights="n", sampling_weights="w").sample.sizes.tolist() == [6, 3, 0]
+    assert read(data, response="a", sampling_weights="w").sample.sizes is None

@@ -7,6 +7,7 @@ import pytest
 
 from clmfit.errors import InputError
 from clmfit.variables.merging import merge_flag, merge_levels
+from tests.reading.helpers import read, values, with_y
 
 AWKWARD = ["-", "+", "++", "+++", "65+", "Yes, often", "Yes", "often", "a b", "-1", "0,5", "Don't", "1e+20"]
 
@@ -63,3 +64,11 @@ def test_the_offered_flag_does_what_it_says_and_keeps_earlier_merges():
         assert places == [position - (position > first) for position in range(6)]
         again = merged(levels, value_of(merge_flag(names, [(second, second + 1)])))[1]
         assert again == [place - (place > second) for place in places]
+
+
+def test_both_layouts_are_merged():
+    long = read(with_y(["1", "2.0", "3", "5"]), levels="1,2,3,4,5", merge="1+2,4+5")
+    assert values(long)["y"] == ["1+2", "1+2", "3", "4+5"]
+    assert read(with_y(["Low", "High", "Medium"]), merge="low+medium").levels == ("Low+Medium", "High")
+    wide = read("a,b,c\n1,2,4\n8,16,32\n", counts="a..c", levels="c,d,b,a", merge="a+b")
+    assert (wide.levels, wide.counts.tolist()) == (("c", "d", "b+a"), [[4, 0, 3], [32, 0, 24]])

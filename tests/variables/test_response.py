@@ -2,6 +2,7 @@
 
 import shlex
 
+import numpy as np
 import pytest
 
 from tests.reading.helpers import SAMPLES, assert_mentions, read, refusal, values, warnings, with_y
@@ -137,3 +138,15 @@ def test_the_samples_load_without_a_warning(name, flags, levels, total):
     amounts = observations.weights if observations.counts is None else observations.counts
     assert (len(observations.category) if amounts is None else amounts.sum()) == total
     assert (list(observations.levels), observations.notices) == (levels.split(), ())
+
+
+def test_numbers_make_the_same_scale_as_their_labels(monkeypatch):
+    rng = np.random.default_rng(0)
+    numbers = rng.normal(size=900).round(2) * 10.0 ** rng.integers(-9, 20, 900)
+    cells = [f"{number:.6g}" for number in numbers] + ["0", "-0.0", "007", "7.0", "+7e0"]
+    plain = read(with_y(cells), decimal=".")
+    labelled = read(with_y(cells), decimal=".", levels=plain.levels)
+    assert (plain.levels, plain.category.tolist()) == (labelled.levels, labelled.category.tolist())
+    assert list(map(float, plain.levels)) == sorted(set(map(float, cells)))
+    monkeypatch.setattr("clmfit.variables.response.MAX_NUMERIC_LEVELS", 500)
+    assert "limit is 500" in refusal(with_y(cells), decimal=".")
