@@ -21,9 +21,6 @@ class Inverse:
     couplings: dict[int, Array]
     tail: Array
 
-    def diagonal(self) -> Array:
-        return np.concatenate([*(self.blocks[s, s] for s in range(self.sparsity.n_chain)), np.diag(self.tail)])
-
     def times(self, loadings: Array) -> Array:
         """Return H^-1 z_i at the effects of response i, for the z_i in `loadings`: (stages, responses)."""
         result = np.zeros_like(loadings)

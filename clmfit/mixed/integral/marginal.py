@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +15,10 @@ from clmfit.mixed.integral.random_term import RandomTerm, cholesky_factor, elimi
 from clmfit.mixed.integral.responses import Responses, occupied_cells
 from clmfit.mixed.integral.sparsity import Sparsity
 from clmfit.model.problem import Problem
-from clmfit.model.sweep import side_by_side
+from clmfit.model.sweep import accumulate
 
 # A piece of about this many responses fits the cache.
 _PIECE_RESPONSES = 2**13
-_PIECES_FOR_THREADS = 8
 # With a link that is not log-concave, symmetric data put a saddle of h at 0.
 _OFF_CENTRE = 0.01
 
@@ -45,12 +45,11 @@ class Marginal:
 class MixedProblem:
     fixed: Problem  # a single table
     terms: tuple[RandomTerm, ...]  # on the rows of `fixed`
-    scale_origin: Array  # the values of the scale columns at which the scale is 1
 
     @cached_property
     def spans(self) -> list[slice]:
         """Where the entries of each term's Cholesky factor stand among the parameters."""
-        sizes = accumulate((term.n_parameters for term in self.terms), initial=self.n_fixed)
+        sizes = np.cumsum([self.n_fixed, *(term.n_parameters for term in self.terms)]).tolist()
         return [slice(start, stop) for start, stop in pairwise(sizes)]
 
     @property
@@ -78,7 +77,7 @@ class MixedProblem:
     def stages(self) -> list[slice]:
         """The stages that each term's columns are."""
         order = [*self.order[0], *self.order[1]]
-        starts = dict(zip(order, accumulate((self.terms[index].width for index in order), initial=0), strict=False))
+        starts = dict(zip(order, np.cumsum([0, *(self.terms[index].width for index in order)]).tolist(), strict=False))
         return [slice(starts[index], starts[index] + term.width) for index, term in enumerate(self.terms)]
 
     @cached_property
@@ -99,7 +98,7 @@ class MixedProblem:
             terms.append(replace(term, codes=codes))
             groups.append(present)
         return Piece(
-            Responses.of(self.fixed, rows, categories, weights, self.scale_origin),
+            Responses.of(self.fixed, rows, categories, weights),
             Sparsity.of(terms[: len(chain)], terms[len(chain) :]),
             np.vstack([term.columns for term in terms]),
             tuple(groups),
@@ -122,18 +121,19 @@ class MixedProblem:
 def marginal(problem: MixedProblem, parameters: Array, points: int, nearby: Marginal | None = None) -> Marginal:
     """Evaluate with `points` quadrature points per effect, where 1 is Laplace's approximation."""
 
-    def evaluate(index: int) -> Marginal:
+    def visit(index: int, value: Array, gradient: Array) -> None:
         warm = (nearby.modes[index], nearby.factors[index]) if nearby and nearby.modes else None
-        # A trial point may overflow. The search sees that in the value and steps back.
-        with np.errstate(all="ignore"):
-            return _of_piece(problem, problem.pieces[index], parameters, points, warm)
+        found[index] = part = _of_piece(problem, problem.pieces[index], parameters, points, warm)
+        value += part.value
+        gradient += part.gradient
 
-    count = len(problem.pieces)
-    parts = side_by_side(evaluate, range(count), worthwhile=count >= _PIECES_FOR_THREADS)
-    value, gradient = sum(part.value for part in parts), np.sum([part.gradient for part in parts], axis=0)
+    found: dict[int, Marginal] = {}
+    indices: Any = range(len(problem.pieces))
+    value, gradient = accumulate(indices, [(), parameters.shape], visit)
+    parts = [found[index] for index in indices]
     if not (np.isfinite(value) and np.isfinite(gradient).all()):
         return Marginal(-np.inf, np.zeros(len(parameters)))
-    return Marginal(value, gradient, tuple(p.modes[0] for p in parts), tuple(p.factors[0] for p in parts))
+    return Marginal(float(value), gradient, tuple(p.modes[0] for p in parts), tuple(p.factors[0] for p in parts))
 
 
 def mode_of(integrand: Integrand, warm: tuple[Array, Factor | None] | None) -> Trial | None:

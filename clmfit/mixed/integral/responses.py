@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.mixed.integral.brackets import FAR
 from clmfit.model.columns import Coded, Dense
 from clmfit.model.predictor import Predictor
 from clmfit.model.problem import Problem
-from clmfit.mixed.integral.brackets import FAR
 
 _OUTWARD = np.array([[1.0], [-1.0]])
 
@@ -29,14 +29,13 @@ class Responses:
     weights: Array
     thresholds: Array  # (2, responses): the one above each response and the one below
     bounded: Array  # (2, responses): False at the ends of the scale, and where a threshold has gone to infinity
-    scale_origin: Array  # the values of the scale columns at which the scale is 1
 
     @classmethod
-    def of(cls, problem: Problem, rows: Array, categories: Array, weights: Array, scale_origin: Array) -> "Responses":
+    def of(cls, problem: Problem, rows: Array, categories: Array, weights: Array) -> "Responses":
         predictor = problem.predictor.take(rows)
         wanted = np.stack([categories, categories - 1])
         thresholds = np.clip(wanted, 0, predictor.n_thresholds - 1)
-        responses = cls(predictor, weights, thresholds, wanted == thresholds, scale_origin)
+        responses = cls(predictor, weights, thresholds, wanted == thresholds)
         if problem.recession is not None:
             responses.bounded[np.abs(responses._linear(problem.recession)) > 0.5] = False
         return responses
@@ -54,8 +53,7 @@ class Responses:
         if predictor.offset is not None:
             ends -= predictor.offset
         if predictor.scale.width:
-            effects = parameters[predictor.scale_span]
-            precision = np.exp(self.scale_origin @ effects - predictor.scale.expand(effects))
+            precision = np.exp(-predictor.scale.expand(parameters[predictor.scale_span]))
             ends *= precision
         return np.where(self.bounded, ends, FAR * _OUTWARD), precision
 
@@ -69,6 +67,5 @@ class Responses:
         if predictor.location.width:
             gradient[predictor.location_span] = -predictor.location.reduce(signed.sum(axis=0))
         if predictor.scale.width:
-            total = self.scale_origin * of_log_precision.sum()
-            gradient[predictor.scale_span] = total - predictor.scale.reduce(of_log_precision)
+            gradient[predictor.scale_span] = -predictor.scale.reduce(of_log_precision)
         return gradient

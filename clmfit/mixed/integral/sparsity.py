@@ -68,7 +68,9 @@ class Sparsity:
     parents: dict[tuple[int, int], Array]  # for stages s <= t of the chain: the group of t that holds each group of s
     couplings: tuple[Coupling, ...]  # per stage of the chain; none if there is no tail
     coupling_parents: dict[tuple[int, int], Array]  # as `parents`, for the entries of the couplings
-    response_parts: Array  # the likelihood is a product over parts: the outermost groups, or one part if there is a tail
+    response_parts: (
+        Array  # the likelihood is a product over parts: the outermost groups, or one part if there is a tail
+    )
     effect_parts: Array
 
     @classmethod

@@ -9,7 +9,8 @@ from clmfit.arrays import Array
 from clmfit.estimation.control import Control
 from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.mixed.search.ascent import Ascent, climb
-from clmfit.mixed.search.objective import Curvatures, Objective, Point, Smooth, curvatures
+from clmfit.mixed.search.objective import Curvatures, Objective, Point, curvatures
+from clmfit.mixed.search.penalty import SoftPenalty
 from clmfit.mixed.search.region import Region
 from clmfit.mixed.search.settling import ladder, settled
 from clmfit.mixed.search.singular import snapped, zero_entries
@@ -24,6 +25,7 @@ _MOST_MEASUREMENTS = 4
 _MOVED = 1e-4
 # A spread or a scale effect whose standard error is this many times (1 + its size) is not fixed by the data.
 _UNIDENTIFIED = 100.0
+_CERTAIN = 1e-30
 
 
 class Obstacle(Enum):
@@ -68,6 +70,17 @@ class Maximum:
     def log_likelihood(self) -> float:
         return self.point.likelihood.value
 
+    @property
+    def whole_curvature(self) -> Array | None:
+        """The curvature, unless it was measured on a face, which another search may leave."""
+        on_face = len(self.closed_gaps) or (self.parameters[self.problem.diagonal] == 0).any()
+        return None if on_face else self.curvature
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether the data are so separated that they say nothing about any spread."""
+        return self.log_likelihood > -_CERTAIN
+
 
 def reach_summit(
     objective: Objective, region: Region, ascent: Ascent, settle: bool, tolerance: float, most_iterations: int
@@ -83,11 +96,12 @@ def reach_summit(
         objective, ascent = finer, replace(ascent, point=point)
 
 
-def find_maximum(
-    problem: MixedProblem, start: Array, points: int | None, control: Control, penalty: Smooth | None = None
-) -> Maximum:
+def find_maximum(problem: MixedProblem, start: Array, points: int | None, control: Control, penalised: bool) -> Maximum:
     """Maximise with this many quadrature points, or by default with enough. Raise `NoMaximum` on failure."""
     region, most = Region.of(problem), control.max_iterations
+    penalty = SoftPenalty(problem) if penalised else None
+    if not any(piece.responses.bounded.any() for piece in problem.pieces):
+        return _with_certainty(problem, start)
     objective, ascent = _approach(Objective(problem, points or 1, penalty), region, start, points is None, most)
     summit = reach_summit(objective, region, ascent, points is None, max(control.tolerance, _NEAR), most)
     if not penalty and grows_without_bound(problem, summit.ascent.point):
@@ -95,6 +109,12 @@ def find_maximum(
     if not summit.ascent.converged:
         raise NoMaximum(Obstacle.NOT_CONVERGED, summit.ascent)
     return _finish(summit, region, control)
+
+
+def _with_certainty(problem: MixedProblem, start: Array) -> Maximum:
+    """Under complete separation every response is certain in the limit, and there is nothing left to estimate."""
+    objective, nothing = Objective(problem, 1), np.zeros((len(start),) * 2)
+    return Maximum(objective, objective.at(start), nothing, nothing, 0, 0.0, nothing[:0], False)
 
 
 def _approach(objective: Objective, region: Region, start: Array, settle: bool, most: int) -> tuple[Objective, Ascent]:
@@ -129,7 +149,14 @@ def _finish(summit: Summit, region: Region, control: Control) -> Maximum:
         if abs(moved @ measured.whole @ moved) <= max(_MOVED, control.tolerance) ** 2:
             covariance, penalised = _covariance(objective, ascent, measured, face.axes)
             return Maximum(
-                objective, ascent.point, measured.whole, covariance, ascent.iterations, summit.unsettled, closed, penalised
+                objective,
+                ascent.point,
+                measured.whole,
+                covariance,
+                ascent.iterations,
+                summit.unsettled,
+                closed,
+                penalised,
             )
     raise NoMaximum(Obstacle.NOT_CONVERGED, ascent)
 
@@ -137,10 +164,8 @@ def _finish(summit: Summit, region: Region, control: Control) -> Maximum:
 def _covariance(objective: Objective, ascent: Ascent, measured: Curvatures, axes: Array) -> tuple[Array, bool]:
     """Invert the information of the likelihood, or failing that of the penalised likelihood, and say which."""
     problem, point = objective.problem, ascent.point
-    if objective.penalty:
-        # Away from the likelihood's own maximum its curvature depends on the parameters: take the penalty's logarithms.
-        diagonal, information = problem.diagonal, measured.likelihood.copy()
-        information[diagonal, diagonal] -= point.likelihood.gradient[diagonal] / point.parameters[diagonal]
+    if isinstance(objective.penalty, SoftPenalty):
+        information = objective.penalty.in_own_terms(measured.likelihood, point.likelihood.gradient, point.parameters)
         if (covariance := _inverse(problem, point, information, axes)) is not None:
             return covariance, False
     if (covariance := _inverse(problem, point, measured.whole, axes)) is None:

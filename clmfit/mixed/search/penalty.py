@@ -4,6 +4,7 @@
 
 The determinant is over the free thresholds, location and nominal effects, at b = 0 and tau = 0. theta holds the logs
 of the diagonals of the Cholesky factors, their other entries, and tau, all for columns of unit standard deviation.
+All parameters are taken with the scale columns centred, unless an offset would make that another model.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +21,25 @@ from clmfit.model.columns import Stack
 @dataclass(frozen=True)
 class SoftPenalty:
     problem: MixedProblem
-    scale_spread: Array  # the standard deviation of each scale column
+
+    @cached_property
+    def _scale_moments(self) -> tuple[Array, Array]:
+        """The origin and the standard deviation of each scale column."""
+        fixed = self.problem.fixed
+        scale, totals = fixed.predictor.scale, np.concatenate([chunk.totals[0, 0] for chunk in fixed.chunks])
+        moments = np.zeros((2, scale.width))
+        for index, axis in enumerate(np.eye(scale.width)):
+            column = scale.expand(axis)
+            mean = np.average(column, weights=totals)
+            moments[:, index] = mean, np.sqrt(np.average((column - mean) ** 2, weights=totals))
+        return moments[0] * (fixed.predictor.offset is None), moments[1]
+
+    @cached_property
+    def _stretched(self) -> Array:
+        """Marks the parameters that are multiplied when the origin of a scale column moves: all but tau."""
+        marks = np.ones(self.problem.n_parameters, bool)
+        marks[self.problem.fixed.predictor.scale_span] = False
+        return marks
 
     @cached_property
     def _basis(self) -> Array:
@@ -34,6 +53,27 @@ class SoftPenalty:
 
     def __call__(self, parameters: Array) -> tuple[float, Array]:
         """Return the penalty and its gradient. It is -inf where a variance is not positive."""
+        origin, stretched = self._scale_moments[0], self._stretched
+        factors = np.where(stretched, np.exp(-origin @ parameters[~stretched]), 1)
+        value, gradient = self._of_centred(parameters * factors)
+        gradient *= factors
+        gradient[~stretched] -= origin * (gradient @ (parameters * stretched))
+        return value, gradient
+
+    def in_own_terms(self, information: Array, score: Array, parameters: Array) -> Array:
+        """Return the information that the likelihood has in the penalty's parameters, carried back to the solver's.
+
+        The two differ away from the likelihood's own maximum, by the score times the curvature of the map.
+        """
+        diagonal, origin = self.problem.diagonal, np.zeros(len(parameters))
+        origin[~self._stretched] = self._scale_moments[0]
+        linear = score * self._stretched
+        linear[diagonal] = 0
+        result = information - np.outer(linear, origin) - np.outer(origin, linear)
+        result[diagonal, diagonal] -= score[diagonal] / parameters[diagonal]
+        return result + (linear @ parameters) * np.outer(origin, origin)
+
+    def _of_centred(self, parameters: Array) -> tuple[float, Array]:
         problem, gradient = self.problem, np.zeros(len(parameters))
         size, diagonal = len(self._basis), parameters[problem.diagonal]
         with np.errstate(all="ignore"):
@@ -41,7 +81,7 @@ class SoftPenalty:
         if not (np.isfinite(value + gradient.sum()) and diagonal.min() > 0):
             return -np.inf, np.zeros(len(parameters))
         slopes = np.ones(len(parameters))
-        slopes[problem.fixed.predictor.scale_span] = self.scale_spread
+        slopes[problem.fixed.predictor.scale_span] = self._scale_moments[1]
         theta = parameters * slopes
         theta[problem.diagonal], slopes[problem.diagonal] = np.log(diagonal), 1 / diagonal
         clipped = np.clip(theta[size:], -1, 1)

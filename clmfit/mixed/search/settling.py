@@ -12,7 +12,7 @@ _LADDERS = {1: (5, 7, 9, 11, 15, 21, 31, 45, 65, 101, 151, 201), 2: (5, 7, 9, 11
 
 # Times the root of the number of groups. An error of that size moves the estimates by a fixed, tiny part of their
 # standard errors, however many groups there are.
-_SETTLED = 1e-5
+_SETTLED = 3e-6
 
 
 def ladder(problem: MixedProblem) -> tuple[int, ...]:

@@ -1,0 +1,53 @@
+"""What the data say about each group's own effects b = Lambda e."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.mixed.integral.marginal import MixedProblem, Piece, mode_of
+
+_DIFFERENCE = 1e-6
+
+
+@dataclass(frozen=True)
+class GroupEffects:
+    modes: Array  # (effects per group, groups)
+    roots: Array  # (effects, effects, groups): R R' is their covariance given the parameters, from the curvature
+    gradients: Array  # (parameters, effects, groups): how the modes follow the parameters
+
+
+def group_effects(problem: MixedProblem, parameters: Array, modes: tuple[Array, ...]) -> list[GroupEffects]:
+    """Return the effects of each term, from the `modes` of e in each piece."""
+    shapes = [(term.width, term.n_groups) for term in problem.terms]
+    found = [GroupEffects(np.zeros(s), np.zeros((s[0], *s)), np.zeros((len(parameters), *s))) for s in shapes]
+    for piece, effects in zip(problem.pieces, modes, strict=True):
+        with np.errstate(all="ignore"):
+            _fill_in(found, problem, piece, parameters, effects)
+    return found
+
+
+def _fill_in(found: list[GroupEffects], problem: MixedProblem, piece: Piece, parameters: Array, start: Array) -> None:
+    mode = mode_of(problem.integrand(piece, parameters)[0], (start, None))
+    assert mode and mode.factor
+    sparsity, inverse, order = piece.sparsity, mode.factor.inverse(), [*problem.order[0], *problem.order[1]]
+    # The mode solves h' = 0, so it moves by H^-1 times the change in h'.
+    nearby = parameters + _DIFFERENCE * np.eye(len(parameters))
+    moved = [
+        mode.effects + mode.factor.solve(problem.integrand(piece, point)[0].at(mode.effects).gradient - mode.gradient)
+        for point in nearby
+    ]
+    for index, groups in zip(order, piece.groups, strict=True):
+        stages, own, width = problem.stages[index], found[index], problem.terms[index].width
+        span = slice(sparsity.starts[stages.start], sparsity.starts[stages.stop])
+        factor, codes = problem.cholesky_factors(parameters)[index], sparsity.positions[stages.start] - span.start
+        own.modes[:, groups] = centre = factor @ mode.effects[span].reshape(width, -1)
+        for gradient, point, effects in zip(own.gradients, nearby, moved, strict=True):
+            shifted = problem.cholesky_factors(point)[index] @ effects[span].reshape(width, -1)
+            gradient[:, groups] = (shifted - centre) / _DIFFERENCE
+        covariances = np.zeros((width, width, len(groups)))
+        for first, second in combinations_with_replacement(range(width), 2):
+            entries = inverse.at_responses(stages.start + first, stages.start + second)
+            covariances[first, second, codes] = covariances[second, first, codes] = entries
+        own.roots[..., groups] = (factor @ np.linalg.cholesky(covariances.T)).transpose(1, 2, 0)
