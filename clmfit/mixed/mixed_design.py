@@ -1,0 +1,113 @@
+"""From a design with random terms to the problem that the search solves, refusing what the data cannot identify."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.design.aggregation import row_totals
+from clmfit.design.matrices import Design, values_of
+from clmfit.errors import InputError
+from clmfit.mixed.capacity import check_width
+from clmfit.mixed.grouping import INTERCEPT, Grouping, effect_columns, slopes_of
+from clmfit.mixed.integral.random_term import RandomTerm, parents
+from clmfit.quoting import quote
+from clmfit.variables.observations import Factor, Observations
+
+# A column is a combination of the earlier ones if they leave less than this share of it.
+_ALIASED = 1e-7
+_CONSTANT = 1e-13
+
+
+def random_design(design: Design) -> tuple[tuple[Grouping, ...], tuple[RandomTerm, ...]]:
+    """Return a grouping, and its term on the rows of the problem, for each set of columns that groups effects."""
+    sources: dict[frozenset[str], list[int]] = {}
+    for index, term in enumerate(design.observations.formula.random):
+        sources.setdefault(frozenset(term.group), []).append(index)
+    groupings, terms = zip(*(_grouping(design, own) for own in sources.values()), strict=True)
+    for (first, own), (second, other) in combinations(zip(groupings, terms, strict=True), 2):
+        shared = set(first.effects) & set(second.effects)
+        if shared and own.n_groups == other.n_groups and parents(own.codes, other.codes) is not None:
+            raise InputError(
+                f"{quote(first.name)} and {quote(second.name)} put the rows in the same groups, so their variances "
+                "cannot be told apart. Keep one of the two in --random."
+            )
+    return groupings, terms
+
+
+def _grouping(design: Design, sources: list[int]) -> tuple[Grouping, RandomTerm]:
+    observations, rows = design.observations, design.representatives
+    typed = observations.formula.random
+    sources = sorted(sources, key=lambda source: not typed[source].intercept)
+    columns, intercept, slopes = typed[sources[0]].group, typed[sources[0]].intercept, slopes_of(design.layout, sources)
+    name = ":".join(columns)
+    check_width(name, intercept + sum(term.width for term in slopes))
+    codes, labels = _groups([observations.groups[column] for column in columns], rows)
+    _check_groups(name, len(labels[0]), observations)
+
+    names: list[str] = []
+    blocks: list[int] = []
+    for source in sources:
+        own = [INTERCEPT] * typed[source].intercept + [
+            n for t in design.layout.slopes[source] for n in t.column_names()
+        ]
+        blocks += [len(names) + place * (not typed[source].correlated) for place in range(len(own))]
+        names += own
+    _check_repeats(name, names)
+
+    values, totals = values_of(observations, rows), np.concatenate([c.totals[0, 0] for c in design.problem.chunks])
+    raw = effect_columns(intercept, slopes, values, len(rows))
+    means = np.average(raw, axis=1, weights=totals)
+    spread = np.sqrt(np.average((raw - means[:, None]) ** 2, axis=1, weights=totals))
+    spread[: int(intercept)], means[: int(intercept)] = 1, 0
+    _check_columns(name, names, (raw - means[:, None] * intercept), spread <= _CONSTANT * np.abs(means))
+    centre = means * (intercept & (np.array(blocks) == 0))
+    grouping = Grouping(columns, labels, intercept, tuple(sources), slopes, np.array(blocks), centre, spread)
+    return grouping, RandomTerm(codes, (raw - centre[:, None]) / spread[:, None], grouping.free)
+
+
+def _groups(factors: Sequence[Factor], rows: Array) -> tuple[Array, tuple[tuple[str, ...], ...]]:
+    """Return each row's group, and for each factor its label in each group."""
+    codes = first = np.zeros(len(rows), np.int64)
+    for factor in factors:
+        keys = codes * len(factor.levels) + factor.codes[rows]
+        _, first, codes = np.unique(keys, return_index=True, return_inverse=True)
+    return codes, tuple(tuple(factor.levels[code] for code in factor.codes[rows[first]].tolist()) for factor in factors)
+
+
+def _check_groups(name: str, n_groups: int, observations: Observations) -> None:
+    if n_groups == 1:
+        raise InputError(
+            f"{quote(name)} has one level, so there is no variation between its groups to estimate. "
+            "Drop it from --random."
+        )
+    # A row of a table of counts can hold several responses, which a row of the long layout cannot, whatever its weight.
+    totals = None if observations.counts is None else row_totals(observations)
+    if n_groups == len(observations.positions) and (totals is None or totals.max() <= 1):
+        raise InputError(
+            f"{quote(name)} has one row per group, so its variance cannot be told from the noise of a single response. "
+            "Name a column whose values repeat, or drop it from --random."
+        )
+
+
+def _check_repeats(name: str, effects: Sequence[str]) -> None:
+    for effect, count in Counter(effects).items():
+        if count > 1:
+            what = "an intercept" if effect == INTERCEPT else f"a slope on {quote(effect)}"
+            raise InputError(
+                f"The groups of {quote(name)} are given {what} twice. Give each effect once: slopes come with an "
+                f'intercept unless they start with 0+, as in --random "0+x|{name}".'
+            )
+
+
+def _check_columns(name: str, effects: Sequence[str], columns: Array, constant: Array) -> None:
+    remainders = np.zeros(len(columns))
+    remainders[: columns.shape[1]] = np.abs(np.diag(np.linalg.qr(columns.T, mode="r")))
+    for index in np.flatnonzero(constant | (remainders <= _ALIASED * np.linalg.norm(columns, axis=1))).tolist():
+        cause = "is constant" if constant[index] else "is a combination of the effects before it"
+        raise InputError(
+            f"The random slope on {quote(effects[index])} for {quote(name)} cannot be estimated, because that column "
+            f"{cause}. Drop the slope from --random."
+        )

@@ -1,0 +1,167 @@
+"""A fit by `ml` or `spl`, in the parameters that are reported: the fixed ones, and then each grouping's spreads."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.estimation.control import Control
+from clmfit.estimation.estimates import Estimates, Outcome
+from clmfit.estimation.starts import marginal_start
+from clmfit.mixed.grouping import Grouping, Spread
+from clmfit.mixed.integral.marginal import MixedProblem
+from clmfit.mixed.integral.random_term import RandomTerm
+from clmfit.mixed.search.beginning import Beginning, begin
+from clmfit.mixed.search.maximum import Maximum, NoMaximum, Obstacle, find_maximum
+from clmfit.model.problem import Problem
+from clmfit.model.reporting import Reporting, fitted_thresholds
+from clmfit.model.structure import categories_to_fit
+
+METHODS = ("ml", "spl")
+
+
+@dataclass(frozen=True)
+class Readout:
+    """The map from the solver's parameters to the reported ones."""
+
+    reporting: Reporting
+    kept: Array  # which categories of the scale are in the fit
+    groupings: tuple[Grouping, ...]
+
+    @cached_property
+    def linear(self) -> Array:
+        return self.reporting.for_scale(self.kept)
+
+    @property
+    def spreads(self) -> list[Spread]:
+        return [spread for grouping in self.groupings for spread in grouping.spreads]
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Where the entries of each grouping's Cholesky factor stand among the solver's parameters."""
+        ends = np.cumsum([self.linear.shape[1], *(len(grouping.spreads) for grouping in self.groupings)]).tolist()
+        return [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
+
+    def stretch(self, parameters: Array) -> tuple[float, Array]:
+        """Return how much effects grow when scale columns count from zero, and the gradient of its log."""
+        return 1.0, np.zeros(len(parameters))
+
+    def __call__(self, parameters: Array) -> tuple[Array, Array]:
+        """Return the reported parameters and their Jacobian."""
+        n_reported, n_fixed = self.linear.shape
+        size = n_reported + len(parameters) - n_fixed
+        values, jacobian = np.zeros(size), np.zeros((size, len(parameters)))
+        values[:n_reported], jacobian[:n_reported, :n_fixed] = self.linear @ parameters[:n_fixed], self.linear
+        for grouping, span in zip(self.groupings, self.spans, strict=True):
+            rows = slice(span.start + n_reported - n_fixed, span.stop + n_reported - n_fixed)
+            values[rows], jacobian[rows, span] = grouping.read_out(parameters[span])
+        factor, of_logarithm = self.stretch(parameters)
+        deviations = n_reported + np.flatnonzero([spread.is_deviation for spread in self.spreads])
+        values[deviations] *= factor
+        jacobian[deviations] = factor * jacobian[deviations] + np.outer(values[deviations], of_logarithm)
+        return values, jacobian
+
+
+@dataclass(frozen=True)
+class MixedEstimates:
+    """Only `failure` and the fields can be used if there is no maximum."""
+
+    readout: Readout
+    whole: MixedProblem  # without the categories that are left out, but before any limit
+    beginning: Beginning
+    outcome: Maximum | NoMaximum
+
+    @property
+    def failure(self) -> NoMaximum | None:
+        return self.outcome if isinstance(self.outcome, NoMaximum) else None
+
+    @property
+    def is_unbounded(self) -> bool:
+        return self.failure is not None and self.failure.obstacle is Obstacle.UNBOUNDED
+
+    @property
+    def maximum(self) -> Maximum:
+        assert isinstance(self.outcome, Maximum)
+        return self.outcome
+
+    @cached_property
+    def fixed_signs(self) -> Array:
+        """Per reported fixed parameter: 0 if it is finite, +1 or -1 if infinite, and NaN if undetermined."""
+        readout, cone = self.readout, self.beginning.cone
+        signs = cone.signs(readout.linear) if cone else np.zeros(len(readout.linear))
+        # A threshold beyond all observations is infinite, and then nothing fixes its nominal effects.
+        beyond, width = fitted_thresholds(readout.kept)[1], readout.reporting.width
+        signs[: len(beyond) * width][np.repeat(beyond != 0, width)] = np.nan
+        signs[np.flatnonzero(beyond) * width] = beyond[beyond != 0]
+        if not self.failure and self.maximum.is_certain:
+            signs[len(signs) - self.whole.fixed.predictor.scale.width :] = np.nan
+        return signs
+
+    @cached_property
+    def signs(self) -> Array:
+        spreads = self._read_out[0][len(self.fixed_signs) :]
+        return np.append(self.fixed_signs, np.where(np.isnan(spreads) | self.maximum.is_certain, np.nan, 0))
+
+    @cached_property
+    def _read_out(self) -> tuple[Array, Array]:
+        return self.readout(self.maximum.parameters)
+
+    @cached_property
+    def values(self) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.where(self.signs == 0, self._read_out[0], self.signs * np.inf)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the reported parameters, with NaN for those that are not finite and for spreads on their boundary."""
+        jacobian = self._read_out[1]
+        covariance = jacobian @ self.maximum.covariance @ jacobian.T
+        absent = (self.signs != 0) | ~jacobian.any(axis=1)
+        covariance[absent] = covariance[:, absent] = np.nan
+        return (covariance + covariance.T) / 2
+
+    @property
+    def std_errors(self) -> Array:
+        return np.sqrt(np.maximum(np.diag(self.covariance), 0))
+
+    def fixed_part(self) -> Estimates:
+        """The fixed effects, in the form that the explanations of an ordinary fit take."""
+        maximum, size = self.maximum, self.whole.n_fixed
+        return Estimates(
+            np.zeros(1, int),
+            self.readout.kept,
+            maximum.problem.fixed,
+            maximum.parameters[None, :size],
+            self.readout.linear,
+            self.fixed_signs,
+            np.array([Outcome.FITTED]),
+            np.array([maximum.iterations]),
+            maximum.covariance[None, :size, :size],
+        )
+
+
+@dataclass(frozen=True)
+class MixedEstimator:
+    """All that a fit needs besides the counts."""
+
+    groupings: tuple[Grouping, ...]
+    terms: tuple[RandomTerm, ...]
+    reporting: Reporting
+    points: int | None  # None to add points until the likelihood settles
+    control: Control
+
+    def fit(self, table: Problem, method: str) -> MixedEstimates | None:
+        """Return None if the method has nothing to fit, which is `ml` with all observations in one category."""
+        penalised = method == "spl"
+        kept = categories_to_fit(table.structure, table.category_totals[0] > 0, keep_ends=penalised)
+        if kept.sum() < 2:
+            return None
+        whole = MixedProblem(table.with_categories(kept), self.terms)
+        beginning = begin(whole, marginal_start(whole.fixed)[0], to_limit=not penalised)
+        outcome: Maximum | NoMaximum
+        try:
+            outcome = find_maximum(beginning.problem, beginning.parameters, self.points, self.control, penalised)
+        except NoMaximum as failure:
+            outcome = failure
+        return MixedEstimates(Readout(self.reporting, kept, self.groupings), whole, beginning, outcome)

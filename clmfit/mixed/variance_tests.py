@@ -1,0 +1,52 @@
+"""Likelihood-ratio tests that a random effect does not vary, which put a variance on its boundary."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.inference.distributions import chi_squared_p_value
+from clmfit.inference.records import HypothesisTest
+from clmfit.mixed.grouping import INTERCEPT, Grouping
+
+_MIXTURE = "Zero is on the boundary, so p is from an equal mixture of chi-squared laws with df and df - 1."
+_BOUND = "Several variances are on the boundary, so p, from an equal mixture with df and df - 1, is an upper bound."
+# A statistic below this is the rounding error of two equal likelihoods.
+_NO_GAIN = 1e-7
+
+
+@dataclass(frozen=True)
+class NoVariation:
+    """The hypothesis that some effects of one grouping are the same in all its groups."""
+
+    term: str
+    grouping: int
+    effects: Array  # marks them
+    df: int
+
+    def record(self, statistic: float) -> HypothesisTest:
+        statistic = statistic if statistic > _NO_GAIN else 0.0
+        fewer = chi_squared_p_value(statistic, self.df - 1) if self.df > 1 else float(statistic == 0)
+        p_value = (chi_squared_p_value(statistic, self.df) + fewer) / 2
+        note = _MIXTURE if self.effects.sum() == 1 else _BOUND
+        return HypothesisTest("random", self.term, "lr", statistic, self.df, p_value, note)
+
+
+def variance_hypotheses(groupings: Sequence[Grouping]) -> Iterator[NoVariation]:
+    """Each slope that no interaction contains, and each intercept that is correlated with no slope.
+
+    Without its intercept, a correlated slope would depend on the origin of its column.
+    """
+    for index, grouping in enumerate(groupings):
+        owners = np.repeat(
+            np.arange(-1, len(grouping.slopes)), [grouping.intercept, *(t.width for t in grouping.slopes)]
+        )
+        tested = {INTERCEPT: -1} if grouping.intercept and grouping.free[:, 0].sum() == 1 else {}
+        for place, slope in enumerate(grouping.slopes):
+            if not any(set(slope.term) < set(other.term) for other in grouping.slopes):
+                tested[slope.label] = place
+        for label, owner in tested.items():
+            kept = owners != owner
+            df = int(grouping.free.sum() - grouping.free[np.ix_(kept, kept)].sum())
+            yield NoVariation(f"{label}|{grouping.name}", index, ~kept, df)
