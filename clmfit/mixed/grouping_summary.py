@@ -1,0 +1,53 @@
+"""What a fit says about one grouping, for the columns as given."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import pi
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.mixed.integral.group_effects import GroupEffects
+from clmfit.mixed.integral.random_term import parents
+from clmfit.mixed.mixed_estimates import MixedEstimates
+
+# The Cauchy distribution has none.
+_LINK_VARIANCES = {"logit": pi**2 / 3, "probit": 1.0, "cloglog": pi**2 / 6, "loglog": pi**2 / 6}
+
+
+@dataclass(frozen=True, eq=False)
+class GroupingSummary:
+    name: str
+    intraclass_correlation: float | None
+    effects: tuple[str, ...]
+    groups: tuple[str, ...]
+    estimates: Array  # (effects, groups): the modes, or NaN if the data say nothing
+    std_deviations: Array  # given the parameters
+
+
+def summarise(estimates: MixedEstimates, effects: Sequence[GroupEffects]) -> Iterator[GroupingSummary]:
+    readout, maximum = estimates.readout, estimates.maximum
+    stretch = np.nan if maximum.is_certain else readout.stretch(maximum.parameters)[0]
+    for grouping, own, share in zip(readout.groupings, effects, _intraclass_correlations(estimates), strict=True):
+        matrix = stretch * grouping.reporting
+        deviations = np.linalg.norm(np.tensordot(matrix, own.roots, 1), axis=1)
+        names = tuple(grouping.effects), tuple(grouping.group_names)
+        yield GroupingSummary(grouping.name, share, *names, matrix @ own.modes + 0.0, deviations)
+
+
+def _intraclass_correlations(estimates: MixedEstimates) -> list[float | None]:
+    """The share of the latent variance that two responses of a group have in common, with the groups that hold it.
+
+    Where slopes or scale terms make the variances differ between rows, their means over the observations are used.
+    """
+    problem, parameters = estimates.whole, estimates.maximum.parameters
+    fixed, terms = problem.fixed, problem.terms
+    if fixed.link.name not in _LINK_VARIANCES or estimates.maximum.is_certain:
+        return [None] * len(terms)
+    shares = np.concatenate([chunk.totals[0, 0] for chunk in fixed.chunks]) / fixed.total
+    factors = zip(terms, problem.cholesky_factors(parameters), strict=True)
+    variances = np.array([((factor.T @ term.columns) ** 2).sum(axis=0) @ shares for term, factor in factors])
+    scales = np.exp(2 * fixed.predictor.scale.expand(parameters[fixed.predictor.scale_span]))
+    total = variances.sum() + _LINK_VARIANCES[fixed.link.name] * (scales * shares).sum()
+    holders = [[parents(term.codes, other.codes) is not None for other in terms] for term in terms]
+    return [float(variances[own].sum() / total) for own in holders]
