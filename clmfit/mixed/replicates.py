@@ -1,0 +1,96 @@
+"""New responses from a fitted model, each set with new effects for the groups, and their fits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.inference.distributions import critical_value
+from clmfit.mixed.integral.marginal import MixedProblem
+from clmfit.mixed.mixed_analysis import MixedAnalysis
+from clmfit.mixed.mixed_estimates import MixedEstimator
+from clmfit.mixed.spread_intervals import profile_ends, wald_ends
+from clmfit.model.cells import category_probabilities
+from clmfit.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Refit:
+    """In the order of `MixedReplicator.names`. What is infinite, undetermined or was not found is not finite."""
+
+    estimates: Array
+    std_errors: Array
+    ends: Array  # (parameters, 2)
+    failed: bool  # no maximum was found
+    not_finite: bool  # a fixed effect or a variance is infinite or undetermined
+
+
+@dataclass(frozen=True)
+class MixedReplicator:
+    """Holds arrays only, so that it can be sent to a worker."""
+
+    estimator: MixedEstimator
+    table: Problem  # on the whole scale
+    model: MixedProblem  # on the categories `kept`
+    kept: Array
+    parameters: Array
+    positions: Array  # of the coefficients that are not aliased, among the reported parameters
+    names: tuple[tuple[str, str], ...]  # their names and kinds
+    truth: Array  # their values; NaN for a correlation with an effect that does not vary
+    critical: float
+    profile: bool
+    settles: bool
+
+    @classmethod
+    def of(cls, analysis: MixedAnalysis) -> "MixedReplicator":
+        """The truth is the analysis' own fit, which must have no infinite estimate."""
+        estimates, settings, layout = analysis.estimates, analysis.settings, analysis.design.layout
+        fixed = [parameter for parameter in layout.parameters if parameter.position is not None]
+        positions = np.array([*(p.position for p in fixed), *range(layout.n_reported, len(estimates.values))])
+        names = (*((p.name, p.kind) for p in fixed), *((own.name, "random") for own in estimates.readout.spreads))
+        return cls(
+            analysis.estimator,
+            analysis.design.problem,
+            replace(estimates.whole),
+            estimates.readout.kept,
+            estimates.maximum.parameters,
+            positions,
+            names,
+            estimates.values[positions],
+            critical_value(settings.confidence),
+            settings.ci == "profile",
+            analysis.settles,
+        )
+
+    @property
+    def totals(self) -> Array:
+        """The number of observations in each row. They must be whole numbers."""
+        return np.concatenate([chunk.totals[0, 0] for chunk in self.table.chunks])
+
+    def draw(self, random: np.random.Generator) -> Array:
+        """Return new counts, with shape (categories, rows)."""
+        model, predictor = self.model, self.model.fixed.predictor
+        shift = np.zeros(predictor.n_rows) if predictor.offset is None else predictor.offset
+        for term, factor in zip(model.terms, model.cholesky_factors(self.parameters), strict=True):
+            effects = factor @ random.standard_normal((term.width, term.n_groups))
+            shift = shift + (term.columns * effects[:, term.codes]).sum(axis=0)
+        eta = replace(predictor, offset=shift).at(self.parameters[None, : model.n_fixed]).eta
+        probability = np.maximum(category_probabilities(*model.fixed.link.evaluate(eta)[:2])[0], 0)
+        counts, totals = np.zeros((len(self.kept), predictor.n_rows)), np.round(self.totals).astype(np.int64)
+        counts[self.kept] = random.multinomial(totals, (probability / probability.sum(axis=0)).T).T
+        return counts
+
+    def refit(self, counts: Array, method: str) -> Refit:
+        table = Problem.from_counts(self.table.link, self.table.predictor, counts[None], self.table.structure)
+        fit = self.estimator.fit(table, method)
+        if fit is None or fit.failure:
+            nothing = np.full(len(self.positions), np.nan)
+            infinite = fit is None or fit.is_unbounded
+            return Refit(nothing, nothing, np.column_stack([nothing, nothing]), not infinite, infinite)
+        if self.profile:
+            ml = fit if method == "ml" else self.estimator.fit(table, "ml")
+            ends = profile_ends(ml, fit.signs == 0, self.settles, self.critical)
+        else:
+            ends = wald_ends(fit.values, fit.std_errors, fit.readout.spreads, self.critical)
+        own, separated = self.positions, fit.beginning.cone is not None
+        return Refit(fit.values[own], fit.std_errors[own], ends[own], False, separated)
