@@ -22,10 +22,10 @@ from clmfit.mixed.integral.group_effects import GroupEffects, group_effects
 from clmfit.mixed.mixed_analysis import MixedAnalysis
 from clmfit.mixed.mixed_details import MixedDetails
 from clmfit.mixed.mixed_explanations import fit_notices
+from clmfit.mixed.mixed_intervals import profile_ends, wald_ends
 from clmfit.mixed.mixed_model import MixedModel
 from clmfit.mixed.mixed_testing import run_test, run_variance_test
 from clmfit.mixed.shifts import RandomEffects
-from clmfit.mixed.spread_intervals import profile_ends, wald_ends
 from clmfit.mixed.variance_tests import variance_hypotheses
 from clmfit.progress import counted, hint
 from clmfit.variables.observations import Observations

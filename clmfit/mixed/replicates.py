@@ -9,7 +9,7 @@ from clmfit.inference.distributions import critical_value
 from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.mixed.mixed_analysis import MixedAnalysis
 from clmfit.mixed.mixed_estimates import MixedEstimator
-from clmfit.mixed.spread_intervals import profile_ends, wald_ends
+from clmfit.mixed.mixed_intervals import profile_ends, wald_ends
 from clmfit.model.cells import category_probabilities
 from clmfit.model.problem import Problem
 

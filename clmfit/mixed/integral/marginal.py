@@ -10,9 +10,9 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.mixed.integral.approximations import laplace, quadrature, through_mode
 from clmfit.mixed.integral.factorisation import Factor
+from clmfit.mixed.integral.fixed_part import Responses, occupied_cells
 from clmfit.mixed.integral.modes import Integrand, Trial, find_mode
 from clmfit.mixed.integral.random_term import RandomTerm, cholesky_factor, elimination_order
-from clmfit.mixed.integral.responses import Responses, occupied_cells
 from clmfit.mixed.integral.sparsity import Sparsity
 from clmfit.model.problem import Problem
 from clmfit.model.sweep import accumulate
