@@ -90,6 +90,8 @@ class Batch:
 
     def _refuse_clashes(self) -> None:
         formula = self.formula
+        if formula.strata in (*self.by, *self.each):  # strata are often groups, and predictors too
+            formula = replace(formula, strata=None)
         roles = {
             "--response": self.responses,
             "--by": self.by,

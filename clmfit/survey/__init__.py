@@ -1,0 +1,1 @@
+"""Sample surveys and multiply imputed data: design-based covariances, and fits pooled by Rubin's rules."""

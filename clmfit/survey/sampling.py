@@ -1,0 +1,114 @@
+"""The design of a sample: which stratum and sampling unit each row of a fit is in, and what it weighs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.design.aggregation import row_totals, table_as_given
+from clmfit.errors import InputError
+from clmfit.quoting import quote, quote_all
+from clmfit.variables.observations import Observations, Sample
+
+_WHOLE = 1e-9  # a count this near to a whole number is one
+
+
+@dataclass(frozen=True)
+class SampleDesign:
+    """The units are the clusters, or without these the single observations.
+
+    A stratum without a row in the fit adds nothing to any variance, and is left out. In the others every unit counts,
+    even one with no row in the fit: that is what makes the analysis of a domain right.
+    """
+
+    weights: Array  # per row, with a mean of 1 over the observations
+    sizes: Array  # per row: the observations that it stands for
+    strata: Array  # per row: codes from 0
+    clusters: Array | None  # per row: codes from 0, distinct across strata
+    units: Array  # per stratum: how many were sampled
+
+    @property
+    def n_units(self) -> int:
+        return int(self.units.sum())
+
+    @property
+    def n_occupied(self) -> int:
+        """The units that have a row in the fit."""
+        return round(self.sizes.sum()) if self.clusters is None else int(self.clusters.max()) + 1
+
+    @property
+    def df(self) -> int:
+        return self.n_units - len(self.units)
+
+    @property
+    def effective_size(self) -> float:
+        """Kish's: the number of equal weights that would give a mean the same precision."""
+        return float(self.sizes.sum() ** 2 / (self.sizes @ self.weights**2))
+
+
+def sample_design(observations: Observations) -> SampleDesign:
+    sample, positions = observations.sample, observations.positions
+    assert sample
+    _require_whole_counts(observations)
+    totals = row_totals(observations)
+    sizes = np.ones(len(positions)) if totals is None else totals
+    weights = np.ones(len(positions)) if observations.sampling_weights is None else observations.sampling_weights
+    weights = weights / weights.max()  # so that their sum cannot overflow
+    present, strata = np.unique(sample.strata.codes[positions], return_inverse=True)
+    units, unit_of_row = _count_units(sample)
+    _require_two_units(observations, [sample.strata.levels[code] for code in present[units[present] < 2]])
+    clusters = None if unit_of_row is None else np.unique(unit_of_row[positions], return_inverse=True)[1]
+    return SampleDesign(weights / np.average(weights, weights=sizes), sizes, strata, clusters, units[present])
+
+
+def _count_units(sample: Sample) -> tuple[Array, Array | None]:
+    """Return the number of units in each stratum, and the cluster of each row of the table."""
+    strata, n_strata = sample.strata.codes.astype(np.int64), len(sample.strata.levels)
+    known = strata >= 0
+    if sample.clusters is None:
+        sizes = None if sample.sizes is None else sample.sizes[known]
+        return np.bincount(strata[known], sizes, n_strata).round(), None
+    width = len(sample.clusters.levels)
+    clusters = strata * width + sample.clusters.codes
+    distinct = np.unique(clusters[known & (sample.clusters.codes >= 0)])
+    return np.bincount(distinct // width, minlength=n_strata), clusters
+
+
+def _require_whole_counts(observations: Observations) -> None:
+    formula = observations.formula
+    counts = observations.weights if observations.counts is None else table_as_given(observations)
+    if counts is None or (np.abs(counts - counts.round()) <= _WHOLE * counts).all():
+        return
+    if formula.weights is None:
+        raise InputError(
+            "In a survey design --counts must count the people sampled, but some are not whole numbers. "
+            "Give the unweighted counts, with the weight of each row's people in --sampling-weights."
+        )
+    remedy = "Drop --weights" if formula.sampling_weights else "Give it as --sampling-weights instead"
+    raise InputError(
+        f"In a survey design --weights must count identical rows, but {quote(formula.weights)} does not give whole "
+        f"numbers. {remedy}."
+    )
+
+
+def _require_two_units(observations: Observations, lonely: list[str]) -> None:
+    if not lonely:
+        return
+    strata, cluster = observations.formula.strata, observations.formula.cluster
+    if strata is None and cluster is None:
+        raise InputError("The sample has one observation, so its sampling error cannot be estimated. Give more rows.")
+    if strata is None:
+        raise InputError(
+            f"--cluster needs at least two clusters, but {quote(cluster)} has one value. Name another column."
+        )
+    which = (
+        f"Stratum {quote(lonely[0])}"
+        if len(lonely) == 1
+        else f"Each of {len(lonely):,} strata ({quote_all(lonely, 4)})"
+    )
+    unit = f"one cluster of {quote(cluster)}" if cluster else "one observation"
+    raise InputError(
+        f"{which} of {quote(strata)} has only {unit}, so its variance cannot be estimated. In the file, merge such a "
+        "stratum with a similar one, or leave out --strata, which tends to make the standard errors larger. If the "
+        "file holds only part of the sample, use all of it with batch --by."
+    )
