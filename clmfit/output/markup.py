@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from html import escape
 
-from clmfit.output.page import Facts, Page, Table, visible
+from clmfit.output.page import Facts, Page, Table, Verbatim, visible
 
 # An underscore inside a word and a "<" before a space or "=" mean nothing to Markdown.
 _MARKDOWN = re.compile(r"[\\`*\[\]|&~$#]|<(?![ =])|(?<![^\W_])_|_(?![^\W_])|(?<=\w):(?=//)|(?<=www)\.")
@@ -27,9 +27,16 @@ def markdown(page: Page) -> str:
                     f"{f'- **{_markdown(label)}**' if label else ' '} {_markdown(text)}" for label, text in block.lines
                 )
             )
+        elif isinstance(block, Verbatim):
+            parts.append(_fenced(visible(block.text)))
         else:
             parts.append(_markdown(block))
     return "\n\n".join(parts) + "\n"
+
+
+def _fenced(text: str) -> str:
+    fence = "`" * (3 + text.count("`"))  # longer than any run within
+    return f"{fence}\n{text}\n{fence}"
 
 
 def _markdown_table(table: Table) -> Iterator[str]:
@@ -57,6 +64,8 @@ def html(page: Page) -> str:
             parts.append(f"<table>{''.join(_html_table(block))}</table>")
         elif isinstance(block, Facts):
             parts.append(f"<p>{'<br>'.join(f'<b>{_html(label)}</b> {_html(text)}' for label, text in block.lines)}</p>")
+        elif isinstance(block, Verbatim):
+            parts.append(f"<pre>{_html(block.text)}</pre>")
         else:
             parts.append(f"<p>{_html(block)}</p>")
     # The classes keep a notebook from reading dollar signs as mathematics.

@@ -27,9 +27,19 @@ class Facts:
 
 
 @dataclass(frozen=True)
+class Verbatim:
+    """A line to paste, which is never wrapped."""
+
+    text: str
+
+
+Block = Facts | Table | Verbatim | str  # a string is a paragraph
+
+
+@dataclass(frozen=True)
 class Page:
     title: str
-    blocks: list[Facts | Table | str] = field(default_factory=list)  # a string is a paragraph
+    blocks: list[Block] = field(default_factory=list)
 
 
 class Notes:
@@ -41,7 +51,7 @@ class Notes:
     def mark(self, note: str | None) -> str:
         return f"[{self._numbers.setdefault(note, len(self._numbers) + 1)}]" if note else ""
 
-    def below(self, table: Table) -> list[Facts | Table | str]:
+    def below(self, table: Table) -> list[Block]:
         """Return the table, whose last column holds the marks, and the notes."""
         if self._numbers:
             return [table, Facts([(f"[{number}]", note) for note, number in self._numbers.items()])]

@@ -6,7 +6,7 @@ Rich supplies the styles and the widths of characters. Its own tables cut text a
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from clmfit.output.page import Facts, Page, Table, visible
+from clmfit.output.page import Facts, Page, Table, Verbatim, visible
 
 Line = tuple[str, str]  # text and style
 
@@ -36,6 +36,8 @@ def lines(page: Page, width: int) -> Iterator[Line]:
         yield "", ""
         if isinstance(block, Table):
             yield from _table(block, width)
+        elif isinstance(block, Verbatim):
+            yield f"{_GAP}{visible(block.text)}", ""
         elif isinstance(block, Facts):
             indent = max(len(label) for label, _ in block.lines) + len(_GAP)
             for label, fact in block.lines:
