@@ -1,6 +1,6 @@
 """Wald, score and likelihood-ratio tests of a linear hypothesis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from clmfit.estimation.newton import supremum
 from clmfit.estimation.starts import start_on
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.explanations import failure
-from clmfit.inference.hypotheses import Hypothesis
+from clmfit.inference.hypotheses import NO_DIMENSION, Hypothesis
 from clmfit.inference.records import HypothesisTest
 from clmfit.model.adjustments import scoring
 from clmfit.model.algebra import invert
@@ -23,10 +23,10 @@ class Unavailable(Exception):
     """Why a test cannot be computed."""
 
 
-def run_tests(analysis: Analysis, hypothesis: Hypothesis) -> list[HypothesisTest]:
+def run_tests(analysis: Analysis, hypothesis: Hypothesis, names: Sequence[str] = ()) -> list[HypothesisTest]:
     """Return a record for each chosen test. The score test does not need the larger model to have a fit."""
     records = []
-    for name in analysis.tests:
+    for name in names or analysis.tests:
         keys = hypothesis.kind, hypothesis.term, name
         try:
             if name != "wald" and analysis.n_clusters:
@@ -72,9 +72,7 @@ def _restriction(
         raise Unavailable("The hypothesis contradicts thresholds that are tied by structure or by an empty category.")
     if not len(rows):
         aliased = hypothesis.kind in ("term", "scale")
-        raise Unavailable(
-            "The term is aliased." if aliased else "There is nothing to test: the model already implies it."
-        )
+        raise Unavailable(NO_DIMENSION if aliased else "There is nothing to test: the model already implies it.")
     return rows, values
 
 

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from clmfit.errors import InputError
+from clmfit.formula.functions import Vocabulary
 from clmfit.formula.names import Header, match_column, match_columns
 from clmfit.formula.spec import ModelSpec
 from clmfit.formula.term_lists import parse_terms
@@ -33,7 +34,7 @@ COLUMNS = ["y", "a", "b", "c", "Age", "age", "Dose (mg, daily)", "p:q", "m*n", "
     ],
 )
 def test_terms_expand(words, terms):
-    assert list(parse_terms(words, Header(COLUMNS), "--covariates")) == terms
+    assert list(parse_terms(words, Vocabulary(Header(COLUMNS)), "--covariates")) == terms
 
 
 def test_names_come_back_in_the_spelling_of_the_file():
@@ -63,7 +64,7 @@ def test_references_may_hold_commas_and_equals_signs():
         ({"covariates": "AGE"}, ["'Age', 'age'"]),
         ({"covariates": "twin"}, ["more than once", "12 and 13"]),
         ({"covariates": "a + b"}, ["commas"]),
-        ({"covariates": "log(a)"}, ["not evaluated"]),
+        ({"covariates": "exp(a)"}, ["not evaluated"]),
         ({"covariates": "a:"}, ["each side"]),
         ({"covariates": "a:a"}, ["itself"]),
         ({"covariates": "\x1b[31m"}, ["'\\x1b[31m'"]),
@@ -88,7 +89,7 @@ def test_flags_that_make_no_model_are_refused(flags, mentions):
 def test_a_huge_crossing_is_refused_before_it_is_expanded():
     names = [f"x{number}" for number in range(80)]
     with pytest.raises(InputError, match="limit on parameters"):
-        parse_terms("*".join(names), Header(names), "--covariates")
+        parse_terms("*".join(names), Vocabulary(Header(names)), "--covariates")
 
 
 @pytest.mark.parametrize("flag", ["covariates", "scale", "factors", "reference", "levels", "na", "weights"])
