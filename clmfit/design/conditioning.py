@@ -64,18 +64,18 @@ class Conditioning:
         return np.asarray((np.abs(residuals) <= 1e-9 * scales).all(axis=0))
 
 
-def condition(raw: Stack, n_rows: int, shift: bool = True) -> Conditioning:
-    """Decide how to condition `raw`. Without `shift`, columns are only scaled, as those of scale terms must be."""
+def condition(raw: Stack, n_rows: int, origin: Array | None = None) -> Conditioning:
+    """Decide how to condition `raw`. No constant absorbs a shift of scale columns, so they get an `origin`."""
     sample = slice(None, None, max(n_rows // _SAMPLE_ROWS, 1))
     centre, spread = _typical_values(raw, sample)
     used, rotation, aliases = np.ones(raw.width, bool), np.ones((1, 1)), np.zeros((0, 1 + raw.width))
     # Full rank in a sample proves full rank.
     if raw.width and not any(_well_conditioned(raw.take(rows), centre, spread) for rows in (sample, slice(None))):
         used, rotation, aliases = _examine(raw, n_rows, centre, spread)
-    if not shift:
-        # A step in a scale effect must be small on the scale of the column itself, not of its variation.
-        spread = np.maximum(spread, _power_of_two(np.abs(centre) + spread / 2))
-        return Conditioning(used, np.zeros(used.sum()), spread[used], np.ones((1, 1)), aliases)
+    if origin is not None:
+        # A step in a scale effect must be small for the column's distance from its origin, not just for its variation.
+        spread = np.maximum(spread, _power_of_two(np.abs(centre - origin) + spread / 2))
+        return Conditioning(used, origin[used], spread[used], np.ones((1, 1)), aliases)
     conditioning = Conditioning(used, centre[used], spread[used], rotation, aliases)
     if len(rotation) > 1:
         rotated = conditioning.apply(_copy(raw))

@@ -34,6 +34,7 @@ class Layout:
     linear_columns: Conditioning  # of the nominal columns, followed by the location columns
     scale_columns: Conditioning
     slopes: tuple[tuple[CodedTerm, ...], ...] = ()  # of each random term
+    at_centre: bool = False  # the reported parameters count the scale columns from their centres, not from zero
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
@@ -73,7 +74,8 @@ class Layout:
         linear[0, 1:] *= -1  # effects are subtracted from the thresholds
         single = np.zeros((len(linear) + len(scale),) * 2)
         single[: len(linear), : len(linear)], single[len(linear) :, len(linear) :] = linear, scale
-        return Reporting(single, 1 + self.n_nominal)
+        centre = self.scale_columns.centre
+        return Reporting(single, 1 + self.n_nominal, centre if centre.any() and not self.at_centre else None)
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.design.aggregation import aggregate, row_totals, table_as_given
 from clmfit.design.bases import make_basis
-from clmfit.design.coding import Part, Values, code_terms, describe_variable
+from clmfit.design.coding import Part, Values, code_terms, describe_variable, raw_columns
 from clmfit.design.conditioning import condition
 from clmfit.design.layout import Layout
 from clmfit.errors import InputError
@@ -54,6 +54,9 @@ def build_design(
     patterns = aggregate(observations)
     layout, predictor = _condition(observations, patterns.representatives, coding, shared=layout is not None)
     problem = Problem(LINKS[link], predictor, tuple(patterns.chunks(predictor)), structure)
+    if observations.formula.scale_origin == "zero" and layout.scale:
+        columns = layout.scale_columns
+        problem = replace(problem, scale_centre=scale_centres(observations, layout)[columns.used] / columns.spread)
     return Design(observations, layout, problem, patterns.representatives)
 
 
@@ -69,9 +72,40 @@ def _condition(observations: Observations, rows: Array, layout: Layout, shared: 
     values, n_rows = values_of(observations, rows), len(rows)
     raw = layout.raw_columns(values, n_rows)
     if not shared:
-        linear, scale = condition(raw[0], n_rows), condition(raw[1], n_rows, shift=False)
+        linear, scale = condition(raw[0], n_rows), condition(raw[1], n_rows, _scale_origin(observations, layout))
         layout = replace(layout, linear_columns=linear, scale_columns=scale)
     return layout, layout.predictor(raw, n_rows, None if layout.offset is None else values(layout.offset.name))
+
+
+def _scale_origin(observations: Observations, layout: Layout) -> Array:
+    """Beside an offset, whose coefficient is fixed, moving the origin would change the model."""
+    origin = observations.formula.scale_origin
+    if origin == "zero" or (origin == "mapped" and layout.offset):
+        return np.zeros(sum(term.width for term in layout.scale))
+    return scale_centres(observations, layout)
+
+
+def scale_centres(observations: Observations, layout: Layout) -> Array:
+    """Return each scale column's mean over the observations, with factors at their baselines.
+
+    A number with two values stays at the lower one, as an indicator does. Doing this within a product too is what
+    keeps a fit with x:g in the scale from depending on the origin of x.
+    """
+    given, n_rows, totals = values_of(observations), len(observations.positions), row_totals(observations)
+
+    def values(name: str) -> Array:
+        variable, column = layout.variables[name], given(name)
+        two_valued = variable.levels or ((column == variable.minimum) | (column == variable.maximum)).all()
+        return np.full(n_rows, 0 if variable.levels else variable.minimum) if two_valued else column
+
+    shares = np.full(n_rows, 1 / n_rows) if totals is None else totals / totals.sum()
+    centres = [
+        np.zeros(term.width)
+        if all(variable.levels for variable in term.variables)
+        else raw_columns([term], values, n_rows).reduce(shares)
+        for term in layout.scale
+    ]
+    return np.concatenate([np.zeros(0), *centres])
 
 
 def _code(observations: Observations) -> Layout:
@@ -94,7 +128,17 @@ def _code(observations: Observations) -> Layout:
     if formula.offset is not None and observations.offset is not None:
         offset = describe_variable(formula.offset, observations.offset, totals, standardize=False)
     nothing = condition(Stack(), 0)
-    return Layout(observations.levels, nominal, location, scale, offset, nothing, nothing, slopes)
+    return Layout(
+        observations.levels,
+        nominal,
+        location,
+        scale,
+        offset,
+        nothing,
+        nothing,
+        slopes,
+        formula.scale_origin == "centre",
+    )
 
 
 def _check_size(layout: Layout, counting_thresholds: bool) -> None:

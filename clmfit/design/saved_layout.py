@@ -59,6 +59,7 @@ def layout_to_dict(layout: Layout) -> Row:
         **({"functions": functions} if functions else {}),
         **{role: terms(getattr(layout, role)) for role in _ROLES},
         **({"slopes": [terms(own) for own in layout.slopes]} if layout.slopes else {}),
+        **({"at_centre": True} if layout.at_centre else {}),
         "offset": layout.offset and plain_fields(layout.offset, vars(layout.offset)),
         **{
             name: {key: values.tolist() for key, values in vars(getattr(layout, name)).items()}
@@ -88,4 +89,14 @@ def layout_from_dict(row: Row, levels: tuple[str, ...]) -> Layout:
     offset = None if get(row, "offset", dict | None) is None else _variable(row["offset"])
     linear_columns = _conditioning(get(row, "linear_columns", dict), nominal + location)
     scale_columns = _conditioning(get(row, "scale_columns", dict), scale)
-    return Layout(levels, nominal, location, scale, offset, linear_columns, scale_columns, slopes)
+    return Layout(
+        levels,
+        nominal,
+        location,
+        scale,
+        offset,
+        linear_columns,
+        scale_columns,
+        slopes,
+        "at_centre" in row and get(row, "at_centre", bool),
+    )

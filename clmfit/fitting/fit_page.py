@@ -8,7 +8,7 @@ from clmfit.design.layout import Layout
 from clmfit.fitting.fit_record import FitRecord
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.output.numbers import count, fixed, interval_header, number, p_value, percent
-from clmfit.output.page import Facts, Notes, Page, Table
+from clmfit.output.page import Block, Facts, Notes, Page, Table
 from clmfit.quoting import plural
 
 KINDS = {
@@ -54,7 +54,10 @@ def _equation(link: str, response: str, layout: Layout) -> str:
     terms += [f"b{n}[j]*{term.label}" for n, term in enumerate(layout.nominal, len(terms) + 1)]
     linear = _elided(["threshold[j]", *terms, *([layout.offset.name] if layout.offset else [])], " - ", 10)
     if layout.scale:
-        linear = f"({linear}) / exp({_elided([f'c{n}*{t.label}' for n, t in enumerate(layout.scale, 1)], ' + ', 10)})"
+        scale = [
+            f"c{n}*{f'({t.label} - centre)' if layout.at_centre else t.label}" for n, t in enumerate(layout.scale, 1)
+        ]
+        linear = f"({linear}) / exp({_elided(scale, ' + ', 10)})"
     return f"{link} P({response} <= j) = {linear}"
 
 
@@ -76,8 +79,33 @@ def _model_facts(fit: FitRecord, link: str) -> Iterator[tuple[str, str]]:
         f"{v.name} (mean {v.mean:.6g}, SD {v.standard_deviation:.6g})" for v in variables if v.standard_deviation
     ]:
         yield "Standardized", _elided(scaled, ", ")
+    if fit.model:
+        yield from _curve_facts(fit.model.layout)
     dropped = f", after dropping {plural(fit.n_dropped, 'row')} with missing values" if fit.n_dropped else ""
     yield "Observations", count(fit.n_observations) + dropped
+
+
+def _curve_facts(layout: Layout) -> Iterator[tuple[str, str]]:
+    splines = [
+        f"{label} at {', '.join(f'{knot:.8g}' for knot in b.knots)}" for label, b in layout.bases.items() if b.knots
+    ]
+    if splines:
+        yield "Knots", _elided(splines, "; ")
+    if layout.at_centre:
+        names = [effect.column for effect in layout.effects if effect.kind == "scale" and effect.position is not None]
+        centres = zip(names, layout.scale_columns.centre, strict=True)
+        yield "Centres", _elided([f"{name} = {centre:.12g}" for name, centre in centres], ", ")
+
+
+def _differences(fit: FitRecord) -> Iterator[Table]:
+    rows = {
+        t.term: [t.term, *(number(x, precision=t.std_error) for x in (t.estimate, t.std_error, t.ci_lower, t.ci_upper))]
+        for t in fit.tests
+        if t.estimate is not None
+    }
+    if rows:
+        header = ["Left side less right", "Estimate", "Std. error", *interval_header(fit.confidence)]
+        yield Table(header, list(rows.values()), "lrrrr")
 
 
 def _uncertainty(fit: FitRecord) -> tuple[str, str]:
@@ -157,9 +185,7 @@ def ratio_blocks(fit: FitRecord) -> Iterator[Table | str]:
             )
 
 
-def test_blocks(
-    tests: Sequence[HypothesisTest], method: str, headings: Mapping[str, str] = HYPOTHESES
-) -> list[Facts | Table | str]:
+def test_blocks(tests: Sequence[HypothesisTest], method: str, headings: Mapping[str, str] = HYPOTHESES) -> list[Block]:
     names, notes = TEST_NAMES | {"score": "score" if method == "ml" else "adjusted score"}, Notes()
     rows: list[Sequence[str] | str] = []
     for kind, group in groupby(tests, lambda test: test.kind):
@@ -188,7 +214,9 @@ def _degrees(test: HypothesisTest) -> str:
 def fit_page(fit: FitRecord) -> Page:
     title = f"Cumulative link model: {METHOD_NAMES[fit.method]} ({fit.method}), {fit.link} link"
     page = Page(title, [head_facts(fit, fit.link), _coefficients(fit)])
-    page.blocks.extend([*(ratio_blocks(fit) if fit.exp else ()), *test_blocks(fit.tests, fit.method)])
+    page.blocks.extend(
+        [*(ratio_blocks(fit) if fit.exp else ()), *test_blocks(fit.tests, fit.method), *_differences(fit)]
+    )
     if fit.log_likelihood is not None:
         page.blocks.append(
             f"Log-likelihood {fixed(fit.log_likelihood, 2)}, AIC {fixed(fit.aic, 2)}, BIC {fixed(fit.bic, 2)}, "

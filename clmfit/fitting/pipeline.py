@@ -8,9 +8,12 @@ import numpy as np
 from clmfit.design.aggregation import category_totals
 from clmfit.design.layout import Layout
 from clmfit.errors import InputError
+from clmfit.fitting.cautions import cautions
 from clmfit.fitting.fit import Fit
+from clmfit.inference.differences import with_difference
 from clmfit.inference.empirical import EmpiricalEngine
 from clmfit.inference.engine import Engine
+from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.hypotheses import user_hypothesis
 from clmfit.inference.ordinary import OrdinaryEngine
 from clmfit.inference.settings import Settings
@@ -18,9 +21,29 @@ from clmfit.output.rows import Row, whole
 from clmfit.progress import phase
 from clmfit.variables.observations import Observations
 
+_MOST_STRETCH = 100  # the log of the factor by which parameters may grow from the scale columns' centres to zero
+
 
 def fit_observations(observations: Observations, settings: Settings) -> Fit:
-    return fit_of(choose_engine(observations, settings))
+    return fit_of(fitted_engine(observations, settings))
+
+
+def fitted_engine(observations: Observations, settings: Settings) -> Engine:
+    """Return an engine that has a fit, whose parameters are within the range of numbers."""
+    engine = choose_engine(observations, settings)
+    for text in settings.hypotheses:
+        user_hypothesis(engine.layout, text)  # a mistake in one should not wait for the fit
+    phase("Fitting")
+    engine.require_fit()
+    if (
+        engine.layout.reporting.origin is not None
+        and (model := engine.model())
+        and abs(model.log_stretch()[0]) > _MOST_STRETCH
+    ):
+        return fitted_engine(
+            replace(observations, formula=replace(observations.formula, scale_origin="centre")), settings
+        )
+    return engine
 
 
 def choose_engine(observations: Observations, settings: Settings, layout: Layout | None = None) -> Engine:
@@ -48,12 +71,12 @@ def choose_engine(observations: Observations, settings: Settings, layout: Layout
 
 def fit_of(engine: Engine, standard_tests: bool = True) -> Fit:
     observations, settings = engine.observations, engine.settings
-    # A mistake in a hypothesis should not wait for the fit.
-    hypotheses = [user_hypothesis(engine.layout, text) for text in settings.hypotheses]
-    phase("Fitting")
     engine.require_fit()
     coefficients, statistics = engine.coefficients(), engine.statistics()
-    tests = (*(engine.standard_tests() if standard_tests else ()), *engine.test_all(hypotheses))
+    covariance, model = engine.covariance(), engine.model()
+    tests = engine.standard_tests() if standard_tests else []
+    for hypothesis in (user_hypothesis(engine.layout, text) for text in settings.hypotheses):
+        tests += with_difference(engine.test(hypothesis), hypothesis, engine, covariance)
     return Fit(
         method=settings.method,
         link=settings.link,
@@ -69,10 +92,10 @@ def fit_of(engine: Engine, standard_tests: bool = True) -> Fit:
         confidence=settings.confidence,
         exp=settings.exp,
         coefficients=coefficients,
-        tests=tests,
-        warnings=tuple(engine.notices()),
-        covariance=engine.covariance(),
-        model=engine.model(),
+        tests=tuple(tests),
+        warnings=(*engine.notices(), *cautions(engine.layout, model)),
+        covariance=covariance,
+        model=model.from_zero() if model and model.kind == FittedModel.kind else model,
         details=engine.details(),
         _fitted_counts=engine.fitted_counts(),
     )

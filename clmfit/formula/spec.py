@@ -124,6 +124,9 @@ class Formula:
     sampling_weights: str | None = None
     strata: str | None = None
     imputation: str | None = None
+    # Where scale columns count from. "mapped": from their centres in the fit, and from zero in what is reported.
+    # "zero" and "centre": the same in both.
+    scale_origin: str = "mapped"
 
     @property
     def terms(self) -> tuple[Term, ...]:

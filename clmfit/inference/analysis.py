@@ -1,5 +1,6 @@
 """One design with its settings, and the fits that inference on it asks for, each computed once."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from clmfit.estimation.methods import Estimator
 from clmfit.inference.covariance import covariance
 from clmfit.inference.explanations import failure
 from clmfit.inference.settings import Settings
+from clmfit.model.likelihood import log_likelihood
 from clmfit.variables.observations import Observations
 
 # Past these sizes the default tests leave out the score test, which refits the model for each term.
@@ -68,6 +70,19 @@ class Analysis:
         if self.failure:
             raise FitError(". ".join(self.failure))
         return self.attempt
+
+    @cached_property
+    def from_zero(self) -> "Analysis | None":
+        """The same fits with scale columns that are not centred, if they can be found from so far away."""
+        observations = self.design.observations
+        observations = replace(observations, formula=replace(observations.formula, scale_origin="zero"))
+        other = Analysis(observations, replace(self.settings, add_constant=0.0, algorithm="scoring", tests=self.tests))
+        method = "ml" if self.settings.method == "ml" else "rb"
+        own, far = (analysis.estimator.fit(method)[0] for analysis in (self, other))
+        if own.problem is None or far.problem is None or own.outcome[0] != far.outcome[0]:
+            return None
+        values = [log_likelihood(fit.problem, fit.parameters)[0] for fit in (own, far) if fit.problem]
+        return other if np.isclose(values[0], values[1], rtol=1e-8, atol=1e-6) else None
 
     @property
     def n_parameters(self) -> int:

@@ -6,11 +6,14 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.errors import Notice
+from clmfit.estimation.estimates import Estimates
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.distributions import critical_value, normal_p_value
 from clmfit.inference.explanations import status_of
 from clmfit.inference.intervals import interval_ends
 from clmfit.inference.records import Coefficient
+from clmfit.model.algebra import dot
+from clmfit.model.reporting import Reporting
 from clmfit.quoting import listing
 
 
@@ -29,12 +32,38 @@ def finite_coefficient(
     return Coefficient(name, kind, term, "finite", estimate, std_error, z, p_value, lower, upper, df)
 
 
+def estimates_as_given(reporting: Reporting, estimates: Estimates, covariance: Array) -> tuple[Array, Array]:
+    """Return the members' reported parameters and standard errors, with scale columns that count from zero."""
+    values = estimates.values()
+    if reporting.origin is None:
+        return values, estimates.std_errors(covariance)
+    with np.errstate(all="ignore"):
+        rows = reporting.jacobian(values) @ estimates.reported
+        std_errors = np.sqrt(np.maximum(dot(rows @ covariance, rows), 0))
+        return reporting.as_given(values), np.where(np.isfinite(values), std_errors, np.nan)
+
+
+def _inverted_ends(analysis: Analysis, positions: Array) -> Array:
+    """Holding one parameter is a linear constraint only where the fit counts scale columns as the report does."""
+    settings, layout = analysis.settings, analysis.design.layout
+    stretched = (positions < layout.n_reported - len(layout.scale_columns.centre)) & (
+        layout.reporting.origin is not None
+    )
+    ends = np.full((len(positions), 2), np.nan)
+    for own, chosen in ((analysis, ~stretched), (analysis.from_zero if stretched.any() else None, stretched)):
+        if own and chosen.any():
+            ends[chosen] = interval_ends(own.estimator, positions[chosen], settings.ci, settings.confidence)[0]
+    return ends
+
+
 def coefficients(analysis: Analysis) -> tuple[Coefficient, ...]:
     estimates, settings = analysis.estimates, analysis.settings
-    values, std_errors = estimates.values()[0], estimates.std_errors(analysis.covariance[None])[0]
+    values, std_errors = (
+        part[0] for part in estimates_as_given(analysis.design.layout.reporting, estimates, analysis.covariance[None])
+    )
     ends = values[:, None] + critical_value(settings.confidence) * std_errors[:, None] * [-1, 1]
     if settings.ci != "wald" and len(finite := np.flatnonzero(estimates.signs == 0)):
-        ends[finite] = interval_ends(analysis.estimator, finite, settings.ci, settings.confidence)[0]
+        ends[finite] = _inverted_ends(analysis, finite)
     records = []
     for parameter in analysis.design.layout.parameters:
         keys, at = (parameter.name, parameter.kind, parameter.term), parameter.position
@@ -49,7 +78,10 @@ def reported_covariance(analysis: Analysis) -> Array:
     """Return the covariance of the coefficients in their order, with NaN for those that are not finite."""
     estimates = analysis.estimates
     positions = [parameter.position for parameter in analysis.design.layout.parameters]
-    rows = estimates.reported[[position or 0 for position in positions]]
+    rows = estimates.reported
+    if (reporting := analysis.design.layout.reporting).origin is not None:
+        rows = reporting.jacobian(estimates.values()[0]) @ rows
+    rows = rows[[position or 0 for position in positions]]
     matrix = rows @ analysis.covariance @ rows.T
     absent = np.array([position is None or estimates.signs[position] != 0 for position in positions])
     matrix[absent] = matrix[:, absent] = np.nan

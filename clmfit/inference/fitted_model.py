@@ -17,6 +17,7 @@ from clmfit.model.predictor import Predictor
 from clmfit.output.documents import Damaged, get, get_array, get_triangle, plain_fields, require_valid
 from clmfit.output.rows import Row
 
+_FARTHEST_ZERO = 300  # in spreads of a scale column. From further, predictions' variances would lose too many digits
 _ORIGIN = ("separated", "weights", "counts", "na", "keep_case")
 _SURVEY = ("sampling_weights", "df")
 
@@ -71,11 +72,34 @@ class FittedModel:
         predictor = layout.predictor(raw, n_rows, offset, constant)
         return replace(predictor, n_thresholds=int(self.kept.sum()) - 1), determined
 
+    def log_stretch(self) -> tuple[float, float]:
+        """Return how far the log of the scale moves from zero to the scale columns' centres, and its variance."""
+        columns = self.layout.scale_columns
+        span, centre = (
+            slice(len(self.parameters) - len(columns.centre), len(self.parameters)),
+            columns.centre / columns.spread,
+        )
+        return float(self.parameters[span] @ centre), float(centre @ self.covariance[span, span] @ centre)
+
+    def from_zero(self) -> Self:
+        """Return the same model with scale columns that are not centred, which format version 1 can describe."""
+        columns = self.layout.scale_columns
+        origin = columns.centre / columns.spread
+        if self.layout.reporting.origin is None or np.abs(origin).max() > _FARTHEST_ZERO:
+            return self
+        solver = replace(self.layout.reporting, origin=origin)
+        jacobian = solver.jacobian(self.parameters)
+        layout = replace(self.layout, scale_columns=replace(columns, centre=np.zeros_like(origin)))
+        covariance = jacobian @ self.covariance @ jacobian.T
+        return replace(
+            self, layout=layout, parameters=solver.as_given(self.parameters), covariance=(covariance + covariance.T) / 2
+        )
+
     @property
     def format_version(self) -> int:
         """The first version of the saved format that can describe this model."""
         plain = self.kind == FittedModel.kind and self.sampling_weights is None and self.df is None
-        return 1 if plain and not self.layout.bases else 2
+        return 1 if plain and not self.layout.bases and not self.layout.scale_columns.centre.any() else 2
 
     def to_dict(self) -> Row:
         return self._common_to_dict() | {
@@ -115,7 +139,10 @@ class FittedModel:
             raise Damaged("the names of the coefficients do not match the model's levels and terms")
         with np.errstate(all="ignore"):
             reported = self.layout.reporting.for_scale(self.kept)
-            estimates, variances = reported @ self.parameters, ((reported @ self.covariance) * reported).sum(axis=1)
+            estimates = reported @ self.parameters
+            if (reporting := self.layout.reporting).origin is not None:
+                estimates, reported = reporting.as_given(estimates), reporting.jacobian(estimates) @ reported
+            variances = ((reported @ self.covariance) * reported).sum(axis=1)
             for parameter, coefficient in zip(parameters, coefficients, strict=True):
                 if coefficient.estimate is not None and (at := parameter.position) is not None:
                     std_error = np.sqrt(np.maximum(variances[at], 0))

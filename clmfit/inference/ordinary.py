@@ -33,7 +33,20 @@ class OrdinaryEngine(Engine):
         return self.analysis.failure
 
     def test(self, hypothesis: Hypothesis) -> list[HypothesisTest]:
-        return run_tests(self.analysis, hypothesis)
+        analysis = self.analysis
+        if self.layout.reporting.origin is None or analysis.failure:
+            return run_tests(analysis, hypothesis)
+        return [record for name in self.tests for record in self._stretched_test(hypothesis, name)]
+
+    def _stretched_test(self, hypothesis: Hypothesis, name: str) -> list[HypothesisTest]:
+        """The hypothesis is in the reported parameters, which count scale columns from zero, unlike the fit's own."""
+        analysis = self.analysis
+        if name == "wald":
+            return run_tests(analysis, hypothesis.linearised(self.layout, analysis.estimates.values()[0]), [name])
+        if suited := analysis if hypothesis.is_linear(self.layout) else analysis.from_zero:
+            return run_tests(suited, hypothesis, [name])
+        note = "A scale column is too far from zero for this test. Use --standardize."
+        return [HypothesisTest(hypothesis.kind, hypothesis.term, name, df=len(hypothesis.rows), note=note)]
 
     @cached_property
     def _coefficients(self) -> tuple[Coefficient, ...]:

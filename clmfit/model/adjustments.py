@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.model.algebra import dot, invert, symmetrise
+from clmfit.model.algebra import apply, dot, invert, symmetrise
 from clmfit.model.cells import Cells, evaluate_cells
 from clmfit.model.problem import TILE_CELLS, Chunk, Problem
 from clmfit.model.sweep import accumulate, batch_slices
@@ -69,7 +69,17 @@ def _scoring(problem: Problem, parameters: Array, adjusted: bool) -> Scoring:
     covariance, definite = invert(information, problem.basis)
     if adjusted:
         (score,) = accumulate(problem.chunks, [(members, size)], add_adjusted_score)
+    if adjusted and problem.scale_centre is not None:
+        score += apply(information, _bias_of_stretching(problem.scale_centre, parameters, covariance))
     return Scoring(score, information, covariance, definite)
+
+
+def _bias_of_stretching(centre: Array, parameters: Array, covariance: Array) -> Array:
+    """Return the first-order bias of exp(c'tau) theta, if theta and tau have none. The parameters are that product."""
+    with_stretch = covariance[..., -len(centre) :] @ centre
+    bias = with_stretch - parameters * (with_stretch[:, -len(centre) :] @ centre)[:, None] / 2
+    bias[:, -len(centre) :] = 0
+    return bias
 
 
 def _cell_source(problem: Problem, parameters: Array) -> Callable[[Chunk], Cells]:

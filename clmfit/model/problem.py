@@ -63,6 +63,7 @@ class Problem:
     structure: str = "flexible"
     restriction: Array | None = None  # rows R: the parameters may move only along d with R d = 0
     recession: Array | None = None  # evaluate in the limit along this direction, which moves eta by 0 or at least 1
+    scale_centre: Array | None = None  # reduce the bias of the parameters that scale columns centred here would have
 
     @classmethod
     def from_counts(cls, link: Link, predictor: Predictor, counts: Array, structure: str = "flexible") -> "Problem":
@@ -157,7 +158,7 @@ class Problem:
             make_chunk(predictor, chunk.rows, chunk.counts[:, kept[chunk.categories]], kept[: chunk.window.start].sum())
             for chunk in self.chunks
         )
-        return Problem(self.link, predictor, chunks, self.structure)
+        return Problem(self.link, predictor, chunks, self.structure, scale_centre=self.scale_centre)
 
     def thinned(self, stride: int) -> "Problem":
         """Keep about one row in `stride`, evenly spread."""

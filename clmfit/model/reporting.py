@@ -1,4 +1,7 @@
-"""The linear map from the parameters of the solver's centred, scaled columns to those that are reported."""
+"""The map from the parameters of the solver's centred, scaled columns to those that are reported.
+
+It is linear, but for a last step that moves the origin of the scale columns.
+"""
 
 from dataclasses import dataclass
 
@@ -13,6 +16,31 @@ class Reporting:
 
     single: Array  # the map for a model with one threshold; it is the same at every threshold
     width: int  # parameters per threshold
+    origin: Array | None = None  # c, if the fit counts its scale columns from there and they are reported from zero
+
+    def as_given(self, values: Array) -> Array:
+        """Restate reported parameters (..., parameters) for scale columns from zero: all but tau grow by exp(c'tau)."""
+        if self.origin is None:
+            return values
+        return np.concatenate(
+            [self._stretch(values) * values[..., : -len(self.origin)], values[..., -len(self.origin) :]], -1
+        )
+
+    def jacobian(self, values: Array) -> Array:
+        """Return the derivative of `as_given`, with shape (..., parameters, parameters)."""
+        size = values.shape[-1]
+        jacobian = np.tile(np.eye(size), (*values.shape[:-1], 1, 1))
+        if self.origin is not None:
+            linear = size - len(self.origin)
+            jacobian[..., :linear, linear:] = np.where(np.isfinite(values), values, 0)[..., :linear, None] * self.origin
+            jacobian[..., :linear, :] *= self._stretch(values)[..., None]
+        return jacobian
+
+    def _stretch(self, values: Array) -> Array:
+        assert self.origin is not None
+        tau = values[..., -len(self.origin) :]
+        with np.errstate(over="ignore"):
+            return np.exp(np.where(np.isfinite(tau), tau, 0) @ self.origin)[..., None]
 
     def matrix(self, n_thresholds: int) -> Array:
         width, start = self.width, n_thresholds * self.width

@@ -10,6 +10,7 @@ from clmfit.estimation.control import Control
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.logit_transform import empirical_logit
 from clmfit.estimation.methods import estimators
+from clmfit.inference.coefficients import estimates_as_given
 from clmfit.inference.covariance import covariance
 from clmfit.inference.intervals import interval_ends
 from clmfit.model.adjustments import all_cells
@@ -71,13 +72,13 @@ def fit_tables(problem: Problem, plan: Plan) -> tuple[dict[str, Fits], dict[str,
 
 def _store(fits: Fits, tables: Array, part: Estimates, plan: Plan) -> None:
     problem, fitted = part.problem, part.outcome == Outcome.FITTED
-    fits.estimate[tables] = part.values()[:, plan.positions]
+    fits.estimate[tables] = plan.reporting.as_given(part.values())[:, plan.positions]
     if problem is None or problem.recession is not None:
         fits.not_finite[tables] = True
     else:
         with np.errstate(all="ignore"):
             matrices = covariance(part, plan.vcov)
-            fits.std_error[tables] = part.std_errors(matrices)[:, plan.positions]
+            fits.std_error[tables] = estimates_as_given(plan.reporting, part, matrices)[1][:, plan.positions]
         fits.failed[tables] = ~fitted | np.isnan(matrices).any(axis=(1, 2))
     if fits.probability is not None and fitted.any():
         shares = np.zeros((fitted.sum(), *fits.probability.shape[1:]))

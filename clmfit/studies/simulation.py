@@ -178,7 +178,7 @@ def _replicator(analysis: Analysis, settings: Settings, methods: Sequence[str], 
     )
     constants = settings.add_constant * _file_rows(design.observations) if settings.add_constant else 0.0
     probability /= probability.sum(axis=1, keepdims=True)
-    truth = estimates.values()[0, positions]
+    truth = design.layout.reporting.as_given(estimates.values())[0, positions]
     return _Replicator(design.problem, plan, np.round(totals).astype(np.int64), probability, constants, truth, seed)
 
 

@@ -1,0 +1,79 @@
+"""Warnings about the terms of a model, which hold however it is fitted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from clmfit.design.coding import Variable
+from clmfit.design.layout import Layout
+from clmfit.errors import Notice
+from clmfit.inference.fitted_model import FittedModel
+from clmfit.quoting import listing, shell_word
+
+_FAR = 1.0  # zero is far from a column if it lies this many of its ranges outside it
+_UNCERTAIN = 0.5  # a standard error of the log of the scale at zero
+
+
+def cautions(layout: Layout, model: FittedModel | None) -> Iterator[Notice]:
+    if model and layout.scale:
+        yield from _scale_origin(layout, model)
+    yield from _baselines(layout)
+    for label, basis in layout.bases.items():
+        variable = layout.variables[basis.transform.column]
+        lost = any(effect.position is None and label in (effect.term or "") for effect in layout.effects)
+        if lost and not basis.knots and _is_far(variable):
+            yield Notice(
+                "powers_lost",
+                f"{variable.name} is so far from zero that rounding may be what makes {label} aliased. "
+                f"Use --standardize {shell_word(variable.name)}.",
+            )
+
+
+def _is_far(variable: Variable) -> bool:
+    distance, extent = max(variable.minimum, -variable.maximum), variable.maximum - variable.minimum
+    return not variable.standard_deviation and distance > _FAR * extent > 0
+
+
+def _scale_origin(layout: Layout, model: FittedModel) -> Iterator[Notice]:
+    numbers = [part.variable for term in layout.scale for part in term.parts if not part.variable.levels]
+    far = list(dict.fromkeys(v.name for v in numbers if _is_far(v)))
+    plain = {basis.transform.column for basis in layout.bases.values() if basis.transform.domain}
+    names = [
+        name for name in far or dict.fromkeys(v.name for v in numbers if not v.standard_deviation) if name not in plain
+    ]
+    remedy = (
+        f"Use --standardize {shell_word(','.join(names))}" if names else "Rescale the column so that its term is near 0"
+    )
+    if layout.at_centre:
+        yield Notice(
+            "scale_centred",
+            "The thresholds and effects are stated with the scale columns at their centres, because at zero they "
+            "would be astronomically large or small. The scale effects and the probabilities are the same either way.",
+        )
+    elif layout.offset and far:
+        yield Notice(
+            "scale_far_from_zero",
+            f"The offset has its coefficient of 1 where {listing(far)} is 0, far outside the data, so the scale "
+            f"effects also measure how well the offset fits there. {remedy}.",
+        )
+    elif layout.reporting.origin is not None and np.sqrt(model.log_stretch()[1]) > _UNCERTAIN and far:
+        yield Notice(
+            "scale_far_from_zero",
+            f"The thresholds and effects are stated where {listing(far)} is 0, far outside the data, which makes "
+            f"their standard errors large and their Wald tests weak. Other tests and the probabilities are not "
+            f"affected. {remedy}.",
+        )
+
+
+def _baselines(layout: Layout) -> Iterator[Notice]:
+    """A nominal interaction leaves out a factor's baseline, which then has common effects where others do not."""
+    nominal = {frozenset(term) for term in ((), *(own.term for own in layout.nominal))}
+    for term in layout.nominal:
+        if any(
+            p.variable.levels and not p.full and frozenset(term.term) - {p.label} not in nominal for p in term.parts
+        ):
+            yield Notice(
+                "baseline_matters",
+                f"{term.label} is nominal but not all of its main effects are, so the model changes with --reference. "
+                f"Use --nominal {shell_word('*'.join(term.term))}.",
+            )
