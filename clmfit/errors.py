@@ -20,9 +20,9 @@ class InputError(ClmfitError, ValueError):
 class MisplacedError(InputError):
     """A flag was given something that belongs elsewhere. The command line goes on to show the whole command."""
 
-    def __init__(self, cause: str, flag: str, replacement: list[str]) -> None:
-        super().__init__(cause, flag, replacement)
-        self.cause, self.flag, self.replacement = cause, flag, replacement
+    def __init__(self, cause: str, flag: str, given: str, replacement: list[str]) -> None:
+        super().__init__(cause, flag, given, replacement)
+        self.cause, self.flag, self.given, self.replacement = cause, flag, given, replacement
 
     def __str__(self) -> str:
         return f"{self.cause} Type: {' '.join(map(shell_word, self.replacement))}"

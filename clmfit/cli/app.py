@@ -4,19 +4,21 @@ import inspect
 import re
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import is_dataclass
 from functools import wraps
 from importlib import import_module
-from typing import Annotated, Any, is_typeddict
+from typing import Annotated, Any, NoReturn, is_typeddict
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
 from clmfit import __version__
 from clmfit.cli.messages import complain
+from clmfit.cli.misplaced import command_text, corrected, regrouped
 from clmfit.cli.options import flags_of
-from clmfit.errors import ClmfitError, ClmfitWarning, FitError
+from clmfit.errors import ClmfitError, ClmfitWarning, FitError, MisplacedError
 
 COMMANDS = ("fit", "check", "compare", "predict", "effects", "batch", "simulate", "enumerate")
 
@@ -26,6 +28,18 @@ clmfit fit --help
 """
 
 _CLOSED_PIPE = 141  # as if ended by SIGPIPE
+
+
+@contextmanager
+def _examples_last(command: Any) -> Iterator[None]:
+    """Print the examples as they are. Typer would wrap them, and then they could not be pasted."""
+    examples, command.epilog = command.epilog, None
+    try:
+        yield
+    finally:
+        command.epilog = examples
+    if examples:
+        typer.echo("\n ".join([" Examples\n", *examples.strip().splitlines()]))
 
 
 class _PlainHelp(TyperCommand):
@@ -38,12 +52,70 @@ class _PlainHelp(TyperCommand):
                 parameter.metavar = " "
         return parameters
 
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        with _examples_last(self):
+            super().format_help(ctx, formatter)
+
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         arguments = [parameter.metavar for parameter in self.params if parameter.param_type_name == "argument"]
         return [*filter(None, arguments), "[OPTIONS]"]
 
 
+class _Command(_PlainHelp):
+    """Turns failures into messages and exit statuses."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        self._words = list(args)
+        options = [parameter for parameter in self.params if parameter.param_type_name == "option"]
+        self._valued = {flag for option in options if not getattr(option, "is_flag", False) for flag in option.opts}
+        lists = {flag for option in options if option.multiple and option.metavar != "TEXT" for flag in option.opts}
+        helping = ctx.resilient_parsing or {"--help", "-h"} & set(args)
+        if not helping and "--formula" in self._valued and (mistake := regrouped(args, self._valued, lists)):
+            self._show_command(*mistake)
+        try:
+            return super().parse_args(ctx, args)
+        except typer.BadParameter as error:
+            if error.param is None or error.param.param_type_name != "option" or not error.message:
+                raise
+            cause = error.message.removeprefix("Value error, ").rstrip(".")
+            _fail(f"{error.param.opts[0]}: {cause}. See clmfit {self.name} --help.", ClmfitError.exit_status)
+
+    def invoke(self, ctx: Any) -> Any:
+        _import_pandas_alone()
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ClmfitWarning)  # the commands print them
+                return super().invoke(ctx)
+        except MisplacedError as error:
+            words = corrected(error, self._words, self._valued)
+            if words != self._words:
+                self._show_command(error.cause, words)
+            _fail(str(error), error.exit_status)
+        except ClmfitError as error:
+            _fail(str(error), error.exit_status)
+        except BrokenPipeError:
+            raise typer.Exit(_CLOSED_PIPE) from None
+        except MemoryError:
+            _fail("Out of memory. Use fewer terms, levels or --jobs, or a larger computer.", FitError.exit_status)
+        except OSError as error:
+            cause = f"Cannot read or write: {error.strerror or error}"
+            _fail(f"{cause}. Check the disk and its free space.", ClmfitError.exit_status)
+
+    def _show_command(self, cause: str, words: list[str]) -> NoReturn:
+        complain("Error", f"{cause} Type:", command_text(str(self.name), words))
+        raise typer.Exit(ClmfitError.exit_status)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    complain("Error", message)
+    raise typer.Exit(status)
+
+
 class _PlainGroup(TyperGroup, _PlainHelp):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        with _examples_last(self):
+            super().format_help(ctx, formatter)
+
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return ["COMMAND", "[OPTIONS]"]
 
@@ -67,10 +139,6 @@ def _root(
     """
 
 
-def _epilog(examples: str) -> str:
-    return "[bold]Examples[/bold]\n\n" + "\n\n".join(examples.strip().replace("[", "\\[").splitlines())
-
-
 def build_app(only: str | None = None) -> typer.Typer:
     """If `only` is a command, skip the work of defining the others."""
     app = typer.Typer(
@@ -81,13 +149,13 @@ def build_app(only: str | None = None) -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["--help", "-h"]},
     )
-    app.callback(epilog=_epilog(EXAMPLES))(_root)
+    app.callback(epilog=EXAMPLES)(_root)
     for name in [only] if only in COMMANDS else COMMANDS:
         module = import_module(f"clmfit.cli.{name}")
         # Typer would keep the line breaks of the docstring.
         text = re.sub(r"(?<!\n)\n(?!\n)", " ", inspect.getdoc(module.command) or "")
-        register = app.command(name, cls=_PlainHelp, help=text, epilog=_epilog(module.EXAMPLES))
-        register(_guarded(_with_option_groups(module.command)))
+        register = app.command(name, cls=_Command, help=text, epilog=module.EXAMPLES)
+        register(_with_option_groups(module.command))
     return app
 
 
@@ -127,26 +195,3 @@ def _import_pandas_alone() -> None:
         import_module("pandas")
     finally:
         del sys.modules["pyarrow"]
-
-
-def _guarded(command: Callable[..., None]) -> Callable[..., None]:
-    @wraps(command)
-    def guarded(**values: Any) -> None:
-        _import_pandas_alone()
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ClmfitWarning)  # the commands print them
-                command(**values)
-        except ClmfitError as error:
-            complain("Error", str(error))
-            raise typer.Exit(error.exit_status) from None
-        except BrokenPipeError:
-            raise typer.Exit(_CLOSED_PIPE) from None
-        except MemoryError:
-            complain("Error", "Out of memory. Use fewer terms, levels or --jobs, or a larger computer.")
-            raise typer.Exit(FitError.exit_status) from None
-        except OSError as error:
-            complain("Error", f"Cannot read or write: {error.strerror or error}. Check the disk and its free space.")
-            raise typer.Exit(ClmfitError.exit_status) from None
-
-    return guarded

@@ -24,14 +24,16 @@ def has_colour(stream: IO[Any]) -> bool:
     return is_terminal(stream) and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 
 
-def complain(label: str, message: str) -> None:
-    """A terminal gets the message wrapped. A log gets it on one line."""
+def complain(label: str, message: str, to_paste: str = "") -> None:
+    """A terminal gets the message wrapped, and then what there is `to_paste`. A log gets it all on one line."""
     from clmfit.output.page import visible
     from clmfit.output.terminal import wrap
 
     text = visible(f"{label}: {message}")
     if is_terminal(sys.stderr):
         text = "\n".join(wrap(text, shutil.get_terminal_size().columns))
+    if to_paste:
+        text += ("\n  " if is_terminal(sys.stderr) else " ") + visible(to_paste)
     if has_colour(sys.stderr):
         from rich.style import Style
 

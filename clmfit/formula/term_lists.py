@@ -72,14 +72,14 @@ def refuse_formula(text: str, header: Header, flag: str) -> None:
     if header.has(text) or not any(map(header.has, re.findall(r"[\w.]+", text))):
         return
     if "~" in text and (text.partition("~")[0].strip() or flag == "--response"):
-        raise MisplacedError(f"{flag} takes columns, and {quote(text)} is a formula.", flag, ["--formula", text])
+        raise MisplacedError(f"{flag} takes columns, and {quote(text)} is a formula.", flag, text, ["--formula", text])
     parts = [part.strip() for part in text.strip().removeprefix("~").split("+")]
     if flag == "--response" or any(part.count("(") != part.count(")") for part in parts):
         return
     if len(parts) == 1 and len(words := text.split()) > 1 and all(map(header.has, words)):
         parts = words
     if len(parts) > 1 or text.strip().startswith("~"):
-        raise MisplacedError(f"{flag} separates its terms with commas.", flag, [flag, ",".join(parts)])
+        raise MisplacedError(f"{flag} separates its terms with commas.", flag, text, [flag, ",".join(parts)])
 
 
 def _expand(crossing: Crossing, flag: str) -> Iterable[Term]:

@@ -61,7 +61,7 @@ def test_references_may_hold_commas_and_equals_signs():
     [
         ({"covariates": "a,Tme..s."}, ["--covariates", "no column"]),
         ({"covariates": "aeg"}, ["'aeg'", "Did you mean 'Age'"]),
-        ({"covariates": "AGE"}, ["'Age', 'age'"]),
+        ({"covariates": "AGE"}, ["'Age' or 'age'"]),
         ({"covariates": "twin"}, ["more than once", "12 and 13"]),
         ({"covariates": "a + b"}, ["commas"]),
         ({"covariates": "exp(a)"}, ["not evaluated"]),
