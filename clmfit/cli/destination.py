@@ -10,6 +10,7 @@ from clmfit.cli.options import OutputOptions
 from clmfit.errors import InputError
 from clmfit.flag_values import choose
 from clmfit.output.files import require_writable, write_atomically, write_when_complete
+from clmfit.output.pictures import plot_format, save_plot
 from clmfit.output.rendering import Style, render
 from clmfit.output.result import Result
 from clmfit.output.terminal import ascii_drawing
@@ -42,8 +43,6 @@ class Destination:
         if self.path is not None:
             require_writable("--output", self.path, sources)
         if plot is not None:
-            from clmfit.output.pictures import plot_format
-
             plot_format(plot)
             require_writable("--plot", plot, sources)
             if self.path and PurePath(plot) == PurePath(self.path):
@@ -64,9 +63,13 @@ class Destination:
         pieces = render(result, self.style)
         if self.plot is not None:
             pieces = iter(list(pieces))  # a failure must leave no plot behind either
-            result.plot(self.plot, self.style.table)
+            self.draw(result)
         self.write(pieces)
         warn(result.warnings)
+
+    def draw(self, result: Result) -> None:
+        assert self.plot is not None
+        warn(save_plot(lambda: result.figure(self.style.table), self.plot))
 
     def write(self, pieces: Iterable[str], as_they_come: bool = False) -> None:
         if self.path is not None:

@@ -1,7 +1,8 @@
 """Forest plots of coefficients."""
 
-from collections.abc import Mapping, Sequence
-from math import isfinite
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from math import floor, isfinite, log10, prod
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from clmfit.choices import METHOD_NAMES
+from clmfit.design.coding import Part
+from clmfit.design.layout import Layout
 from clmfit.fitting.fit_page import ratio_name
 from clmfit.fitting.fit_record import FitRecord
 from clmfit.inference.records import Coefficient
@@ -64,11 +67,53 @@ def draw_estimate(
         axes.plot(*point(c.estimate), color=colour, marker=canvas.marker(series), markersize=5.5)
 
 
+def _plotted(fit: FitRecord) -> Sequence[Coefficient]:
+    """The thresholds are drawn only if there is nothing else. Spreads of random effects are on another scale."""
+    first = len(fit.levels) - 1 if fit.model else 0
+    return [c for c in fit.coefficients[first:] if c.kind != "random"] or fit.coefficients[: min(first, _MOST_ROWS + 1)]
+
+
+def _readings(layout: Layout) -> Iterator[tuple[str, tuple[float, str]]]:
+    """Yield each effect's name, the step that it is drawn for, and what its label adds.
+
+    A slope per minute may be a dot on zero however sure it is, so it is drawn for a round step that suits its column.
+    """
+    columns = {}
+    for term in layout.terms:
+        steps = [_steps(part) for part in term.parts]
+        for name, cell in zip(term.column_names(), term.column_grid(), strict=True):
+            step, first = prod(own[n] for own, n in zip(steps, cell, strict=True)), term.parts[0]
+            words = f", per {step:,.12g}" if step != 1 else ""
+            if len(term.parts) == 1 and first.variable.levels and not first.full:
+                words = f" vs {first.variable.levels[0]}"
+            elif len(term.parts) == 1 and first.variable.standard_deviation and not first.basis:
+                words = ", per SD"
+            columns[name] = step, words
+    return ((effect.name, columns[effect.column]) for effect in layout.effects if effect.column)
+
+
+def _steps(part: Part) -> list[float]:
+    """Return for each column the largest power of ten within its range, or half its range if that is over 10."""
+    variable = part.variable
+    if variable.levels or variable.standard_deviation or (part.basis and part.basis.knots):
+        return [1.0] * len(part.names)
+    grid = np.linspace(variable.minimum, variable.maximum, 10)
+    ranges = [float(np.ptp(column)) for column in part.numbers(lambda name: grid)]
+    return [10.0 ** floor(log10(size / 2 if size > 10 else size)) if 0 < size < np.inf else 1.0 for size in ranges]
+
+
+def _per(c: Coefficient, step: float) -> Coefficient:
+    estimate, lower, upper = (None if value is None else step * value for value in (c.estimate, c.ci_lower, c.ci_upper))
+    return replace(c, estimate=estimate, ci_lower=lower, ci_upper=upper)
+
+
 def _forest(fits: Mapping[str, FitRecord], title: str) -> Figure:
     fullest = max(fits.values(), key=lambda fit: len(fit.coefficients))
-    effects = [c for c in fullest.coefficients if c.kind != "threshold"] or list(fullest.coefficients)
-    shown, by_name = effects[:_MOST_ROWS], [{c.name: c for c in fit.coefficients} for fit in fits.values()]
-    labels = [canvas.label(c.name) for c in shown]
+    readings = {name: reading for fit in fits.values() if fit.model for name, reading in _readings(fit.model.layout)}
+    by_name = [{c.name: _per(c, readings.get(c.name, (1, ""))[0]) for c in _plotted(fit)} for fit in fits.values()]
+    effects = list({name: c for own in sorted(by_name, key=len, reverse=True) for name, c in own.items()}.values())
+    shown = effects[:_MOST_ROWS]
+    labels = [canvas.label(c.name + readings.get(c.name, (1, ""))[1]) for c in shown]
     height = max(0.17 * canvas.lines_in(labels), 0.16 * len(fits)) + 0.17
     figure, (axes,) = canvas.panels(
         1, title + canvas.first_of(len(shown), len(effects)), (7.5, 0.5 + height * len(shown))

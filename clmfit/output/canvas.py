@@ -1,6 +1,6 @@
 """What the figures share: colours that colour-blind readers can tell apart, labels, and grids of panels."""
 
-import textwrap
+import re
 from collections.abc import Sequence
 from math import ceil
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from rich.cells import cell_len
 
 from clmfit.output.page import visible
 
@@ -18,6 +19,11 @@ _MARKERS = "osD^v<>"
 _DASHES = ("-", "--", "-.", ":")
 GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.8, "linestyle": ":", "zorder": 0}
 MOST_PANELS = 24
+
+_WIDE = "\u2e80-\ua4cf\uf900-\ufaff\uff00-\uff60"  # scripts that are written without spaces
+_PIECES = re.compile(rf"[{_WIDE}]\s*|[^\s{_WIDE}]+?(?:[:@_/]+(?=\D)|(?=[\s\[{_WIDE}])|$)\s*|\s+")
+_LONGEST_WORD = 60
+_MOST_LINES = 8
 
 
 def colour(series: int) -> str:
@@ -38,7 +44,14 @@ def level_colours(count: int) -> list[Any]:
 
 
 def label(text: str, width: int = 36) -> str:
-    return "\n".join(textwrap.wrap(visible(text), width, max_lines=8))
+    """Wrap at spaces, after the joints of a coefficient's name, and between wide characters, but never in a word."""
+    lines = [""]
+    for piece in _PIECES.findall(visible(text)):
+        if lines[-1].strip() and cell_len(lines[-1] + piece.rstrip()) > width:
+            lines.append("")
+        lines[-1] += piece if cell_len(piece) <= _LONGEST_WORD else f"{piece[: _LONGEST_WORD - 3]}..."
+    shown = [line.strip() for line in lines[:_MOST_LINES]]
+    return "\n".join(shown) + " ..." * (len(lines) > _MOST_LINES)
 
 
 def lines_in(labels: Sequence[str]) -> int:

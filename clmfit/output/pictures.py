@@ -2,14 +2,17 @@
 
 import io
 import os
+import re
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import PurePath
 from typing import Any
 
-from clmfit.errors import InputError
+from clmfit.errors import InputError, Notice
 from clmfit.extras import require
 from clmfit.output.files import Path, write_atomically
+from clmfit.quoting import quote
 
 _STYLE = {
     "text.parse_math": False,  # labels are the user's text
@@ -33,11 +36,50 @@ def plot_format(path: Path) -> str:
     return kind
 
 
-def save_plot(draw: Callable[[], Any], path: Path) -> None:
-    kind, picture = plot_format(path), io.BytesIO()
+def save_plot(draw: Callable[[], Any], path: Path) -> list[Notice]:
+    picture, notices = render_plot(draw, plot_format(path))
+    write_atomically(path, [picture])
+    return notices
+
+
+def render_plot(draw: Callable[[], Any], kind: str) -> tuple[bytes, list[Notice]]:
+    """Draw with the usual font, and again with others if that lacks some characters. SVG leaves fonts to its viewer."""
+    picture, missing = _render(draw, kind, [])
+    if missing and (fonts := _fonts_for(missing)):
+        picture, missing = _render(draw, kind, fonts)
+    if not missing or kind == "svg":
+        return picture, []
+    message = (
+        f"No installed font has the characters {quote(''.join(sorted(missing)))}, so the plot shows boxes for them. "
+        "Install a font that has them, such as one of the Noto family, or give --plot a name that ends in .svg."
+    )
+    return picture, [Notice("missing_glyphs", message)]
+
+
+def _render(draw: Callable[[], Any], kind: str, more_fonts: list[str]) -> tuple[bytes, set[str]]:
+    """Return the picture, and the characters that could not be drawn."""
     from matplotlib import rc_context
 
-    with rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type, unused-ignore]
-        warnings.simplefilter("ignore", UserWarning)  # about glyphs that the font lacks
+    picture, style = io.BytesIO(), _STYLE | {"font.family": ["sans-serif", *more_fonts]}
+    with rc_context(style), warnings.catch_warnings(record=True) as caught:  # type: ignore[arg-type, unused-ignore]
+        warnings.simplefilter("always", UserWarning)
         draw().savefig(picture, format=kind, dpi=140)
-    write_atomically(path, [picture.getvalue()])
+    codes = (re.match(r"Glyph (\d+) ", str(warning.message)) for warning in caught)
+    return picture.getvalue(), {chr(int(code[1])) for code in codes if code}
+
+
+def _fonts_for(characters: set[str]) -> list[str]:
+    """Search the system afresh: matplotlib's own list lacks a font that was installed on this warning's advice."""
+    from matplotlib import font_manager
+
+    names: list[str] = []
+    for path in sorted(font_manager.findSystemFonts(), key=lambda path: ("Regular" not in path, path)):
+        with suppress(OSError, RuntimeError, ValueError):
+            font = font_manager.get_font(path)
+            if font.scalable and (found := {c for c in characters if font.get_char_index(ord(c))}):
+                font_manager.fontManager.addfont(path)
+                names.append(font.family_name)
+                characters = characters - found
+        if not characters:
+            break
+    return names

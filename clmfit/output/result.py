@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
-from clmfit.errors import Notice
+from clmfit.errors import Notice, announce
 from clmfit.flag_values import choose
 from clmfit.output.files import Path
 from clmfit.output.markup import html
@@ -53,7 +53,7 @@ class Result(ABC):
 
     def plot(self, path: Path, table: str | None = None) -> None:
         """Draw to a PNG, SVG or PDF file. This needs matplotlib. Some of the `tables` have a picture of their own."""
-        save_plot(lambda: self.figure(table), path)
+        announce(save_plot(lambda: self.figure(table), path))
 
     def __repr__(self) -> str:
         return plain_text(self.page(with_warnings=True))
