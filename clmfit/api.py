@@ -1,17 +1,18 @@
 """The Python functions. Each takes a DataFrame or a path, and the flags of its command as keywords."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, Unpack
 
 from clmfit import choices
 from clmfit.checking.check import Check, check_observations
 from clmfit.errors import InputError, announce
-from clmfit.fitting.comparison import Comparison, compare_observations
+from clmfit.fitting.comparison import Comparison, compare_formulas, compare_observations
 from clmfit.fitting.fit import Fit
 from clmfit.fitting.pipeline import fit_observations
 from clmfit.fitting.saved import load_fit
 from clmfit.flag_values import choose_several
+from clmfit.formula.names import strings
 from clmfit.formula.spec import ModelSpec
 from clmfit.inference.settings import Settings
 from clmfit.keywords import FitKeywords, SimulateKeywords, Words
@@ -21,6 +22,7 @@ from clmfit.reading.opening import Data
 from clmfit.studies.batch import Batch
 from clmfit.studies.executors import Executor
 from clmfit.studies.simulation import Simulation, simulate_observations
+from clmfit.variables.common_rows import load_alike
 from clmfit.variables.interpret import load as load_observations
 
 
@@ -57,11 +59,23 @@ def check(data: Data, **options: Unpack[FitKeywords]) -> Check:
 
 
 def compare(data: Data, *, methods: Words = (), links: Words = (), **options: Unpack[FitKeywords]) -> Comparison:
-    """Fit one model by each of `methods` with each of `links`. With neither, compare ml, bc and rb."""
+    """Fit one model by each of `methods` with each of `links`. With neither, compare ml, bc and rb.
+
+    With several formulas, fit each to the rows that are complete for all, and test those that are nested.
+    """
     spec, reading, settings = _sort_out(options)
-    chosen = _methods(methods, options.get("method"), settings.method if links else _usual_methods(spec))
+    formulas = strings(spec.formula)
+    one_method = links or len(formulas) > 1
+    chosen = _methods(methods, options.get("method"), settings.method if one_method else _usual_methods(spec))
     chosen_links = choose_several("--links", links or settings.link, choices.Link)
-    result = compare_observations(load_observations(data, spec, reading), settings, chosen, chosen_links)
+    if len(formulas) < 2:
+        result = compare_observations(load_observations(data, spec, reading), settings, chosen, chosen_links)
+    elif len(chosen) > 1 or len(chosen_links) > 1 or chosen[0] == "el":
+        raise InputError("Several formulas are compared under one link and one method, other than el. Give just those.")
+    else:
+        models = load_alike(data, [replace(spec, formula=text) for text in formulas], reading)
+        own = replace(settings, method=chosen[0], link=chosen_links[0])
+        result = compare_formulas(list(zip(formulas, models, strict=True)), own)
     announce(result.warnings)
     return result
 

@@ -17,6 +17,7 @@ from clmfit.keywords import FileKeywords, InferenceKeywords, ModelKeywords
 EXAMPLES = """
 clmfit compare wine.csv --response rating --covariates temp --methods ml,bc,rb
 clmfit compare wine.csv --response rating --covariates temp --links logit,probit
+clmfit compare wine.csv --formula "rating ~ temp" --formula "rating ~ temp * contact"
 """
 
 
@@ -28,13 +29,14 @@ def command(
     links: Annotated[Words, option("Model", "LIST", "The links to compare, each fitted by --method.")] = None,
     tests: InferenceKeywords,
     output: OutputOptions,
-    table: Annotated[str | None, table_option("coefficients", "tests", "statistics")] = None,
+    table: Annotated[str | None, table_option("coefficients", "tests", "statistics", "nested")] = None,
     plot: Annotated[str | None, plot_option("the estimates with their intervals")] = None,
     reading: FileKeywords,
 ) -> None:
-    """Fits by several methods or links, side by side.
+    """Fits by several methods, links or formulas, side by side.
 
-    A fit that does not exist leaves its column blank, with a warning. The exit status is 3 only if none exists.
+    Several formulas are fitted to the same rows, and those that are nested are tested. A fit that does not exist leaves
+    its column blank, with a warning. The exit status is 3 only if none exists.
     """
     from clmfit import api
     from clmfit.cli.destination import Destination

@@ -1,4 +1,4 @@
-"""Fits of one model by several methods or links."""
+"""Fits side by side: of one model by several methods or links, or of several formulas."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,17 +9,20 @@ import pandas as pd
 from clmfit.errors import FitError, Notice
 from clmfit.fitting.comparison_page import comparison_page
 from clmfit.fitting.fit import Fit
-from clmfit.fitting.pipeline import fit_observations
+from clmfit.fitting.nesting import nested_tests
+from clmfit.fitting.pipeline import choose_engine, fit_of, fitted
+from clmfit.inference.engine import Engine
+from clmfit.inference.records import HypothesisTest
 from clmfit.inference.settings import Settings
 from clmfit.output.page import Page
 from clmfit.output.result import Result
-from clmfit.output.rows import Row, strict_rows
+from clmfit.output.rows import Row, records_frame, strict_rows
 from clmfit.variables.observations import Observations
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_STATISTICS = ("n_parameters", "log_likelihood", "aic", "bic")
+_STATISTICS = ("n_parameters", "log_likelihood", "aic", "bic", "null_log_likelihood", "mcfadden_r2", "nagelkerke_r2")
 
 
 @dataclass(frozen=True)
@@ -31,16 +34,18 @@ class Candidate:
     link: str
     fit: Fit | None
     error: str | None = None
+    formula: str | None = None  # if several are compared
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Result):
     """`comparison["rb"]` is the fit with that label."""
 
-    tables = ("coefficients", "tests", "statistics")
+    tables = ("coefficients", "tests", "statistics", "nested")
 
     candidates: tuple[Candidate, ...]
     warnings: tuple[Notice, ...]
+    tests: tuple[HypothesisTest, ...] = ()  # between formulas that are nested
 
     @property
     def fits(self) -> dict[str, Fit]:
@@ -51,23 +56,28 @@ class Comparison(Result):
 
     def to_dict(self) -> Row:
         fits = [
-            {"label": c.label} | (c.fit.to_dict() if c.fit else {"method": c.method, "link": c.link, "error": c.error})
+            {"label": c.label}
+            | ({"formula": c.formula} if c.formula else {})
+            | (c.fit.to_dict() if c.fit else {"method": c.method, "link": c.link, "error": c.error})
             for c in self.candidates
         ]
-        return {"fits": fits, "warnings": strict_rows(self.warnings)}
+        return {"fits": fits, "tests": strict_rows(self.tests), "warnings": strict_rows(self.warnings)}
 
     def _frame(self, table: str) -> pd.DataFrame:
+        if table == "nested":
+            return records_frame(self.tests, HypothesisTest)
         frames = []
-        for fit in self.fits.values():
+        for fit, formula in ((c.fit, c.formula) for c in self.candidates if c.fit):
             statistics = {name: [getattr(fit, name)] for name in _STATISTICS}
             frame = pd.DataFrame(statistics, dtype=object) if table == "statistics" else fit.to_frame(table)
             frame.insert(0, "method", fit.method)
             frame.insert(1, "link", fit.link)
-            frames.append(frame)
+            frames.append(frame.assign(formula=formula) if formula else frame)
         return pd.concat(frames, ignore_index=True).infer_objects()
 
     def _page(self) -> Page:
-        return comparison_page({c.label: c.fit for c in self.candidates}, {c.link for c in self.candidates})
+        formulas = {c.label: c.formula for c in self.candidates if c.formula}
+        return comparison_page({c.label: c.fit for c in self.candidates}, formulas, self.tests)
 
     def figure(self, table: str | None = None) -> "Figure":
         from clmfit.fitting.forest import comparison_figure
@@ -80,15 +90,40 @@ def compare_observations(
 ) -> Comparison:
     candidates = []
     for link in links:
+        first = None
         for method in methods:
             label = method if len(links) == 1 else link if len(methods) == 1 else f"{method} {link}"
             own = replace(
                 settings, link=link, method=method, algorithm=settings.algorithm if method == "rb" else "scoring"
             )
-            try:
-                candidates.append(Candidate(label, method, link, fit_observations(observations, own)))
-            except FitError as error:
-                candidates.append(Candidate(label, method, link, None, str(error)))
+            engine = (first and first.by_method(own)) or choose_engine(observations, own)
+            candidates.append(_candidate(label, engine))
+            first = first or engine
+    return Comparison(tuple(candidates), _warnings(candidates))
+
+
+def compare_formulas(models: Sequence[tuple[str, Observations]], settings: Settings) -> Comparison:
+    """The observations are the same rows. A model without random effects stands beside those with them by `ml`."""
+    mixed = any(observations.formula.random for _, observations in models)
+    plain = replace(settings, quadrature=None, method="ml") if mixed else settings
+    engines, candidates = {}, []
+    for number, (text, observations) in enumerate(models, 1):
+        engine = choose_engine(observations, settings if observations.formula.random else plain)
+        engines[f"model {number}"] = engine
+        candidates.append(replace(_candidate(f"model {number}", engine), formula=text))
+    return Comparison(tuple(candidates), _warnings(candidates), tuple(nested_tests(engines)))
+
+
+def _candidate(label: str, engine: Engine) -> Candidate:
+    keys = label, engine.settings.method, engine.settings.link
+    try:
+        return Candidate(*keys, fit_of(fitted(engine)))
+    except FitError as error:
+        return Candidate(*keys, None, str(error))
+
+
+def _warnings(candidates: Sequence[Candidate]) -> tuple[Notice, ...]:
+    """Give each warning once, with the labels of the fits that have it. If there is no fit at all, that is an error."""
     fits = [candidate for candidate in candidates if candidate.fit]
     if not fits:
         raise FitError(candidates[0].error)
@@ -96,8 +131,7 @@ def compare_observations(
     for candidate in candidates:
         for notice in candidate.fit.warnings if candidate.fit else [Notice("fit_failed", candidate.error or "")]:
             labels.setdefault(notice, []).append(candidate.label)
-    warnings = tuple(
+    return tuple(
         notice if len(owners) == len(candidates) else replace(notice, message=f"{', '.join(owners)}: {notice.message}")
         for notice, owners in labels.items()
     )
-    return Comparison(tuple(candidates), warnings)

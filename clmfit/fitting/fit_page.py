@@ -6,6 +6,7 @@ from itertools import groupby
 from clmfit.choices import METHOD_NAMES
 from clmfit.design.layout import Layout
 from clmfit.fitting.fit_record import FitRecord
+from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.output.numbers import count, fixed, interval_header, number, p_value, percent
 from clmfit.output.page import Block, Facts, Notes, Page, Table
@@ -49,9 +50,11 @@ def _elided(items: Sequence[str], separator: str, most: int = _MOST_LISTED) -> s
     return separator.join(items if len(items) <= most else [*items[: most // 2], "...", *items[-2:]])
 
 
-def _equation(link: str, response: str, layout: Layout) -> str:
+def _equation(link: str, response: str, model: FittedModel) -> str:
+    layout = model.layout
     terms = [f"b{n}*{term.label}" for n, term in enumerate(layout.location, 1)]
     terms += [f"b{n}[j]*{term.label}" for n, term in enumerate(layout.nominal, len(terms) + 1)]
+    terms += model.further_terms
     linear = _elided(["threshold[j]", *terms, *([layout.offset.name] if layout.offset else [])], " - ", 10)
     if layout.scale:
         scale = [
@@ -63,7 +66,7 @@ def _equation(link: str, response: str, layout: Layout) -> str:
 
 def _model_facts(fit: FitRecord, link: str) -> Iterator[tuple[str, str]]:
     if fit.model:
-        yield "Model", _equation(link, fit.response or "Y", fit.model.layout)
+        yield "Model", _equation(link, fit.response or "Y", fit.model)
     if any(coefficient.kind in ("location", "nominal") for coefficient in fit.coefficients):
         yield "Sign", "A positive effect moves the response to higher levels."
     yield (
@@ -138,7 +141,7 @@ def _coefficients(fit: FitRecord) -> Table:
         rows.append(KINDS[kind])
         for c in group:
             ends = (
-                "?" if end is None and c.status == "finite" else number(end, precision=c.std_error)
+                "?" if end is None and c.std_error is not None else number(end, precision=c.std_error)
                 for end in (c.ci_lower, c.ci_upper)
             )
             z = number(c.z, 2, 1)

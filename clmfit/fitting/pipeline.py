@@ -29,21 +29,21 @@ def fit_observations(observations: Observations, settings: Settings) -> Fit:
 
 
 def fitted_engine(observations: Observations, settings: Settings) -> Engine:
-    """Return an engine that has a fit, whose parameters are within the range of numbers."""
-    engine = choose_engine(observations, settings)
-    for text in settings.hypotheses:
+    return fitted(choose_engine(observations, settings))
+
+
+def fitted(engine: Engine) -> Engine:
+    """Return the engine once it has a fit, or another if the parameters would leave the range of numbers."""
+    for text in engine.settings.hypotheses:
         user_hypothesis(engine.layout, text)  # a mistake in one should not wait for the fit
     phase("Fitting")
     engine.require_fit()
-    if (
-        engine.layout.reporting.origin is not None
-        and (model := engine.model())
-        and abs(model.log_stretch()[0]) > _MOST_STRETCH
-    ):
-        return fitted_engine(
-            replace(observations, formula=replace(observations.formula, scale_origin="centre")), settings
-        )
-    return engine
+    model = engine.model() if engine.layout.reporting.origin is not None else None
+    if model is None or abs(model.log_stretch()[0]) <= _MOST_STRETCH:
+        return engine
+    observations = engine.observations
+    at_centre = replace(observations, formula=replace(observations.formula, scale_origin="centre"))
+    return fitted_engine(at_centre, replace(engine.settings, add_constant=0.0))  # the observations hold any constant
 
 
 def choose_engine(observations: Observations, settings: Settings, layout: Layout | None = None) -> Engine:
@@ -109,7 +109,7 @@ def _criteria(observations: Observations, value: float | None, n_parameters: int
     size, totals = float(totals.sum()), totals[totals > 0]
     null = float(totals @ np.log(totals / size))
     criteria = {"aic": 2 * n_parameters - 2 * value, "bic": log(n_observations) * n_parameters - 2 * value}
-    if null < 0:
+    if null < 0 and not observations.formula.random:  # or the groups would count as explained
         criteria["mcfadden_r2"] = 1 - value / null
         criteria["nagelkerke_r2"] = expm1(min(2 * (null - value) / size, 700)) / expm1(2 * null / size)
     return criteria | {"null_log_likelihood": null}

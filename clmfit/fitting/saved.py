@@ -115,7 +115,7 @@ def _coefficient(row: object, unbounded: bool) -> Coefficient:
     require_valid(values["status"] in ("finite", "+inf", "-inf", "undetermined", "aliased"), "status")
     require_valid(values["kind"] in ("threshold", "location", "nominal", "scale", "random"), "kind")
     require_valid((values["status"] == "finite") == (values["estimate"] is not None), "estimate")
-    if values["status"] == "finite" and unbounded:
+    if values["status"] == "finite" and unbounded and (values["kind"] != "random" or values["std_error"] is not None):
         ends = {"ci_lower": -inf, "ci_upper": inf, "std_error": inf}
         values = values | {name: end for name, end in ends.items() if values[name] is None}
     return Coefficient(**values)

@@ -19,10 +19,13 @@ from clmfit.reading.frames import spell
 from clmfit.reading.header import tidy
 
 
-def resolve(spec: ModelSpec, header: Sequence[str], candidates: Sequence[str] = ()) -> Formula:
+def resolve(
+    spec: ModelSpec, header: Sequence[str], candidates: Sequence[str] = (), elsewhere: Sequence[str] = ()
+) -> Formula:
     """Match the flags to the columns of a file and refuse combinations that make no model.
 
-    The `candidates` of a batch will each join the covariates, so --factors and its like may name them.
+    The `candidates` of a batch will each join the covariates, so --factors and its like may name them. They may
+    also name the predictors that are `elsewhere`, in a model with which this one is compared.
     """
     columns = Header(header)
 
@@ -61,7 +64,7 @@ def resolve(spec: ModelSpec, header: Sequence[str], candidates: Sequence[str] = 
     )
     formula = _with_functions(formula, vocabulary)
     _check_response(formula)
-    _check_treatments(formula, {*formula.predictors, *candidates})
+    _check_treatments(formula, {*formula.predictors, *candidates, *elsewhere})
     return formula
 
 

@@ -70,6 +70,10 @@ class Engine(ABC):
     def failure(self) -> tuple[str, str] | None:
         """The cause and the remedy, if there is no fit."""
 
+    def by_method(self, settings: Settings) -> "Engine | None":
+        """Return an engine for settings that differ in the method alone, if it can share this one's work."""
+        return None
+
     def require_fit(self) -> None:
         if self.failure:
             raise FitError(". ".join(self.failure))

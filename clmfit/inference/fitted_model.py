@@ -72,6 +72,11 @@ class FittedModel:
         predictor = layout.predictor(raw, n_rows, offset, constant)
         return replace(predictor, n_thresholds=int(self.kept.sum()) - 1), determined
 
+    @property
+    def further_terms(self) -> list[str]:
+        """What else the printed equation subtracts from the thresholds."""
+        return []
+
     def log_stretch(self) -> tuple[float, float]:
         """Return how far the log of the scale moves from zero to the scale columns' centres, and its variance."""
         columns = self.layout.scale_columns

@@ -1,7 +1,9 @@
 """The engine for independent observations, by `ml`, `bc`, `rb` or `median`."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property, partial
+from typing import TypeVar
 
 import pandas as pd
 
@@ -21,6 +23,17 @@ from clmfit.inference.testing import run_tests
 from clmfit.model.likelihood import log_likelihood
 from clmfit.variables.observations import Observations
 
+Owner = TypeVar("Owner")
+
+
+def _forgetting(owner: Owner) -> Owner:
+    """Return a copy that has yet to work out its cached properties."""
+    fresh = copy(owner)
+    for name in vars(owner):
+        if isinstance(getattr(type(owner), name, None), cached_property):
+            delattr(fresh, name)
+    return fresh
+
 
 class OrdinaryEngine(Engine):
     def __init__(self, observations: Observations, settings: Settings, layout: Layout | None = None) -> None:
@@ -31,6 +44,13 @@ class OrdinaryEngine(Engine):
     @property
     def failure(self) -> tuple[str, str] | None:
         return self.analysis.failure
+
+    def by_method(self, settings: Settings) -> "OrdinaryEngine | None":
+        if settings.method not in ("ml", "bc", "rb", "median") or settings.control != self.settings.control:
+            return None
+        other, analysis = _forgetting(self), _forgetting(self.analysis)
+        other.settings, other.analysis, analysis.settings = settings, analysis, settings
+        return other
 
     def test(self, hypothesis: Hypothesis) -> list[HypothesisTest]:
         analysis = self.analysis

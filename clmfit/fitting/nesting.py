@@ -1,0 +1,98 @@
+"""Which of several models on the same rows are nested, and the likelihood-ratio tests between those."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cache
+from itertools import combinations, permutations
+
+import numpy as np
+
+from clmfit.design.matrices import values_of
+from clmfit.errors import FitError
+from clmfit.fitting.pipeline import choose_engine
+from clmfit.formula.spec import Formula
+from clmfit.inference.distributions import chi_squared_p_value
+from clmfit.inference.engine import Engine, Statistics
+from clmfit.inference.records import HypothesisTest
+from clmfit.model.algebra import invert, symmetrise
+from clmfit.model.columns import Dense, Stack, add_gram
+
+_ROUNDING = 1e-7  # of a column that others span, relative to its size
+_SOLVER_ERROR = 1e-4  # of a log-likelihood
+
+# A standard deviation, or a correlation: the grouping, and one or two of its effects.
+_Spread = tuple[frozenset[str], frozenset[frozenset[str]]]
+
+
+def nested_tests(engines: Mapping[str, Engine]) -> Iterator[HypothesisTest]:
+    """Test each model against each that holds it. As everywhere, the likelihoods are those of `ml`."""
+
+    @cache
+    def maximum(label: str) -> Statistics:
+        engine = engines[label]
+        if engine.settings.method != "ml":
+            engine = choose_engine(
+                engine.observations, replace(engine.settings, method="ml", algorithm="scoring", add_constant=0.0)
+            )
+        engine.require_fit()
+        return engine.statistics()
+
+    for small, large in permutations(engines, 2):
+        if is_nested(engines[small], engines[large]) and not is_nested(engines[large], engines[small]):
+            term, formulas = f"{small} in {large}", [engines[label].observations.formula for label in (small, large)]
+            if formulas[1].cluster or formulas[1].is_survey or formulas[1].imputation:
+                note = "This test cannot allow for the design or the imputations. Use fit with --hypothesis."
+                yield HypothesisTest("nested", term, "lr", note=note)
+                continue
+            try:
+                yield _likelihood_ratio(
+                    term, maximum(small), maximum(large), _spreads(formulas[1]) - _spreads(formulas[0])
+                )
+            except FitError as error:
+                yield HypothesisTest("nested", term, "lr", note=str(error))
+
+
+def _likelihood_ratio(term: str, small: Statistics, large: Statistics, added: set[_Spread]) -> HypothesisTest:
+    assert small.log_likelihood is not None and large.log_likelihood is not None
+    gain, df = large.log_likelihood - small.log_likelihood, large.n_parameters - small.n_parameters
+    if gain < -_SOLVER_ERROR or df < 1:
+        note = "The larger model fits no better: it has several maxima, or its quadrature differs."
+        return HypothesisTest("nested", term, "lr", df=df, note=note)
+    test, variances = HypothesisTest.of("nested", term, "lr", 2 * gain, df), sum(len(own) == 1 for _, own in added)
+    if variances == 1 and test.statistic and test.p_value is not None:
+        fewer = chi_squared_p_value(test.statistic, df - 1) if df > 1 else 0.0
+        note = "A variance is tested at zero, so the p-value is from an equal mixture of chi-squared laws."
+        return replace(test, p_value=(test.p_value + fewer) / 2, note=note)
+    return (
+        replace(test, note="Several variances are tested at zero, so the p-value is too large.")
+        if variances > 1
+        else test
+    )
+
+
+def _spreads(formula: Formula) -> set[_Spread]:
+    found = set()
+    for term in formula.random:
+        effects = [frozenset(slope) for slope in (*[()] * term.intercept, *term.slopes)]
+        pairs = combinations(effects, 2) if term.correlated else ()
+        found |= {(frozenset(term.group), frozenset(own)) for own in (*([effect] for effect in effects), *pairs)}
+    return found
+
+
+def is_nested(small: Engine, large: Engine) -> bool:
+    """The columns decide and not their names, so that x is within spline(x,4), and region within shop."""
+    formulas = small.observations.formula, large.observations.formula
+    if formulas[0].offset != formulas[1].offset or not _spreads(formulas[0]) <= _spreads(formulas[1]):
+        return False
+    n_rows = len(small.observations.positions)
+    inner, outer = (own.layout.predictor_at(values_of(own.observations), n_rows) for own in (small, large))
+    # The others span every column exactly if they span one that is mixed from all at random.
+    mixed = inner.location.expand(np.random.default_rng(0).uniform(1, 2, inner.location.width)) * np.ones(n_rows)
+    leading = outer.per_threshold if isinstance(outer.per_threshold, Dense) else Dense(np.ones((1, n_rows)))
+    columns = Stack((leading, *outer.location.parts))
+    gram = np.zeros((columns.width, columns.width))
+    add_gram(gram, columns, columns, np.ones(n_rows))
+    inverse, left = invert(symmetrise(gram)[None])[0][0], mixed
+    for _ in range(2):  # the second pass removes the rounding of the first
+        left = left - columns.expand(inverse @ columns.reduce(left))
+    return bool(np.linalg.norm(left) <= _ROUNDING * np.linalg.norm(mixed))

@@ -1,0 +1,52 @@
+"""Several models on the rows that are complete for all of them, so that their likelihoods can be compared."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from clmfit.errors import InputError, Notice
+from clmfit.formula.spec import ModelSpec
+from clmfit.formula.terms import resolve
+from clmfit.quoting import plural
+from clmfit.reading import ReadOptions, open_source
+from clmfit.reading.opening import Data
+from clmfit.variables.interpret import interpret, read_table, text_columns
+from clmfit.variables.observations import Observations
+
+
+def load_alike(data: Data, specs: Sequence[ModelSpec], options: ReadOptions) -> list[Observations]:
+    with open_source(data, options) as source:
+        untreated = (replace(spec, factors=(), reference=(), standardize=(), numeric=()) for spec in specs)
+        predictors = [name for spec in untreated for name in resolve(spec, source.header).predictors]
+        formulas = [resolve(spec, source.header, elsewhere=predictors) for spec in specs]
+        if len({(formula.response, formula.counts) for formula in formulas}) > 1:
+            raise InputError("The formulas have different responses, so their fits cannot be compared. Use batch.")
+        # A column that one model takes for a number is left to be read as one.
+        numbers = {name for formula in formulas for name in formula.predictors if name not in text_columns(formula)}
+        text = frozenset().union(*map(text_columns, formulas)) - numbers
+        first = replace(formulas[0], factors=tuple(text.intersection(formulas[0].factors)))
+        table = read_table(source, first, (name for formula in formulas for name in formula.columns), text)
+    alone = [interpret(table, formula) for formula in formulas]
+    common = reduce(np.intersect1d, (own.positions for own in alone))
+    if all(len(own.positions) == len(common) for own in alone):
+        return alone
+    if not len(common):
+        raise InputError("No row is complete for every formula. Leave out the columns with the most missing values.")
+    dropped = reduce(np.union1d, (own.dropped for own in alone))
+    message = (
+        f"Dropped {plural(len(dropped), 'row')} with a missing value in any of the formulas, so that all are fitted "
+        f"to the same {plural(len(common), 'row')}; the first on {table.locate(dropped[0])}."
+    )
+    shared = table.take(common)
+    return [
+        replace(
+            part,
+            positions=common[part.positions],
+            dropped=dropped,
+            notices=(*part.notices, Notice("rows_dropped", message)),
+            sample=whole.sample,
+        )
+        for whole, part in ((whole, interpret(shared, whole.formula)) for whole in alone)
+    ]
