@@ -1,46 +1,123 @@
-"""One plain sentence on what to try after the checks."""
+"""What to try after the checks.
 
-from collections.abc import Sequence
+The chance of a false alarm is shared equally among the families of tests, and within each family among its tests.
+One fault shows in several families, so only the test with the strongest evidence is named.
+"""
 
-from clmfit.formula.spec import Formula
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import lgamma, log
+
+from clmfit.checking.assumptions import Finding
+from clmfit.checking.departures import Departure
 from clmfit.inference.records import OVERALL, HypothesisTest
-from clmfit.quoting import shell_word
+from clmfit.quoting import listing
 
 # Best first: the score test is the most reliable in sparse data, and the Wald test the least.
 _PREFERENCE = ("score", "lr", "wald", "brant", "pearson", "deviance")
+_GENERAL = "general"  # the family of the tests that name no term
+_OTHER_LINKS = "clmfit compare with --links logit,probit,cloglog,loglog"
 
 
-def advise(tests: Sequence[HypothesisTest], formula: Formula, level: float) -> str:
-    """A term is singled out only if its p-value is below `level` divided by the number of terms."""
-    p_values: dict[tuple[str, str], float] = {}
-    for test in sorted(tests, key=lambda test: _PREFERENCE.index(test.test)):
-        if test.p_value is not None:
-            p_values.setdefault((test.kind, test.term), test.p_value)
-    relaxed = {("parallel", ":".join(term)) for term in formula.nominal}
-    relaxed |= {("scale", ":".join(term)) for term in formula.scale}
-    assumed = {key: p for key, p in p_values.items() if key not in relaxed and key[1] != OVERALL}
-    weakest = min(assumed, key=assumed.__getitem__, default=None)
+@dataclass(frozen=True)
+class Advice:
+    text: str
+    fault: str | None = None  # if the model is in doubt: the kind of the test that says so, or "general"
+    flags: str | None = None  # to add to the command
 
-    if weakest and assumed[weakest] < level / len({term for _, term in assumed}):
-        kind, term = weakest
-        if kind == "parallel":
-            return f"The effect of {term} differs between thresholds, so try --nominal {shell_word(term)}."
-        return f"The spread of the response depends on {term}, so try --scale {shell_word(term)}."
-    if p_values.get(("goodness_of_fit", OVERALL), 1) < level:
-        return "The model fits the counts poorly and no one term is to blame, so try an interaction or another --link."
-    if min(p_values.get((kind, OVERALL), 1) for kind in ("parallel", "scale")) < level / 2:
-        return "The terms together depart from the assumptions though none does alone, so try another --link."
-    if needless := [key for key in relaxed if p_values.get(key, 0) > level]:
-        kind, term = max(needless, key=p_values.__getitem__)
-        step = (
-            f"moving {term} from --nominal to --covariates" if kind == "parallel" else f"dropping {term} from --scale"
+
+@dataclass(frozen=True)
+class _Evidence:
+    family: str
+    test: HypothesisTest
+    finding: Finding | None
+
+
+def advise(
+    findings: Sequence[Finding], goodness: Sequence[HypothesisTest], passed_over: Mapping[str, int], level: float
+) -> Advice:
+    """`passed_over` counts, by kind, the candidates that a rough test set aside."""
+    evidence = _gather(findings, goodness)
+    sizes = Counter(item.family for item in evidence) + Counter(passed_over)
+
+    def log_adjusted(item: _Evidence) -> float:
+        return _log_p_value(item.test) + log(sizes[item.family])
+
+    share = 1 - (1 - level) ** (1 / max(len(sizes), 1))
+    alarms = [item for item in evidence if log_adjusted(item) < log(share)]
+    if specific := [item for item in alarms if item.family != _GENERAL]:
+        strongest = min(specific, key=log_adjusted).finding
+        assert strongest
+        return _remedy(strongest)
+    if alarms:
+        poor = any(item.finding is None for item in alarms)
+        cause = "The model may fit the counts poorly" if poor else "The terms together may depart from the assumptions"
+        return Advice(f"{cause}, and no one term is to blame. Another link may help: try {_OTHER_LINKS}.", _GENERAL)
+    return Advice(_reassurance(findings, evidence, level))
+
+
+def _best(tests: Sequence[HypothesisTest]) -> HypothesisTest | None:
+    computed = (test for test in tests if test.p_value is not None)
+    return min(computed, key=lambda test: _PREFERENCE.index(test.test), default=None)
+
+
+def _gather(findings: Sequence[Finding], goodness: Sequence[HypothesisTest]) -> list[_Evidence]:
+    """Return the best test of each assumption, once."""
+    evidence: dict[object, _Evidence] = {}
+    for finding in findings:
+        departure = finding.departure
+        if departure.flags and (test := _best(finding.tests)):
+            family = _GENERAL if departure.label == OVERALL else departure.kind
+            evidence.setdefault((departure.kind, frozenset(departure.terms)), _Evidence(family, test, finding))
+    return [*evidence.values(), *([_Evidence(_GENERAL, test, None)] if (test := _best(goodness)) else [])]
+
+
+def _log_p_value(test: HypothesisTest) -> float:
+    """Where the p-value underflows, this is the leading term of the chi-squared tail."""
+    if test.p_value:
+        return log(test.p_value)
+    assert test.statistic and test.df
+    half = test.statistic * (1 if test.denominator_df is None else test.df) / 2
+    return (test.df / 2 - 1) * log(half) - half - lgamma(test.df / 2)
+
+
+def _suspicion(departure: Departure) -> str:
+    if departure.kind == "interaction":
+        first, second = departure.terms[0]
+        return f"The effect of {first} may depend on {second} (an interaction)"
+    return {
+        "nonlinear": f"The effect of {departure.label} may be curved",
+        "parallel": f"The effect of {departure.label} may differ between thresholds",
+        "scale": f"The spread of the response may depend on {departure.label}",
+    }[departure.kind]
+
+
+def _remedy(finding: Finding) -> Advice:
+    departure, obstacle = finding.departure, finding.obstacle
+    if obstacle:
+        text = (
+            f"{_suspicion(departure)}, but the model that allows for it is out of reach: "
+            f"{obstacle[0].lower()}{obstacle[1:]}. Another link may help: try {_OTHER_LINKS}."
         )
+        return Advice(text, departure.kind)
+    text = f"{_suspicion(departure)}. One fault can show in several tests, so check again after adding"
+    return Advice(f"{text} {departure.flags}", departure.kind, departure.flags)
+
+
+def _reassurance(findings: Sequence[Finding], evidence: Sequence[_Evidence], level: float) -> str:
+    allowed_for = [(test, f.departure) for f in findings if not f.departure.flags and (test := _best(f.tests))]
+    if needless := [pair for pair in allowed_for if (pair[0].p_value or 0) > level]:
+        _, departure = max(needless, key=lambda pair: pair[0].p_value or 0)
+        terms, moved = listing(departure.labels), departure.kind == "parallel"
+        step = f"moving {terms} from --nominal to --covariates" if moved else f"dropping {terms} from --scale"
         return f"No test speaks against the model, and a simpler one may do, so try {step}."
-    if weakest and assumed[weakest] < level:
-        _, term = weakest
-        return f"The small p-value for {term} could well be chance among this many tests, so keep the model."
-    if not p_values:
+    if small := [item.test for item in evidence if _log_p_value(item.test) < log(level)]:
+        term = min(small, key=_log_p_value).term
+        subject = "the model as a whole" if term == OVERALL else term
+        return f"The small p-value for {subject} could well be chance among this many tests, so keep the model."
+    if not evidence and not allowed_for:
         return "Nothing could be tested, so judge the model by other means or add covariates to check."
-    if any((test.kind, test.term) not in p_values for test in tests if test.kind != "goodness_of_fit"):
+    if any(_best(finding.tests) is None for finding in findings):
         return "None of the tests that could be computed speaks against the model, so keep it, but see the notes."
     return "No test speaks against the model, so keep it; with few observations that is weak evidence."

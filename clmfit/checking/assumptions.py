@@ -1,105 +1,118 @@
-"""Tests of proportional effects and of constant scale, each against the model that relaxes just that."""
+"""Each assumption is tested in the larger model that drops just that one, by the engine that suits the data."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from clmfit.checking.brant import brant_tests
+from clmfit.checking.bands import in_bands
+from clmfit.checking.departures import Departure
+from clmfit.design.layout import Layout
 from clmfit.errors import InputError
-from clmfit.formula.spec import Term
-from clmfit.inference.analysis import Analysis
-from clmfit.inference.coefficients import coefficients
-from clmfit.inference.hypotheses import equal_effects, no_effect
+from clmfit.fitting.pipeline import choose_engine
+from clmfit.inference.engine import Engine
+from clmfit.inference.hypotheses import Hypothesis, equal_effects, no_effect
 from clmfit.inference.records import OVERALL, Coefficient, HypothesisTest
-from clmfit.inference.testing import run_tests
+from clmfit.progress import counted, listening
+from clmfit.variables.factors import sort_key
 from clmfit.variables.observations import Factor, Observations
 
-# The scale is 1 where its columns are zero. If that is this many spreads from the data, the fit cannot reach it.
-_FAR_FROM_ZERO = 20
+# Past these numbers of levels the larger model is too sparse or too slow, and the test is made on bands.
+_MOST_LEVELS = {"parallel": 30, "scale": 200}
+_PHASES = {
+    "parallel": "Checking equal effects",
+    "scale": "Checking the scale",
+    "interaction": "Checking interactions",
+    "nonlinear": "Checking curvature",
+}
 
 
-def _label(term: Term) -> str:
-    return ":".join(term)
+@dataclass(frozen=True)
+class Finding:
+    departure: Departure
+    tests: tuple[HypothesisTest, ...]
+    obstacle: str | None = None  # why the departure's flags would give no fit
+    by_threshold: tuple[Coefficient, ...] = ()
 
 
-def _groups(terms: Sequence[Term], together: Sequence[Term]) -> dict[str, tuple[Term, ...]]:
-    return {_label(term): (term,) for term in terms} | ({OVERALL: tuple(together)} if together else {})
+class Examiner:
+    """Tests departures from one model. `observations` are as they were read, before any --add-constant."""
+
+    def __init__(self, base: Engine, observations: Observations) -> None:
+        self.base, self.observations = base, observations
+        self._settings = replace(base.settings, tests=base.tests, hypothesis=())
+
+    def observations_for(self, kind: str) -> Observations:
+        observations, formula = self.observations, self.observations.formula
+        plain = self.base.settings.thresholds == "flexible" and not formula.nominal
+        if plain and len(observations.levels) > _MOST_LEVELS.get(kind, np.inf):
+            return in_bands(observations)
+        return observations
+
+    def examine(self, departures: Iterable[Departure]) -> Iterator[Finding]:
+        """The departures are of one kind."""
+        if not (listed := list(departures)):
+            return
+        observations = self.observations_for(listed[0].kind)
+        done: dict[object, Finding] = {}
+        for departure in counted(_PHASES[listed[0].kind], listed):
+            if (key := frozenset(departure.terms)) not in done:
+                with listening(None):
+                    done[key] = self._examine(departure, observations)
+                yield done[key]
+            else:  # the overall test of a model with one term, or with one interaction
+                yield Finding(departure, tuple(replace(test, term=departure.label) for test in done[key].tests))
+
+    def _examine(self, departure: Departure, observations: Observations) -> Finding:
+        kind, label = departure.kind, departure.label
+
+        def blank(note: str) -> Finding:
+            return Finding(departure, tuple(HypothesisTest(kind, label, test, note=note) for test in self.base.tests))
+
+        if kind == "parallel" and len(observations.levels) == 2:
+            return blank("With two categories there is nothing to test.")
+        try:
+            larger = self._larger(departure, observations)
+        except InputError as error:
+            return blank(str(error))
+        notes, obstacle = [departure.note], larger.failure[0] if larger.failure else None
+        if observations is not self.observations:
+            notes.append(f"The response has many levels, so this test cuts it into {len(observations.levels)} bands.")
+            obstacle = f"The response has {len(self.observations.levels):,} levels"
+        tests = tuple(
+            with_notes(replace(test, kind=kind), notes) for test in larger.test(_hypothesis(departure, larger.layout))
+        )
+        by_threshold: Iterable[Coefficient] = ()
+        if kind == "parallel" and label != OVERALL and not larger.failure:
+            by_threshold = (c for c in larger.coefficients() if c.kind == "nominal" and c.term == label)
+        return Finding(departure, tests, obstacle, tuple(by_threshold))
+
+    def _larger(self, departure: Departure, observations: Observations) -> Engine:
+        if departure.flags is None and observations is self.observations:
+            return self.base
+        if departure.kind == "scale" and observations.offset is not None:
+            observations = _with_usual_baselines(observations)
+        return choose_engine(replace(observations, formula=departure.formula), replace(self._settings, ci="wald"))
 
 
-def _relaxed(base: Analysis, observations: Observations) -> Analysis:
-    """The constant is in `observations` already, and the tests stay those that suit the base model."""
-    if observations.formula == base.design.observations.formula:
-        return base
-    return Analysis(observations, replace(base.settings, add_constant=0.0, tests=base.tests, ci="wald"))
+def with_notes(test: HypothesisTest, notes: Iterable[str | None]) -> HypothesisTest:
+    """A test without a statistic keeps just its reason."""
+    if test.statistic is None:
+        return test
+    return replace(test, note=" ".join(filter(None, [*notes, test.note])) or None)
 
 
-def _blank(base: Analysis, kind: str, label: str, note: str) -> list[HypothesisTest]:
-    return [HypothesisTest(kind, label, test, note=note) for test in base.tests]
+def _hypothesis(departure: Departure, layout: Layout) -> Hypothesis:
+    if departure.kind == "parallel":
+        return equal_effects(layout, departure.label, departure.labels)
+    return no_effect(layout, "scale" if departure.kind == "scale" else "term", departure.label, departure.labels)
 
 
-def parallel_tests(base: Analysis) -> tuple[list[HypothesisTest], list[Coefficient]]:
-    """Return the tests, and each location term's effects by threshold where that model has a fit."""
-    observations = base.design.observations
-    formula = observations.formula
-    groups = _groups(formula.location + formula.nominal, formula.location)
-    common = {label: list(map(_label, terms)) for label, terms in groups.items() if terms[0] in formula.location}
-    brant = brant_tests(base, common) if base.settings.link == "logit" and common else {}
-    records, by_threshold = [], []
-    done: dict[tuple[Term, ...], list[HypothesisTest]] = {}
-    for label, terms in groups.items():
-        if len(observations.levels) == 2:
-            done[terms] = _blank(base, "parallel", label, "With two categories there is nothing to test.")
-        elif terms not in done:
-            nominal = tuple(dict.fromkeys(formula.nominal + terms))
-            location = tuple(term for term in formula.location if term not in terms)
-            try:
-                larger = _relaxed(
-                    base, replace(observations, formula=replace(formula, nominal=nominal, location=location))
-                )
-            except InputError as error:
-                done[terms] = _blank(base, "parallel", label, str(error))
-            else:
-                done[terms] = run_tests(larger, equal_effects(larger.design.layout, label, list(map(_label, terms))))
-                if label != OVERALL and not larger.failure:
-                    by_threshold += [c for c in coefficients(larger) if c.kind == "nominal" and c.term == label]
-        records += [replace(record, term=label) for record in done[terms]] + ([brant[label]] if label in brant else [])
-    return records, by_threshold
-
-
-def scale_tests(base: Analysis) -> list[HypothesisTest]:
-    observations = base.design.observations
-    formula = observations.formula
-    present = {frozenset(term): term for term in formula.scale}
-    added = tuple(term for term in formula.location if frozenset(term) not in present)
-    records = []
-    done: dict[tuple[Term, ...], list[HypothesisTest]] = {}
-    for label, terms in _groups(added + formula.scale, added).items():
-        if terms not in done:
-            scale = tuple(dict.fromkeys(formula.scale + terms))
-            centred = tuple(dict.fromkeys(formula.standardize + _far_from_zero(observations, terms)))
-            try:
-                larger = _relaxed(
-                    base, replace(observations, formula=replace(formula, scale=scale, standardize=centred))
-                )
-            except InputError as error:
-                done[terms] = _blank(base, "scale", label, str(error))
-            else:
-                done[terms] = run_tests(
-                    larger, no_effect(larger.design.layout, "scale", label, list(map(_label, terms)))
-                )
-        records += [replace(record, term=label) for record in done[terms]]
-    return records
-
-
-def _far_from_zero(observations: Observations, terms: Sequence[Term]) -> tuple[str, ...]:
-    """Name the numbers, such as years, that must be centred to be scale terms and can be without changing the model."""
-    formula = observations.formula
-    linear = {frozenset(term) for term in (*formula.location, *formula.nominal, ())}
-    names = []
-    for name in dict.fromkeys(name for term in terms for name in term):
-        column = observations.predictors[name]
-        has_margins = all(term - {name} in linear for term in linear) and not any(name in t for t in formula.scale)
-        if not isinstance(column, Factor) and has_margins and abs(column.mean()) > _FAR_FROM_ZERO * np.std(column):
-            names.append(name)
-    return tuple(names)
+def _with_usual_baselines(observations: Observations) -> Observations:
+    """Undo --reference. An offset fixes the latent unit, so beside one a scale term's baseline changes the model."""
+    formula, predictors = observations.formula, dict(observations.predictors)
+    for name in set(formula.reference).difference(*formula.scale):
+        if isinstance(factor := predictors.get(name), Factor):
+            order = sorted(range(len(factor.levels)), key=lambda code: sort_key(factor.levels[code]))
+            predictors[name] = Factor(np.argsort(order)[factor.codes], tuple(factor.levels[code] for code in order))
+    return replace(observations, predictors=predictors)

@@ -1,14 +1,21 @@
 """The test of Brant (1990): do separate logistic regressions, one for each threshold, have the same slopes?"""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.checking.assumptions import Finding, with_notes
+from clmfit.checking.departures import contains, label_of
+from clmfit.checking.dependence import dependence
+from clmfit.design.layout import Layout
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.methods import Estimator
+from clmfit.formula.spec import Formula, Term
 from clmfit.inference.analysis import Analysis
+from clmfit.inference.engine import Engine
+from clmfit.inference.ordinary import OrdinaryEngine
 from clmfit.inference.records import HypothesisTest
 from clmfit.inference.testing import Unavailable
 from clmfit.limits import MAX_PARAMETERS
@@ -16,21 +23,68 @@ from clmfit.model.adjustments import all_cells
 from clmfit.model.algebra import invert
 from clmfit.model.problem import Problem
 from clmfit.quoting import listing
+from clmfit.variables.observations import Observations
+
+_ALONE = "The Brant test is of this term without those that it contains, which other interactions share."
 
 
-def brant_tests(analysis: Analysis, groups: Mapping[str, Sequence[str]]) -> dict[str, HypothesisTest]:
-    """Test each labelled group of location terms."""
+def with_brant(findings: Sequence[Finding], base: Engine, observations: Observations) -> list[Finding]:
+    """Add its row to each finding on equal effects where the baselines would not decide the result.
+
+    The `observations` are those of the other tests, so the response may be in bands.
+    """
+    assumed = [finding for finding in findings if finding.departure.flags]
+    if base.settings.link != "logit" or not assumed:
+        return list(findings)
+    regressions: _Regressions | Unavailable
     try:
-        regressions = _Regressions(analysis)
+        regressions = _Regressions(_analysis(base, observations))
     except Unavailable as reason:
-        return {label: HypothesisTest("parallel", label, "brant", note=str(reason)) for label in groups}
-    records = {}
-    for label, terms in groups.items():
-        try:
-            records[label] = HypothesisTest.of("parallel", label, "brant", *regressions.compare(terms))
-        except Unavailable as reason:
-            records[label] = HypothesisTest("parallel", label, "brant", note=str(reason))
-    return records
+        regressions = reason
+
+    def added(finding: Finding) -> Finding:
+        departure = finding.departure
+        choices = [(departure.terms, departure.note)]
+        choices += [((term,), _ALONE) for term in departure.terms if label_of(term) == departure.label]
+        for terms, note in choices if departure.flags else ():
+            if _stand_apart(terms, observations.formula, base.layout):
+                test = with_notes(_test(regressions, departure.label, [*map(label_of, terms)]), [note])
+                return replace(finding, tests=(*finding.tests, test))
+        return finding
+
+    return [added(finding) for finding in findings]
+
+
+def _analysis(base: Engine, observations: Observations) -> Analysis:
+    if obstacle := dependence(observations):
+        raise Unavailable(f"The Brant test cannot allow for {obstacle}; the Wald test does.")
+    if observations.formula.scale:
+        raise Unavailable("The Brant test is for models without scale terms.")
+    if isinstance(base, OrdinaryEngine) and observations.levels is base.observations.levels:
+        return base.analysis
+    return Analysis(observations, base.settings)
+
+
+def _test(regressions: "_Regressions | Unavailable", label: str, terms: Sequence[str]) -> HypothesisTest:
+    try:
+        if isinstance(regressions, Unavailable):
+            raise regressions
+        return HypothesisTest.of("parallel", label, "brant", *regressions.compare(terms))
+    except Unavailable as reason:
+        return HypothesisTest("parallel", label, "brant", note=str(reason))
+
+
+def _stand_apart(terms: Sequence[Term], formula: Formula, layout: Layout) -> bool:
+    """Whether the other terms, which the separate regressions leave free, span the same whatever the baselines.
+
+    They do not if one is an interaction with a tested term, or has lost columns to it as a nested factor does.
+    """
+    others = [other for other in formula.location + formula.nominal if other not in terms]
+    if any(contains(formula, other, term) for other in others for term in terms):
+        return False
+    tested = np.array([coded.term in terms for coded in layout.nominal + layout.location for _ in range(coded.width)])
+    columns = layout.linear_columns
+    return not columns.aliases[~tested[~columns.used], 1:][:, tested].any()
 
 
 class _Regressions:
@@ -40,8 +94,6 @@ class _Regressions:
         self.splits = np.flatnonzero(observed)[:-1]
         obstacles = {
             "With two categories there is nothing to test.": len(self.splits) < 2,
-            "The Brant test cannot allow for clustering; the Wald test does.": analysis.n_clusters,
-            "The Brant test is for models without scale terms.": layout.scale,
             "The model is too large for the Brant test.": len(self.splits) * len(layout.reporting.single)
             > MAX_PARAMETERS,
         }

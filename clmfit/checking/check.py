@@ -1,24 +1,31 @@
 """The checks of a model's assumptions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from numbers import Integral
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from clmfit.checking.advice import advise
-from clmfit.checking.assumptions import parallel_tests, scale_tests
+from clmfit.checking.assumptions import Examiner, Finding
+from clmfit.checking.brant import with_brant
+from clmfit.checking.check_page import check_page
+from clmfit.checking.check_record import CheckRecord, exponentials
+from clmfit.checking.departures import parallel_departures, scale_departures
 from clmfit.checking.goodness import goodness_of_fit
-from clmfit.choices import METHOD_NAMES
-from clmfit.errors import InputError, Notice
+from clmfit.checking.omissions import OmissionSearch
+from clmfit.checking.residuals import DEFAULT_SEED, Diagnostics
+from clmfit.errors import InputError
 from clmfit.fitting.fit import Fit
-from clmfit.fitting.fit_page import head_facts, test_blocks
-from clmfit.fitting.pipeline import fit_of
-from clmfit.inference.ordinary import OrdinaryEngine
+from clmfit.fitting.pipeline import fit_of, fitted_engine
+from clmfit.inference.engine import Engine
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
 from clmfit.output.page import Page
 from clmfit.output.result import Result
-from clmfit.output.rows import Row, records_frame, strict_rows
+from clmfit.output.rows import Row, plain_rows, records_frame, strict_rows
 from clmfit.variables.observations import Observations
 
 if TYPE_CHECKING:
@@ -26,14 +33,8 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Check(Result):
-    tables = ("tests", "by_threshold")
-
-    fit: Fit  # the model that was checked
-    tests: tuple[HypothesisTest, ...]
-    by_threshold: tuple[Coefficient, ...]  # each term's effects when it alone is made nominal
-    advice: str
-    warnings: tuple[Notice, ...]
+class Check(CheckRecord, Result):
+    tables = ("tests", "by_threshold", "residuals")
 
     def to_dict(self) -> Row:
         fit = self.fit
@@ -41,41 +42,89 @@ class Check(Result):
             **{name: getattr(fit, name) for name in ("method", "link", "response", "n_observations", "n_dropped")},
             "levels": list(fit.levels),
             "tests": strict_rows(self.tests),
-            "coefficients": strict_rows(fit.coefficients),
-            "by_threshold": strict_rows(self.by_threshold),
+            "coefficients": strict_rows(fit.coefficient_rows()),
+            "by_threshold": strict_rows(self._by_threshold_rows()),
             "advice": self.advice,
             "warnings": strict_rows(self.warnings),
+            **{name: getattr(self, name) for name in ("fault", "flags", "concordance")},
         }
 
+    def _by_threshold_rows(self) -> list[Row]:
+        pairs = zip(plain_rows(self.by_threshold), self.by_threshold, strict=True)
+        return [row | exponentials(coefficient) if self.fit.exp else row for row, coefficient in pairs]
+
     def _frame(self, table: str) -> pd.DataFrame:
-        return (
-            records_frame(self.tests, HypothesisTest)
-            if table == "tests"
-            else records_frame(self.by_threshold, Coefficient)
-        )
+        if table == "tests":
+            return records_frame(self.tests, HypothesisTest)
+        if table == "residuals":
+            assert self.diagnostics
+            return self.diagnostics.frame()
+        frame = records_frame(self.by_threshold, Coefficient)
+        ratios = pd.DataFrame(map(exponentials, self.by_threshold), dtype=float)
+        return frame.join(ratios) if self.fit.exp else frame
 
     def _page(self) -> Page:
-        fit = self.fit
-        facts = head_facts(fit, fit.link, without=("Sign", "Uncertainty"))
-        title = f"Checks of the assumptions: {METHOD_NAMES[fit.method]} ({fit.method}), {fit.link} link"
-        reading = "A small p-value speaks against the assumption that heads its rows."
-        return Page(title, [facts, reading, *test_blocks(self.tests, fit.method), self.advice])
+        return check_page(self)
 
     def figure(self, table: str | None = None) -> "Figure":
+        if table == "residuals" and self.diagnostics:
+            from clmfit.checking.residual_plot import residual_figure
+
+            return residual_figure(self.diagnostics)
         from clmfit.checking.threshold_plot import check_figure
 
-        return check_figure(self.fit, self.by_threshold)
+        return check_figure(self)
 
 
-def check_observations(observations: Observations, settings: Settings) -> Check:
+def check_observations(observations: Observations, settings: Settings, seed: int = DEFAULT_SEED) -> Check:
+    require_seed(seed)
+    require_checkable(settings)
+    engine = fitted_engine(observations, settings)
+    return check_fit(engine, fit_of(engine, standard_tests=False), observations, seed)
+
+
+def require_seed(seed: int) -> None:
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"--seed cannot be {seed}. Give a whole number, 0 or more.")
+
+
+def require_checkable(settings: Settings) -> None:
     if settings.method == "el":
         raise InputError("--method el fits no thresholds, so it has no assumptions to check. Use --method rb.")
     if settings.chosen_tests() == ():
         raise InputError("--tests none leaves nothing to check. Choose from wald, score and lr.")
-    engine = OrdinaryEngine(observations, settings)
-    base = engine.analysis
-    fit = replace(fit_of(engine, standard_tests=False), _fitted_counts=None)
-    parallel, by_threshold = parallel_tests(base)
-    tests = (*parallel, *scale_tests(base), *goodness_of_fit(base), *fit.tests)
-    advice = advise(tests[: len(tests) - len(fit.tests)], observations.formula, 1 - settings.confidence)
-    return Check(fit, tests, tuple(by_threshold), advice, fit.warnings)
+
+
+def check_fit(engine: Engine, fit: Fit, observations: Observations, seed: int) -> Check:
+    """Check the `fit` that `engine` made of these observations."""
+    formula, examiner, search = (
+        observations.formula,
+        Examiner(engine, observations),
+        OmissionSearch(engine, observations),
+    )
+    cut = examiner.observations_for("parallel")
+    findings = with_brant(list(examiner.examine(parallel_departures(formula))), engine, cut)
+    findings += examiner.examine(scale_departures(formula))
+    tests, passed_over = _tests_of(findings), {}
+    for kind, omissions in (("interaction", search.interactions()), ("nonlinear", search.curvatures())):
+        findings += (found := list(examiner.examine(omissions.departures)))
+        tests += [*_tests_of(found), *omissions.untested]
+        passed_over[kind] = omissions.n_passed_over
+    goodness = goodness_of_fit(engine)
+    advice = advise(findings, goodness, passed_over, 1 - engine.settings.confidence)
+    assert fit.model
+    return Check(
+        fit=replace(fit, _fitted_counts=None),
+        tests=(*tests, *goodness, *(test for test in fit.tests if test.kind == "hypothesis")),
+        by_threshold=tuple(coefficient for finding in findings for coefficient in finding.by_threshold),
+        advice=advice.text,
+        warnings=fit.warnings,
+        fault=advice.fault,
+        flags=advice.flags,
+        diagnostics=Diagnostics(fit.model, observations, int(seed)),
+        thresholds=tuple(f"{lower}|{upper}" for lower, upper in pairwise(cut.levels)),
+    )
+
+
+def _tests_of(findings: Sequence[Finding]) -> list[HypothesisTest]:
+    return [test for finding in findings for test in finding.tests]

@@ -2,25 +2,31 @@
 
 import numpy as np
 
-from clmfit.inference.analysis import Analysis
+from clmfit.checking.dependence import dependence
+from clmfit.inference.engine import Engine
+from clmfit.inference.ordinary import OrdinaryEngine
 from clmfit.inference.records import OVERALL, HypothesisTest
 from clmfit.model.adjustments import all_cells
 
 _NAMES = ("pearson", "deviance")
+_SMALL_COUNT = 5
+_SHARE_EXCUSED = 0.2  # of rows, or of cells, that may have a small count
 
 
-def goodness_of_fit(analysis: Analysis) -> list[HypothesisTest]:
+def goodness_of_fit(engine: Engine) -> list[HypothesisTest]:
     def without_statistic(note: str) -> list[HypothesisTest]:
         return [HypothesisTest("goodness_of_fit", OVERALL, name, note=note) for name in _NAMES]
 
-    estimates = analysis.estimates
-    if analysis.n_clusters:
-        return without_statistic("This test cannot allow for clustering.")
+    if obstacle := dependence(engine.observations):
+        return without_statistic(f"This test cannot allow for {obstacle}.")
+    if not isinstance(engine, OrdinaryEngine):
+        return without_statistic("The response has too many levels for a test on the counts.")
+    analysis, estimates = engine.analysis, engine.analysis.estimates
     if (problem := estimates.problem) is None:
         return without_statistic("All observations are in one category.")
     totals = np.concatenate([chunk.totals[0, 0] for chunk in problem.chunks])
-    needed = max(5, problem.predictor.n_thresholds + 1)
-    if (replicated := int((totals >= needed).sum())) < 0.8 * len(totals):
+    needed = max(_SMALL_COUNT, problem.predictor.n_thresholds + 1)
+    if (replicated := int((totals >= needed).sum())) < (1 - _SHARE_EXCUSED) * len(totals):
         return without_statistic(
             f"The rows are not replicated enough: {replicated:,} of {len(totals):,} distinct rows have {needed} or "
             "more observations, and the test needs four in five."
@@ -36,8 +42,8 @@ def goodness_of_fit(analysis: Analysis) -> list[HypothesisTest]:
         pearson = ((observed - expected) ** 2 / expected).sum()
         deviance = 2 * (observed * np.log(observed / expected))[observed > 0].sum()
     note = None
-    if (small := int((expected < 5).sum())) > expected.size / 5:
-        note = f"The p-value is rough: {small:,} of {expected.size:,} expected counts are below 5."
+    if (small := int((expected < _SMALL_COUNT).sum())) > _SHARE_EXCUSED * expected.size:
+        note = f"The p-value is rough: {small:,} of {expected.size:,} expected counts are below {_SMALL_COUNT}."
     return [
         HypothesisTest.of("goodness_of_fit", OVERALL, name, statistic, df, note)
         for name, statistic in zip(_NAMES, (pearson, deviance), strict=True)

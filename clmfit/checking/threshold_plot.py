@@ -1,26 +1,20 @@
 """Each threshold's effect against the common one."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from clmfit.checking.check_record import CheckRecord
 from clmfit.errors import InputError
-from clmfit.fitting.fit_record import FitRecord
 from clmfit.fitting.forest import draw_estimate, span_of
-from clmfit.inference.records import Coefficient
 from clmfit.output import canvas
 from clmfit.output.numbers import percent
 
 
-def check_figure(fit: FitRecord, by_threshold: Sequence[Coefficient]) -> Figure:
+def check_figure(check: CheckRecord) -> Figure:
+    fit, thresholds, separate = check.fit, check.thresholds, check.effects_by_threshold()
     common = {c.name: c for c in fit.coefficients if c.kind == "location" and c.status != "aliased"}
-    thresholds = [c.name for c in fit.coefficients if c.kind == "threshold"]
-    starts = range(0, len(by_threshold), len(thresholds))
-    groups = [by_threshold[start : start + len(thresholds)] for start in starts]
-    separate = {group[0].name.removesuffix(f"@{thresholds[0]}"): group for group in groups}
     if not (names := list(common | dict.fromkeys(separate))):
         raise InputError("The model has no covariates, so --plot has no effects to draw. Add some, or drop --plot.")
     shown = names[: canvas.MOST_PANELS]

@@ -1,0 +1,31 @@
+"""A response with many levels, cut into a few bands. The same model holds for them, with the same effects."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from clmfit.design.aggregation import category_totals
+from clmfit.variables.observations import Observations
+
+N_BANDS = 5
+
+
+def in_bands(observations: Observations) -> Observations:
+    """Merge neighbouring levels into bands with about equal shares of the observations."""
+    totals = category_totals(observations)
+    occupied = np.flatnonzero(totals)
+    middles = (np.cumsum(totals) - totals / 2)[occupied] / totals.sum()
+    starts = occupied[np.unique((middles * N_BANDS).astype(int), return_index=True)[1]]
+    starts[0] = 0
+    levels, ends = observations.levels, [*starts[1:] - 1, len(totals) - 1]
+    names = tuple(
+        levels[start] if start == end else f"{levels[start]} to {levels[end]}"
+        for start, end in zip(starts, ends, strict=True)
+    )
+    category, counts = observations.category, observations.counts
+    return replace(
+        observations,
+        levels=names,
+        category=None if category is None else np.searchsorted(starts, category, side="right") - 1,
+        counts=None if counts is None else np.add.reduceat(counts, starts, axis=1),
+    )

@@ -1,0 +1,98 @@
+"""Where a fitted model places each observation on its latent scale. Every kind of model can say that."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.design.aggregation import table_as_given
+from clmfit.design.matrices import values_of
+from clmfit.inference.fitted_model import FittedModel
+from clmfit.model.links import LINKS
+from clmfit.model.predictor import Predictor
+from clmfit.variables.observations import Observations
+
+_BLOCK_CELLS = 2**20
+
+
+@dataclass(frozen=True)
+class Latent:
+    """One entry per occupied cell. The response says that its latent error lies between `lower` and `upper`."""
+
+    rows: Array  # among the observations
+    category: Array
+    count: Array
+    weight: Array  # the count times any sampling weight
+    lower: Array
+    upper: Array
+    rank: Array  # orders the rows by the response that their covariates predict
+
+    def take(self, cells: Array) -> "Latent":
+        return Latent(*(getattr(self, field.name)[cells] for field in fields(self)))
+
+
+def latent_cells(model: FittedModel, observations: Observations) -> list[Latent]:
+    """Return the cells of each imputation under its own fit. The estimates must be finite."""
+    imputation = observations.imputation
+    if imputation is None:
+        return [_cells(model, observations, np.arange(len(observations.positions)))]
+    from clmfit.survey.pooled_model import PooledModel
+
+    assert isinstance(model, PooledModel)
+    members = enumerate(model.members)
+    return [_cells(member, observations, np.flatnonzero(imputation.codes == number)) for number, member in members]
+
+
+def _cells(model: FittedModel, observations: Observations, rows: Array) -> Latent:
+    if observations.category is None:
+        table = table_as_given(observations)[rows]
+        within, category = np.nonzero(table)
+        rows, count = rows[within], table[within, category]
+    else:
+        category = observations.category[rows]
+        count = np.ones(len(rows)) if observations.weights is None else observations.weights[rows]
+    weight = count
+    if observations.sampling_weights is not None:
+        weight = count * observations.sampling_weights[rows] / observations.sampling_weights[rows].mean()
+
+    predictor, _ = model.predictor(values_of(observations, rows), len(rows))
+    parameters = model.parameters
+    location = np.zeros(len(rows)) + predictor.location.expand(parameters[predictor.location_span])
+    location += 0 if predictor.offset is None else predictor.offset
+    spread = np.exp(predictor.scale.expand(parameters[predictor.scale_span]))
+    centre = location + _group_effects(model, observations, rows)
+    fitted_category = (np.cumsum(model.kept) - 1)[category]
+    lower, upper = (
+        (_thresholds_at(predictor, parameters, fitted_category + side) - centre) / spread for side in (-1, 0)
+    )
+    parallel = not predictor.has_nominal and not predictor.scale.width
+    rank = location if parallel else _expected_category(model, predictor)
+    return Latent(rows, category, count, weight, lower, np.maximum(upper, lower), rank)
+
+
+def _group_effects(model: FittedModel, observations: Observations, rows: Array) -> Array | float:
+    if not observations.formula.random:
+        return 0.0
+    from clmfit.mixed.mixed_model import MixedModel
+
+    assert isinstance(model, MixedModel)
+    codes = {}
+    for name, factor in observations.groups.items():
+        places = {label: place for place, label in enumerate(model.random.labels[name])}
+        codes[name] = np.array([places.get(label, -1) for label in factor.levels])[factor.codes[rows]]
+    return model.random.shifts(values_of(observations, rows), len(rows), "fitted", codes).mean
+
+
+def _thresholds_at(predictor: Predictor, parameters: Array, positions: Array) -> Array:
+    """Return one threshold for each row, and an infinite one beyond the ends of the scale."""
+    inside = np.clip(positions, 0, predictor.n_thresholds - 1)
+    columns = predictor.per_threshold.expand(np.eye(predictor.per_threshold.width))
+    values = (predictor.by_threshold(parameters)[inside].T * columns).sum(axis=0)
+    return np.where(positions == inside, values, np.copysign(np.inf, positions))
+
+
+def _expected_category(model: FittedModel, predictor: Predictor) -> Array:
+    size = max(_BLOCK_CELLS // predictor.n_thresholds, 1)
+    blocks = (predictor.take(slice(start, start + size)) for start in range(0, predictor.n_rows, size))
+    above = (LINKS[model.link].evaluate(block.at(model.parameters[None]).eta[0])[1] for block in blocks)
+    return np.concatenate([shares.sum(axis=0) for shares in above])

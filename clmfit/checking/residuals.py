@@ -1,0 +1,120 @@
+"""Surrogate residuals (Liu and Zhang 2018).
+
+A response says that the latent error lies between two bounds. A residual is a draw of that error within its bounds,
+less the error's mean. If the model is right, the residuals follow the link's distribution whatever the covariates.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from clmfit.arrays import Array
+from clmfit.checking.concordance import concordance
+from clmfit.checking.latent import Latent, latent_cells
+from clmfit.errors import FitError
+from clmfit.inference.fitted_model import FittedModel
+from clmfit.model.links import LINKS, Link
+from clmfit.variables.observations import Factor, Observations
+
+DEFAULT_SEED = 1
+_MOST_DRAWS = 200_000  # counts that add up to more share their draws
+_MEANS = {"cloglog": -np.euler_gamma, "loglog": np.euler_gamma}  # the other links are symmetric about zero
+_MIRRORS = {"cloglog": "loglog", "loglog": "cloglog"}
+_SMALLEST = 1e-300
+
+
+@dataclass(frozen=True)
+class Draws:
+    rows: Array  # among the observations
+    category: Array
+    weight: Array
+    rank: Array
+    residual: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """What is computed from each observation's place under the fit, when it is first asked for."""
+
+    model: FittedModel
+    observations: Observations
+    seed: int
+
+    @cached_property
+    def _cells(self) -> list[Latent]:
+        if self.model.separated:
+            finite = "spl" if self.observations.formula.random else "rb"
+            raise FitError(
+                "The model has no residuals, because some estimates are infinite or undetermined. "
+                f"Use --method {finite}, which stays finite."
+            )
+        return latent_cells(self.model, self.observations)
+
+    @cached_property
+    def concordance(self) -> float | None:
+        """The mean over the imputations, if there are several."""
+        if self.model.separated:
+            return None
+        values = [concordance(cells.rank, cells.category, cells.weight) for cells in self._cells]
+        return None if None in values else float(np.mean(np.array(values)))
+
+    @cached_property
+    def draws(self) -> Sequence[Draws]:
+        """Of each imputation, or of the one set of data."""
+        random = np.random.default_rng(self.seed)
+        return [_draw(cells, LINKS[self.model.link], random) for cells in self._cells]
+
+    def frame(self) -> pd.DataFrame:
+        observations = self.observations
+        rows, category, weight, residual = (
+            np.concatenate([getattr(draws, name) for draws in self.draws])
+            for name in ("rows", "category", "weight", "residual")
+        )
+        columns = {
+            "row": observations.positions[rows] + 1,
+            "level": _values(Factor(category, observations.levels)),
+            "weight": weight,
+            "residual": residual,
+        }
+        if observations.imputation:
+            columns["imputation"] = _values(observations.imputation)[rows]
+        for name in observations.formula.predictors:
+            heading = name
+            while heading in columns:
+                heading += "_"
+            columns[heading] = _values(observations.predictors[name])[rows]
+        return pd.DataFrame(columns)
+
+
+def error_quantiles(link: str, shares: Array) -> Array:
+    """Return the quantiles that residuals have under a right model."""
+    return LINKS[link].quantile(shares) - _MEANS.get(link, 0.0)
+
+
+def _values(column: Array | Factor) -> Array:
+    return np.array(column.levels, object)[column.codes] if isinstance(column, Factor) else column
+
+
+def _draw(cells: Latent, link: Link, random: np.random.Generator) -> Draws:
+    """A count stands for that many observations, and each gets a draw."""
+    copies = np.ceil(cells.count * min(_MOST_DRAWS / cells.count.sum(), 1)).astype(np.intp)
+    source = np.repeat(np.arange(len(copies)), copies)
+    cells = cells.take(source)
+    shares, errors = random.random(len(source)), np.empty(len(source))
+    # Far in the upper tail the distribution function rounds to 1, so those draws are made in the mirror image.
+    upper = cells.lower > 0
+    errors[~upper] = _between(link, cells.lower[~upper], cells.upper[~upper], shares[~upper])
+    mirror = LINKS[_MIRRORS.get(link.name, link.name)]
+    errors[upper] = -_between(mirror, -cells.upper[upper], -cells.lower[upper], shares[upper])
+    residual = errors - _MEANS.get(link.name, 0.0)
+    return Draws(cells.rows, cells.category, cells.weight / copies[source], cells.rank, residual)
+
+
+def _between(link: Link, lower: Array, upper: Array, shares: Array) -> Array:
+    with np.errstate(all="ignore"):
+        below, up_to = (np.where(np.isinf(bound), bound > 0, link.evaluate(bound)[0]) for bound in (lower, upper))
+    probability = np.clip(below + shares * (up_to - below), _SMALLEST, np.nextafter(1, 0))
+    return np.clip(link.quantile(probability), lower, upper)
