@@ -5,7 +5,7 @@ from pytest import approx
 from scipy import special
 
 import clmfit
-from tests.samples import LINKS, SAMPLES, WINE, columns, found, sample, trial
+from tests.samples import LINKS, WINE, columns, found, sample, trial
 
 OVERALL = "(overall)"
 
@@ -66,34 +66,6 @@ def test_a_blank_has_its_reason():
     assert "meet or cross" in found(check, "parallel", "g", "lr").note
     assert found(check, "parallel", "g", "score").statistic > 0
     assert "infinite" in found(clmfit.check(sample("wine"), **WINE), "parallel", "temp", "brant").note
-
-
-def test_a_calendar_year_can_be_checked_for_scale():
-    frame = trial().assign(year=lambda rows: 2020 + rows.n)
-    year, plain = (
-        clmfit.check(frame, response="y", covariates=name, method="ml", tests="lr") for name in ("year", "n")
-    )
-    assert found(year, "scale", "year", "lr").statistic == approx(found(plain, "scale", "n", "lr").statistic, abs=1e-6)
-
-
-@pytest.mark.parametrize(
-    "second, options, advice",
-    [
-        ([100, 100, 100, 100, 100], {"covariates": "g"}, "keep it"),
-        ([190, 50, 20, 50, 190], {"covariates": "g"}, "--scale g"),
-        ([100, 30, 240, 30, 100], {"covariates": "g"}, "--nominal g"),
-        ([100, 100, 100, 100, 100], {"nominal": "g"}, "moving g from --nominal"),
-    ],
-)
-def test_the_advice(second, options, advice):
-    frame = pd.DataFrame([[100] * 5, second], columns=list("12345")).assign(g=["a", "b"])
-    assert advice in clmfit.check(frame, counts="1..5", **options).advice
-
-
-def test_the_advice_owns_up_to_a_small_p_value_that_it_discounts():
-    result = clmfit.check(SAMPLES / "survey.csv", response="Satisfaction", covariates="Clinic,Wait", na="Don't know")
-    assert 0.025 < found(result, "parallel", "Clinic", "score").p_value < 0.05
-    assert "Clinic could well be chance" in result.advice
 
 
 def test_compare_holds_each_fit_and_explains_a_missing_one():

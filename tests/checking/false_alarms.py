@@ -1,0 +1,85 @@
+"""How often the advice of `check` doubts a right model, and how often it names the real fault of a wrong one.
+
+python -m tests.checking.false_alarms [REPLICATES]
+"""
+
+import sys
+import warnings
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+import clmfit
+
+# name: (rows, categories, the options of check)
+RIGHT_MODELS = {
+    "two groups": (100, 5, {"covariates": "g"}),
+    "two factors, as in the wine data": (72, 5, {"covariates": "g,h"}),
+    "three factors": (600, 3, {"covariates": "g,h,arm"}),
+    "two numbers and two factors": (300, 5, {"covariates": "x,z,g,arm"}),
+    "the same, few rows": (80, 4, {"covariates": "x,z,g,arm"}),
+    "the same, by ml": (300, 5, {"covariates": "x,z,g,arm", "method": "ml"}),
+    "a mean of 10 standard deviations": (150, 5, {"covariates": "far"}),
+    "eight covariates": (400, 4, {"covariates": "x,z,g,h,arm,n1,n2,n3"}),
+}
+FAULTY = (400, 5, {"covariates": "x,z,g,h"})
+# name: the flags that mend it
+FAULTS = {
+    "interaction of factors": "--covariates g:h",
+    "interaction of a number and a factor": "--covariates x:g",
+    "curvature": "--covariates 'x^2'",
+    "nominal": "--nominal g",
+    "scale": "--scale g",
+}
+_EFFECTS = {"x": 0.8, "z": -0.4, "g": 1.0, "h": 0.7, "arm": 0.4, "far": 0.8}
+
+
+def study(random, rows, categories, options, fault=None):
+    frame = pd.DataFrame({name: random.normal(size=rows) for name in ("x", "z", "far", "n1", "n2", "n3")})
+    frame = frame.assign(**{name: random.integers(size, size=rows) for name, size in (("g", 2), ("h", 2), ("arm", 3))})
+    x, g, h = (frame[name].to_numpy() for name in "xgh")
+    location = sum(_EFFECTS.get(name, 0) * frame[name].to_numpy() for name in options["covariates"].split(","))
+    location = location + {
+        "interaction of factors": 2 * g * h,
+        "interaction of a number and a factor": 0.9 * x * g,
+        "curvature": 0.35 * x**2,
+    }.get(fault, 0)
+    latent = location + random.logistic(size=rows) * np.exp(0.5 * g * (fault == "scale"))
+    shares = np.arange(1, categories) / categories
+    thresholds = np.tile(location.mean() + 1.3 * np.log(shares / (1 - shares)), (rows, 1))
+    if fault == "nominal":
+        thresholds[:, 1:3] += np.outer(g, [-0.45, 0.45])
+    labels = {name: np.array(list("abc"))[frame[name]] for name in ("g", "h", "arm")}
+    return frame.assign(y=1 + (latent[:, None] > thresholds).sum(axis=1), far=frame.far + 10, **labels)
+
+
+def checks(design, replicates, fault=None):
+    random = np.random.default_rng(2026)
+    for _ in range(replicates):
+        yield clmfit.check(study(random, *design, fault), response="y", **design[2])
+
+
+def false_alarms(name, replicates):
+    return Counter(check.fault for check in checks(RIGHT_MODELS[name], replicates) if check.fault)
+
+
+def diagnoses(fault, replicates):
+    return Counter(
+        "named" if check.flags == FAULTS[fault] else "another" if check.fault else "none"
+        for check in checks(FAULTY, replicates, fault)
+    )
+
+
+def main(replicates=1000):
+    warnings.simplefilter("ignore", clmfit.ClmfitWarning)
+    for fault in FAULTS:
+        found = diagnoses(fault, replicates // 5)
+        print(f"{fault:40}", *(f"{key} {found[key] / found.total():.1%}" for key in sorted(found)), flush=True)
+    for name in RIGHT_MODELS:
+        alarms = false_alarms(name, replicates)
+        print(f"{name:40} {alarms.total() / replicates:.1%}", dict(alarms), flush=True)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
