@@ -1,5 +1,6 @@
 """One design with its settings, and the fits that inference on it asks for, each computed once."""
 
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
 
@@ -24,19 +25,17 @@ _MOST_PARAMETERS_FOR_SCORE = 200
 _FEW_CLUSTERS = 30
 
 
-class Analysis:
-    def __init__(self, observations: Observations, settings: Settings, layout: Layout | None = None) -> None:
-        self.settings = settings
+class Setup(ABC):
+    """What the data and the settings decide before any fit: the kind of covariance, the tests, and some warnings."""
+
+    def __init__(self, observations: Observations, settings: Settings) -> None:
+        self.settings, self._input_notices = settings, observations.notices
         self.n_clusters = None if observations.cluster is None else int(observations.cluster.max()) + 1
         self.vcov = settings.vcov or ("robust" if self.n_clusters else "expected")
         if self.n_clusters:
             self._check_clusters(observations.formula.cluster)
         totals = row_totals(observations)
         self.n_observations = float(len(observations.positions) if totals is None else totals.sum())
-        if settings.add_constant:
-            observations = add_constant(observations, settings.add_constant)
-        self.design: Design = build_design(observations, settings.link, settings.thresholds, layout)
-        self.estimator = Estimator(self.design.problem, self.design.layout.reporting, settings.control)
 
     def _check_clusters(self, name: str | None) -> None:
         if self.n_clusters == 1:
@@ -48,6 +47,46 @@ class Analysis:
                 f"--ci {self.settings.ci} assumes independent observations, so it cannot allow for --cluster. "
                 "Use --ci wald."
             )
+
+    @property
+    @abstractmethod
+    def _is_large(self) -> bool:
+        """Whether score tests would be slow."""
+
+    @cached_property
+    def tests(self) -> tuple[str, ...]:
+        if (chosen := self.settings.chosen_tests()) is not None:
+            return chosen
+        return ("wald",) if self._is_large else ("wald", "score")
+
+    def notices(self) -> list[Notice]:
+        """Warnings about the input and the settings."""
+        notices, settings = list(self._input_notices), self.settings
+        if settings.add_constant:
+            message = (
+                f"Added {settings.add_constant:g} to every category in every row of the file. The result depends on "
+                "how the rows are laid out; --method rb needs no constant."
+            )
+            notices.append(Notice("constant_added", message))
+        if settings.tests is None and self._is_large:
+            message = "The model is large, so only Wald tests were run. Use --tests wald,score to add score tests."
+            notices.append(Notice("score_tests_skipped", message))
+        if self.n_clusters and self.n_clusters < _FEW_CLUSTERS:
+            message = f"With only {self.n_clusters} clusters, robust standard errors tend to be too small."
+            notices.append(Notice("few_clusters", message))
+        if self.vcov == "robust" and settings.ci != "wald":
+            message = f"The {settings.ci} intervals rely on the model; only the standard errors are robust."
+            notices.append(Notice("intervals_not_robust", message))
+        return notices
+
+
+class Analysis(Setup):
+    def __init__(self, observations: Observations, settings: Settings, layout: Layout | None = None) -> None:
+        super().__init__(observations, settings)
+        if settings.add_constant:
+            observations = add_constant(observations, settings.add_constant)
+        self.design: Design = build_design(observations, settings.link, settings.thresholds, layout)
+        self.estimator = Estimator(self.design.problem, self.design.layout.reporting, settings.control)
 
     @cached_property
     def attempt(self) -> Estimates:
@@ -95,33 +134,7 @@ class Analysis:
     def covariance(self) -> Array:
         return covariance(self.attempt, self.vcov, self.design.clusters)[0]
 
-    @cached_property
-    def tests(self) -> tuple[str, ...]:
-        if (chosen := self.settings.chosen_tests()) is not None:
-            return chosen
-        return ("wald",) if self._is_large else ("wald", "score")
-
     @property
     def _is_large(self) -> bool:
         problem = self.design.problem
         return problem.predictor.n_rows > _MOST_ROWS_FOR_SCORE or problem.n_free > _MOST_PARAMETERS_FOR_SCORE
-
-    def notices(self) -> list[Notice]:
-        """Warnings about the input and the settings."""
-        notices, settings = list(self.design.observations.notices), self.settings
-        if settings.add_constant:
-            message = (
-                f"Added {settings.add_constant:g} to every category in every row of the file. The result depends on "
-                "how the rows are laid out; --method rb needs no constant."
-            )
-            notices.append(Notice("constant_added", message))
-        if settings.tests is None and self._is_large:
-            message = "The model is large, so only Wald tests were run. Use --tests wald,score to add score tests."
-            notices.append(Notice("score_tests_skipped", message))
-        if self.n_clusters and self.n_clusters < _FEW_CLUSTERS:
-            message = f"With only {self.n_clusters} clusters, robust standard errors tend to be too small."
-            notices.append(Notice("few_clusters", message))
-        if self.vcov == "robust" and settings.ci != "wald":
-            message = f"The {settings.ci} intervals rely on the model; only the standard errors are robust."
-            notices.append(Notice("intervals_not_robust", message))
-        return notices

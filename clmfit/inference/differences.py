@@ -34,9 +34,11 @@ def with_difference(
     figures = {"estimate": estimate}
     if indices.min() >= first:
         terms = np.outer(weights, weights) * covariance[np.ix_(indices - first, indices - first)]
-        if terms.sum() > _CANCELLED * np.abs(terms).sum():
-            std_error = float(np.sqrt(terms.sum()))
-            df = next((record.denominator_df for record in records if record.denominator_df), None)
-            margin = critical_value(engine.settings.confidence, df) * std_error
-            figures |= {"std_error": std_error, "ci_lower": estimate - margin, "ci_upper": estimate + margin}
+    else:
+        terms = np.array(engine.variance_of(row) or 0.0)
+    if terms.sum() > _CANCELLED * np.abs(terms).sum():
+        std_error = float(np.sqrt(terms.sum()))
+        df = next((record.denominator_df for record in records if record.denominator_df), None)
+        margin = critical_value(engine.settings.confidence, df) * std_error
+        figures |= {"std_error": std_error, "ci_lower": estimate - margin, "ci_upper": estimate + margin}
     return [replace(record, **figures) for record in records]  # type: ignore[arg-type]

@@ -96,6 +96,10 @@ class Engine(ABC):
     def covariance(self) -> Array:
         """Of the coefficients, with NaN for those that are not finite. Very many thresholds are left out."""
 
+    def variance_of(self, row: Array) -> float | None:
+        """Return that of row @ reported parameters, which an engine must give if `covariance` leaves some out."""
+        return None
+
     @abstractmethod
     def model(self) -> FittedModel | None: ...
 
