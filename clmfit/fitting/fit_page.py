@@ -44,6 +44,7 @@ _RATIOS = {
     "loglog": ("Hazard ratio", "With loglog, this is the hazard ratio for stopping at a category on the way down."),
 }
 _MOST_LISTED = 30
+MOST_LEVELS_SHOWN = 30  # with more, a report sums the thresholds up
 
 
 def _elided(items: Sequence[str], separator: str, most: int = _MOST_LISTED) -> str:
@@ -67,12 +68,12 @@ def _equation(link: str, response: str, model: FittedModel) -> str:
 def _model_facts(fit: FitRecord, link: str) -> Iterator[tuple[str, str]]:
     if fit.model:
         yield "Model", _equation(link, fit.response or "Y", fit.model)
-    if any(coefficient.kind in ("location", "nominal") for coefficient in fit.coefficients):
+    if any(coefficient.kind in ("location", "nominal") for coefficient in fit.effect_coefficients):
         yield "Sign", "A positive effect moves the response to higher levels."
-    yield (
-        "Levels",
-        _elided(fit.levels, " < ") + (f" ({len(fit.levels):,} levels)" if len(fit.levels) > _MOST_LISTED else ""),
-    )
+    if len(fit.levels) > MOST_LEVELS_SHOWN:
+        yield "Levels", f"{_elided(fit.levels, ' < ', 4)} ({len(fit.levels):,} levels)"
+    else:
+        yield "Levels", " < ".join(fit.levels)
     if fit.thresholds != "flexible":
         yield "Thresholds", fit.thresholds
     variables = fit.model.layout.variables.values() if fit.model else ()
@@ -134,10 +135,20 @@ def estimate_text(coefficient: Coefficient, decimals: int = 4) -> str:
     return number(coefficient.estimate, decimals, coefficient.std_error)
 
 
-def _coefficients(fit: FitRecord) -> Table:
+def _coefficients(fit: FitRecord) -> Iterator[Block]:
+    if len(fit.levels) <= MOST_LEVELS_SHOWN or fit.method == "el":
+        yield _coefficient_table(fit, fit.coefficients)
+        return
+    first, last = (estimate_text(fit.coefficients[at], 2) for at in (0, len(fit.levels) - 2))
+    yield f"{len(fit.levels) - 1:,} thresholds, from {first} to {last}. CSV and JSON list them all."
+    if fit.effect_coefficients:
+        yield _coefficient_table(fit, fit.effect_coefficients)
+
+
+def _coefficient_table(fit: FitRecord, coefficients: Sequence[Coefficient]) -> Table:
     rows: list[Sequence[str] | str] = []
-    pooled = any(c.missing_information is not None for c in fit.coefficients)
-    for kind, group in groupby(fit.coefficients, lambda coefficient: coefficient.kind):
+    pooled = any(c.missing_information is not None for c in coefficients)
+    for kind, group in groupby(coefficients, lambda coefficient: coefficient.kind):
         rows.append(KINDS[kind])
         for c in group:
             ends = (
@@ -156,7 +167,7 @@ def _coefficients(fit: FitRecord) -> Table:
                     *[fixed(c.missing_information, 2)] * pooled,
                 ]
             )
-    statistic = "t" if any(c.df for c in fit.coefficients) else "z"
+    statistic = "t" if any(c.df for c in coefficients) else "z"
     header = ["", "Estimate", "Std. error", statistic, "p", *interval_header(fit.confidence), *["FMI"] * pooled]
     return Table(header, rows, "l" + "r" * (len(header) - 1))
 
@@ -176,7 +187,7 @@ def ratio_blocks(fit: FitRecord) -> Iterator[Table | str]:
                 number(row["exp_ci_lower"]),
                 number(row["exp_ci_upper"]),
             ]
-            for row in fit.coefficient_rows()
+            for row in fit.coefficient_rows(effects_only=True)
             if row["kind"] in kinds
         ]
         if rows:
@@ -216,7 +227,7 @@ def _degrees(test: HypothesisTest) -> str:
 
 def fit_page(fit: FitRecord) -> Page:
     title = f"Cumulative link model: {METHOD_NAMES[fit.method]} ({fit.method}), {fit.link} link"
-    page = Page(title, [head_facts(fit, fit.link), _coefficients(fit)])
+    page = Page(title, [head_facts(fit, fit.link), *_coefficients(fit)])
     page.blocks.extend(
         [*(ratio_blocks(fit) if fit.exp else ()), *test_blocks(fit.tests, fit.method), *_differences(fit)]
     )

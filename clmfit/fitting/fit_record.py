@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from math import exp, inf
 
 import pandas as pd
@@ -39,7 +40,7 @@ class FitRecord:
     coefficients: Sequence[Coefficient]  # a tuple, unless there are very many thresholds
     tests: tuple[HypothesisTest, ...]
     warnings: tuple[Notice, ...]
-    covariance: Array  # in the order of `coefficients`; NaN for those that are not finite
+    covariance: Array  # of `coefficients`, less very many thresholds; NaN for those that are not finite
     model: FittedModel | None  # None for `el`, which has no thresholds
     _fitted_counts: Callable[[], pd.DataFrame] | None = field(default=None)
     null_log_likelihood: float | None = None
@@ -47,17 +48,22 @@ class FitRecord:
     nagelkerke_r2: float | None = None
     details: tuple[Details, ...] = ()  # of random effects, a survey design or imputations
 
+    @property
+    def effect_coefficients(self) -> Sequence[Coefficient]:
+        """The coefficients other than thresholds, of which there may be a million."""
+        return self.coefficients[0 if self.method == "el" else len(self.levels) - 1 :]
+
     def __getitem__(self, name: str) -> Coefficient:
-        for coefficient in self.coefficients:
+        for coefficient in chain(self.effect_coefficients, self.coefficients):
             if coefficient.name == name:
                 return coefficient
         raise KeyError(f"{name!r} is not one of {listing([c.name for c in self.coefficients], 20)}")
 
-    def coefficient_rows(self) -> list[Row]:
+    def coefficient_rows(self, effects_only: bool = False) -> list[Row]:
         """The coefficients with `inf` for infinite estimates, and their exponentials if these were asked for."""
         rows = [
             row | {"estimate": {"+inf": inf, "-inf": -inf}.get(row["status"], row["estimate"])}
-            for row in plain_rows(self.coefficients)
+            for row in plain_rows(self.effect_coefficients if effects_only else self.coefficients)
         ]
         for row in rows if self.exp else ():
             for name in ("estimate", "ci_lower", "ci_upper"):
