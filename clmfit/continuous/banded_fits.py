@@ -87,6 +87,11 @@ class Fits:
     def _first_climb(self) -> Climbed:
         return climb(self.ml_sample, marginal_point(self.ml_sample, self.origin), self.control, wary=True)
 
+    @property
+    def plainly_finite(self) -> bool:
+        """Whether the likelihood has a maximum that needs no linear programme to confirm it."""
+        return self._first_climb.converged
+
     @cached_property
     def maximum(self) -> Found:
         first = self._first_climb

@@ -97,16 +97,20 @@ class Recession:
         """Which thresholds stay in the limit. The others draw away from every row."""
         return self.order.ties(self._drift)[0]
 
+    @cached_property
+    def rows(self) -> Array:
+        """The rows that stay in the limit. The others' responses become certain."""
+        return np.flatnonzero(np.logical_or(*self.order.ties(self._drift)[1:]))
+
     def limit(self) -> Sample | None:
         """Return the sample whose likelihood is the limit along the cone, or None if every response is certain."""
-        sample, (tied, at_lower, at_upper) = self.order.sample, self.order.ties(self._drift)
+        sample, (tied, _, at_upper) = self.order.sample, self.order.ties(self._drift)
         if not tied.any():
             return None
         levels = self._drift[self.order.closest(self._drift)[0]]
         starts_run = np.diff(levels[tied]) > _TIE * np.abs(self._drift).max()
-        rows = np.flatnonzero(at_lower | at_upper)
-        limit = sample.take(rows).with_thresholds(tied)
-        run = np.append(0, np.cumsum(starts_run))[limit.category - ~at_upper[rows]]
+        limit = sample.take(self.rows).with_thresholds(tied)
+        run = np.append(0, np.cumsum(starts_run))[limit.category - ~at_upper[self.rows]]
         free = np.eye(sample.n_effects) if sample.basis is None else sample.basis
         basis = free @ split_space(self.span.T @ free, _RANK_TOLERANCE)[1]
         return replace(limit, basis=basis, breaks=np.flatnonzero(starts_run) + 1, run=run)

@@ -11,9 +11,9 @@ from clmfit.continuous.threshold_scores import ThresholdScores
 from clmfit.model.columns import Coded, add_gram
 
 
-def sandwich(bread: BorderedCovariance, at: Observed, clusters: Array | None = None) -> BorderedCovariance:
-    """`bread` is H^-1. `clusters` has a code for each row; the caller applies no factor, G / (G - 1) being included."""
-    scores, cross, effects = _of_observations(at) if clusters is None else _of_clusters(at, clusters)
+def sandwich(bread: BorderedCovariance, at: Observed, clusters: tuple[Array, int] | None = None) -> BorderedCovariance:
+    """`bread` is H^-1. `clusters` are a code for each row and their number G, which gives the factor G / (G - 1)."""
+    scores, cross, effects = _of_observations(at) if clusters is None else _of_clusters(at, *clusters)
     # Moving to e and beta turns the score of the effects into u_beta + Y u_alpha.
     with_thresholds = cross + scores.squares_times(bread.slopes)
     meat = effects + with_thresholds @ bread.slopes.T + bread.slopes @ cross.T
@@ -45,9 +45,8 @@ def _of_observations(at: Observed) -> tuple[ThresholdScores, Array, Array]:
     return scores, cross, gram(sample.columns, pull * terms.shift)
 
 
-def _of_clusters(at: Observed, clusters: Array) -> tuple[ThresholdScores, Array, Array]:
+def _of_clusters(at: Observed, clusters: Array, count: int) -> tuple[ThresholdScores, Array, Array]:
     sample, terms = at.sample, at.terms
-    count = int(clusters.max()) + 1
     weights = sample.counts * np.sqrt(count / (count - 1))
     scores = ThresholdScores.summed(
         np.concatenate([clusters, clusters]),

@@ -18,7 +18,8 @@ _SETTLED_STEP = 1e-5
 def marginal_point(sample: Sample, effects: Array | None = None) -> Point:
     """Return the thresholds of the fit without covariates, widened to the spread that the locations start with."""
     effects = np.zeros(sample.n_effects) if effects is None else effects
-    parts, gaps = [], []
+    parts: list[Array] = []
+    gaps: list[Array] = []
     for own, _ in sample.runs():
         locations = own.locations(effects)
         thresholds, own_gaps = _marginal_thresholds(own)
@@ -40,7 +41,7 @@ def _marginal_thresholds(sample: Sample) -> tuple[Array, Array]:
     quantiles = sample.link.quantile(1 / (1 + np.exp(-grid)))
     gaps = rises * np.interp((log_odds[1:] + log_odds[:-1]) / 2, grid, np.gradient(quantiles, grid))
     middle = int(np.argmin(np.abs(log_odds)))
-    outwards = [-np.cumsum(gaps[:middle][::-1])[::-1], [0], np.cumsum(gaps[middle:])]
+    outwards = [-np.cumsum(gaps[:middle][::-1])[::-1], np.zeros(1), np.cumsum(gaps[middle:])]
     return np.interp(log_odds[middle], grid, quantiles) + np.concatenate(outwards), gaps
 
 

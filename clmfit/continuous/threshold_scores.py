@@ -12,7 +12,7 @@ _LEAST_RATIO = 1e-30  # stands for 0 where a logarithm is taken
 
 @dataclass(frozen=True, eq=False)
 class ThresholdScores:
-    """Entries sorted by cluster and then by threshold, with no pair twice."""
+    """Entries sorted by cluster and then by threshold, with no pair twice. Clusters are numbered from 0 up."""
 
     cluster: Array
     threshold: Array
@@ -23,7 +23,8 @@ class ThresholdScores:
         """Add up entries in any order. Those beyond the thresholds, or of value 0, are left out."""
         real = (threshold >= 0) & (threshold < n_thresholds) & (value != 0)
         keys, position = np.unique(cluster[real].astype(np.int64) * n_thresholds + threshold[real], return_inverse=True)
-        return cls(*np.divmod(keys, n_thresholds), np.bincount(position, value[real], len(keys)))
+        cluster, threshold = np.divmod(keys, n_thresholds)
+        return cls(np.cumsum(np.diff(cluster, prepend=-1) > 0) - 1, threshold, np.bincount(position, value[real]))
 
     def squares_times(self, vectors: Array) -> Array:
         """Return M v for each v along the last axis."""

@@ -62,7 +62,7 @@ def test_the_sandwich(clustered):
         meat = totals.T @ totals * 9 / 8
     bread = np.linalg.inv(slow.observed_information(delta))
     wanted, shift = bread @ meat @ bread, np.array([2.0, -3.0])
-    found = sandwich(ml.observed.information().inverse(), ml.observed, clusters if clustered else None)
+    found = sandwich(ml.observed.information().inverse(), ml.observed, (clusters, 9) if clustered else None)
     shifted = np.hstack([np.eye(sample.n_thresholds), np.tile(shift, (sample.n_thresholds, 1))])
     assert_close(found.dense(), wanted)
     assert_close(found.cross(), wanted[-2:, :-2])
