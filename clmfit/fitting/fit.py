@@ -12,6 +12,7 @@ from clmfit.fitting.saved import fit_to_dict
 from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import HypothesisTest
+from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.output.data import json_text
 from clmfit.output.files import Path, write_atomically
 from clmfit.output.page import Page
@@ -61,10 +62,17 @@ class Fit(FitRecord, ModelUses, Result):
         if table == "tests":
             return records_frame(self.tests, HypothesisTest)
         if table == "covariance":
-            names = [coefficient.name for coefficient in self.coefficients[-len(self.covariance) :]]
+            names = [
+                coefficient.name for coefficient in self.coefficients[len(self.coefficients) - len(self.covariance) :]
+            ]
             return pd.DataFrame(self.covariance, pd.Index(names, name="name"), names)
         if table == "groups":
             return self._with_table(table).frame()
+        if len(self.levels) > MAX_RESPONSE_LEVELS:
+            raise InputError(
+                f"The table of fitted counts is limited to {MAX_RESPONSE_LEVELS:,} levels. Save the model, and use "
+                "clmfit predict --summary on the data."
+            )
         if self._fitted_counts is None and self.details:
             raise InputError("This model has no table of fitted counts. Save it, and use clmfit predict on the data.")
         if self._fitted_counts is None:

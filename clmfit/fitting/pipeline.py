@@ -5,6 +5,7 @@ from math import expm1, log
 
 import numpy as np
 
+from clmfit.continuous.scope import is_banded
 from clmfit.design.aggregation import category_totals
 from clmfit.design.layout import Layout
 from clmfit.errors import InputError
@@ -52,6 +53,10 @@ def choose_engine(observations: Observations, settings: Settings, layout: Layout
     if not formula.random and (settings.method == "spl" or settings.quadrature):
         flag = "--method spl" if settings.method == "spl" else "--quadrature"
         raise InputError(f"{flag} is for models with random effects. Add --random, or drop {flag}.")
+    if is_banded(observations, settings):
+        from clmfit.continuous.handover import banded_engine
+
+        return banded_engine(observations, settings, layout)
     if observations.imputation is not None:
         from clmfit.survey.pooled_engine import PooledEngine
 

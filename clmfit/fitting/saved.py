@@ -7,7 +7,7 @@ older documents in `fit_from_dict`, and keep their files in tests/saved_models.
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from math import inf
 from pathlib import Path as FilePath
@@ -87,16 +87,26 @@ def fit_from_dict(document: Row) -> FitRecord:
     for name, allowed in (options | {"vcov": choices.Covariance, "ci": choices.Interval}).items():
         require_valid(plain[name] in list(allowed), name)
     require_valid(0 < plain["confidence"] < 1, "confidence")
-    require_valid(2 <= len(set(plain["levels"])) == len(plain["levels"]) <= limits.MAX_RESPONSE_LEVELS, "levels")
+    require_valid(2 <= len(set(plain["levels"])) == len(plain["levels"]), "levels")
+    banded = len(plain["levels"]) > limits.MAX_RESPONSE_LEVELS
     warnings = tuple(get_record(Notice, row) for row in get(document, "warnings", list))
     # JSON has one null for an unbounded end and for one that was not found; only the warning tells them apart.
     unbounded = all(warning.code != "interval_not_found" for warning in warnings)
-    coefficients = tuple(_coefficient(row, unbounded) for row in get(document, "coefficients", list))
+    rows, n_long = get(document, "coefficients", list), (len(plain["levels"]) - 1) * banded
+    coefficients: Sequence[Coefficient] = tuple(_coefficient(row, unbounded) for row in rows[n_long:])
+    size = len(coefficients)
+    if banded:
+        from clmfit.continuous.threshold_table import ThresholdTable
+
+        coefficients = ThresholdTable.from_rows(
+            rows[:n_long], plain["levels"], plain["confidence"], tuple(coefficients)
+        )
     tests = tuple(get_record(HypothesisTest, row) for row in get(document, "tests", list))
     require_valid(all(test.kind in _TEST_KINDS for test in tests), "tests")
     model = None
     if plain["method"] != "el":
         row = get(document, "model", dict)
+        require_valid(banded == (row.get("kind") == "banded"), "levels")
         model = _model_class(row.get("kind", FittedModel.kind)).from_dict(row, plain["levels"], plain["link"])
         model.cross_check(coefficients)
     return FitRecord(
@@ -104,7 +114,7 @@ def fit_from_dict(document: Row) -> FitRecord:
         coefficients=coefficients,
         tests=tests,
         warnings=warnings,
-        covariance=get_array(get(document, "covariance", list), "covariance", (len(coefficients),) * 2, finite=False),
+        covariance=get_array(get(document, "covariance", list), "covariance", (size, size), finite=False),
         model=model,
         details=tuple(_details(document)),
     )

@@ -1,0 +1,53 @@
+"""Which models the banded engine takes, and the refusal of those that have too many levels for any other."""
+
+from clmfit.design.aggregation import category_totals
+from clmfit.errors import InputError
+from clmfit.inference.settings import Settings
+from clmfit.limits import MAX_RESPONSE_LEVELS
+from clmfit.variables.observations import Observations
+
+# With more observed levels than this, the ordinary engine is the slower one.
+LEAST_LEVELS = 200
+
+
+def is_banded(observations: Observations, settings: Settings) -> bool:
+    """Whether the banded engine fits this model. If no engine can, because of its levels, say why."""
+    if (n_levels := len(observations.levels)) <= LEAST_LEVELS:
+        return False
+    obstacle, observed = _obstacle(observations, settings), int((category_totals(observations) > 0).sum())
+    if n_levels <= MAX_RESPONSE_LEVELS:
+        return obstacle is None and observed > LEAST_LEVELS + 1
+    if obstacle:
+        raise too_many_levels(n_levels, *obstacle)
+    if observed < 2:
+        raise InputError("All observations are in one level of the response, and a model needs two. Check --response.")
+    return True
+
+
+def too_many_levels(n_levels: int, feature: str, remedy: str) -> InputError:
+    return InputError(
+        f"The response has {n_levels:,} levels, and the limit with {feature} is {MAX_RESPONSE_LEVELS:,}. "
+        f"{remedy}, or round the response."
+    )
+
+
+def _obstacle(observations: Observations, settings: Settings) -> tuple[str, str] | None:
+    """Return the first feature that needs another engine, and what to do about it."""
+    formula = observations.formula
+    features = (
+        (formula.random, "random effects", "Use --cluster in their place"),
+        (formula.is_survey, "a survey design", "Drop --sampling-weights and --strata"),
+        (observations.imputation is not None, "--imputation", "Fit each imputation by itself"),
+        (formula.nominal, "--nominal", "Move its terms to --covariates"),
+        (formula.scale, "--scale", "Drop it"),
+        (settings.method not in ("ml", "bc", "rb"), f"--method {settings.method}", "Use --method rb, ml or bc"),
+        (settings.thresholds != "flexible", f"--thresholds {settings.thresholds}", "Drop it"),
+        (settings.ci != "wald", f"--ci {settings.ci}", "Use --ci wald"),
+        (
+            settings.algorithm != "scoring",
+            f"--algorithm {settings.algorithm}",
+            "Drop it, which gives the same estimate",
+        ),
+        (settings.add_constant, "--add-constant", "Drop it, as --method rb needs none"),
+    )
+    return next(((feature, remedy) for present, feature, remedy in features if present), None)
