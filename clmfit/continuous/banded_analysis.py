@@ -9,7 +9,7 @@ from clmfit.continuous.banded_fits import Ending, Fits, Found
 from clmfit.continuous.banded_notices import describe_statuses
 from clmfit.continuous.bordered import BorderedCovariance
 from clmfit.continuous.reported import Reported
-from clmfit.continuous.sandwich import sandwich
+from clmfit.continuous.robust_covariance import sandwich
 from clmfit.continuous.sorted_sample import Sample
 from clmfit.design.aggregation import aggregate
 from clmfit.design.layout import Layout

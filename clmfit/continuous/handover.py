@@ -40,7 +40,7 @@ class HandoverEngine(Engine):
     @cached_property
     def _chosen(self) -> Engine:
         banded = self.banded
-        if self.settings.method != "rb" and not banded.analysis.fits.plainly_finite:
+        if not banded.analysis.fits.plainly_finite:  # then the adjusted scores may have several roots, too
             return self._ordinary
         return self._ordinary if banded.failure or banded.flat_effects() else banded
 

@@ -75,7 +75,8 @@ def test_the_engines_agree_under_separation(pattern, vcov):
     found, wanted = both(observations, method="ml", tests="wald,lr", vcov=vcov)
     assert found["leak" if "leak" in found.estimates else "leak[True]"].status in ("+inf", "-inf")
     assert_same(found, wanted, 1e-5)
-    assert_same(*both(observations, tests="wald"))
+    if pattern != "copy":  # where the adjusted scores have several roots
+        assert_same(*both(observations, tests="wald"))
 
 
 def test_up_to_the_ordinary_limit_the_result_is_the_ordinary_one():

@@ -9,7 +9,7 @@ from clmfit.continuous.banded_fits import Ending, Fits
 from clmfit.continuous.expected import Expected
 from clmfit.continuous.nodes import MOST_NODES, place_nodes
 from clmfit.continuous.observed import observe
-from clmfit.continuous.sandwich import sandwich
+from clmfit.continuous.robust_covariance import sandwich
 from clmfit.continuous.sorted_sample import Point
 from clmfit.continuous.step_rules import marginal_point
 from clmfit.estimation.control import Control
