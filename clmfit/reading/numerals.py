@@ -16,7 +16,8 @@ MISSING_NUMBERS = MISSING_WORDS | {"na", "Na", "NAN", "Nan", "-nan"}
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 # What a keyboard gives for the signs that word processors and survey services put in its place.
 AS_TYPED = _FULL_WIDTH | str.maketrans("‘’ʼ´“”‐‑–—−", "''''\"\"-----")
-_TYPOGRAPHIC = _FULL_WIDTH | {0x2212: ord("-"), 0x2019: ord("'"), 0xA0: 32, 0x2009: 32, 0x202F: 32}
+_SEPARATORS = {0x2212: ord("-"), 0x2019: ord("'"), 0xA0: 32, 0x2009: 32, 0x202F: 32}
+_TYPOGRAPHIC = _FULL_WIDTH | _SEPARATORS
 
 
 def _grammar(mark: str, group: str) -> re.Pattern[str]:
@@ -30,7 +31,7 @@ def _grammar(mark: str, group: str) -> re.Pattern[str]:
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_DIGITS_ALIKE = bytes.maketrans(b"0123456789", b"1111111111")
+_DIGITS_ALIKE = bytes.maketrans(b"0123456789\0", b"11111111110")
 _FEW_LABELS = 200
 
 
@@ -67,8 +68,35 @@ def count_marks(cells: Iterable[str]) -> tuple[int, int]:
 
 def shown_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark that some cells prove and none contradicts."""
-    points, commas = count_marks(cells)
+    points, commas = Shapes(list(cells)).marks.sum(axis=0)
     return None if bool(points) == bool(commas) else "." if points else ","
+
+
+def shape_of(text: bytes, delimiter: str = "\n") -> bytes:
+    """Turn every digit into 1, but for a zero that may lead a number: 0,123 is no thousand. The text has no NUL."""
+    text = b"\n" + text
+    for before in {"\n", '"', "-", "+", " ", "\t", delimiter}:
+        if (sign := before.encode()) in text:
+            text = text.replace(sign + b"0", sign + b"\0")
+    return text[1:].translate(_DIGITS_ALIKE)
+
+
+def plain_separators(text: bytes) -> bytes:
+    """Replace the typographic spaces, apostrophes and minus signs of UTF-8 text."""
+    for sign, plain in _SEPARATORS.items():
+        text = text.replace(chr(sign).encode(), chr(plain).encode())
+    return text
+
+
+def is_grouped(text: str) -> bool:
+    """Say whether a cell is a number whose thousands are plainly grouped."""
+    matches = (grammar.fullmatch(_ascii(text)) for grammar in _GRAMMARS.values())
+    return any(match and match["group"] for match in matches) and not is_ambiguous(text)
+
+
+def first_appearances(codes: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Return where each code first stands, of codes that are numbered in that order."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
 class Shapes:
@@ -84,12 +112,9 @@ class Shapes:
             return
         if not self._joined.isascii():
             self._joined = self._joined.translate(_TYPOGRAPHIC)
-        text = b"\n" + self._joined.encode(errors="replace")
-        for before in (b"\n", b"-", b"+", b" "):  # a leading zero is the one digit that matters: 0,123 is no thousand
-            text = text.replace(before + b"0", before + b"\0")
-        self.of_label = pd.factorize(np.array(text.translate(_DIGITS_ALIKE).split(b"\n")[1:], object))[0]
-        firsts = np.flatnonzero(np.diff(np.maximum.accumulate(self.of_label), prepend=-1))
-        self.examples = [labels[first] for first in firsts.tolist()]
+        shapes = shape_of(self._joined.encode(errors="replace")).split(b"\n")
+        self.of_label = pd.factorize(np.array(shapes, object))[0]
+        self.examples = [labels[first] for first in first_appearances(self.of_label).tolist()]
 
     def flags(self, test: Callable[[str], object]) -> NDArray[np.bool_]:
         """Apply to every label a test that depends on its shape alone."""

@@ -1,0 +1,168 @@
+"""A fast path for the usual large file: no quotes, and numbers of at most eight characters besides their sign.
+
+Such a number fits one 64-bit word, in which a few array operations check and convert all of its digits at once
+("SIMD within a register"). Its digits and its power of ten are both exact in floating point, so their quotient is
+correctly rounded. Whatever is unusual sends the whole block to pandas instead.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from clmfit.reading.dialect import Dialect
+from clmfit.reading.numerals import first_appearances
+from clmfit.reading.row_blocks import Block
+
+SMALLEST_BLOCK_BYTES = 2**16  # below this there is no time to save
+_RUN_BYTES = 2**18  # so that the arrays of a run of rows stay in the cache
+_WORD = 8
+_LONGEST_FIELD = 6 * _WORD
+_MOST_LONG_NUMBERS = 0.15  # as a share of the fields; pandas is faster at more
+_ZEROS = int.from_bytes(b"0" * _WORD)
+# Each step joins neighbouring groups of digits: into pairs, into fours, and into one number.
+_JOINS = ((10, 8, 0x00FF00FF00FF00FF), (100, 16, 0x0000FFFF0000FFFF), (10_000, 32, 0x00000000FFFFFFFF))
+# By the number of bits below the decimal mark, which is 64 if there is none; the second half is for negative numbers.
+_POWERS = [10.0 ** max(_WORD - 1 - bits // 8, 0) for bits in range(128)]
+_DIVISORS = np.array(_POWERS + [-power for power in _POWERS])
+
+
+class _Unusual(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class _Fields:
+    """Fields by their place in `data`, which has `_LONGEST_FIELD` spare bytes at each end."""
+
+    data: NDArray[np.uint8]
+    ends: NDArray[np.int64]
+    lengths: NDArray[np.int64]
+
+    def __getitem__(self, index: Any) -> "_Fields":
+        return _Fields(self.data, self.ends[index], self.lengths[index])
+
+    def words(self, flip: int = 0) -> NDArray[np.uint64]:
+        """Return each field XOR `flip`, with zeros before one that is short. One that is too long gives 0."""
+        # Two aligned loads are faster than one that is not.
+        aligned, index = self.data.view("<u8"), self.ends >> 3
+        bits = self.ends.view(np.uint64) & 7
+        bits <<= 3
+        words = aligned.take(index)
+        words <<= 64 - bits
+        index -= 1
+        earlier = aligned.take(index)
+        earlier >>= bits
+        words |= earlier
+        words ^= np.uint64(flip)
+        spare = np.subtract(_WORD, self.lengths, out=index).view(np.uint64)
+        spare <<= 3
+        words >>= spare
+        words <<= spare
+        return words
+
+    def texts(self) -> NDArray[np.bytes_]:
+        width = max(self.longest(), 1)
+        cells = sliding_window_view(self.data, width)[self.ends - self.lengths]
+        cells *= np.arange(width) < self.lengths[:, None]
+        return cells.view(f"S{width}").ravel()
+
+    def longest(self) -> int:
+        if (longest := int(self.lengths.max(initial=0))) > _LONGEST_FIELD:
+            raise _Unusual
+        return longest
+
+
+def parse_short_fields(
+    block: Block, dialect: Dialect, numeric: Collection[int], text: Collection[int], missing: Collection[str], mark: str
+) -> dict[int, Any] | None:
+    """Return what `parsing.parse_columns` would, or None."""
+    if len(block.data) < SMALLEST_BLOCK_BYTES or len(dialect.widths) > 1 or dialect.padded or b'"' in block.data:
+        return None
+    spare = bytes(_LONGEST_FIELD)
+    data = np.frombuffer(b"".join((spare, block.data, spare, bytes(-len(block.data) % _WORD))), np.uint8)
+    numeric, text, rows = sorted(numeric), sorted(text), len(block.lines)
+    values = np.empty((len(numeric), rows))
+    labels = _Fields(data, np.empty((rows, len(text)), np.int64), np.empty((rows, len(text)), np.int64))
+    step = max(rows * _RUN_BYTES // len(block.data), 1)
+    try:
+        for first in range(0, rows, step):
+            run = slice(first, min(first + step, rows))
+            fields = _split(data, block.bounds[run.start], block.bounds[run.stop], dialect)
+            labels.ends[run], labels.lengths[run] = fields.ends[:, text], fields.lengths[:, text]
+            if len(numeric) < fields.ends.shape[1]:
+                fields = _Fields(data, fields.ends.take(numeric, axis=1), fields.lengths.take(numeric, axis=1))
+            values[:, run] = _numbers(fields, mark, missing).T
+        coded = {column: _coded(labels[:, index]) for index, column in enumerate(text)}
+    except _Unusual:
+        return None
+    return coded | dict(zip(numeric, values, strict=True))
+
+
+def _split(data: NDArray[np.uint8], start: int, stop: int, dialect: Dialect) -> _Fields:
+    """Find the fields of whole rows, whose widths have been checked: (rows, columns)."""
+    run, (width,) = data[_LONGEST_FIELD + start : _LONGEST_FIELD + stop], dialect.widths
+    ends = np.flatnonzero((run == ord(dialect.delimiter)) | (run == ord("\n")))
+    lengths = np.empty_like(ends)
+    lengths[0] = ends[0] + 1
+    np.subtract(ends[1:], ends[:-1], out=lengths[1:])
+    lengths -= 1
+    ends += _LONGEST_FIELD + start
+    return _Fields(data, ends.reshape(-1, width), lengths.reshape(-1, width))
+
+
+def _numbers(fields: _Fields, mark: str, missing: Collection[str]) -> NDArray[np.float64]:
+    negative = fields.data.take(fields.ends - fields.lengths) == ord("-")
+    unsigned = _Fields(fields.data, fields.ends, fields.lengths - negative)
+    too_long = unsigned.lengths > _WORD
+    if np.count_nonzero(too_long) > _MOST_LONG_NUMBERS * too_long.size:
+        raise _Unusual
+    digits = unsigned.words(flip=_ZEROS)  # a byte for each, the first in the lowest place
+    mark_byte = ord(mark) ^ ord("0")
+    marks = (digits.view(np.uint8) == mark_byte).view(np.uint64)
+    has_mark, below_mark = marks != 0, marks - 1
+    digits -= marks * mark_byte
+    stray = (digits.view(np.uint8) > 9).view(np.uint64) | (marks & below_mark)
+    others = np.flatnonzero((stray != 0) | too_long | (unsigned.lengths <= has_mark))
+
+    digits += (digits & below_mark) * has_mark * 255  # the digits before the mark move up a byte, into its place
+    for base, bits, mask in _JOINS:
+        digits *= (base << bits) + 1
+        digits >>= bits
+        digits &= mask
+    values = digits.view(np.int64) / _DIVISORS.take(np.bitwise_count(below_mark) + negative * np.uint8(len(_POWERS)))
+    if len(others):
+        rest = _Fields(fields.data, fields.ends.take(others), fields.lengths.take(others))
+        values.put(others, _other_numbers(rest.texts(), mark, missing))
+    return values
+
+
+def _other_numbers(cells: NDArray[np.bytes_], mark: str, missing: Collection[str]) -> NDArray[np.float64]:
+    """Convert the few that are missing, or long, or have an exponent."""
+    present = ~np.isin(cells, [word.encode(errors="replace") for word in missing])
+    text = cells[present].tobytes()
+    if text.translate(None, b"\0+-0123456789eE" + mark.encode()):
+        raise _Unusual
+    values = np.full(len(cells), np.nan)
+    try:
+        values[present] = list(map(float, np.frombuffer(text.replace(b",", b"."), cells.dtype).tolist()))
+    except ValueError:
+        raise _Unusual from None
+    if np.isinf(values).any():
+        raise _Unusual
+    return values
+
+
+def _coded(fields: _Fields) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Number the labels in order of appearance, eight bytes at a time, and decode just one of each."""
+    codes = np.zeros(len(fields.ends), np.intp)
+    for back in range(0, fields.longest(), _WORD):
+        piece = _Fields(fields.data, fields.ends - back, (fields.lengths - back).clip(0, _WORD))
+        piece_codes, distinct = pd.factorize(piece.words())
+        codes = pd.factorize(codes * len(distinct) + piece_codes)[0] if back else piece_codes
+    firsts = first_appearances(codes)
+    return codes, np.array([label.decode() for label in fields[firsts].texts().tolist()], object)
