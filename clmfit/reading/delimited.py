@@ -13,9 +13,10 @@ from clmfit import limits
 from clmfit.errors import InputError, Notice
 from clmfit.quoting import plural
 from clmfit.reading.dialect import detect_dialect, split_row
+from clmfit.reading.gathering import GrowingColumn, in_threads
 from clmfit.reading.margins import LAST_ROWS, find_margins
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number
-from clmfit.reading.parsing import GrowingColumn, in_threads, parse_columns, parse_text
+from clmfit.reading.parsing import parse_columns, parse_text
 from clmfit.reading.row_blocks import Block, read_blocks, read_lines
 from clmfit.reading.table import Batch, Places, ReadOptions, Source, Table, text_frame
 

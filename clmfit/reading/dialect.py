@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain, islice
 
 from clmfit import limits
@@ -16,11 +17,12 @@ from clmfit.reading.header import (
     tidy,
     usual_width,
 )
-from clmfit.reading.numerals import Notation, shown_mark
+from clmfit.reading.numerals import Notation, is_grouped, shown_mark
 from clmfit.reading.table import ReadOptions
 
 SAMPLE_ROWS = 300
 _SAMPLE_CELLS = 10_000
+_GLANCED_ROWS = 5
 # In a tie the earlier wins: a comma turns up inside fields far more often than a tab or a semicolon.
 _DELIMITERS = "\t;|,"
 _COLUMN_OF_DECIMALS = re.compile(r"[^,;\n]+\n(?:[^,;\n]*+(?:(?<=\d),\d++)?\n)+")
@@ -48,6 +50,12 @@ class Dialect:
     notation: Notation
     sample: tuple[list[str], ...]  # the first data rows
     notices: tuple[Notice, ...] = ()
+
+    @cached_property
+    def grouped(self) -> frozenset[int]:
+        """The columns that begin with thousands in groups, and so would be parsed as plain numbers in vain."""
+        rows = self.sample[:_GLANCED_ROWS]
+        return frozenset(column for row in rows for column, cell in enumerate(row) if is_grouped(cell))
 
 
 def split_rows(text: str, delimiter: str, line: int = 1) -> list[Row]:

@@ -1,24 +1,20 @@
 """From checked blocks of rows to typed columns, through pandas' C parser."""
 
 import io
-from collections import deque
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from functools import cache
-from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from clmfit.cores import available_cores
 from clmfit.errors import InputError
 from clmfit.reading.dialect import Dialect
+from clmfit.reading.numerals import Choice, Shapes, plain_number, plain_separators, shape_of
 from clmfit.reading.row_blocks import Block
-from clmfit.reading.table import text_column
-
-_MOST_THREADS = 4
-_REUSED_BYTES = 31 * 2**20
+from clmfit.reading.short_fields import parse_short_fields
 
 
 def parse_text(block: Block, dialect: Dialect) -> NDArray[Any]:
@@ -30,11 +26,31 @@ def parse_columns(
     block: Block, dialect: Dialect, numeric: Collection[int], text: Collection[int], missing: Collection[str]
 ) -> dict[int, Any]:
     """Return codes and labels for each of `text`, and values for each of `numeric`: None if it needs its text."""
-    if not numeric and not text:
-        return {}
     notation = dialect.notation
     mark = "," if (notation.given or notation.shown) == "," and dialect.delimiter != "," else "."
-    exact = {"float_precision": "round_trip"} if _rounds_long_numbers() and _has_long_numbers(block.data) else {}
+    # A point may group thousands, and then only the text can tell 1.200 from 1.2.
+    has_points = not notation.trusts_points and b"." in block.data
+    if not (has_points and mark == ".") and (short := parse_short_fields(block, dialect, numeric, text, missing, mark)):
+        return short
+    plain = [column for column in numeric if column not in dialect.grouped]
+    columns = _parse_typed(block, dialect, plain, text, missing, decimal=mark)
+    if has_points and (mark == "." or _needs_round_trip(block)):
+        columns |= {column: None for column in plain if getattr(columns[column], "dtype", None) == np.float64}
+    if others := [column for column in numeric if columns.get(column) is None]:
+        columns |= dict.fromkeys(others) | _parse_grouped(block, dialect, others, missing, mark)
+    return columns
+
+
+def _parse_typed(
+    block: Block,
+    dialect: Dialect,
+    numeric: Collection[int],
+    text: Collection[int],
+    missing: Collection[str],
+    **notation: str | None,
+) -> dict[int, Any]:
+    if not numeric and not text:
+        return {}
     # pandas pays for every marker in every column, and a block without letters can hold only a few of them.
     highest = np.frombuffer(block.data, np.uint8).max()
     missing = [word for word in missing if max(word.encode(), default=0) <= highest]
@@ -46,17 +62,45 @@ def parse_columns(
         dtype=dict.fromkeys(text, object),
         keep_default_na=False,
         na_values=dict.fromkeys(numeric, missing) if text else missing,
-        decimal=mark,
-        **exact,
+        float_precision="round_trip" if numeric and _needs_round_trip(block) else None,
+        **notation,
     )
-    # A point may group thousands, and then only the text can tell 1.200 from 1.2.
-    doubtful_points = not notation.trusts_points and (mark == "." or bool(exact)) and b"." in block.data
     columns: dict[int, Any] = {column: pd.factorize(frame[column].to_numpy()) for column in text}
     for column in numeric:
-        values = frame[column]
-        kind = values.dtype.kind
-        columns[column] = values.to_numpy() if kind == "i" or (kind == "f" and not doubtful_points) else None
+        values = frame[column].to_numpy()
+        columns[column] = values if values.dtype.kind in "if" else None
     return columns
+
+
+def _parse_grouped(
+    block: Block, dialect: Dialect, columns: Collection[int], missing: Collection[str], mark: str
+) -> dict[int, Any]:
+    """Read the columns whose thousands are grouped beyond doubt.
+
+    pandas would pass over a separator wherever it stood, so the shapes of the cells are checked first. They are few.
+    """
+    if not block.data.isascii() and dialect.delimiter != " ":
+        block = replace(block, data=plain_separators(block.data))
+    shapes = _parse_typed(replace(block, data=shape_of(block.data, dialect.delimiter)), dialect, (), columns, ())
+    by_separator: dict[str | None, list[int]] = {}
+    for column, (_, distinct) in shapes.items():
+        cells = [cell for cell in distinct.tolist() if cell not in missing]
+        separators = {sign for cell in cells for sign in cell.strip() if sign in ",. '"} - {mark}
+        is_sound = all(cell.isascii() and plain_number(cell, mark) for cell in cells) and len(separators) < 2
+        if is_sound and (_are_whole(cells) or dialect.notation.choose(Shapes(cells)) == Choice(mark)):
+            by_separator.setdefault(min(separators, default=None), []).append(column)
+    values: dict[int, Any] = {}
+    for separator, alike in by_separator.items():
+        values |= _parse_typed(block, dialect, alike, (), missing, decimal=mark, thousands=separator)
+    return values
+
+
+def _are_whole(cells: Iterable[str]) -> bool:
+    return not any("." in cell or "," in cell for cell in cells)
+
+
+def _needs_round_trip(block: Block) -> bool:
+    return _rounds_long_numbers() and _has_long_numbers(block.data)
 
 
 class _Bytes:
@@ -114,51 +158,3 @@ def _has_long_numbers(data: bytes) -> bool:
     groups = ((array >= ord(".")) & (array <= ord("9"))).view(np.uint32) == 0x01010101
     # A decimal comma may split a long number into two shorter runs, of which the one after it matters.
     return bool((groups[:-2] & groups[1:-1] & groups[2:]).any())
-
-
-def in_threads(parse: Callable[[Block], Any], blocks: Iterable[Block]) -> Iterator[tuple[Block, Any]]:
-    """Parse blocks side by side, in order, holding only a few at a time."""
-    remaining = iter(blocks)
-    first = list(islice(remaining, 2))
-    if len(first) < 2:
-        yield from ((block, parse(block)) for block in first)
-        return
-    from concurrent.futures import Future, ThreadPoolExecutor
-
-    # Freeing one large array tells glibc to keep the parser's buffers between blocks, not to map them afresh each time.
-    np.empty(_REUSED_BYTES, np.uint8)
-    threads = min(available_cores(), _MOST_THREADS)
-    pending: deque[tuple[Block, Future[Any]]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for block in chain(first, remaining):
-            pending.append((block, pool.submit(parse, block)))
-            if len(pending) > threads + 1:
-                done, result = pending.popleft()
-                yield done, result.result()
-        yield from ((done, result.result()) for done, result in pending)
-
-
-class GrowingColumn:
-    """Collects one column in a single array, so that its pieces and the whole are never in memory together."""
-
-    def __init__(self, capacity: int, is_text: bool) -> None:
-        self._values: NDArray[Any] = np.empty(capacity, np.int32 if is_text else np.float64)
-        self._codes: dict[str, int] | None = {} if is_text else None
-        self._size = 0
-
-    def extend(self, piece: Any) -> None:
-        if self._codes is not None:
-            codes, distinct = piece
-            labels = distinct.tolist() + ([""] if codes.min() < 0 else [])
-            piece = np.array([self._codes.setdefault(label, len(self._codes)) for label in labels])[codes]
-        end = self._size + len(piece)
-        if end > len(self._values):
-            larger = np.empty(end + end // 2, self._values.dtype)
-            larger[: self._size] = self._values[: self._size]
-            self._values = larger
-        self._values[self._size : end] = piece
-        self._size = end
-
-    def finish(self) -> NDArray[Any] | pd.Categorical:
-        values = self._values[: self._size]
-        return values if self._codes is None else text_column(values, list(self._codes))
