@@ -1,0 +1,134 @@
+"""Chooses the evaluator for a kind of model, and combines the answers of a model's imputations."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.design.coding import Variable
+from clmfit.errors import InputError, Notice
+from clmfit.flag_values import choose
+from clmfit.inference.fitted_model import FittedModel
+from clmfit.prediction.evaluation.evaluator import Evaluator
+from clmfit.prediction.evaluation.tabulated import TabulatedEvaluator
+from clmfit.prediction.evaluation.uncertain import Uncertain
+from clmfit.prediction.provenance import Provenance
+from clmfit.prediction.response_scale import ResponseScale
+from clmfit.prediction.vocabulary import Groups
+from clmfit.quoting import listing
+
+MAX_GRADIENT_VALUES = 100_000_000
+NEW_GROUP = "(new)"
+
+_MOST_LEVELS_WORTH_TABULATING = 200
+_CELLS_AT_A_TIME = 100_000
+_FEWEST_ROWS_AT_A_TIME = 100
+_ROWS_AT_A_TIME_IF_INTERPOLATED = 50_000
+
+
+class Ensemble:
+    """Only the kinds of model that have `members`, `imputation` or `random` are asked for them."""
+
+    def __init__(self, model: FittedModel, response: str | None, groups: str | None) -> None:
+        self.model, self.layout, self.scale = model, model.layout, ResponseScale(model.layout.levels)
+        self._members: Sequence[Any] = getattr(model, "members", (model,))
+        self.imputation: str | None = getattr(model, "imputation", None)
+        self.imputations: tuple[str, ...] = getattr(model, "imputations", ())
+        self.groups = self._chosen_groups(groups)
+        self.provenance = Provenance(
+            response,
+            self.scale.numbers is not None,
+            self.groups and str(self.groups),
+            model.df,
+            len(self.imputations) or None,
+        )
+
+    def _chosen_groups(self, groups: str | None) -> Groups | None:
+        chosen = Groups(choose("--groups", groups or Groups.average, Groups))
+        if self._members[0].kind == "mixed":
+            return chosen
+        if chosen != Groups.average:
+            raise InputError(f"--groups {chosen} needs a model with random effects. Drop it, or refit with --random.")
+        return None
+
+    @cached_property
+    def groupings(self) -> dict[str, tuple[str, ...]]:
+        """The columns that are read only to find a row's groups, with their known labels."""
+        found: dict[str, dict[str, None]] = {}
+        for member in self._members if self.groups == Groups.fitted else ():
+            for column, labels in member.random.labels.items():
+                found.setdefault(column, {}).update(dict.fromkeys(labels))
+        return {column: tuple(labels) for column, labels in found.items() if column not in self.layout.inputs}
+
+    @cached_property
+    def inputs(self) -> dict[str, Variable]:
+        """Every variable that a row needs. The last level of a grouping stands for all groups that are new."""
+        groupings = {name: Variable(name, (*labels, NEW_GROUP)) for name, labels in self.groupings.items()}
+        return self.layout.inputs | groupings
+
+    def evaluators(self, per_level: bool) -> list[Evaluator]:
+        """With `per_level`, they are all tabulated."""
+        if self.groups:
+            from clmfit.prediction.evaluation.grouped import GroupedEvaluator
+
+            return [GroupedEvaluator(member, self.scale, self.groups, self.inputs) for member in self._members]
+        if self._interpolates(per_level):
+            from clmfit.prediction.evaluation.interpolated import InterpolatedEvaluator
+
+            return [InterpolatedEvaluator(member, self.scale) for member in self._members]
+        return [TabulatedEvaluator(member, self.scale) for member in self._members]
+
+    def rows_at_a_time(self, per_level: bool) -> int:
+        if self._interpolates(per_level):
+            return _ROWS_AT_A_TIME_IF_INTERPOLATED
+        return max(_CELLS_AT_A_TIME // len(self.scale.levels), _FEWEST_ROWS_AT_A_TIME)
+
+    def _interpolates(self, per_level: bool) -> bool:
+        proportional = not (self.groups or self.layout.nominal or self.layout.scale)
+        return proportional and not per_level and len(self.scale.levels) > _MOST_LEVELS_WORTH_TABULATING
+
+    def combine(self, answers: Sequence[Uncertain]) -> Uncertain:
+        """Take one answer from each evaluator."""
+        if len(answers) == 1:
+            return replace(answers[0], df=self.model.df)
+        from clmfit.survey.rubin import pool
+
+        values, variances = np.array([(own.value, np.maximum(own.variance, 0)) for own in answers]).swapaxes(0, 1)
+        with np.errstate(all="ignore"):
+            pooled = pool(values, variances, self.model.df)
+        complements = [own.complement for own in answers if own.complement is not None]
+        complement = np.mean(complements, axis=0) if complements else None
+        return Uncertain(pooled.estimate, pooled.variance, complement, pooled.df, pooled.missing_information)
+
+    def delta_method(
+        self, evaluators: Sequence[Evaluator], figures: Sequence[Array], shares: bool = False
+    ) -> Uncertain:
+        """Take each evaluator's values with their gradients. `shares` says that the values are probabilities."""
+        whole = self.combine([evaluator.uncertain(own) for evaluator, own in zip(evaluators, figures, strict=True)])
+        if not shares:
+            return whole
+        value = np.clip(whole.value, 0, 1)
+        return replace(whole, value=value, complement=1 - value)
+
+    def score_interval(self, scores: Uncertain, confidence: float) -> tuple[Array, Array]:
+        """An expected score cannot lie beyond the ends of the scale."""
+        lower, upper = np.clip(scores.interval(confidence), self.scale.scores.min(), self.scale.scores.max())
+        return lower, upper
+
+    def empty_levels(self) -> list[Notice]:
+        empty = [self.scale.levels[level] for level in np.flatnonzero(~self.model.kept)]
+        message = f"Nobody chose {listing(empty)} in the fitted data, so it has probability 0."
+        return [Notice("empty_category", message)] if empty else []
+
+
+def require_room(evaluators: Sequence[Evaluator], figures: int, remedy: str) -> None:
+    """Each figure is kept with its gradient until the last row has been read."""
+    size = sum(evaluator.n_gradient for evaluator in evaluators)
+    if figures * size > MAX_GRADIENT_VALUES:
+        raise InputError(
+            f"That is {figures:,} figures, and the limit for a model of this size is {MAX_GRADIENT_VALUES // size:,}. "
+            f"{remedy}"
+        )

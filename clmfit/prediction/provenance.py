@@ -1,0 +1,59 @@
+"""What a result must say about the model behind it."""
+
+from dataclasses import dataclass
+
+from clmfit.output.rows import Row
+
+_GROUPS = {
+    "average": "Groups: average. The figures are for the population, averaged over the random effects.",
+    "typical": "Groups: typical. The figures are for a group whose random effects are 0.",
+    "fitted": "Groups: fitted. Each known group has its own predicted effects, and a new group is averaged over them.",
+}
+
+
+@dataclass(frozen=True)
+class Provenance:
+    response: str | None = None
+    numeric: bool = False  # whether the levels are numbers, and so their own scores
+    groups: str | None = None  # what was done with the random effects, if there are any
+    df: float | None = None  # of a survey design
+    imputations: int | None = None
+
+    @property
+    def subject(self) -> str:
+        return self.response or "the response"
+
+    @property
+    def expected(self) -> str:
+        return f"expected {'value' if self.numeric else 'score'} of {self.subject}"
+
+    def to_dict(self) -> Row:
+        """Only the models that have these get them in their JSON."""
+        fields = {"groups": self.groups, "df": self.df, "imputations": self.imputations}
+        return {name: value for name, value in fields.items() if value is not None}
+
+    def columns(self) -> Row:
+        """Return what each line of a CSV file repeats, having no other place to say it."""
+        return {"groups": self.groups} if self.groups else {}
+
+    def sentences(self, with_missing_information: bool = True) -> list[str]:
+        found = [_GROUPS[self.groups]] if self.groups else []
+        if self.df is not None:
+            found.append(
+                "The uncertainty of the model's estimates allows for the survey design, which has "
+                f"{self.df:,g} degrees of freedom. Intervals use t."
+            )
+        if self.imputations:
+            key = " FMI is the fraction of missing information." * with_missing_information
+            found.append(f"Pooled over {self.imputations} imputations by Rubin's rules.{key}")
+        return found
+
+    def caption(self) -> str:
+        """Return the same in a few words, to end the title of a plot."""
+        groups = {"average": "averaged over groups", "typical": "typical group", "fitted": "each group's own effects"}
+        parts = [
+            groups.get(self.groups or ""),
+            self.df is not None and "survey design",
+            self.imputations and f"{self.imputations} imputations pooled",
+        ]
+        return f" ({', '.join(str(part) for part in parts if part)})" if any(parts) else ""
