@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
 from clmfit.output.page import visible
@@ -15,6 +16,7 @@ _ROWS_AT_A_TIME = 20_000
 _ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False)
 _UNSAFE_IN_JSON = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
+_DOUBTFUL_CELL = re.compile(r"[,\n](?!-[0-9]++(?:\.[0-9]++)?[,\n])[^\S\n]*+[-+=@]")
 _NUMBER = re.compile(r" *[-+]?(?:inf|[\d.,]*\d[.,]?(?:e[-+]?\d+)?) *", re.IGNORECASE | re.ASCII)
 
 
@@ -79,6 +81,37 @@ def frame_csv(frame: pd.DataFrame, header: bool = True) -> Iterator[str]:
     for start in range(0, len(frame), _ROWS_AT_A_TIME):
         part = frame.iloc[start : start + _ROWS_AT_A_TIME]
         yield csv_text(zip(*(_column(values) for _, values in part.items()), strict=True))
+
+
+def appended_csv(lines: bytes, frame: pd.DataFrame) -> str | None:
+    """Add the frame's cells to lines of unquoted CSV. Return None if `csv_cell` might change a cell of those lines."""
+    text = lines.decode()
+    if not _is_plainly_numeric(lines) and (_DOUBTFUL_CELL.search("\n" + text) or visible(text, keep="\n") != text):
+        return None
+    columns = [_column_text(values) for _, values in frame.items()]
+    return "\n".join(map(",".join, zip(text.split("\n")[:-1], *columns, strict=True))) + "\n"
+
+
+def _is_plainly_numeric(lines: bytes) -> bool:
+    """Whether the cells have only digits and points, after perhaps a minus. This is far quicker than a pattern."""
+    if lines.translate(None, b"0123456789.,-\n"):
+        return False
+    characters = np.frombuffer(b"\n" + lines, np.uint8)
+    minus, point, digit = characters == ord("-"), characters == ord("."), characters >= ord("0")
+    misplaced = (minus[1:] & (characters[:-1] > ord(","))) | ((minus | point)[:-1] & ~digit[1:])
+    return not misplaced.any()
+
+
+def _column_text(values: pd.Series) -> list[str]:
+    """Return the cells as `csv_text` would write them."""
+    if values.dtype.kind == "f":
+        cells = list(map(repr, values.tolist()))
+        for row in np.flatnonzero(values.isna()):
+            cells[row] = ""
+        return cells
+    codes, distinct = pd.factorize(values)
+    written = [csv_text([["", csv_cell(value)]])[1:-1] for value in distinct.tolist()]
+    return np.array([*written, ""], object)[codes].tolist()
 
 
 def _column(values: pd.Series) -> Sequence[object]:
