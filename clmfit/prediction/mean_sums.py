@@ -1,0 +1,145 @@
+"""Marginal means and the differences between them, with delta-method intervals."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.errors import InputError
+from clmfit.output.rows import Row
+from clmfit.prediction.averaged_rows import Slice
+from clmfit.prediction.averages import CLOSED_NOTE, Average, Flaw, closed_in, flaw_in, flaw_of
+from clmfit.prediction.evaluation.ensemble import require_room
+from clmfit.prediction.evaluation.evaluator import Evaluator
+from clmfit.prediction.evaluation.uncertain import Uncertain
+from clmfit.prediction.means_grid import MeansGrid
+from clmfit.prediction.means_record import Contrast, Mean
+from clmfit.prediction.simultaneous import adjust_pairs
+from clmfit.prediction.vocabulary import PairAdjustment, Quantity
+
+MAX_CONTRASTS = 100_000
+
+_ROUNDING = 1e-10  # two means are the same if their difference has this small a share of their standard errors
+_NOTES = {
+    Flaw.aliased: "This rests on an empty or aliased cell: a combination of values that the fitted data do not "
+    "determine. Choose others with --at, or refit without the aliased terms.",
+    Flaw.crossing: "Thresholds cross at some of these values. Choose others with --at, or move the nominal terms to "
+    "--covariates.",
+    Flaw.extreme: "The values are too extreme to compute with.",
+}
+_CLOSED_MEAN = "The two thresholds of this level meet here, so the fit gives it probability 0, with no standard error."
+
+
+class MeanSums:
+    def __init__(self, grid: MeansGrid, quantity: Quantity, pairs: bool) -> None:
+        self._grid, self._ensemble, self._quantity = grid, grid.ensemble, quantity
+        self._levels, self.met_new_groups = grid.ensemble.scale.outputs(quantity), False
+        self.evaluators = grid.ensemble.evaluators(quantity.per_level)
+        self._averages = [[Average() for _ in self.evaluators] for _ in grid.cells]
+        remedy = "Name fewer variables, choose some of their values with --at, or use --quantity score."
+        require_room(self.evaluators, len(grid.cells) * len(self._levels), remedy)
+        size = len(grid.families) * comb(len(grid.families[0]), 2) * len(self._levels)
+        if pairs and not size:
+            raise InputError("--pairs needs at least two means to compare. Name a factor in --over.")
+        if pairs and size > MAX_CONTRASTS:
+            raise InputError(f"--pairs would give {size:,} contrasts, and the limit is {MAX_CONTRASTS:,}. {remedy}")
+
+    def add(self, rows: Slice) -> None:
+        evaluator, weights = self.evaluators[rows.member], rows.weights
+        for cell, members in zip(self._grid.cells, self._averages, strict=True):
+            for held in self._grid.held_settings:
+                with np.errstate(all="ignore"):
+                    responses = evaluator.at(rows.setting(cell | held), len(weights))
+                    latent = self._quantity == Quantity.latent
+                    sums = responses.latent_sums(weights) if latent else responses.sums(self._quantity, weights)
+                members[rows.member].add(sums, weights, flaw_in(responses), [responses])
+                self.met_new_groups |= bool(responses.new_groups.any())
+
+    def means(self, confidence: float, exp: bool) -> Iterator[Mean]:
+        for cell, at in enumerate(self._grid.labels):
+            if flaw := self._flaws[cell]:
+                yield from (Mean(at, level, note=_NOTES[flaw]) for level in self._levels)
+                continue
+            own = [figures[cell] for figures in self._figures]
+            mean, ends = self._ensemble.delta_method(self.evaluators, own, self._quantity.per_level), {}
+            if self._quantity == Quantity.score:
+                ends["ci_lower"], ends["ci_upper"] = self._ensemble.score_interval(mean, confidence)
+            for position, fields in enumerate(mean.fields(confidence, **ends)):
+                note = _CLOSED_MEAN if position in self._closed[cell] else None
+                yield Mean(at, self._levels[position], **_with_exponentials(fields, exp), note=note)
+
+    def contrasts(self, method: PairAdjustment, confidence: float, exp: bool) -> Iterator[Contrast]:
+        labels = self._grid.labels
+        for family in self._grid.families:
+            known = [cell for cell in family if not self._flaws[cell]]
+            for position, level in enumerate(self._levels):
+                found = self._compare(known, position, method, confidence) if len(known) > 1 else {}
+                for earlier, later in combinations(family, 2):
+                    flaw = self._flaws[later] or self._flaws[earlier]
+                    fields = {"note": _NOTES[flaw]} if flaw else _with_exponentials(found[earlier, later], exp)
+                    yield Contrast(labels[later], labels[earlier], level, **fields)
+
+    def _compare(
+        self, cells: list[int], level: int, method: PairAdjustment, confidence: float
+    ) -> dict[tuple[int, int], Row]:
+        pairs, members = list(combinations(cells, 2)), zip(self.evaluators, self._figures, strict=True)
+        differences = self._ensemble.combine(
+            [
+                _differences(evaluator, np.array([figures[cell][level] for cell in cells]))
+                for evaluator, figures in members
+            ]
+        )
+        closed = [level in self._closed[earlier] or level in self._closed[later] for earlier, later in pairs]
+        p_values = np.where(closed, np.nan, differences.p_values())
+        adjusted, critical = adjust_pairs(differences, p_values, len(cells), method, confidence)
+        lower, upper = (differences.value + side * critical * differences.std_error for side in (-1, 1))
+        rows = differences.fields(
+            confidence, p_value=p_values, p_adjusted=adjusted, adjusted_lower=lower, adjusted_upper=upper
+        )
+        return {
+            pair: row | {"note": CLOSED_NOTE if own else None}
+            for pair, row, own in zip(pairs, rows, closed, strict=True)
+        }
+
+    @cached_property
+    def _flaws(self) -> list[Flaw | None]:
+        return [flaw_of(members) for members in self._averages]
+
+    @cached_property
+    def _closed(self) -> list[set[int]]:
+        return [closed_in(members) if self._quantity == Quantity.probability else set() for members in self._averages]
+
+    @cached_property
+    def _figures(self) -> list[dict[int, Array]]:
+        """For each evaluator, the values and gradients of the cells that have a mean."""
+        known = [cell for cell, flaw in enumerate(self._flaws) if not flaw]
+        figures = [{cell: self._averages[cell][n].figures for cell in known} for n in range(len(self.evaluators))]
+        return [_in_average_scale(own) for own in figures] if self._quantity == Quantity.latent and known else figures
+
+
+def _in_average_scale(cells: dict[int, Array]) -> dict[int, Array]:
+    """Divide each latent location by the geometric mean of sigma over all cells, so that no baseline sets the unit."""
+    log_scale = np.mean([figures[1] for figures in cells.values()], axis=0)
+    gradient = np.append(0, log_scale[1:])
+    return {cell: (own[:1] - own[0, 0] * gradient) * np.exp(-log_scale[0]) for cell, own in cells.items()}
+
+
+def _differences(evaluator: Evaluator, figures: Array) -> Uncertain:
+    """Return the later less the earlier of each pair. What all gradients share is taken out first, to keep digits."""
+    first, (earlier, later) = evaluator.uncertain(figures[0]), np.triu_indices(len(figures), 1)
+    gradients = figures[:, 1:] - figures[0, 1:]
+    covariance = evaluator.times_covariance(gradients) @ gradients.T
+    own = covariance[later, later] + covariance[earlier, earlier]
+    found = Uncertain(figures[later, 0] - figures[earlier, 0], own - 2 * covariance[later, earlier])
+    same = found.variance <= _ROUNDING * (own + _ROUNDING * first.variance)
+    return replace(found, variance=np.where(same, 0, found.variance))
+
+
+def _with_exponentials(fields: Row, exp: bool) -> Row:
+    names = ("estimate", "ci_lower", "ci_upper", "adjusted_lower", "adjusted_upper") if exp else ()
+    with np.errstate(over="ignore"):
+        return fields | {f"exp_{name}": float(np.exp(fields[name])) for name in names if name in fields}

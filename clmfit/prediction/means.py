@@ -1,0 +1,148 @@
+"""Marginal means of a fitted model, and comparisons between them."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from clmfit.errors import InputError
+from clmfit.flag_values import choose, require_confidence
+from clmfit.output.page import Page
+from clmfit.output.result import Result
+from clmfit.output.rows import Row, records_frame, strict_rows, whole
+from clmfit.prediction.at_grid import at_their_means
+from clmfit.prediction.averaged_rows import AveragedRows
+from clmfit.prediction.averages import NEW_GROUPS
+from clmfit.prediction.input_columns import beside_inputs
+from clmfit.prediction.mean_sums import MeanSums
+from clmfit.prediction.means_grid import MeansGrid
+from clmfit.prediction.means_page import means_page
+from clmfit.prediction.means_record import Contrast, Mean, MeansRecord
+from clmfit.prediction.response_scale import ResponseScale
+from clmfit.prediction.row_warnings import given_values_notices
+from clmfit.prediction.vocabulary import PairAdjustment, Quantity
+from clmfit.reading import ReadOptions, open_source
+from clmfit.reading.opening import Data
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Means(MeansRecord, Result):
+    """The fields are those of the JSON."""
+
+    tables = ("means", "contrasts")
+
+    def to_dict(self) -> Row:
+        lists = {name: list(getattr(self, name)) for name in ("levels", "over", "by", "balanced")}
+        return {
+            "quantity": self.quantity,
+            **lists,
+            "held": self.held,
+            "n_observations": self.n_observations,
+            **({"sampling_weights": self.sampling_weights} if self.sampling_weights else {}),
+            "confidence": self.confidence,
+            "adjust": self.adjust,
+            **self.provenance.to_dict(),
+            **{name: strict_rows(getattr(self, name)) for name in ("means", "contrasts", "warnings")},
+        }
+
+    def to_frame(self, table: str | None = None) -> pd.DataFrame:
+        """If pairs were asked for, the default is their table."""
+        return super().to_frame(table or ("contrasts" if self.contrasts else "means"))
+
+    def _frame(self, table: str) -> pd.DataFrame:
+        own = records_frame(self.means, Mean) if table == "means" else records_frame(self._contrasts(), Contrast)
+        cells = pd.DataFrame(list(own.pop("at")), own.index, [*self.over, *self.by])
+        if table == "contrasts":
+            versus = pd.DataFrame(list(own.pop("versus")), own.index, list(self.over))
+            own = pd.concat([versus.add_prefix("versus "), own], axis=1)
+        return beside_inputs(cells, own.assign(**self.provenance.columns()))
+
+    def _contrasts(self) -> tuple[Contrast, ...]:
+        if not self.contrasts:
+            raise InputError("--table contrasts needs --pairs. Add that.")
+        return self.contrasts
+
+    def _page(self) -> Page:
+        return means_page(self)
+
+    def figure(self, table: str | None = None) -> "Figure":
+        from clmfit.prediction.means_plot import contrasts_figure, means_figure
+
+        return contrasts_figure(self) if table == "contrasts" and self._contrasts() else means_figure(self)
+
+
+def means_in(
+    grid: MeansGrid,
+    data: Data | None,
+    options: ReadOptions,
+    *,
+    quantity: str | None,
+    pairs: bool,
+    adjust: str,
+    exp: bool,
+    weights: str | None,
+    confidence: float,
+) -> Means:
+    require_confidence(confidence)
+    ensemble, method = grid.ensemble, PairAdjustment(choose("--adjust", adjust, PairAdjustment))
+    chosen = _quantity(quantity, exp, ensemble.scale)
+    sums = MeanSums(grid, chosen, pairs)
+    averaged = _add_rows(sums, grid, data, options, weights, ensemble.rows_at_a_time(chosen.per_level))
+    held = {name: [grid.spelled(name, value) for value in grid.given[name]] for name in grid.held}
+    others = [] if averaged else [name for name in ensemble.inputs if name not in grid.named]
+    return Means(
+        levels=ensemble.scale.levels,
+        quantity=str(chosen),
+        over=grid.over,
+        by=grid.by,
+        held=held | {name: [mean] for name, mean in at_their_means((), ensemble).items() if name in others},
+        balanced=tuple(name for name in others if ensemble.inputs[name].levels),
+        n_observations=whole(averaged.n_observations()) if averaged else None,
+        sampling_weights=averaged.sampling_weights if averaged else None,
+        confidence=confidence,
+        adjust=str(method) if pairs else None,
+        exp=exp,
+        link=ensemble.model.link,
+        proportional=not (ensemble.layout.nominal or ensemble.layout.scale),
+        provenance=ensemble.provenance,
+        means=tuple(sums.means(confidence, exp)),
+        contrasts=tuple(sums.contrasts(method, confidence, exp)) if pairs else (),
+        warnings=(
+            *given_values_notices(ensemble.layout, grid.given),
+            *(averaged.notices() if averaged else ()),
+            *[NEW_GROUPS] * sums.met_new_groups,
+            *(ensemble.empty_levels() if chosen.per_level else ()),
+        ),
+    )
+
+
+def _add_rows(
+    sums: MeanSums, grid: MeansGrid, data: Data | None, options: ReadOptions, weights: str | None, size: int
+) -> AveragedRows | None:
+    if data is None:
+        if weights:
+            raise InputError("--weights names a column of the rows to average over. Give their FILE, or drop it.")
+        for rows in grid.balanced_rows(size, len(sums.evaluators)):
+            sums.add(rows)
+        return None
+    with open_source(data, options) as source:
+        averaged = AveragedRows(grid.ensemble, source, size, weights, replaced=grid.named)
+        for rows in averaged:
+            sums.add(rows)
+    return averaged
+
+
+def _quantity(chosen: str | None, exp: bool, scale: ResponseScale) -> Quantity:
+    default = Quantity.score if scale.is_long else Quantity.probability
+    quantity = Quantity(choose("--quantity", chosen or default, Quantity))
+    if quantity.per_level:
+        scale.require_listable("Use --quantity score for the expected value.")
+    if exp and quantity != Quantity.latent:
+        raise InputError(
+            f"--exp turns latent differences into ratios, and has no meaning for a {quantity}"
+            f"{' probability' * (quantity == Quantity.cumulative)}. Add --quantity latent, or drop --exp."
+        )
+    return quantity

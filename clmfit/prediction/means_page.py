@@ -1,0 +1,131 @@
+"""The report of `means`."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from clmfit.output.numbers import count, interval_header, number, p_value, value_text
+from clmfit.output.page import Block, Notes, Page, Table
+from clmfit.prediction.figure_cells import (
+    averaging_sentences,
+    estimate_cells,
+    level_label,
+    pooling_cells,
+    pooling_header,
+)
+from clmfit.prediction.means_record import Contrast, Mean, MeansRecord, cell_text
+from clmfit.prediction.vocabulary import Quantity
+from clmfit.quoting import listing
+
+_ADJUSTMENTS = {
+    "tukey": "P-values and intervals are adjusted by Tukey's method",
+    "holm": "P-values are adjusted by Holm's method, and intervals by Bonferroni's,",
+    "bonferroni": "P-values and intervals are adjusted by Bonferroni's method",
+}
+
+
+def means_page(result: MeansRecord) -> Page:
+    blocks = [*_means(result), *(_contrasts(result) if result.contrasts else ())]
+    blocks += [" ".join(sentences) for sentences in (_averaging(result), _meaning(result)) if sentences]
+    blocks += result.provenance.sentences()
+    if result.n_observations is not None:
+        blocks += averaging_sentences(result.provenance, result.sampling_weights)
+    return Page(f"Marginal means: the {result.outcome}", blocks)
+
+
+def _label(result: MeansRecord, level: str | None) -> str:
+    return "" if level is None else level_label(level, result.quantity == Quantity.cumulative)
+
+
+def _table(header: list[str], rows: Iterator[Sequence[str] | str], notes: Notes) -> list[Block]:
+    return notes.below(Table([*header, "Note"], list(rows), f"l{'r' * (len(header) - 1)}l"))
+
+
+def _means(result: MeansRecord) -> list[Block]:
+    """Probabilities are listed by level under each cell. Other means are listed by cell under each --by group."""
+    notes, per_level = Notes(), Quantity(result.quantity).per_level
+    outer, inner = (result.over + result.by, ()) if per_level else (result.by, result.over)
+
+    def line(mean: Mean) -> list[str]:
+        label = _label(result, mean.level) or ", ".join(value_text(mean.at[name]) for name in inner) or "overall"
+        return [
+            "  " * bool(outer) + label,
+            *estimate_cells(mean.estimate, mean.std_error, mean.ci_lower, mean.ci_upper),
+            *[number(mean.exp_estimate)] * result.exp,
+            *pooling_cells(result.provenance, mean.missing_information),
+            notes.mark(mean.note),
+        ]
+
+    def rows() -> Iterator[Sequence[str] | str]:
+        for heading, means in groupby(result.means, lambda mean: cell_text(mean.at, outer)):
+            yield from [heading] * bool(heading)
+            yield from map(line, means)
+
+    figures = ["Probability" if per_level else "Mean", "Std. error", *interval_header(result.confidence)]
+    header = [", ".join(inner), *figures, *["exp(mean)"] * result.exp, *pooling_header(result.provenance)]
+    return _table(header, rows(), notes)
+
+
+def _contrasts(result: MeansRecord) -> list[Block]:
+    """The intervals shown are the adjusted ones, so that they agree with the p-values beside them."""
+    notes, ends, adjusted = Notes(), interval_header(result.confidence), result.is_adjusted
+
+    def heading(contrast: Contrast) -> str:
+        return ", ".join(filter(None, [_label(result, contrast.level), cell_text(contrast.at, result.by)]))
+
+    def figures(c: Contrast) -> list[str]:
+        if result.exp:
+            return [number(value) for value in (c.exp_estimate, c.exp_adjusted_lower, c.exp_adjusted_upper)]
+        return estimate_cells(c.estimate, c.std_error, c.adjusted_lower, c.adjusted_upper)
+
+    def rows() -> Iterator[Sequence[str] | str]:
+        for text, contrasts in groupby(result.contrasts, heading):
+            yield from [text] * bool(text)
+            for c in contrasts:
+                label = "  " * bool(text) + result.pair_text(c)
+                difference = [number(c.estimate, precision=c.std_error)] * result.exp
+                pooling = pooling_cells(result.provenance, c.missing_information)
+                yield [label, *difference, *figures(c), p_value(c.p_adjusted), *pooling, notes.mark(c.note)]
+
+    names = ["Difference", result.ratio_name if result.exp else "Std. error", *ends, "Adj. p" if adjusted else "p"]
+    blocks = _table([", ".join(result.over), *names, *pooling_header(result.provenance)], rows(), notes)
+    within = [
+        *["level"] * Quantity(result.quantity).per_level,
+        *([f"value of {listing(result.by)}"] if result.by else []),
+    ]
+    if adjusted:
+        where = f" within each {' and '.join(within)}" if within else ""
+        blocks.append(f"{_ADJUSTMENTS[str(result.adjust)]} for all pairs{where}.")
+    elif len({result.pair_text(contrast) for contrast in result.contrasts}) > 1 and result.adjust == "none":
+        blocks.append("P-values and intervals are not adjusted for the number of pairs.")
+    return blocks
+
+
+def _averaging(result: MeansRecord) -> list[str]:
+    sentences = []
+    if result.n_observations is not None:
+        named = listing([*result.over, *result.by])
+        setting = f", with {named} set as shown in every row" if named else ""
+        sentences.append(f"Averaged over {count(result.n_observations)} observations{setting}.")
+    if result.balanced:
+        sentences.append(f"Averaged with equal weights over the levels of {listing(result.balanced)}.")
+    held = {name: [value_text(value) for value in values] for name, values in result.held.items()}
+    if fixed := [f"{name} = {values[0]}" for name, values in held.items() if len(values) == 1]:
+        sentences.append(f"Held at {listing(fixed, 20)}.")
+    several = {name: values for name, values in held.items() if len(values) > 1}
+    return sentences + [f"Averaged with equal weights over {name} = {listing(own)}." for name, own in several.items()]
+
+
+def _meaning(result: MeansRecord) -> list[str]:
+    if result.quantity == Quantity.score and not result.provenance.numeric:
+        return [f"The levels score 1 ({result.levels[0]}) to {len(result.levels)} ({result.levels[-1]})."]
+    if result.quantity != Quantity.latent:
+        return []
+    sentences = [f"A latent mean is on the {result.link} scale, measured from the mean of the thresholds."]
+    if not result.proportional:
+        sentences.append(
+            "With nominal or scale terms a latent difference is only an average over thresholds and scales. "
+            "--quantity cumulative shows each threshold."
+        )
+    if result.provenance.groups:
+        sentences.append("Its differences hold within a group, and are larger than those in the population.")
+    return sentences
