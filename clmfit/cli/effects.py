@@ -2,12 +2,25 @@ from typing import Annotated
 
 import typer
 
+from clmfit.cli.group_option import GroupsOption
 from clmfit.cli.messages import progress
-from clmfit.cli.options import Model, OutputOptions, SavedConfidence, keywords, option, plot_option, require_one_pipe
+from clmfit.cli.options import (
+    Model,
+    OutputOptions,
+    SavedConfidence,
+    Words,
+    choice,
+    keywords,
+    option,
+    plot_option,
+    require_one_pipe,
+)
 from clmfit.keywords import FileKeywords
+from clmfit.prediction.vocabulary import EFFECT_QUANTITIES
 
 EXAMPLES = """
 clmfit effects model.json wine.csv
+clmfit effects model.json wine.csv --by contact --quantity score
 clmfit fit wine.csv --response rating --covariates temp --format json | clmfit effects - wine.csv
 """
 
@@ -19,8 +32,17 @@ def command(
         str, typer.Argument(metavar="FILE", help="The rows to average over; - is standard input.", show_default=False)
     ],
     weights: Annotated[
-        str | None, option("Rows", "COL", "Frequency weights.", default="the fit's weights or counts")
+        str | None,
+        option("Rows", "COL", "Weights of the rows.", default="the fit's weights, counts or sampling weights"),
     ] = None,
+    by: Annotated[
+        Words, option("Rows", "COLS", "Average separately within each group that these columns make.")
+    ] = None,
+    quantity: Annotated[
+        str | None,
+        choice("Inference", "What the effects are on", EFFECT_QUANTITIES, "probability, and score above 30 levels"),
+    ] = None,
+    groups: GroupsOption = None,
     confidence: SavedConfidence = None,
     output: OutputOptions,
     table: Annotated[str | None, option("Output", "NAME", "The table that CSV holds.", default="effects")] = None,
@@ -40,5 +62,13 @@ def command(
     destination = Destination(output, [model, file], Effects.tables, table, plot)
     fit = api.load(model)
     with progress("Averaging"):
-        result = fit.effects(file, weights=weights, confidence=confidence, **keywords(reading))
+        result = fit.effects(
+            file,
+            weights=weights,
+            by=by or (),
+            quantity=quantity,
+            groups=groups,
+            confidence=confidence,
+            **keywords(reading),
+        )
     destination.deliver(result)

@@ -1,7 +1,9 @@
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
 
+from clmfit.cli.group_option import GroupsOption
 from clmfit.cli.messages import progress, warn
 from clmfit.cli.options import (
     Model,
@@ -20,6 +22,7 @@ EXAMPLES = """
 clmfit predict model.json --at temp=warm,contact=no
 clmfit predict model.json new.csv --output predictions.csv
 clmfit predict model.json --plot probabilities.png
+clmfit predict model.json new.csv --summary mean,median,0.9 --exceed 3
 """
 
 
@@ -36,6 +39,13 @@ def command(
     cumulative: Annotated[
         bool, option("Inference", None, "Give the probability of each level or a lower one.", "--cumulative")
     ] = False,
+    summary: Annotated[
+        Words, option("Inference", "LIST", "In place of the levels: the mean and quantiles, as mean,median,0.9.")
+    ] = None,
+    exceed: Annotated[
+        Words, option("Inference", "VALUE", "In place of the levels: the probability of a response above this.")
+    ] = None,
+    groups: GroupsOption = None,
     confidence: SavedConfidence = None,
     output: OutputOptions,
     table: Annotated[str | None, table_option("wide", "long")] = None,
@@ -49,17 +59,29 @@ def command(
     """
     from clmfit import api
     from clmfit.cli.destination import Destination
-    from clmfit.prediction.probabilities import Prediction, Predictions
+    from clmfit.prediction.evaluation.ensemble import Ensemble
+    from clmfit.prediction.piecewise import Piece, Predictions
+    from clmfit.prediction.probabilities import Prediction
     from clmfit.prediction.streaming import render_predictions
     from clmfit.reading import ReadOptions
 
     require_one_pipe(model, file)
     destination = Destination(output, [model, file], Prediction.tables, table, plot)
     fit = api.load(model)
-    level, options = fit.confidence if confidence is None else confidence, ReadOptions(**keywords(reading))
-    predictions = Predictions(fit.usable_model(), file, at, cumulative, level, options, vary=plot is not None)
-    if plot is not None:
-        predictions.gathered().plot(plot)
+    predictions = Predictions.of(
+        Ensemble(fit.usable_model(), fit.response, groups),
+        file,
+        ReadOptions(**keywords(reading)),
+        at=at,
+        cumulative=cumulative,
+        summary=summary,
+        exceed=exceed,
+        confidence=fit.confidence if confidence is None else confidence,
+    )
+    pieces: Iterable[Piece] = predictions
     with progress("Predicting", shown=not destination.on_screen):
-        destination.write(render_predictions(predictions, destination.style))
+        if plot is not None:
+            pieces = list(pieces)  # the data are written from the same pieces as without a plot
+            predictions.joined([piece.prediction for piece in pieces]).plot(plot)
+        destination.write(render_predictions(predictions, pieces, destination.style))
     warn(predictions.warnings)

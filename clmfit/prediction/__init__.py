@@ -1,1 +1,1 @@
-"""What a fitted model says about new rows: probabilities and average effects."""
+"""What a fitted model says about new rows: predictions, average effects and marginal means."""

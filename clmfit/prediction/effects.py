@@ -3,25 +3,24 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
-from clmfit.arrays import Array
-from clmfit.errors import InputError, Notice
-from clmfit.flag_values import require_confidence
-from clmfit.formula.names import Header
-from clmfit.inference.fitted_model import FittedModel
+from clmfit.flag_values import choose, require_confidence
+from clmfit.formula.names import Header, listed_columns
+from clmfit.keywords import Words
 from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, records_frame, strict_rows, whole
-from clmfit.prediction.averaging import average_effects
+from clmfit.prediction.averaged_rows import AveragedRows
+from clmfit.prediction.averages import NEW_GROUPS
+from clmfit.prediction.effect_sums import EffectSums
 from clmfit.prediction.effects_page import effects_page
 from clmfit.prediction.effects_record import Effect, EffectsRecord
-from clmfit.prediction.new_rows import read_rows
-from clmfit.quoting import quote, quote_all
-from clmfit.reading import ReadOptions, Table, open_source
+from clmfit.prediction.evaluation.ensemble import Ensemble
+from clmfit.prediction.response_scale import ResponseScale
+from clmfit.prediction.vocabulary import EFFECT_QUANTITIES, Quantity
+from clmfit.reading import ReadOptions, open_source
 from clmfit.reading.opening import Data
-from clmfit.variables.conversion import numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,11 +31,20 @@ class Effects(EffectsRecord, Result):
     tables = ("effects",)
 
     def to_dict(self) -> Row:
-        lists = {"effects": strict_rows(self.effects), "warnings": strict_rows(self.warnings)}
-        return vars(self) | {"levels": list(self.levels)} | lists
+        return {
+            "levels": list(self.levels),
+            "n_observations": self.n_observations,
+            "confidence": self.confidence,
+            "quantity": self.quantity,
+            **self.provenance.to_dict(),
+            **({"sampling_weights": self.sampling_weights} if self.sampling_weights else {}),
+            "effects": strict_rows(self.effects),
+            "warnings": strict_rows(self.warnings),
+        }
 
     def _frame(self, table: str) -> pd.DataFrame:
-        return records_frame(self.effects, Effect)
+        frame = records_frame(self.effects, Effect).drop(columns="by", errors="ignore")
+        return frame.assign(**self.provenance.columns())
 
     def _page(self) -> Page:
         return effects_page(self)
@@ -47,32 +55,50 @@ class Effects(EffectsRecord, Result):
         return effects_figure(self)
 
 
-def effects_in(model: FittedModel, data: Data, weights: str | None, confidence: float, options: ReadOptions) -> Effects:
-    """Rows count as they did in the fit, by its weights and count columns, so the layout does not matter."""
+def effects_in(
+    ensemble: Ensemble,
+    data: Data,
+    options: ReadOptions,
+    *,
+    weights: str | None,
+    by: Words,
+    quantity: str | None,
+    confidence: float,
+) -> Effects:
     require_confidence(confidence)
+    quantities = _quantities(quantity, ensemble.scale)
     with open_source(data, options) as source:
-        header, notices = Header(source.header), []
-        sums = [[weights]] if weights else [[model.weights] if model.weights else [], list(model.counts)]
-        if not weights and (absent := [name for names in sums for name in names if not header.has(name)]):
-            message = (
-                f"The fit counted rows by {quote_all(absent)}, which these data lack, so each row counts once. "
-                "--weights names a column of frequencies."
-            )
-            sums, notices = [], [Notice("unweighted", message)]
-        sums = [[header.column(name, "--weights") for name in names] for names in sums if names]
-        pieces = ((rows, _weights(rows.table, sums, model)) for rows in read_rows(model, source))
-        effects, total, found = average_effects(model, pieces, confidence)
-    return Effects(model.layout.levels, whole(total), confidence, tuple(effects), (*notices, *found))
+        size, columns = (
+            ensemble.rows_at_a_time(quantities[0].per_level),
+            listed_columns(by, Header(source.header), "--by"),
+        )
+        averaged = AveragedRows(ensemble, source, size, weights, columns)
+        sums = EffectSums(ensemble, quantities, len(averaged.subgroups))
+        for rows in averaged:
+            sums.add(rows)
+    subgroups = [
+        {"group": ", ".join(labels.values()), "by": labels, "n_observations": whole(averaged.n_observations(index))}
+        if labels
+        else {}
+        for index, labels in enumerate(averaged.subgroups)
+    ]
+    return Effects(
+        ensemble.scale.levels,
+        whole(averaged.n_observations()),
+        confidence,
+        tuple(sums.effects(subgroups, confidence)),
+        (*averaged.notices(), *[NEW_GROUPS] * sums.met_new_groups),
+        str(quantities[0]),
+        averaged.sampling_weights,
+        ensemble.provenance,
+    )
 
 
-def _weights(table: Table, sums: list[list[str]], model: FittedModel) -> Array:
-    weights = np.ones(len(table))
-    for names in sums:
-        columns = np.array([numbers(table, name, model.na) for name in names])
-        if (columns < 0).any():
-            column, row = np.argwhere(columns < 0)[0]
-            raise InputError(
-                f"{quote(names[column])} is negative on {table.locate(row)}, but it counts rows. Correct it."
-            )
-        weights *= columns.sum(axis=0)
-    return weights
+def _quantities(chosen: str | None, scale: ResponseScale) -> list[Quantity]:
+    """By default a long scale is summed up by its expected score, and keeps its levels too while they can be listed."""
+    if chosen is None:
+        return [Quantity.probability] * scale.can_be_listed + [Quantity.score] * scale.is_long
+    quantity = Quantity(choose("--quantity", chosen, EFFECT_QUANTITIES))
+    if quantity.per_level:
+        scale.require_listable("Use --quantity score for the effects on the expected value.")
+    return [quantity]

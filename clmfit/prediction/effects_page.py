@@ -1,37 +1,54 @@
 """The report of `effects`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from clmfit.output.numbers import count, interval_header, number, p_value
+from clmfit.output.numbers import count, interval_header, p_value
 from clmfit.output.page import Notes, Page, Table
-from clmfit.prediction.effects_record import EffectsRecord
+from clmfit.prediction.effects_record import Effect, EffectsRecord
+from clmfit.prediction.figure_cells import (
+    averaging_sentences,
+    estimate_cells,
+    level_label,
+    pooling_cells,
+    pooling_header,
+)
+from clmfit.prediction.vocabulary import Quantity
+
+_SUPERIORITY = (
+    "Superiority is the chance that a response at that level is higher than one at the baseline, with ties "
+    "counting half. It is 0.5 if there is no effect."
+)
 
 
 def effects_page(result: EffectsRecord) -> Page:
-    notes, ends = Notes(), interval_header(result.confidence)
-    rows: list[Sequence[str] | str] = []
-    for _, group in groupby(result.effects, lambda effect: effect.name):
-        effects = list(group)
-        first = effects[0]
-        rows.append(f"{first.name}, per unit" if first.kind == "slope" else f"{first.name} against {first.reference}")
-        for e in effects:
-            figures = [
-                number(value, precision=e.std_error) for value in (e.estimate, e.std_error, e.ci_lower, e.ci_upper)
-            ]
-            rows.append(
-                [
-                    f"  {'superiority' if e.level is None else f'p({e.level})'}",
-                    *figures,
-                    p_value(e.p_value),
-                    notes.mark(e.note),
-                ]
-            )
-    title = f"Average effects on the probability of each level, over {count(result.n_observations)} observations"
-    page = Page(title, notes.below(Table(["", "Effect", "Std. error", *ends, "p", "Note"], rows, "lrrrrrl")))
-    if any(effect.kind == "superiority" for effect in result.effects):
-        page.blocks.append(
-            "Superiority is the chance that a response at that level is higher than one at the baseline, with ties "
-            "counting half. It is 0.5 if there is no effect."
-        )
+    notes, provenance, on_score = Notes(), result.provenance, result.on_score
+    shown = [effect for effect in result.effects if effect.level is None or not on_score]
+    header = ["", "Effect", "Std. error", *interval_header(result.confidence), "p", *pooling_header(provenance), "Note"]
+    table = Table(header, list(_rows(result, shown, notes)), f"l{'r' * (len(header) - 2)}l")
+    title = f"Average effects on {result.outcome}, over {count(result.n_observations)} observations"
+    page = Page(title, notes.below(table))
+    if any(effect.kind == "superiority" for effect in shown):
+        page.blocks.append(_SUPERIORITY)
+    if on_score and not provenance.numeric:
+        page.blocks.append(f"The levels score 1 to {len(result.levels)}.")
+    if len(shown) < len(result.effects):
+        page.blocks.append(f"CSV and JSON also have the effects on each of the {len(result.levels):,} levels.")
+    page.blocks.extend([*provenance.sentences(), *averaging_sentences(provenance, result.sampling_weights)])
     return page
+
+
+def _rows(result: EffectsRecord, shown: list[Effect], notes: Notes) -> Iterator[Sequence[str] | str]:
+    for (subgroup, _), grouped in groupby(shown, lambda effect: (effect.subgroup, effect.name)):
+        effects = list(grouped)
+        where = f", where {subgroup} (n = {count(effects[0].n_observations or 0)})" if subgroup else ""
+        yield effects[0].heading + where
+        for e in effects:
+            other = "superiority" if e.kind == "superiority" else "mean" if result.provenance.numeric else "score"
+            yield [
+                f"  {other if e.level is None else level_label(e.level, result.quantity == Quantity.cumulative)}",
+                *estimate_cells(e.estimate, e.std_error, e.ci_lower, e.ci_upper),
+                p_value(e.p_value),
+                *pooling_cells(result.provenance, e.missing_information),
+                notes.mark(e.note),
+            ]

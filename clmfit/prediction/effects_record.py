@@ -1,13 +1,16 @@
 """The average effects, which their page and their plot are made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from clmfit.errors import Notice
+from clmfit.output.rows import occasional
+from clmfit.prediction.provenance import Provenance
+from clmfit.prediction.vocabulary import Quantity
 
 
 @dataclass(frozen=True)
 class Effect:
-    """An average effect on the probability of `level`, or an ordinal superiority, which has no level."""
+    """An average effect on the probability of `level`. A superiority, or an effect on the expected score, has none."""
 
     name: str
     variable: str
@@ -20,6 +23,24 @@ class Effect:
     ci_lower: float | None = None
     ci_upper: float | None = None
     note: str | None = None
+    df: float | None = occasional()
+    missing_information: float | None = occasional()
+    # With --by: the subgroup's labels joined and by column, as `batch` gives them, and its size.
+    group: str | None = occasional()
+    by: dict[str, str] | None = field(default=None, hash=False, metadata={"occasional": True})
+    n_observations: float | None = occasional()
+
+    @property
+    def is_on_score(self) -> bool:
+        return self.level is None and self.kind != "superiority"
+
+    @property
+    def heading(self) -> str:
+        return f"{self.name}, per unit" if self.kind == "slope" else f"{self.name} against {self.reference}"
+
+    @property
+    def subgroup(self) -> str:
+        return ", ".join(f"{name} = {label}" for name, label in (self.by or {}).items())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,3 +50,17 @@ class EffectsRecord:
     confidence: float
     effects: tuple[Effect, ...]
     warnings: tuple[Notice, ...]
+    quantity: str = Quantity.probability  # of the effects that have a level, if there are any
+    sampling_weights: str | None = None
+    provenance: Provenance = Provenance()
+
+    @property
+    def on_score(self) -> bool:
+        """Effects on the expected score are what a page or plot shows, if they are there."""
+        return any(effect.is_on_score for effect in self.effects)
+
+    @property
+    def outcome(self) -> str:
+        if self.on_score:
+            return f"the {self.provenance.expected}"
+        return f"the probability of each level{' or a lower one' * (self.quantity == Quantity.cumulative)}"

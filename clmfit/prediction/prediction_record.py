@@ -1,11 +1,39 @@
 """The figures of a prediction, which its page and its plot are made from."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
 
+import numpy as np
 import pandas as pd
 
+from clmfit.arrays import Array
 from clmfit.errors import Notice
-from clmfit.prediction.forecaster import Probabilities
+from clmfit.prediction.figure_cells import level_label
+from clmfit.prediction.provenance import Provenance
+from clmfit.prediction.summary_statistics import Statistic
+
+
+@dataclass(frozen=True)
+class Probabilities:
+    """Arrays of shape (rows, levels) or (rows, statistics), NaN in a row that has no prediction."""
+
+    probability: Array  # or the statistic
+    std_error: Array
+    ci_lower: Array
+    ci_upper: Array
+    most_likely: Array  # per row: a position among the levels, or -1
+    df: Array | None = None  # if imputations are pooled
+    missing_information: Array | None = None
+    new_group: Array | None = None  # per row, with --groups fitted
+
+    @property
+    def predicted(self) -> Array:
+        return ~np.isnan(self.probability[:, 0])
+
+    @classmethod
+    def joined(cls, pieces: Sequence["Probabilities"]) -> "Probabilities":
+        present = [field.name for field in fields(cls) if getattr(pieces[0], field.name) is not None]
+        return cls(**{name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in present})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -19,3 +47,11 @@ class PredictionRecord:
     first_row: int = 1
     from_file: bool = True
     warnings: tuple[Notice, ...] = ()
+    provenance: Provenance = Provenance()
+    statistics: tuple[Statistic, ...] = ()  # if there are any, they stand in place of the levels
+    _for_plot: Callable[[], "PredictionRecord"] | None = None  # other rows, which make a better picture
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the figures of a row."""
+        return [own.name for own in self.statistics] or [level_label(level, self.cumulative) for level in self.levels]

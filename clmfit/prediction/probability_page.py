@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 from math import isnan
 
-from clmfit.output.numbers import fixed, interval_header, value_text
+import numpy as np
+
+from clmfit.output.numbers import fixed, interval_header, number, value_text
 from clmfit.output.page import Page, Table
+from clmfit.prediction.figure_cells import estimate_cells, pooling_cells, pooling_header
 from clmfit.prediction.prediction_record import PredictionRecord
+from clmfit.prediction.response_scale import MOST_LEVELS_SHOWN
 
 _MOST_ROWS_IN_FULL = 12
 _BAR_WIDTH = 20
@@ -28,43 +32,88 @@ def profiles(prediction: PredictionRecord) -> list[list[str]]:
 def prediction_page(prediction: PredictionRecord, table: str | None = None, width: int = 80) -> Page:
     """A few rows get a line per level, with intervals. Many get one line each."""
     few = prediction.first_row == 1 and len(prediction.inputs) <= _MOST_ROWS_IN_FULL
+    in_full = table == "long" or (few and table is None)
+    block = _long(prediction) if in_full else _wide(prediction, width)
+    if prediction.first_row > 1:
+        return Page("", [block])
     title = "Predicted cumulative probabilities" if prediction.cumulative else "Predicted probabilities"
-    block = _long(prediction) if table == "long" or (few and table is None) else _wide(prediction, width)
-    return Page(title if prediction.first_row == 1 else "", [block])
+    sentences = prediction.provenance.sentences(with_missing_information=in_full)
+    if prediction.statistics:
+        title = f"Predicted summaries of {prediction.provenance.subject}"
+    elif prediction.provenance.numeric and len(prediction.levels) > MOST_LEVELS_SHOWN:
+        sentences.append("For a shorter answer, ask for --summary mean,median,0.9 or --exceed VALUE.")
+    return Page(title, [*sentences, block])
 
 
 def _long(prediction: PredictionRecord) -> Table:
     figures, names = prediction.figures, list(prediction.variables.columns)
+    lines = _statistic_lines if prediction.statistics else _level_lines
     rows: list[Sequence[str] | str] = []
     for index, values in enumerate(profiles(prediction)):
         where = ", ".join(f"{name} = {value or '?'}" for name, value in zip(names, values, strict=True))
         heading = f"Row {prediction.first_row + index}: {where}" if prediction.from_file else where
         rows += [heading.removesuffix(": ")] if heading else []
-        for position, level in enumerate(prediction.levels):
-            numbers = [
-                values[index, position]
-                for values in (figures.probability, figures.std_error, figures.ci_lower, figures.ci_upper)
-            ]
-            mark = "*" if figures.most_likely[index] == position else " "
-            rows.append(
-                [f"{mark} {'<= ' * prediction.cumulative}{level}", *(fixed(n, 4) for n in numbers), _bar(numbers[0])]
-            )
-    return Table(
-        ["Level", "Probability", "Std. error", *interval_header(prediction.confidence), "* most likely"], rows, "lrrrrl"
-    )
+        numbers = np.array(
+            [own[index] for own in (figures.probability, figures.std_error, figures.ci_lower, figures.ci_upper)]
+        )
+        rows += lines(prediction, index, numbers.T.tolist())
+    figure_names = ["Std. error", *interval_header(prediction.confidence), *pooling_header(prediction.provenance)]
+    align = "lr" + "r" * len(figure_names)
+    if prediction.statistics:
+        return Table(["", "Estimate", *figure_names], rows, align)
+    return Table(["Level", "Probability", *figure_names, "* most likely"], rows, align + "l")
+
+
+def _pooling(prediction: PredictionRecord, row: int, position: int) -> list[str]:
+    fractions = prediction.figures.missing_information
+    return pooling_cells(prediction.provenance, None if fractions is None else fractions[row, position])
+
+
+def _level_lines(prediction: PredictionRecord, row: int, numbers: list[list[float]]) -> list[list[str]]:
+    return [
+        [
+            f"{'*' if prediction.figures.most_likely[row] == position else ' '} {'<= ' * prediction.cumulative}{level}",
+            *(fixed(value, 4) for value in own),
+            *_pooling(prediction, row, position),
+            _bar(own[0]),
+        ]
+        for position, (level, own) in enumerate(zip(prediction.levels, numbers, strict=True))
+    ]
+
+
+def _statistic_lines(prediction: PredictionRecord, row: int, numbers: list[list[float]]) -> list[list[str]]:
+    return [
+        [f"  {name}", *estimate_cells(*own), *_pooling(prediction, row, position)]
+        for position, (name, own) in enumerate(zip(prediction.columns, numbers, strict=True))
+    ]
 
 
 def _wide(prediction: PredictionRecord, width: int) -> Table:
-    """The variables are shown only if they fit beside the probabilities."""
-    levels, figures, names = prediction.levels, prediction.figures, list(prediction.variables.columns)
-    own = [*(f"p({'<=' * prediction.cumulative}{level})" for level in levels), "Most likely", " " * len(levels)]
-    inputs = profiles(prediction)
-    widths = [max(map(len, column)) for column in zip(names, *inputs, strict=True)] + [max(len(n), 5) for n in own]
+    """The variables are shown only if they fit beside the figures."""
+    own, align, cells = (_statistic_columns if prediction.statistics else _level_columns)(prediction)
+    names, inputs = list(prediction.variables.columns), profiles(prediction)
+    widths = [max(map(len, column)) for column in zip(names, *inputs, strict=True)]
+    widths += [
+        max(len(name), len(cell), 5) for name, cell in zip(own, cells[0] if prediction.statistics else own, strict=True)
+    ]
     if sum(widths) + 2 * len(widths) + len(str(prediction.first_row + len(inputs))) + 1 > width:
         names, inputs = [], [[]] * len(inputs)
-    lines = zip(inputs, figures.probability.tolist(), figures.most_likely.tolist(), strict=True)
-    rows = [
-        [str(row), *values, *(fixed(share, 3) for share in shares), levels[mode] if mode >= 0 else "", _spark(shares)]
-        for row, (values, shares, mode) in enumerate(lines, prediction.first_row)
+    lines = enumerate(zip(inputs, cells, strict=True), prediction.first_row)
+    rows = [[str(row), *values, *figures] for row, (values, figures) in lines]
+    return Table(["Row", *names, *own], rows, "r" + "l" * len(names) + align)
+
+
+def _level_columns(prediction: PredictionRecord) -> tuple[list[str], str, list[list[str]]]:
+    levels, figures = prediction.levels, prediction.figures
+    cells = [
+        [*(fixed(share, 3) for share in shares), levels[mode] if mode >= 0 else "", _spark(shares)]
+        for shares, mode in zip(figures.probability.tolist(), figures.most_likely.tolist(), strict=True)
     ]
-    return Table(["Row", *names, *own], rows, "r" + "l" * len(names) + "r" * len(levels) + "ll")
+    return [*prediction.columns, "Most likely", " " * len(levels)], "r" * len(levels) + "ll", cells
+
+
+def _statistic_columns(prediction: PredictionRecord) -> tuple[list[str], str, list[list[str]]]:
+    figures, ends = prediction.figures, interval_header(prediction.confidence)
+    numbers = np.stack([figures.probability, figures.ci_lower, figures.ci_upper], axis=-1)
+    cells = [[number(value, 3) for value in row] for row in numbers.reshape(len(numbers), -1).tolist()]
+    return [text for name in prediction.columns for text in (name, *ends)], "r" * len(cells[0]), cells

@@ -4,17 +4,25 @@ from abc import ABC, abstractmethod
 from typing import Unpack
 
 from clmfit.errors import announce
+from clmfit.flag_values import Numbers
 from clmfit.inference.fitted_model import FittedModel
-from clmfit.keywords import FileKeywords
+from clmfit.keywords import FileKeywords, Words
+from clmfit.prediction.at_grid import At
 from clmfit.prediction.effects import Effects, effects_in
-from clmfit.prediction.new_rows import At
-from clmfit.prediction.probabilities import Prediction, Predictions
+from clmfit.prediction.evaluation.ensemble import Ensemble
+from clmfit.prediction.means import Means, means_in
+from clmfit.prediction.means_grid import MeansGrid
+from clmfit.prediction.piecewise import Predictions
+from clmfit.prediction.probabilities import Prediction
 from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
 
 
 class ModelUses(ABC):
-    """A base of `Fit`, which supplies the model and these fields."""
+    """A base of `Fit`, which supplies the model and these fields.
+
+    With random effects, `groups` is average (the default), typical or fitted.
+    """
 
     response: str | None
     confidence: float
@@ -29,20 +37,83 @@ class ModelUses(ABC):
         *,
         at: At | None = None,
         cumulative: bool = False,
+        summary: Numbers | None = None,
+        exceed: Numbers | None = None,
+        groups: str | None = None,
         confidence: float | None = None,
         **file: Unpack[FileKeywords],
     ) -> Prediction:
-        """Return probabilities for the rows of `data`, for the values in `at`, or for the grid of the factors."""
-        level = self.confidence if confidence is None else confidence
-        prediction = Predictions(self.usable_model(), data, at, cumulative, level, ReadOptions(**file)).gathered()
+        """Return probabilities for the rows of `data`, for the values in `at`, or for the grid of the factors.
+
+        `summary`, such as "mean,median,0.9", and `exceed` give a few figures for each row in place of the levels.
+        """
+        prediction = Predictions.of(
+            Ensemble(self.usable_model(), self.response, groups),
+            data,
+            ReadOptions(**file),
+            at=at,
+            cumulative=cumulative,
+            summary=summary,
+            exceed=exceed,
+            confidence=self.confidence if confidence is None else confidence,
+        ).gathered()
         announce(prediction.warnings)
         return prediction
 
     def effects(
-        self, data: Data, *, weights: str | None = None, confidence: float | None = None, **file: Unpack[FileKeywords]
+        self,
+        data: Data,
+        *,
+        weights: str | None = None,
+        by: Words = (),
+        quantity: str | None = None,
+        groups: str | None = None,
+        confidence: float | None = None,
+        **file: Unpack[FileKeywords],
     ) -> Effects:
-        """Return effects on the probabilities, averaged over the rows of `data`, weighted as in the fit."""
-        level = self.confidence if confidence is None else confidence
-        effects = effects_in(self.usable_model(), data, weights, level, ReadOptions(**file))
+        """Return effects averaged over the rows of `data`, or of each group that `by` makes, weighted as in the fit."""
+        effects = effects_in(
+            Ensemble(self.usable_model(), self.response, groups),
+            data,
+            ReadOptions(**file),
+            weights=weights,
+            by=by,
+            quantity=quantity,
+            confidence=self.confidence if confidence is None else confidence,
+        )
         announce(effects.warnings)
         return effects
+
+    def means(
+        self,
+        data: Data | None = None,
+        *,
+        over: Words = (),
+        by: Words = (),
+        at: At | None = None,
+        quantity: str | None = None,
+        pairs: bool = False,
+        adjust: str = "tukey",
+        exp: bool = False,
+        weights: str | None = None,
+        groups: str | None = None,
+        confidence: float | None = None,
+        **file: Unpack[FileKeywords],
+    ) -> Means:
+        """Return a mean for each combination of the variables in `over` and `by`.
+
+        It is averaged over the rows of `data`, or else equally over the other factors, with numbers at their means.
+        """
+        means = means_in(
+            MeansGrid.of(Ensemble(self.usable_model(), self.response, groups), over, by, at),
+            data,
+            ReadOptions(**file),
+            quantity=quantity,
+            pairs=pairs,
+            adjust=adjust,
+            exp=exp,
+            weights=weights,
+            confidence=self.confidence if confidence is None else confidence,
+        )
+        announce(means.warnings)
+        return means

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import clmfit
-from clmfit.inference import new_rows
+from clmfit.prediction.evaluation import ensemble
 from tests.samples import LINKS, MODELS, WINE, codes, dense_model, figures, sample, trial
 
 FRAME, NEW = trial(), trial(30, seed=1)
@@ -36,7 +36,7 @@ def test_probabilities_errors_and_intervals(name, link):
 
 @pytest.mark.parametrize("name, link", CASES)
 def test_effects_against_numerical_differentiation(monkeypatch, name, link):
-    monkeypatch.setattr(new_rows, "_CELLS_AT_A_TIME", 1)
+    monkeypatch.setattr(ensemble, "_CELLS_AT_A_TIME", 1)
     fit = clmfit.fit(FRAME, response="y", weights="n", link=link, **MODELS[name])
     effects, weights = fit.effects(FRAME).to_frame(), FRAME.n.to_numpy() / FRAME.n.sum()
 

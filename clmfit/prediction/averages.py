@@ -1,0 +1,61 @@
+"""Running averages of a quantity with its gradient, and the reasons why one may have no meaning."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.errors import Notice
+from clmfit.prediction.evaluation.evaluator import Responses
+
+CLOSED_NOTE = (
+    "This level has probability 0 where its thresholds meet. The standard error takes that 0 as known, so it is too "
+    "small, and there is no test. Refitting with --merge gives one."
+)
+NEW_GROUPS = Notice(
+    "new_groups",
+    "Some rows are in groups that the fit did not have. They are averaged over those groups' random effects.",
+)
+
+
+class Flaw(Enum):
+    aliased = auto()
+    crossing = auto()
+    extreme = auto()
+    no_rows = auto()
+
+
+def flaw_in(responses: Responses) -> Flaw | None:
+    return Flaw.aliased if not responses.determined.all() else Flaw.crossing if responses.crossed else None
+
+
+@dataclass
+class Average:
+    sums: Array | float = 0.0
+    weight: float = 0.0
+    flaw: Flaw | None = None
+    closed: list[set[int]] = field(default_factory=list)  # for each side of a contrast, the levels that stay at 0
+
+    def add(self, sums: Array, weights: Array, flaw: Flaw | None, sides: Sequence[Responses] = ()) -> None:
+        closed = [side.closed_throughout() for side in sides]
+        self.closed = [*map(set.intersection, self.closed, closed)] if self.weight else closed
+        self.sums, self.weight, self.flaw = self.sums + sums, self.weight + float(weights.sum()), self.flaw or flaw
+
+    @property
+    def figures(self) -> Array:
+        return np.asarray(self.sums) / self.weight
+
+
+def flaw_of(members: Sequence[Average]) -> Flaw | None:
+    """Take the same average under each imputation."""
+    if not all(own.weight for own in members):
+        return Flaw.no_rows
+    found = next((own.flaw for own in members if own.flaw), None)
+    return found or (None if all(np.isfinite(own.sums).all() for own in members) else Flaw.extreme)
+
+
+def closed_in(members: Sequence[Average]) -> set[int]:
+    """Return the levels whose probability is 0 throughout one side, under every imputation."""
+    return set.intersection(*(set[int]().union(*own.closed) for own in members))

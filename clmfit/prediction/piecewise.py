@@ -1,0 +1,127 @@
+"""Predictions: piece by piece for the command line, so that memory stays flat, and whole for Python."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import pandas as pd
+
+from clmfit.errors import InputError, Notice
+from clmfit.flag_values import Numbers, require_confidence
+from clmfit.prediction.at_grid import At, Choices, along_a_curve, parse_at, profile_rows
+from clmfit.prediction.evaluation.ensemble import Ensemble
+from clmfit.prediction.forecaster import Forecaster
+from clmfit.prediction.new_rows import NewRows, read_rows
+from clmfit.prediction.prediction_record import Probabilities
+from clmfit.prediction.probabilities import Prediction
+from clmfit.prediction.summary_statistics import Statistic, parse_statistics
+from clmfit.reading import ReadOptions, open_source
+from clmfit.reading.opening import Data
+
+
+@dataclass(frozen=True)
+class Piece:
+    prediction: Prediction  # its `inputs` are only the model's variables
+    rows: NewRows
+
+    def with_inputs(self) -> Prediction:
+        """Splitting every column into cells takes time, so it is done only where they are wanted."""
+        if self.rows.batch is None:
+            return self.prediction
+        return replace(self.prediction, inputs=self.rows.batch.cells().set_axis(self.prediction.variables.index))
+
+
+@dataclass(eq=False)
+class Predictions:
+    """Iterating yields the pieces. `warnings` is complete after the last."""
+
+    ensemble: Ensemble
+    data: Data | None
+    options: ReadOptions
+    given: Choices
+    cumulative: bool
+    statistics: tuple[Statistic, ...]
+    confidence: float
+    warnings: tuple[Notice, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        ensemble: Ensemble,
+        data: Data | None,
+        options: ReadOptions,
+        *,
+        at: At | None,
+        cumulative: bool,
+        summary: Numbers | None,
+        exceed: Numbers | None,
+        confidence: float,
+    ) -> "Predictions":
+        require_confidence(confidence)
+        if data is not None and at:
+            raise InputError("--at and a file both give the rows to predict. Give one of them.")
+        statistics = parse_statistics(summary, exceed, ensemble)
+        if statistics and cumulative:
+            raise InputError("--cumulative lists the levels, which --summary and --exceed replace. Drop one of them.")
+        if not statistics:
+            ensemble.scale.require_listable(
+                "Ask for --summary mean,median,0.9 or --exceed VALUE, without --cumulative."
+            )
+        return cls(ensemble, data, options, parse_at(at, ensemble), cumulative, statistics, confidence)
+
+    def __iter__(self) -> Iterator[Piece]:
+        ensemble, forecaster = (
+            self.ensemble,
+            Forecaster(self.ensemble, self.cumulative, self.statistics, self.confidence),
+        )
+        for rows in self._rows():
+            variables = self._variables(rows)
+            prediction = Prediction(
+                ensemble.scale.levels,
+                self.cumulative,
+                self.confidence,
+                inputs=variables,
+                variables=variables,
+                figures=forecaster.predict(rows),
+                first_row=rows.first + 1,
+                from_file=self.data is not None,
+                provenance=ensemble.provenance,
+                statistics=self.statistics,
+            )
+            yield Piece(prediction, rows)
+        self.warnings = tuple(forecaster.notices())
+
+    def gathered(self) -> Prediction:
+        if isinstance(self.data, pd.DataFrame):
+            return replace(self.joined([piece.prediction for piece in self]), inputs=self.data)
+        return self.joined([piece.with_inputs() for piece in self])
+
+    def joined(self, pieces: Sequence[Prediction]) -> Prediction:
+        if not pieces:
+            raise InputError("The data have no rows to predict. Check how they were made.")
+        curve = along_a_curve(self.given, self.ensemble) if self.data is None else None
+        return replace(
+            pieces[0],
+            inputs=pd.concat([piece.inputs for piece in pieces]),
+            variables=pd.concat([piece.variables for piece in pieces]),
+            figures=Probabilities.joined([piece.figures for piece in pieces]),
+            warnings=self.warnings,
+            _for_plot=partial(Predictions.gathered, replace(self, given=curve)) if curve else None,
+        )
+
+    def _rows(self) -> Iterator[NewRows]:
+        size = self.ensemble.rows_at_a_time(per_level=not self.statistics)
+        if self.data is None:
+            yield from profile_rows(self.given, self.ensemble, size)
+            return
+        with open_source(self.data, self.options) as source:
+            yield from read_rows(self.ensemble, source, size)
+
+    def _variables(self, rows: NewRows) -> pd.DataFrame:
+        columns = {
+            name: pd.Categorical.from_codes(rows.values[name], pd.Index(variable.levels, dtype=object))
+            if variable.levels
+            else rows.values[name]
+            for name, variable in self.ensemble.inputs.items()
+        }
+        return pd.DataFrame(columns, pd.RangeIndex(rows.first, rows.first + len(rows)))

@@ -1,0 +1,83 @@
+"""Predicted means, quantiles and exceedance probabilities, with their intervals."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from clmfit.arrays import Array
+from clmfit.output import canvas
+from clmfit.output.numbers import percent
+from clmfit.prediction.plot_rows import MOST_POINTS, PlotRows
+from clmfit.prediction.prediction_record import PredictionRecord
+
+_SPREAD = 0.6  # how much of the space between two rows the statistics of one of them share
+
+
+def summary_figure(prediction: PredictionRecord, rows: PlotRows) -> Figure:
+    """Values of the response and probabilities have different units, so each kind has its own panels."""
+    provenance, kinds = prediction.provenance, dict[str, list[int]]()
+    for position, statistic in enumerate(prediction.statistics):
+        units = "Probability" if statistic.kind == "exceedance" else canvas.label(provenance.response or "Response")
+        kinds.setdefault(units, []).append(position)
+    title = f"Predicted summaries of {provenance.subject}, with {percent(prediction.confidence)} intervals"
+    title += rows.fixed + provenance.caption()
+    if rows.along:
+        figure = _curves(prediction, kinds, title, list(rows.curves()), canvas.label(rows.along))
+    elif rows.are_few:
+        figure = _points(prediction, kinds, title, rows)
+    else:
+        ranks = np.unique(np.linspace(0, len(rows.positions) - 1, MOST_POINTS).round().astype(int))
+        ordered = rows.positions[np.argsort(prediction.figures.probability[rows.positions, 0])][ranks]
+        figure = _curves(
+            prediction, kinds, title, [("", ordered, ranks + 1)], f"Rows, in order of {prediction.columns[0]}"
+        )
+    positions = range(len(prediction.statistics))
+    canvas.legend(figure, [Line2D([], [], color=canvas.colour(n), linewidth=3) for n in positions], prediction.columns)
+    return figure
+
+
+def _curves(
+    prediction: PredictionRecord,
+    kinds: dict[str, list[int]],
+    title: str,
+    panels: list[tuple[str, Array, Array]],
+    along: str,
+) -> Figure:
+    across = len(panels) if len(kinds) > 1 and len(panels) <= 4 else 3
+    figure, all_axes = canvas.panels(len(kinds) * len(panels), title, (3.6, 3.2), across)
+    figures, remaining = prediction.figures, iter(all_axes)
+    for units, statistics in kinds.items():
+        first: Axes | None = None
+        for (heading, rows, x), axes in zip(panels, remaining, strict=False):
+            if first:
+                axes.sharey(first)
+            if axes is not all_axes[0]:
+                axes.sharex(all_axes[0])
+            first = first or axes
+            for own in statistics:
+                colour = canvas.colour(own)
+                axes.fill_between(
+                    x, figures.ci_lower[rows, own], figures.ci_upper[rows, own], color=colour, alpha=0.18, lw=0
+                )
+                axes.plot(x, figures.probability[rows, own], color=colour, linewidth=1.8, marker="o" * (len(x) < 3))
+            axes.set(title=canvas.label(heading), xlabel=along, ylabel=units)
+    return figure
+
+
+def _points(prediction: PredictionRecord, kinds: dict[str, list[int]], title: str, rows: PlotRows) -> Figure:
+    labels, own = [canvas.label(text, 44) for text in rows.labels()], rows.distinct.index.to_numpy()
+    height = 0.9 + len(labels) * (0.1 + max(0.17 * canvas.lines_in(labels), 0.11 * len(prediction.statistics)))
+    figure, all_axes = canvas.panels(len(kinds), title, (4.6, height), share=True)
+    figures = prediction.figures
+    for axes, (units, statistics) in zip(all_axes, kinds.items(), strict=True):
+        for index, statistic in enumerate(statistics):
+            y = np.arange(len(own)) + _SPREAD * (index - (len(statistics) - 1) / 2) / len(statistics)
+            colour = canvas.colour(statistic)
+            axes.hlines(
+                y, figures.ci_lower[own, statistic], figures.ci_upper[own, statistic], color=colour, linewidth=1.5
+            )
+            axes.plot(figures.probability[own, statistic], y, "o", color=colour, markersize=5)
+        axes.set_yticks(range(len(labels)), labels)
+        axes.set(ylim=(len(labels) - 0.5, -0.5), xlabel=units)
+    return figure
