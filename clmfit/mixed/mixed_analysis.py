@@ -24,11 +24,6 @@ class MixedAnalysis:
         self.estimator = MixedEstimator(groupings, terms, reporting, settings.quadrature, settings.control)
         self._attempts: dict[str, MixedEstimates | None] = {}
 
-    @property
-    def settles(self) -> bool:
-        """Whether a refit may add quadrature points."""
-        return self.settings.quadrature is None and len(self.estimator.terms) == 1 and self.estimator.terms[0].width < 3
-
     def attempt(self, method: str) -> MixedEstimates | None:
         if method not in self._attempts:
             self._attempts[method] = self.estimator.fit(self.design.problem, method)

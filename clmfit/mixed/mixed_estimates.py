@@ -1,6 +1,6 @@
 """A fit by `ml` or `spl`, in the parameters that are reported: the fixed ones, and then each grouping's spreads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.mixed.integral.random_term import RandomTerm
 from clmfit.mixed.search.beginning import Beginning, begin
 from clmfit.mixed.search.maximum import Maximum, NoMaximum, Obstacle, find_maximum
+from clmfit.mixed.search.settling import ladder
 from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting, fitted_thresholds
 from clmfit.model.structure import categories_to_fit
@@ -151,13 +152,25 @@ class MixedEstimator:
     points: int | None  # None to add points until the likelihood settles
     control: Control
 
+    @property
+    def settles(self) -> bool:
+        """Whether points are added until the likelihood settles."""
+        return self.points is None and bool(ladder(self.terms))
+
     def fit(self, table: Problem, method: str) -> MixedEstimates | None:
         """Return None if the method has nothing to fit, which is `ml` with all observations in one category."""
         penalised = method == "spl"
         kept = categories_to_fit(table.structure, table.category_totals[0] > 0, keep_ends=penalised)
         if kept.sum() < 2:
             return None
-        whole = MixedProblem(table.with_categories(kept), self.terms)
+        whole, concave = MixedProblem(table.with_categories(kept), self.terms), table.link.log_concave
+        # A quadrature that settles finds the same integral whatever curvature spreads its nodes.
+        fit = self._fit(replace(whole, floored=not concave and self.settles), kept, penalised)
+        if fit.failure and not (concave or fit.whole.floored):
+            return self._fit(replace(whole, floored=True), kept, penalised)
+        return fit
+
+    def _fit(self, whole: MixedProblem, kept: Array, penalised: bool) -> MixedEstimates:
         beginning = begin(whole, marginal_start(whole.fixed)[0], to_limit=not penalised)
         outcome: Maximum | NoMaximum
         try:

@@ -66,11 +66,12 @@ def _flat(design: Design, estimates: MixedEstimates, failure: NoMaximum) -> tupl
 
 def _not_converged(design: Design, settings: Settings, failure: NoMaximum, method: str) -> tuple[str, list[str]]:
     cause = f"The {method} fit did not converge in {plural(failure.iterations, 'iteration')}"
-    if failure.iterations >= settings.max_iterations:
-        return cause, ["raise --max-iterations"]
+    more = ["raise --max-iterations"] * (failure.iterations >= settings.max_iterations)
     if design.layout.scale:
         terms = listing([term.label for term in design.layout.scale])
-        return f"{cause}; the scale effects of {terms} may be infinite or not identified", ["drop a --scale term"]
+        return f"{cause}; the scale effects of {terms} may be infinite or not identified", ["drop a --scale term", *more]
+    if more:
+        return cause, more
     if not design.problem.link.log_concave:
         return f"{cause}; with this link a group's effect can have several modes", ["try --link logit"]
     offset = design.layout.offset
@@ -90,6 +91,13 @@ def fit_notices(design: Design, estimates: MixedEstimates, method: str) -> Itera
             "penalised_information",
             "The information of the likelihood is not positive definite at the estimate, so the standard errors come "
             "from the penalised likelihood. The data say little about some parameters, and the penalty says the rest.",
+        )
+    if maximum.problem.floored and maximum.objective.points == 1:
+        yield Notice(
+            "curvature_floored",
+            "With this link Laplace's approximation has no maximum for these data, because a group's effect has two "
+            "modes that merge. Each response's curvature was kept positive instead, so the fit is a rougher "
+            "approximation. Another --link avoids this.",
         )
     if maximum.unsettled > _WORTH_A_WARNING:
         yield Notice(

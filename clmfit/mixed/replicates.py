@@ -39,7 +39,6 @@ class MixedReplicator:
     truth: Array  # their values; NaN for a correlation with an effect that does not vary
     critical: float
     profile: bool
-    settles: bool
 
     @classmethod
     def of(cls, analysis: MixedAnalysis) -> "MixedReplicator":
@@ -59,7 +58,6 @@ class MixedReplicator:
             estimates.values[positions],
             critical_value(settings.confidence),
             settings.ci == "profile",
-            analysis.settles,
         )
 
     @property
@@ -89,7 +87,7 @@ class MixedReplicator:
             return Refit(nothing, nothing, np.column_stack([nothing, nothing]), not infinite, infinite)
         if self.profile:
             ml = fit if method == "ml" else self.estimator.fit(table, "ml")
-            ends = profile_ends(ml, fit.signs == 0, self.settles, self.critical)
+            ends = profile_ends(ml, fit.signs == 0, self.estimator.settles, self.critical)
         else:
             ends = wald_ends(fit.values, fit.std_errors, fit.readout.spreads, self.critical)
         own, separated = self.positions, fit.beginning.cone is not None

@@ -31,8 +31,7 @@ class Approximation:
 
 def laplace(mode: Trial) -> Approximation:
     """h - log det(H) / 2."""
-    integrand, factor = mode.integrand, mode.factor
-    assert factor
+    integrand, factor = mode.integrand, mode.shape.factor
     of_loadings = -integrand.weights * mode.brackets.first * mode.effects[integrand.sparsity.positions]
     return Approximation(
         float(mode.values.sum()) - factor.log_determinant() / 2,
@@ -80,8 +79,7 @@ def _group_starts(codes: Array) -> Array:
 
 def _inverse_roots(mode: Trial) -> Array:
     """Return R = L'^-1 D^-1/2, which is upper triangular, with shape (width, width, groups)."""
-    assert mode.factor
-    blocks, width = mode.factor.blocks, len(mode.integrand.loadings)
+    blocks, width = mode.shape.factor.blocks, len(mode.integrand.loadings)
     roots = np.zeros((width, width, len(blocks[0, 0])))
     for s in reversed(range(width)):
         roots[s, s] = blocks[s, s] ** -0.5
@@ -140,11 +138,11 @@ def through_mode(mode: Trial, approximation: Approximation) -> tuple[Array, Arra
     integrand, brackets = mode.integrand, mode.brackets
     sparsity, loadings, weights = integrand.sparsity, integrand.loadings, integrand.weights
     assert mode.factor
-    of_second = -weights * np.einsum("si,si->i", loadings, approximation.of_curvature)
+    of_second = -weights * mode.shape.slopes * np.einsum("si,si->i", loadings, approximation.of_curvature)
     by_curvature = brackets.end_derivatives(np.zeros(1), of_second)
     adjoint = mode.factor.solve(approximation.of_mode + sparsity.gather(loadings * (by_curvature[1] - by_curvature[0])))
     of_ends = brackets.end_derivatives(-weights * integrand.moves(adjoint), of_second)
-    of_loadings = 2 * mode.curvatures * approximation.of_curvature
+    of_loadings = 2 * mode.shape.curvatures * approximation.of_curvature
     of_loadings -= weights * brackets.first * adjoint[sparsity.positions]
     of_loadings -= (of_ends[0] - of_ends[1]) * mode.effects[sparsity.positions]
     return approximation.of_ends + of_ends, approximation.of_loadings + of_loadings

@@ -53,6 +53,10 @@ class Factor:
         pivots = sum(np.log(self.blocks[s, s]).sum() for s in range(self.sparsity.n_chain))
         return float(pivots + 2 * np.log(np.diag(self.tail)).sum())
 
+    def smallest_pivot(self) -> float:
+        chain = min(self.blocks[s, s].min() for s in range(self.sparsity.n_chain))
+        return float(min(chain, np.diag(self.tail).min(initial=np.inf) ** 2))
+
     def solve(self, vector: Array) -> Array:
         sparsity, result = self.sparsity, vector.copy()
         chain, tail = range(sparsity.n_chain), result[sparsity.tail_start :]

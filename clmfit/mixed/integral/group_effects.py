@@ -31,7 +31,7 @@ def group_effects(problem: MixedProblem, parameters: Array, modes: tuple[Array, 
 def _fill_in(found: list[GroupEffects], problem: MixedProblem, piece: Piece, parameters: Array, start: Array) -> None:
     mode = mode_of(problem.integrand(piece, parameters)[0], (start, None))
     assert mode and mode.factor
-    sparsity, inverse, order = piece.sparsity, mode.factor.inverse(), [*problem.order[0], *problem.order[1]]
+    sparsity, inverse, order = piece.sparsity, mode.shape.factor.inverse(), [*problem.order[0], *problem.order[1]]
     # The mode solves h' = 0, so it moves by H^-1 times the change in h'.
     nearby = parameters + _DIFFERENCE * np.eye(len(parameters))
     moved = [

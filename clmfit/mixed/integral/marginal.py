@@ -45,6 +45,7 @@ class Marginal:
 class MixedProblem:
     fixed: Problem  # a single table
     terms: tuple[RandomTerm, ...]  # on the rows of `fixed`
+    floored: bool = False  # whether each response's curvature is kept positive in approximating the integral
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -115,7 +116,7 @@ class MixedProblem:
         """Return h for one piece, and 1 / sigma."""
         ends, precision = piece.responses.at(parameters[: self.n_fixed])
         loadings = np.dot(self.whole_factor(parameters).T, piece.columns) * precision
-        return Integrand(self.fixed.link, piece.sparsity, piece.responses.weights, ends, loadings), precision
+        return Integrand(self.fixed.link, piece.sparsity, piece.responses.weights, ends, loadings, self.floored), precision
 
 
 def marginal(problem: MixedProblem, parameters: Array, points: int, nearby: Marginal | None = None) -> Marginal:

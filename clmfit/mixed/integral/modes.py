@@ -21,6 +21,8 @@ _MOST_HALVINGS = 40
 # A tail of more effects than this is costly enough to keep its factor for as long as the steps shrink quickly.
 _COSTLY_TAIL = 150
 _QUICK_SHRINKAGE = 0.2
+# The width, in curvature per observation, over which the floor at zero is rounded off to keep the gradient smooth.
+_FLOOR_WIDTH = 0.2
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,26 @@ class Integrand:
     weights: Array
     ends: Array  # at e = 0
     loadings: Array  # Lambda'v_i / sigma_i: (stages, responses)
+    floored: bool  # whether the integral is approximated with each response's curvature kept positive
 
     def moves(self, effects: Array) -> Array:
         return np.einsum("si,si->i", self.loadings, effects[self.sparsity.positions])
 
     def at(self, effects: Array) -> "Trial":
         return Trial(self, effects, evaluate_brackets(self.link, self.ends - self.moves(effects)))
+
+
+@dataclass(frozen=True)
+class Shape:
+    """H = I + Z'WZ.
+
+    Under a link that is not log-concave, -h'' can be singular at a mode, where Laplace's approximation is infinite.
+    A floor under W prevents that.
+    """
+
+    curvatures: Array  # W
+    slopes: Array  # their derivatives in the observed curvatures
+    factor: Factor
 
 
 @dataclass(frozen=True)
@@ -68,6 +84,19 @@ class Trial:
     def factor(self) -> Factor | None:
         """The factor of -h'', if that is positive definite."""
         return factorise(self.integrand.sparsity, self.integrand.loadings, self.curvatures)
+
+    @cached_property
+    def shape(self) -> "Shape":
+        """The curvature that the approximations use, at a mode."""
+        integrand, curvatures = self.integrand, self.curvatures
+        if not integrand.floored:
+            assert self.factor
+            return Shape(curvatures, np.ones(1), self.factor)
+        length = np.hypot(curvatures, _FLOOR_WIDTH * integrand.weights)
+        floored = (curvatures + length) / 2
+        factor = factorise(integrand.sparsity, integrand.loadings, floored)
+        assert factor
+        return Shape(floored, floored / length, factor)
 
     def ascent_factor(self) -> Factor | None:
         """A factor whose steps go uphill, also where h is not concave."""

@@ -22,6 +22,8 @@ _LEAST_LEARNT = 0.2
 # Past these a standard deviation or a scale effect is on its way to infinity.
 _RUNAWAY_DEVIATION = 500.0
 _RUNAWAY_SCALE = 40.0
+# With a pivot of the curvature this far below the prior's 1, the climb is up a false spike of the approximation.
+_SPIKE = 0.1
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ def climb(objective: Objective, region: Region, start: Ascent, tolerance: float,
         return Ascent(point, start.curvature, point.value > -np.inf, iterations)
     curvature = _measured(objective, point, axes) if start.curvature is None else axes.T @ start.curvature @ axes
     age, nearest, stalls, converged = int(start.curvature is not None), np.inf, 0, False
-    while iterations < most_iterations and not _runs_away(objective, point.parameters):
+    while iterations < most_iterations and not _runs_away(objective, point):
         curvature = made_definite(curvature)
         step = region.step(point.parameters, point.gradient, curvature)
         distance = np.sqrt((axes.T @ step) @ curvature @ (axes.T @ step))
@@ -65,8 +67,11 @@ def _measured(objective: Objective, point: Point, axes: Array, guess: Array | No
     return axes.T @ found.whole @ axes if found else objective.problem.fixed.total * np.eye(axes.shape[1])
 
 
-def _runs_away(objective: Objective, parameters: Array) -> bool:
-    problem = objective.problem
+def _runs_away(objective: Objective, point: Point) -> bool:
+    problem, parameters = objective.problem, point.parameters
+    exposed = not (problem.fixed.link.log_concave or problem.floored)
+    if exposed and any(factor and factor.smallest_pivot() < _SPIKE for factor in point.likelihood.factors):
+        return True
     scale, deviations = parameters[problem.fixed.predictor.scale_span], parameters[problem.n_fixed :]
     return bool(np.abs(scale).max(initial=0) > _RUNAWAY_SCALE or np.abs(deviations).max() > _RUNAWAY_DEVIATION)
 

@@ -88,7 +88,7 @@ def reach_summit(
     """Climb, and if the quadrature is to `settle`, add points and climb again until it has."""
     while True:
         ascent = climb(objective, region, ascent, tolerance, most_iterations)
-        if not (settle and ladder(objective.problem)) or ascent.point.value == -np.inf:
+        if not settle or ascent.point.value == -np.inf:
             return Summit(objective, ascent, 0.0)
         finer, point, unsettled = settled(objective, ascent.point)
         if finer.points == objective.points:
@@ -99,11 +99,12 @@ def reach_summit(
 def find_maximum(problem: MixedProblem, start: Array, points: int | None, control: Control, penalised: bool) -> Maximum:
     """Maximise with this many quadrature points, or by default with enough. Raise `NoMaximum` on failure."""
     region, most = Region.of(problem), control.max_iterations
+    settle = points is None and bool(ladder(problem.terms))
     penalty = SoftPenalty(problem) if penalised else None
     if not any(piece.responses.bounded.any() for piece in problem.pieces):
         return _with_certainty(problem, start)
-    objective, ascent = _approach(Objective(problem, points or 1, penalty), region, start, points is None, most)
-    summit = reach_summit(objective, region, ascent, points is None, max(control.tolerance, _NEAR), most)
+    objective, ascent = _approach(Objective(problem, points or 1, penalty), region, start, settle, most)
+    summit = reach_summit(objective, region, ascent, settle, max(control.tolerance, _NEAR), most)
     if not penalty and grows_without_bound(problem, summit.ascent.point):
         raise NoMaximum(Obstacle.UNBOUNDED, summit.ascent)
     if not summit.ascent.converged:
@@ -121,9 +122,9 @@ def _approach(objective: Objective, region: Region, start: Array, settle: bool, 
     """Get near the top with Laplace's approximation, which is the cheapest."""
     rough = replace(objective, points=1)
     ascent = climb(rough, region, Ascent(rough.at(start), None), _ROUGH, min(most, _ROUGH_ITERATIONS))
-    if not ascent.converged and (objective.points > 1 or settle and ladder(objective.problem)):
+    if not ascent.converged and (objective.points > 1 or settle):
         ascent = Ascent(rough.at(start), None, iterations=ascent.iterations)
-    if settle and ladder(objective.problem):
+    if settle:
         objective, point, _ = settled(rough, ascent.point)
     else:
         point = ascent.point if objective.points == 1 else objective.at(ascent.point.parameters, ascent.point)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from clmfit.mixed.integral.marginal import MixedProblem
+from clmfit.mixed.integral.random_term import RandomTerm
 from clmfit.mixed.search.objective import Objective, Point
 
 # The points per effect that are tried in turn, for a grouping of one effect or of two.
@@ -15,9 +15,9 @@ _LADDERS = {1: (5, 7, 9, 11, 15, 21, 31, 45, 65, 101, 151, 201), 2: (5, 7, 9, 11
 _SETTLED = 3e-6
 
 
-def ladder(problem: MixedProblem) -> tuple[int, ...]:
+def ladder(terms: tuple[RandomTerm, ...]) -> tuple[int, ...]:
     """Return the numbers of points that the default may use. It is empty where the default is Laplace."""
-    return _LADDERS.get(problem.terms[0].width, ()) if len(problem.terms) == 1 else ()
+    return _LADDERS.get(terms[0].width, ()) if len(terms) == 1 else ()
 
 
 def settled(objective: Objective, point: Point) -> tuple[Objective, Point, float]:
@@ -27,7 +27,7 @@ def settled(objective: Objective, point: Point) -> tuple[Objective, Point, float
     """
     problem, change = objective.problem, 0.0
     tolerance = _SETTLED * np.sqrt(problem.terms[0].n_groups)
-    rungs = ladder(problem)
+    rungs = ladder(problem.terms)
     for points in rungs[min(int(np.searchsorted(rungs, objective.points, "right")), len(rungs) - 1) :]:
         # At the top of the ladder, the rung below shows how far from settled it is.
         finer = replace(objective, points=points if points > objective.points else rungs[-2])
