@@ -1,5 +1,8 @@
 """One design with random effects, its settings, and the fits that inference on it asks for, each computed once."""
 
+from dataclasses import replace
+from functools import cached_property
+
 from clmfit.design.layout import Layout
 from clmfit.errors import FitError, InputError
 from clmfit.inference.analysis import Analysis
@@ -23,6 +26,13 @@ class MixedAnalysis:
         reporting = self.design.layout.reporting
         self.estimator = MixedEstimator(groupings, terms, reporting, settings.quadrature, settings.control)
         self._attempts: dict[str, MixedEstimates | None] = {}
+
+    @cached_property
+    def from_zero(self) -> "MixedAnalysis":
+        """The same model with scale columns that are not centred, in which any hypothesis is linear."""
+        observations = self.design.observations
+        formula = replace(observations.formula, scale_origin="zero")
+        return MixedAnalysis(replace(observations, formula=formula), self.settings)
 
     def attempt(self, method: str) -> MixedEstimates | None:
         if method not in self._attempts:

@@ -44,9 +44,20 @@ class Readout:
         ends = np.cumsum([self.linear.shape[1], *(len(grouping.spreads) for grouping in self.groupings)]).tolist()
         return [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
 
+    @cached_property
+    def _stretched(self) -> Array:
+        """Marks the reported parameters that are in the units of the latent scale."""
+        n_scale = 0 if self.reporting.origin is None else len(self.reporting.origin)
+        fixed = np.arange(len(self.linear)) < len(self.linear) - n_scale
+        return np.append(fixed, [spread.is_deviation for spread in self.spreads])
+
     def stretch(self, parameters: Array) -> tuple[float, Array]:
         """Return how much effects grow when scale columns count from zero, and the gradient of its log."""
-        return 1.0, np.zeros(len(parameters))
+        gradient, origin = np.zeros(len(parameters)), self.reporting.origin
+        if origin is not None:
+            gradient[: self.linear.shape[1]] = origin @ self.linear[-len(origin) :]
+        with np.errstate(over="ignore"):
+            return float(np.exp(gradient @ parameters)), gradient
 
     def __call__(self, parameters: Array) -> tuple[Array, Array]:
         """Return the reported parameters and their Jacobian."""
@@ -58,9 +69,10 @@ class Readout:
             rows = slice(span.start + n_reported - n_fixed, span.stop + n_reported - n_fixed)
             values[rows], jacobian[rows, span] = grouping.read_out(parameters[span])
         factor, of_logarithm = self.stretch(parameters)
-        deviations = n_reported + np.flatnonzero([spread.is_deviation for spread in self.spreads])
-        values[deviations] *= factor
-        jacobian[deviations] = factor * jacobian[deviations] + np.outer(values[deviations], of_logarithm)
+        if of_logarithm.any():
+            grown = self._stretched
+            values[grown] *= factor
+            jacobian[grown] = factor * jacobian[grown] + np.outer(values[grown], of_logarithm)
         return values, jacobian
 
 
@@ -106,7 +118,8 @@ class MixedEstimates:
 
     @cached_property
     def _read_out(self) -> tuple[Array, Array]:
-        return self.readout(self.maximum.parameters)
+        with np.errstate(all="ignore"):  # a fit whose parameters overflow is stated afresh at the centre
+            return self.readout(self.maximum.parameters)
 
     @cached_property
     def values(self) -> Array:

@@ -69,7 +69,10 @@ def _not_converged(design: Design, settings: Settings, failure: NoMaximum, metho
     more = ["raise --max-iterations"] * (failure.iterations >= settings.max_iterations)
     if design.layout.scale:
         terms = listing([term.label for term in design.layout.scale])
-        return f"{cause}; the scale effects of {terms} may be infinite or not identified", ["drop a --scale term", *more]
+        return f"{cause}; the scale effects of {terms} may be infinite or not identified", [
+            "drop a --scale term",
+            *more,
+        ]
     if more:
         return cause, more
     if not design.problem.link.log_concave:

@@ -1,7 +1,7 @@
 """What a fit with random effects keeps in order to predict, and its saved form."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -31,6 +31,11 @@ class MixedModel(FittedModel):
     @property
     def readout(self) -> Readout:
         return Readout(self.layout.reporting, self.kept, self.random.groupings)
+
+    def log_stretch(self) -> tuple[float, float]:
+        size = self.readout.spans[0].start
+        fixed = replace(self, parameters=self.parameters[:size], covariance=self.covariance[:size, :size])
+        return FittedModel.log_stretch(fixed)
 
     def to_dict(self) -> Row:
         """The entries of each Cholesky factor are saved with its grouping."""

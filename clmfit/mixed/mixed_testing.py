@@ -17,6 +17,7 @@ from clmfit.model.algebra import invert
 _QUADRATURE_ERROR = 1e-4
 # A combination of the estimates whose variance is this share of what its terms have is held by a closed gap.
 _HELD = 1e-9
+_SAME_FIT = 1e-3
 
 
 def run_test(analysis: MixedAnalysis, hypothesis: Hypothesis, name: str) -> HypothesisTest:
@@ -35,7 +36,9 @@ def run_variance_test(analysis: MixedAnalysis, hypothesis: NoVariation) -> Hypot
         if larger.maximum.is_certain:
             raise Unavailable("The data are completely separated, so they say nothing about a variance.")
         most = analysis.settings.max_iterations
-        smaller = without_effects(larger.maximum, hypothesis.grouping, hypothesis.effects, analysis.estimator.settles, most)
+        smaller = without_effects(
+            larger.maximum, hypothesis.grouping, hypothesis.effects, analysis.estimator.settles, most
+        )
         return hypothesis.record(_deviance(larger, smaller))
     except Unavailable as reason:
         return HypothesisTest("random", hypothesis.term, "lr", df=hypothesis.df, note=str(reason))
@@ -54,9 +57,12 @@ def _in_solver_terms(analysis: MixedAnalysis, hypothesis: Hypothesis, estimates:
 
 
 def _wald(analysis: MixedAnalysis, hypothesis: Hypothesis) -> tuple[float, int]:
-    estimates = _fitted(analysis, analysis.settings.method)
+    estimates, layout = _fitted(analysis, analysis.settings.method), analysis.design.layout
+    involved = hypothesis.rows.any(axis=0) & estimates.readout.linear.any(axis=1)
+    if hypothesis.kind == "hypothesis" and layout.reporting.origin is not None:
+        hypothesis = hypothesis.linearised(layout, estimates.fixed_part().values()[0])
     rows, values = _in_solver_terms(analysis, hypothesis, estimates)
-    if (estimates.fixed_signs[hypothesis.rows.any(axis=0) & estimates.readout.linear.any(axis=1)] != 0).any():
+    if (estimates.fixed_signs[involved] != 0).any():
         raise Unavailable("An estimate is infinite or undetermined. Use --method spl or --tests lr.")
     maximum, size = estimates.maximum, estimates.whole.n_fixed
     covariance = maximum.covariance[:size, :size]
@@ -72,6 +78,10 @@ def _wald(analysis: MixedAnalysis, hypothesis: Hypothesis) -> tuple[float, int]:
 
 def _likelihood_ratio(analysis: MixedAnalysis, hypothesis: Hypothesis) -> tuple[float, int]:
     larger = _fitted(analysis, "ml")
+    if not hypothesis.is_linear(analysis.design.layout):
+        analysis, best = analysis.from_zero, larger.maximum.log_likelihood
+        if analysis.failure("ml") or abs((larger := _fitted(analysis, "ml")).maximum.log_likelihood - best) > _SAME_FIT:
+            raise Unavailable("A scale column is too far from zero for this test. Use --standardize.")
     rows, values = _in_solver_terms(analysis, hypothesis, larger)
     most = analysis.settings.max_iterations
     smaller = under_hypothesis(larger.whole, larger.maximum, rows, values, analysis.estimator.settles, most)

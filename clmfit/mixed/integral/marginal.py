@@ -116,7 +116,9 @@ class MixedProblem:
         """Return h for one piece, and 1 / sigma."""
         ends, precision = piece.responses.at(parameters[: self.n_fixed])
         loadings = np.dot(self.whole_factor(parameters).T, piece.columns) * precision
-        return Integrand(self.fixed.link, piece.sparsity, piece.responses.weights, ends, loadings, self.floored), precision
+        return Integrand(
+            self.fixed.link, piece.sparsity, piece.responses.weights, ends, loadings, self.floored
+        ), precision
 
 
 def marginal(problem: MixedProblem, parameters: Array, points: int, nearby: Marginal | None = None) -> Marginal:
