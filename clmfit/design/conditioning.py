@@ -16,6 +16,7 @@ _OUR_ROUNDING = 1e-12
 
 # A column of which earlier ones leave less than this share is replaced by that remainder.
 _NEARLY_ALIASED = 1e-3
+_NEARLY_PARALLEL = 0.1  # the same for scale columns, whose steps are limited one by one
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Conditioning:
         size = len(self.rotation)
         matrix[:, :size] = matrix[:, :size] @ self.rotation
         return matrix
+
+    @property
+    def zero(self) -> Array:
+        """The conditioned columns where all raw ones are 0."""
+        return self.matrix()[0, 1:]
 
     def apply(self, raw: Stack, dense: int = 0, constant: float = 1.0) -> Stack:
         """Condition `raw`, reusing its memory. The first part is dense and holds at least `dense` columns.
@@ -75,12 +81,28 @@ def condition(raw: Stack, n_rows: int, origin: Array | None = None) -> Condition
     if origin is not None:
         # A step in a scale effect must be small for the column's distance from its origin, not just for its variation.
         spread = np.maximum(spread, _power_of_two(np.abs(centre - origin) + spread / 2))
-        return Conditioning(used, origin[used], spread[used], np.ones((1, 1)), aliases)
+        conditioning = Conditioning(used, origin[used], spread[used], np.ones((1, 1)), aliases)
+        return _set_apart(conditioning, raw, n_rows) if origin.any() and used.sum() > 1 else conditioning
     conditioning = Conditioning(used, centre[used], spread[used], rotation, aliases)
     if len(rotation) > 1:
         rotated = conditioning.apply(_copy(raw))
         rotation[:, 1:] /= _typical_values(rotated, sample)[1][: len(rotation) - 1]
     return conditioning
+
+
+def _set_apart(conditioning: Conditioning, raw: Stack, n_rows: int) -> Conditioning:
+    """Make nearly parallel scale columns orthogonal, keeping their origin. With x far from zero, g and x:g are such."""
+    size = len(conditioning.centre)
+    factor = np.zeros((0, size))
+    for start in range(0, n_rows, _SAMPLE_ROWS):
+        columns = conditioning.apply(_copy(raw.take(slice(start, start + _SAMPLE_ROWS))))
+        rows = np.vstack([_dense(part) for part in columns.parts]).T
+        factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
+    if (np.abs(np.diag(factor)) > _NEARLY_PARALLEL * np.linalg.norm(factor, axis=0)).all():
+        return conditioning
+    rotation = np.eye(size + 1)
+    rotation[1:, 1:] = np.triu(np.linalg.inv(factor)) * np.sqrt(n_rows)
+    return replace(conditioning, rotation=rotation)
 
 
 def _typical_values(columns: Stack, sample: slice) -> tuple[Array, Array]:

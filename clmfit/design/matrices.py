@@ -56,7 +56,9 @@ def build_design(
     problem = Problem(LINKS[link], predictor, tuple(patterns.chunks(predictor)), structure)
     if observations.formula.scale_origin == "zero" and layout.scale:
         columns = layout.scale_columns
-        problem = replace(problem, scale_centre=scale_centres(observations, layout)[columns.used] / columns.spread)
+        problem = replace(
+            problem, scale_centre=scale_centres(observations, layout)[columns.used] @ columns.matrix()[1:, 1:]
+        )
     return Design(observations, layout, problem, patterns.representatives)
 
 

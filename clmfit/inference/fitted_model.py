@@ -82,15 +82,15 @@ class FittedModel:
         columns = self.layout.scale_columns
         span, centre = (
             slice(len(self.parameters) - len(columns.centre), len(self.parameters)),
-            columns.centre / columns.spread,
+            -columns.zero,
         )
         return float(self.parameters[span] @ centre), float(centre @ self.covariance[span, span] @ centre)
 
     def from_zero(self) -> Self:
         """Return the same model with scale columns that are not centred, which format version 1 can describe."""
         columns = self.layout.scale_columns
-        origin = columns.centre / columns.spread
-        if self.layout.reporting.origin is None or np.abs(origin).max() > _FARTHEST_ZERO:
+        origin = -columns.zero
+        if self.layout.reporting.origin is None or np.linalg.norm(origin) > _FARTHEST_ZERO:
             return self
         solver = replace(self.layout.reporting, origin=origin)
         jacobian = solver.jacobian(self.parameters)
