@@ -4,7 +4,8 @@ from xml.etree import ElementTree
 import pytest
 
 import clmfit
-from tests.samples import WINE_FLAGS, sample
+from clmfit.output import canvas
+from tests.samples import WINE_FLAGS, sample, trial
 
 ADMIT = "admit.csv --response score --covariates gre.quant,gre.verbal,ap"
 
@@ -51,3 +52,28 @@ def test_an_unbounded_end_is_an_arrow_to_the_edge():
 def test_without_matplotlib_the_message_gives_the_install_command(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert run(f"fit {WINE_FLAGS} --plot a.png").fails(2, "pip install", "[plot]")
+
+
+def test_a_slope_is_drawn_for_a_step_that_shows_it_and_baselines_are_named():
+    fit = clmfit.fit(trial().assign(minutes=lambda rows: 400 * rows.x), response="y", covariates="minutes,sex")
+    (axes,) = fit.figure().axes
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["minutes, per 1,000", "sex[m] vs f"]
+    assert axes.lines[2].get_xdata() == pytest.approx([1000 * fit["minutes"].estimate])
+
+
+@pytest.mark.parametrize(
+    "text, lines",
+    [
+        ("internationalisation rules", ["internationalisation", "rules"]),
+        ("temp[warm]:contact[yes]", ["temp[warm]:", "contact[yes]"]),
+        ("満足度についての質問です", ["満足度について", "の質問です"]),
+    ],
+)
+def test_labels_never_break_inside_a_word(text, lines):
+    assert canvas.label(text, 14).split("\n") == lines
+
+
+def test_characters_that_no_font_has_are_warned_of(run, monkeypatch):
+    monkeypatch.setattr("matplotlib.font_manager.findSystemFonts", list)
+    sample("wine").replace({"warm": "暖かい"}).to_csv("wine.csv", index=False)
+    assert "boxes" in run(f"fit {WINE_FLAGS} --plot a.png").err and not run(f"fit {WINE_FLAGS} --plot a.svg").err
