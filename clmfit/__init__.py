@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from clmfit.inference.records import Coefficient, HypothesisTest
     from clmfit.prediction.effects import Effects
     from clmfit.prediction.effects_record import Effect
+    from clmfit.prediction.means import Means
+    from clmfit.prediction.means_record import Contrast, Mean
     from clmfit.prediction.probabilities import Prediction
     from clmfit.studies.batch import Batch
     from clmfit.studies.enumeration import Enumeration, enumerate_tables
@@ -33,6 +35,7 @@ __all__ = [
     "ClmfitWarning",
     "Coefficient",
     "Comparison",
+    "Contrast",
     "Effect",
     "Effects",
     "Enumeration",
@@ -41,6 +44,8 @@ __all__ = [
     "FitError",
     "HypothesisTest",
     "InputError",
+    "Mean",
+    "Means",
     "Notice",
     "Prediction",
     "Simulation",
@@ -54,7 +59,16 @@ __all__ = [
 ]
 
 # Each name is in the first of these modules that has it.
-_HOMES = ("api", "inference.records", "prediction.effects_record", "fitting.fit", "studies.enumeration")
+_HOMES = (
+    "api",
+    "inference.records",
+    "prediction.effects_record",
+    "prediction.means_record",
+    "prediction.means",
+    "prediction.effects",
+    "prediction.probabilities",
+    "studies.enumeration",
+)
 
 
 def __getattr__(name: str) -> object:

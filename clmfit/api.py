@@ -50,10 +50,10 @@ def fit(data: Data, **options: Unpack[FitKeywords]) -> Fit:
     return result
 
 
-def check(data: Data, **options: Unpack[FitKeywords]) -> Check:
-    """Test a model's assumptions, term by term."""
+def check(data: Data, *, seed: int = 1, **options: Unpack[FitKeywords]) -> Check:
+    """Test a model's assumptions, term by term. The `seed` is that of the surrogate residuals."""
     spec, reading, settings = _sort_out(options)
-    result = check_observations(load_observations(data, spec, reading), settings)
+    result = check_observations(load_observations(data, spec, reading), settings, seed)
     announce(result.warnings)
     return result
 

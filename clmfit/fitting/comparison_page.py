@@ -4,13 +4,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
 from clmfit.choices import METHOD_NAMES
-from clmfit.fitting.fit_page import HYPOTHESES, KINDS, TEST_NAMES, estimate_text, head_facts, ratio_blocks, test_blocks
+from clmfit.fitting.fit_page import (
+    HYPOTHESES,
+    KINDS,
+    MOST_LEVELS_SHOWN,
+    TEST_NAMES,
+    estimate_text,
+    head_facts,
+    ratio_blocks,
+    test_blocks,
+)
 from clmfit.fitting.fit_record import FitRecord
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.output.numbers import fixed, number, p_value
 from clmfit.output.page import Facts, Page, Table
 
-_MOST_LEVELS = 30  # whose thresholds are listed
 _STATISTICS = {"Log-likelihood": "log_likelihood", "AIC": "aic", "BIC": "bic"}
 
 Row = Sequence[str] | str
@@ -61,8 +69,10 @@ def _head(fit: FitRecord, links: set[str], formulas: Mapping[str, str]) -> Facts
 
 
 def _coefficient_rows(fits: Sequence[FitRecord | None], fullest: FitRecord) -> Iterator[Row]:
-    skipped = len(fullest.levels) - 1 if len(fullest.levels) > _MOST_LEVELS and fullest.model else 0
-    by_name = [{c.name: c for c in fit.coefficients[skipped:]} if fit else {} for fit in fits]
+    brief = len(fullest.levels) > MOST_LEVELS_SHOWN
+    by_name = [
+        {c.name: c for c in (fit.effect_coefficients if brief else fit.coefficients)} if fit else {} for fit in fits
+    ]
     every = {name: c for own in sorted(by_name, key=len, reverse=True) for name, c in own.items()}
     for kind, heading in KINDS.items():
         if names := [name for name, c in every.items() if c.kind == kind]:

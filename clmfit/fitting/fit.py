@@ -44,7 +44,7 @@ class Fit(FitRecord, ModelUses, Result):
             names = listing([c.name for c in self.coefficients if c.status not in ("finite", "aliased")])
             raise FitError(
                 f"The model cannot predict, because some estimates are infinite or undetermined ({names}). "
-                "Refit with --method rb, which stays finite."
+                f"Refit with --method {'spl' if any(c.kind == 'random' for c in self.effect_coefficients) else 'rb'}, which stays finite."
             )
         return self.model
 

@@ -6,6 +6,7 @@ from math import floor, isfinite, log10, prod
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -69,8 +70,8 @@ def draw_estimate(
 
 def _plotted(fit: FitRecord) -> Sequence[Coefficient]:
     """The thresholds are drawn only if there is nothing else. Spreads of random effects are on another scale."""
-    first = len(fit.levels) - 1 if fit.model else 0
-    return [c for c in fit.coefficients[first:] if c.kind != "random"] or fit.coefficients[: min(first, _MOST_ROWS + 1)]
+    effects = [c for c in fit.effect_coefficients if c.kind != "random"]
+    return effects or fit.coefficients[: min(len(fit.levels) - 1, _MOST_ROWS + 1)]
 
 
 def _readings(layout: Layout) -> Iterator[tuple[str, tuple[float, str]]]:
@@ -131,7 +132,7 @@ def _forest(fits: Mapping[str, FitRecord], title: str) -> Figure:
     if fullest.exp and shown[0].kind != "threshold" and max(map(abs, span)) < 700:
         plain = len({fit.link for fit in fits.values()}) > 1 or shown[-1].kind == "scale"
         name = f"{'exp(estimate)' if plain else ratio_name(fullest.link)}, on a log scale,"
-        _exponential_ticks(axes, span)
+        exponential_ticks(axes.xaxis, span)
     axes.set_xlabel(f"{name} with {percent(fullest.confidence)} {fullest.ci.replace('wald', 'Wald')} interval")
     if len(fits) > 1:
         handles = [Line2D([], [], color=canvas.colour(n), marker=canvas.marker(n)) for n in range(len(fits))]
@@ -139,7 +140,7 @@ def _forest(fits: Mapping[str, FitRecord], title: str) -> Figure:
     return figure
 
 
-def _exponential_ticks(axes: Axes, span: tuple[float, float]) -> None:
+def exponential_ticks(axis: Axis, span: tuple[float, float]) -> None:
     """Label the axis of the estimates with round values of their exponentials."""
     if span[1] - span[0] < 2:
         ratios = np.asarray(MaxNLocator(6).tick_values(*np.exp(span)))
@@ -148,7 +149,7 @@ def _exponential_ticks(axes: Axes, span: tuple[float, float]) -> None:
     else:
         ratios = 10.0 ** np.asarray(MaxNLocator(7, integer=True).tick_values(*np.divide(span, np.log(10))))
     ratios = ratios[(ratios >= np.exp(span[0])) & (ratios <= np.exp(span[1]))]
-    axes.set_xticks(np.log(ratios), [f"{ratio:.10g}" for ratio in ratios])
+    axis.set_ticks(np.log(ratios), [f"{ratio:.10g}" for ratio in ratios])
 
 
 def fit_figure(fit: FitRecord) -> Figure:

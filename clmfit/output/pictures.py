@@ -44,9 +44,9 @@ def save_plot(draw: Callable[[], Any], path: Path) -> list[Notice]:
 
 def render_plot(draw: Callable[[], Any], kind: str) -> tuple[bytes, list[Notice]]:
     """Draw with the usual font, and again with others if that lacks some characters. SVG leaves fonts to its viewer."""
-    picture, missing = _render(draw, kind, [])
+    picture, missing = _render(draw, kind, {})
     if missing and (fonts := _fonts_for(missing)):
-        picture, missing = _render(draw, kind, fonts)
+        picture, missing = _render(draw, kind, {"font.family": ["sans-serif", *fonts]})
     if not missing or kind == "svg":
         return picture, []
     message = (
@@ -56,14 +56,20 @@ def render_plot(draw: Callable[[], Any], kind: str) -> tuple[bytes, list[Notice]
     return picture, [Notice("missing_glyphs", message)]
 
 
-def _render(draw: Callable[[], Any], kind: str, more_fonts: list[str]) -> tuple[bytes, set[str]]:
+def svg_of(draw: Callable[[], Any], salt: str) -> str:
+    """Return a picture to put in a page. Each `salt` gives its parts their own identifiers, the same in every run."""
+    picture, _ = _render(draw, "svg", {"svg.hashsalt": salt}, bbox_inches="tight", metadata={"Date": None})
+    return picture.decode()
+
+
+def _render(draw: Callable[[], Any], kind: str, style: dict[str, Any], **saving: Any) -> tuple[bytes, set[str]]:
     """Return the picture, and the characters that could not be drawn."""
     from matplotlib import rc_context
 
-    picture, style = io.BytesIO(), _STYLE | {"font.family": ["sans-serif", *more_fonts]}
-    with rc_context(style), warnings.catch_warnings(record=True) as caught:  # type: ignore[arg-type, unused-ignore]
+    picture = io.BytesIO()
+    with rc_context(_STYLE | style), warnings.catch_warnings(record=True) as caught:  # type: ignore[arg-type, unused-ignore]
         warnings.simplefilter("always", UserWarning)
-        draw().savefig(picture, format=kind, dpi=140)
+        draw().savefig(picture, format=kind, dpi=140, **saving)
     codes = (re.match(r"Glyph (\d+) ", str(warning.message)) for warning in caught)
     return picture.getvalue(), {chr(int(code[1])) for code in codes if code}
 

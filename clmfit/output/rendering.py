@@ -27,8 +27,8 @@ class Style:
 def render(result: Result, style: Style) -> Iterator[str]:
     if style.format == "json":
         document = result.to_dict()
-        if style.table == "fitted":
-            document["fitted"] = strict_rows(result.to_frame("fitted").to_dict("records"))
+        if style.table in ("fitted", "residuals"):  # these have a line for each row of the data
+            document[style.table] = strict_rows(result.to_frame(style.table).to_dict("records"))
         yield json_text(document)
     elif style.format == "csv":
         yield from frame_csv(result.to_frame(style.table))
