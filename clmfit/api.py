@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from clmfit import choices
 from clmfit.checking.check import Check, check_observations
+from clmfit.design.lending import lendable
 from clmfit.errors import InputError, announce
 from clmfit.fitting.comparison import Comparison, compare_formulas, compare_observations
 from clmfit.fitting.fit import Fit
@@ -45,7 +46,7 @@ def fit(data: Data, **options: Unpack[FitKeywords]) -> Fit:
     Raises `InputError` if the request or the data are wrong, and `FitError` if there is no valid fit.
     """
     spec, reading, settings = _sort_out(options)
-    result = fit_observations(load_observations(data, spec, reading), settings)
+    result = fit_observations(lendable(load_observations(data, spec, reading)), settings)
     announce(result.warnings)
     return result
 

@@ -10,6 +10,7 @@ from clmfit.design.bases import make_basis
 from clmfit.design.coding import Part, Values, code_terms, describe_variable, raw_columns
 from clmfit.design.conditioning import condition
 from clmfit.design.layout import Layout
+from clmfit.design.lending import Lendable
 from clmfit.errors import InputError
 from clmfit.limits import MAX_MAGNITUDE, MAX_PARAMETERS
 from clmfit.model.columns import Stack
@@ -72,11 +73,21 @@ def lay_out(observations: Observations, rows: Array, layout: Layout | None = Non
 def _condition(observations: Observations, rows: Array, layout: Layout, shared: bool) -> tuple[Layout, Predictor]:
     """Unless the layout is `shared` with other fits, the conditioning is chosen to suit these rows."""
     values, n_rows = values_of(observations, rows), len(rows)
-    raw = layout.raw_columns(values, n_rows)
+    lender = observations.predictors
+    if (
+        not isinstance(lender, Lendable)
+        or shared
+        or n_rows != len(observations.positions)
+        or observations.category is None
+    ):
+        lender = Lendable({})  # nothing could be worked back
+    raw = layout.raw_columns(lender.lending(values, layout), n_rows)
     if not shared:
         linear, scale = condition(raw[0], n_rows), condition(raw[1], n_rows, _scale_origin(observations, layout))
         layout = replace(layout, linear_columns=linear, scale_columns=scale)
-    return layout, layout.predictor(raw, n_rows, None if layout.offset is None else values(layout.offset.name))
+    predictor = layout.predictor(raw, n_rows, None if layout.offset is None else values(layout.offset.name))
+    lender.recover_from(layout, predictor, rows)
+    return layout, predictor
 
 
 def _scale_origin(observations: Observations, layout: Layout) -> Array:

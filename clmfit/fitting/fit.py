@@ -42,9 +42,10 @@ class Fit(FitRecord, ModelUses, Result):
             raise InputError("--method el estimates no thresholds, so it cannot predict. Refit with --method rb.")
         if self.model.separated:
             names = listing([c.name for c in self.coefficients if c.status not in ("finite", "aliased")])
+            finite = "spl" if any(c.kind == "random" for c in self.effect_coefficients) else "rb"
             raise FitError(
                 f"The model cannot predict, because some estimates are infinite or undetermined ({names}). "
-                f"Refit with --method {'spl' if any(c.kind == 'random' for c in self.effect_coefficients) else 'rb'}, which stays finite."
+                f"Refit with --method {finite}, which stays finite."
             )
         return self.model
 

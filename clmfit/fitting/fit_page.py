@@ -238,7 +238,7 @@ def fit_page(fit: FitRecord) -> Page:
         )
     if fit.mcfadden_r2 is not None and any(c.kind != "threshold" for c in fit.coefficients[-1:]):
         page.blocks.append(
-            f"Null log-likelihood {fixed(fit.null_log_likelihood, 2)}; pseudo R2: McFadden {fixed(fit.mcfadden_r2, 3)}, "
-            f"Nagelkerke {fixed(fit.nagelkerke_r2, 3)}"
+            f"Null log-likelihood {fixed(fit.null_log_likelihood, 2)}; pseudo R2: "
+            f"McFadden {fixed(fit.mcfadden_r2, 3)}, Nagelkerke {fixed(fit.nagelkerke_r2, 3)}"
         )
     return page
