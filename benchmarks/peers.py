@@ -18,7 +18,7 @@ FITS = {
     "medium": ("x1..x20", ["--method rb --tests wald"]),
     "large": ("x1..x20", ["--method rb", "--method ml"]),
     "sites": ("x1..x5,site", ["--method rb"]),
-    "levels": ("x1..x5", ["--method rb --tests wald", "--method ml"]),
+    "levels": ("x1..x5", ["--method rb", "--method ml"]),
 }
 ADMIT = "--response score --covariates gre.quant..female --standardize gre.quant,gre.verbal"
 STUDIES = {

@@ -14,7 +14,7 @@ class Workload:
     rows: int
     covariates: int
     sites: int = 0
-    categories: int = 5
+    categories: int | None = 5  # None for a continuous response
     discrete: bool = False  # whether the covariates take three values, as a file of factors does
 
 
@@ -24,6 +24,8 @@ WORKLOADS = {
     "huge": Workload(10_000_000, 20),
     "sites": Workload(100_000, 5, sites=300),
     "levels": Workload(20_000, 5, categories=500),
+    "broad": Workload(20_000, 150),
+    "continuous": Workload(300_000, 20, categories=None),
     "wide": Workload(100_000, 500),
     "factors": Workload(1_000_000, 5, discrete=True),
 }
@@ -43,9 +45,11 @@ def data_file(folder: Path, name: str) -> Path:
         site = random.integers(workload.sites, size=workload.rows)
         latent += random.normal(scale=0.5, size=workload.sites)[site]
         frame["site"] = [f"s{number:03}" for number in site]
-    cuts = np.quantile(latent, np.linspace(0, 1, workload.categories + 1)[1:-1])
-    frame.insert(0, "y", 1 + np.searchsorted(cuts, latent))
-    line = ",".join({"i": "%d", "f": "%.4f"}.get(kind.kind, "%s") for kind in frame.dtypes) + "\n"
+    formats = [{"i": "%d", "f": "%.4f"}.get(kind.kind, "%s") for kind in frame.dtypes]
+    line = ",".join(["%d" if workload.categories else "%.7f", *formats]) + "\n"
+    if workload.categories:
+        cuts = np.quantile(latent, np.linspace(0, 1, workload.categories + 1)[1:-1])
+    frame.insert(0, "y", 1 + np.searchsorted(cuts, latent) if workload.categories else np.exp(latent / 3))
     folder.mkdir(parents=True, exist_ok=True)
     with open(unfinished := path.with_suffix(".part"), "w") as file:
         file.write(",".join(frame.columns) + "\n")

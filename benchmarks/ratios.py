@@ -1,0 +1,42 @@
+"""Times the corners that could be slow, each against a run of clmfit that should take about as long."""
+
+from pathlib import Path
+
+from benchmarks.timing import CLMFIT, data_file, in_turn, options, print_row
+
+
+def fit(folder: Path, name: str, covariates: int, flags: str = "") -> list[str]:
+    return [CLMFIT, "fit", data_file(folder, name), *f"--response y --covariates x1..x{covariates} {flags}".split()]
+
+
+def continuous(folder: Path) -> dict[str, list[str]]:
+    return {
+        "large, ml": fit(folder, "large", 20, "--method ml"),
+        "continuous, ml": fit(folder, "continuous", 20, "--method ml"),
+        "continuous, rb": fit(folder, "continuous", 20),
+    }
+
+
+def broad(folder: Path) -> dict[str, list[str]]:
+    return {"broad, Wald tests": fit(folder, "broad", 150, "--tests wald"), "broad, default": fit(folder, "broad", 150)}
+
+
+def predict(folder: Path) -> dict[str, list[str]]:
+    model, rows = str(folder / "medium.json"), data_file(folder, "medium")
+    return {
+        "medium, fit": [*fit(folder, "medium", 20), "--output", model],
+        "medium, predict to CSV": [CLMFIT, "predict", model, rows, "--output", str(folder / "predictions.csv")],
+    }
+
+
+CASES = {case.__name__: case for case in (continuous, broad, predict)}
+
+if __name__ == "__main__":
+    chosen = options(__doc__, CASES)
+    print_row("run", "clmfit", "times the first of its group")
+    print_row(*["---"] * 3)
+    for name in chosen.only:
+        commands = CASES[name](chosen.data)
+        measures = in_turn(list(commands.values()), chosen.runs)
+        for label, own in zip(commands, measures, strict=True):
+            print_row(label, own, f"{own.seconds / measures[0].seconds:.2f}")
