@@ -3,12 +3,13 @@
 It differentiates each category probability twice and applies the general formulas for a multinomial model: those of
 Firth (1993) for the mean adjustment, and of Kenne Pagui, Salvan and Sartori (2017) for the median one.
 Parameters are in the reported order: thresholds, location, nominal (column by column) and scale effects.
+Where thresholds meet, inverses are taken within the face, and `pull_open` checks the signs of the multipliers.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, special
+from scipy import linalg, optimize, special
 
 # G, 1 - G, g and g'
 LINKS = {
@@ -87,8 +88,42 @@ class Dense:
             keep[start : start + q] = np.isin(np.arange(q), free)
         return whole[:, keep], np.flatnonzero(keep)
 
+    def centre(self):
+        """Where bias is reduced: the mean of each scale column, or the lower of two values. An offset fixes it at 0."""
+        centre = [min(w) if len(set(w)) <= 2 else np.average(w, weights=self.totals) for w in self.scale.T]
+        return np.zeros(len(centre)) if np.any(self.offset) or np.allclose(centre, 0) else np.array(centre)
+
+    def at_centre(self, delta):
+        """Return the model with centred scale columns, its parameters, and their derivative in theta."""
+        centre, (basis, free) = self.centre(), self.basis()
+        linear = np.arange(self.size) < self.size - len(centre)
+        shrink = np.where(linear, np.exp(-centre @ delta[~linear]), 1)
+        derivative = np.diag(shrink)
+        derivative[np.ix_(linear, ~linear)] = -np.outer((shrink * delta)[linear], centre)
+        return replace(self, scale=self.scale - centre), shrink * delta, derivative[free] @ basis
+
     def eta(self, delta):
         return (self.linear @ delta - np.reshape(self.offset, (-1, 1))) / np.exp(self.log_scale @ delta)[:, None]
+
+    def gaps(self, delta):
+        return np.diff(self.linear @ delta, axis=1)
+
+    def closed(self, delta):
+        """Marks the interior cells whose thresholds meet. `derivatives` merges them away."""
+        return np.abs(self.gaps(delta)) < 1e-12 * (10 + np.abs(delta).max()) * np.abs(self.linear).max()
+
+    def closed_rows(self, delta):
+        """The rows of A for the closed cells, in theta."""
+        return np.diff(self.linear, axis=1)[self.closed(delta)] @ self.basis()[0]
+
+    def face(self, delta):
+        """A basis of the moves in theta that keep the closed gaps closed."""
+        rows = self.closed_rows(delta)
+        return linalg.null_space(rows, 1e-10) if len(rows) else np.eye(rows.shape[1])
+
+    def inverse(self, information, delta):
+        face = self.face(delta)
+        return face @ np.linalg.inv(face.T @ information @ face) @ face.T
 
     def probabilities(self, delta):
         cdf, survival, _, _ = LINKS[self.link]
@@ -112,6 +147,8 @@ class Dense:
             first = density(eta)[..., None] * z
             second = slope(eta)[..., None, None] * outer(z, z) + density(eta)[..., None, None] * hessian
         first, second = (np.diff(part, axis=1, prepend=0, append=0) for part in (first, second))
+        closed = np.pad(self.closed(delta), ((0, 0), (1, 1)))
+        first[closed], second[closed] = 0, 0
         basis = self.basis()[0]
         return np.maximum(self.probabilities(delta), 1e-150), first @ basis, basis.T @ second @ basis
 
@@ -126,9 +163,13 @@ class Dense:
         """From a QR factor of the weighted gradients, which keeps twice the digits that inverting F would."""
         pi, first, _ = self.derivatives(delta)
         root = (first * np.sqrt(self.totals[:, None] / pi)[..., None]).reshape(-1, first.shape[2])
-        return np.linalg.norm(self.basis()[0] @ np.linalg.inv(np.linalg.qr(root, mode="r")), axis=1)
+        face = self.face(delta)
+        return np.linalg.norm(self.basis()[0] @ face @ np.linalg.inv(np.linalg.qr(root @ face, mode="r")), axis=1)
 
     def observed_information(self, delta):
+        if self.centre().any():
+            centred, own, derivative = self.at_centre(delta)
+            return derivative.T @ centred.observed_information(own) @ derivative
         pi, first, second = self.derivatives(delta)
         squares = np.einsum("rs,rsi,rsj->ij", self.counts / pi**2, first, first)
         return squares - np.einsum("rs,rsij->ij", self.counts / pi, second)
@@ -140,12 +181,17 @@ class Dense:
 
     def score(self, delta, method="ml"):
         """The function whose root `method` finds."""
+        if method != "ml" and self.centre().any():
+            centred, own, derivative = self.at_centre(delta)
+            return centred.score(own, method) @ derivative
         pi, first, second = self.derivatives(delta)
-        score = np.einsum("rs,rsi->i", self.counts / pi, first)
         if method == "ml":
-            return score
+            return np.einsum("rs,rsi->i", self.counts / pi, first)
         information = self.information(delta)
-        inverse = np.linalg.inv(information)
+        return self._adjusted(method, pi, first, second, information, self.inverse(information, delta))
+
+    def _adjusted(self, method, pi, first, second, information, inverse):
+        score = np.einsum("rs,rsi->i", self.counts / pi, first)
         score = score + np.einsum("r,rsij,ij,rs,rst->t", self.totals, second, inverse, 1 / pi, first, optimize=True) / 2
         if method == "rb":
             return score
@@ -156,14 +202,73 @@ class Dense:
     def statistic(self, delta, method):
         """U' F^-1 U. Its square root is the distance to the estimate, in standard errors."""
         score = self.score(delta, method)
-        return score @ np.linalg.solve(self.information(delta), score)
+        face = self.face(delta)
+        return score @ face @ np.linalg.solve(face.T @ self.information(delta) @ face, score @ face)
+
+    def pull_open(self, delta, method, width=0.0):
+        """How far the score is from -A'lambda with lambda >= 0, across the face. It is 0 if no gap wants to open.
+
+        With a `width`, the score is taken with every gap wider by that much.
+        """
+        if self.centre().any():
+            centred, own, _ = self.at_centre(delta)
+            return centred.pull_open(own, method, width)
+        rows = self.closed_rows(delta)
+        if not len(rows):
+            return 0.0
+        if width or method == "ml":
+            score = self.score(delta + np.pad(width * np.arange(self.q), (0, self.size - self.q)), method)
+        else:
+            score = self._limiting_score(delta, method)
+        across = linalg.orth(rows.T, 1e-10)
+        return optimize.nnls((rows @ across).T, -score @ across)[1] / (1 + np.linalg.norm(score @ across))
+
+    def _limiting_score(self, delta, method, share=1e-8):
+        """The adjusted score with the closed cells kept in, in the limit as they close.
+
+        Such a cell has pi = h phi, for its gap h = A delta and phi = g / sigma. The limit is reached once the gap's
+        information, the sum of m phi / h, is all that matters. So h is taken as a small `share` of the sum of m phi.
+        """
+        closed, basis = self.closed(delta), self.basis()[0]
+        rows, (row, gap) = self.closed_rows(delta), np.nonzero(closed)
+
+        def log_phi_gradient(at):
+            _, _, density, slope = LINKS[self.link]
+            eta, w = self.eta(at)[row, gap], self.log_scale[row]
+            middle = (self.linear[row, gap] + self.linear[row, gap + 1]) / 2
+            z = middle / np.exp(w @ at)[:, None] - eta[:, None] * w
+            phi = density(eta) / np.exp(w @ at)
+            return phi, np.where(phi[:, None] > 1e-140, ((slope(eta) / density(eta))[:, None] * z - w) @ basis, 0)
+
+        with np.errstate(all="ignore"):
+            phi, gradient = log_phi_gradient(delta)
+            sides = [[log_phi_gradient(delta + side * 1e-6 * axis)[1] for axis in basis.T] for side in (1, -1)]
+        phi, bend = np.maximum(phi, 1e-140), np.moveaxis(np.subtract(*sides) / 2e-6, 0, 2)
+        pattern = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+        h = share * np.bincount(pattern, self.totals[row] * phi)[pattern]
+        mixed = rows[:, :, None] * gradient[:, None, :]
+        pi, first, second = self.derivatives(delta)
+        pi[row, gap + 1], first[row, gap + 1] = h * phi, phi[:, None] * (rows + h[:, None] * gradient)
+        second[row, gap + 1] = phi[:, None, None] * (
+            mixed + mixed.swapaxes(1, 2) + h[:, None, None] * (bend + gradient[:, :, None] * gradient[:, None, :])
+        )
+        # In axes along and across the face, the inverse keeps the digits of its small entries.
+        axes = np.hstack([self.face(delta), linalg.orth(rows.T, 1e-10)])
+        turned = first @ axes
+        inverse = axes @ np.linalg.inv(np.einsum("r,rs,rsi,rsj->ij", self.totals, 1 / pi, turned, turned)) @ axes.T
+        information = np.einsum("r,rs,rsi,rsj->ij", self.totals, 1 / pi, first, first)
+        return self._adjusted(method, pi, first, second, information, inverse)
 
     def covariance(self, information):
         basis = self.basis()[0]
         return basis @ np.linalg.inv(information) @ basis.T
 
     def corrected(self, ml):
-        return ml + self.basis()[0] @ np.linalg.solve(self.information(ml), self.score(ml, "rb"))
+        if (centre := self.centre()).any():
+            centred, own, _ = self.at_centre(ml)
+            linear, tau = np.split(centred.corrected(own), [-len(centre)])
+            return np.append(linear * np.exp(centre @ tau), tau)
+        return ml + self.basis()[0] @ self.inverse(self.information(ml), ml) @ self.score(ml, "rb")
 
     def solve_others(self, start, position, method):
         """Hold one parameter as it starts, and solve the other equations. For flexible thresholds."""
@@ -175,11 +280,17 @@ class Dense:
         assert np.abs(solution.fun).max() < 1e-7
         return np.insert(solution.x, position, start[position])
 
+    def _bordering(self):
+        """z above each occupied cell and -z below it."""
+        rows = [self.linear[r, s] for r, s in zip(*np.nonzero(self.counts[:, :-1]), strict=True)]
+        return np.array(rows + [-self.linear[r, s] for r, s in zip(*np.nonzero(self.counts[:, 1:]), strict=True)])
+
+    def _inequalities(self):
+        return np.unique([*self._bordering(), *np.diff(self.linear, axis=1).reshape(-1, self.size)], axis=0)
+
     def statuses(self):
         """The status of each maximum likelihood estimate, from the range of each d_j over the cone of recession."""
-        rows = [self.linear[r, s] for r, s in zip(*np.nonzero(self.counts[:, :-1]), strict=True)]
-        rows += [-self.linear[r, s] for r, s in zip(*np.nonzero(self.counts[:, 1:]), strict=True)]
-        rows = np.unique([*rows, *np.diff(self.linear, axis=1).reshape(-1, self.size)], axis=0)
+        rows = self._inequalities()
 
         def reaches(direction):
             return -optimize.linprog(-direction, -rows, np.zeros(len(rows)), bounds=(-1, 1)).fun > 1e-7
@@ -188,3 +299,28 @@ class Dense:
             return ["finite"] * self.size
         names = {(False, False): "finite", (True, False): "+inf", (False, True): "-inf", (True, True): "undetermined"}
         return [names[reaches(axis), reaches(-axis)] for axis in np.eye(self.size)]
+
+    def recession(self):
+        """A direction of recession that gains at least 1 in every inequality in which any gains."""
+        rows = self._inequalities()
+        costs = np.append(np.zeros(self.size), -np.ones(len(rows)))
+        bounds = [(None, None)] * self.size + [(0, 1)] * len(rows)
+        found = optimize.linprog(costs, np.hstack([-rows, np.eye(len(rows))]), np.zeros(len(rows)), bounds=bounds).x
+        level = linalg.null_space(np.vstack([rows[found[self.size :] < 0.5], np.zeros(self.size)]))
+        return level @ level.T @ found[: self.size]
+
+    def varying(self, delta, recession):
+        """Marks the parameters that can move from a maximum, in its limit, without changing the likelihood."""
+        seen = self._bordering()
+        seen = seen[seen @ recession < 0.5]
+        if np.linalg.matrix_rank(np.vstack([seen, np.zeros(self.size)])) == self.size:
+            return np.zeros(self.size, bool)
+        gaps = np.unique(np.diff(self.linear, axis=1).reshape(-1, self.size), axis=0)
+        gaps = gaps[gaps @ recession < 0.5]
+        bounds = {"A_ub": -gaps, "b_ub": np.maximum(gaps @ delta, 0), "A_eq": seen, "b_eq": np.zeros(len(seen))}
+        return np.array(
+            [
+                any(optimize.linprog(side * axis, **bounds, bounds=(-1, 1)).fun < -1e-6 for side in (1, -1))
+                for axis in np.eye(self.size)
+            ]
+        )
