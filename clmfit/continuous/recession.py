@@ -15,7 +15,7 @@ from scipy.optimize import linprog
 
 from clmfit.arrays import Array
 from clmfit.continuous.sorted_sample import Sample
-from clmfit.estimation.separation import _interior as interior_direction
+from clmfit.estimation.separation import interior_direction
 from clmfit.model.algebra import split_space
 
 _FACES_AT_A_TIME = 500

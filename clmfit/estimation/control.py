@@ -1,11 +1,19 @@
 """What the two solvers share: their settings, their rule for stopping, and the limit on a step."""
 
 from dataclasses import dataclass, fields
+from typing import Self
 
 import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.model.predictor import Predictor
+
+# With very unequal counts, rounding in the score can hold the decrement just above the tolerance. One below this
+# that has not halved in so many steps is taken for that.
+_ROUNDING_DECREMENT = 1e-9
+_STALLED_STEPS = 8
+# A last step is small beside the parameters too: by the tolerance, within these bounds.
+_LAST_STEP_BOUNDS = (1e-5, 1e-3)
 
 
 @dataclass(frozen=True)
@@ -13,6 +21,9 @@ class Control:
     tolerance: float = 1e-8  # on sqrt(U' F^-1 U): the distance to the solution, in standard errors
     max_iterations: int = 500
     algorithm: str = "scoring"
+
+
+ROUGH = Control(1e-2, 30)  # for a fit that only serves as a start
 
 
 @dataclass
@@ -31,8 +42,8 @@ class Solution:
             start.copy(), np.zeros(members, bool), np.zeros(members, int), np.full((members, size, size), np.nan)
         )
 
-    def of(self, members: Array) -> "Solution":
-        return Solution(*(getattr(self, field.name)[members] for field in fields(Solution)))
+    def of(self, members: Array) -> Self:
+        return type(self)(*(getattr(self, field.name)[members] for field in fields(self)))
 
     def update(self, members: Array, other: "Solution") -> None:
         """Take the result of a further attempt on some members."""
@@ -49,6 +60,7 @@ class Stopping:
 
     def __init__(self, members: int, tolerance: float, greatest_gain: float) -> None:
         self.tolerance, self.greatest_gain = tolerance, greatest_gain
+        self.last_step = float(np.clip(tolerance, *_LAST_STEP_BOUNDS))
         self.best = np.full(members, np.inf)
         self.stalled = np.zeros(members, int)
         self.previous = np.zeros(members)
@@ -61,9 +73,8 @@ class Stopping:
         improved = decrement < self.best[members] / 2
         self.best[members] = np.where(improved, decrement, self.best[members])
         self.stalled[members] = np.where(improved, 0, self.stalled[members] + 1)
-        # With very unequal counts, rounding in the score can hold the decrement just above the tolerance.
-        rounding = (self.stalled[members] >= 8) & (decrement < 1e-9)
-        settled = (np.abs(step) <= max(min(self.tolerance, 1e-3), 1e-5) * (1 + np.abs(parameters))).all(axis=1)
+        rounding = (self.stalled[members] >= _STALLED_STEPS) & (decrement < _ROUNDING_DECREMENT)
+        settled = (np.abs(step) <= self.last_step * (1 + np.abs(parameters))).all(axis=1)
         return ((decrement <= gain * self.tolerance**2) | rounding) & settled
 
 

@@ -10,7 +10,11 @@ from clmfit.estimation.newton import maximise
 from clmfit.estimation.roots import Equations, Proposal
 from clmfit.model.adjustments import all_cells, median_shifts, nonnegative_counts, scoring
 from clmfit.model.algebra import apply, constrain
+from clmfit.model.faces import faces, on_boundary
 from clmfit.model.problem import Problem, make_chunk
+
+# Far from the solution the adjusted counts may still be separated; a few steps then give the direction.
+_FIT_TO_ADJUSTED_COUNTS = Control(max_iterations=8)
 
 
 def mean_equations(held: Array | None = None) -> Equations:
@@ -42,8 +46,11 @@ def median_equations(problem: Problem, reported: Array) -> Equations:
 
     def propose(problem: Problem, parameters: Array, members: Array) -> Proposal:
         at = scoring(problem, parameters)
-        shifts = median_shifts(problem, parameters, at.covariance, targets)
-        return Proposal(apply(at.covariance, at.score) - shifts @ back.T, at)
+        shifts = median_shifts(problem, parameters, at.covariance, targets) @ back.T
+        if (tied := on_boundary(problem, parameters)).any():
+            # On a face V F is no longer the identity: it projects t on the face.
+            shifts[tied] = apply(at.covariance[tied], apply(at.information[tied], shifts[tied]))
+        return Proposal(apply(at.covariance, at.score) - shifts, at)
 
     return propose
 
@@ -59,6 +66,11 @@ def adjusted_count_equations(problem: Problem, parameters: Array, members: Array
         counts[:, chunk.categories] = chunk.counts
         adjusted = nonnegative_counts(counts, cells.count_adjustments(chunk.totals, covariance), cells.probability)
         chunks.append(make_chunk(problem.predictor, chunk.rows, adjusted))
-    # Far from the solution the adjusted counts may still be separated; a few steps then give the direction.
-    fitted = maximise(replace(problem, chunks=tuple(chunks)), parameters, Control(max_iterations=8))
-    return Proposal(np.where(np.isfinite(fitted.value)[:, None], fitted.parameters - parameters, np.nan), at)
+    steps = np.empty_like(parameters)
+    for some, closed in faces(problem, parameters):
+        table = replace(problem, chunks=tuple(chunk.members(some) for chunk in chunks))
+        if len(closed):
+            table = table.restricted(problem.predictor.gaps.rows(closed))
+        fitted = maximise(table, parameters[some], _FIT_TO_ADJUSTED_COUNTS)
+        steps[some] = np.where(np.isfinite(fitted.value)[:, None], fitted.parameters - parameters[some], np.nan)
+    return Proposal(steps, at)

@@ -15,8 +15,8 @@ from clmfit.model.problem import Problem
 class Outcome(IntEnum):
     FITTED = 0
     NOT_CONVERGED = 1
-    THRESHOLDS_MEET = 2
-    UNDEFINED = 3  # bias correction of an infinite estimate
+    THRESHOLDS_MEET = 2  # around a category that is observed there
+    UNDEFINED = 3  # bias correction of an infinite or undetermined estimate
     CORRECTION_CROSSES = 4  # bias correction put the thresholds out of order
 
 
@@ -33,6 +33,7 @@ class Estimates:
     outcome: Array
     iterations: Array
     known_covariance: Array  # NaN where `covariance` has yet to be computed
+    gain_elsewhere: float = 0.0  # how much higher than at this maximum the log-likelihood was seen
 
     @cached_property
     def covariance(self) -> Array:

@@ -1,25 +1,21 @@
 """Maximum likelihood, bias correction, and mean and median bias reduction, for a batch of tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.estimation.control import Control, Solution
-from clmfit.estimation.equations import (
-    adjusted_count_equations,
-    mean_equations,
-    median_equations,
-    nearby_mean_equations,
-)
+from clmfit.estimation.control import ROUGH, Control, Solution
 from clmfit.estimation.estimates import Estimates, Outcome
-from clmfit.estimation.newton import Maximum, maximise
-from clmfit.estimation.roots import Equations, find_root
+from clmfit.estimation.newton import Maximum, maximise, usable
+from clmfit.estimation.peaks import Peak, highest_peak, off_ridges
+from clmfit.estimation.projection import ordered_steps
+from clmfit.estimation.reduction import reduce_bias, reduce_median_bias
 from clmfit.estimation.starts import marginal_start, with_end_categories
-from clmfit.model.adjustments import fitted_totals, scoring
-from clmfit.model.algebra import apply, diagonal, dot
+from clmfit.model.adjustments import scoring
+from clmfit.model.algebra import alike, apply
 from clmfit.model.likelihood import log_likelihood
 from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting, fitted_thresholds
@@ -27,88 +23,40 @@ from clmfit.model.structure import categories_to_fit
 
 # A fit to about this many of the rows replaces the first passes over all of them.
 _PILOT_ROWS = 50_000
-_MANY_PER_PARAMETER = 10
-# With scale terms the likelihood has curved ridges. Past this variance inflation, a stop on one is due to rounding.
-_MOST_INFLATION = 1e10
+_PILOT = Control(1e-2, 15)
+_CERTAIN = -1e-100  # a log-likelihood
+_CANCELLED = 1e-9  # a sum, as a share of its terms
 
 
 def estimators(problem: Problem, reporting: Reporting, control: Control) -> Iterator[tuple[Array, "Estimator"]]:
-    """Split a batch into members with the same empty categories. Yield their positions and their estimator."""
-    for members in _alike(problem.category_totals > 0):
-        yield members, Estimator(problem.members(members), reporting, control)
+    """Split a study's batch into members with the same empty categories. Yield their positions and their estimator."""
+    for members in alike(problem.category_totals > 0):
+        yield members, Estimator(problem.members(members), reporting, control, search_peaks=False)
 
 
 def first_maximum(problem: Problem, start: Array, control: Control) -> Maximum:
     """Look for a finite maximum of the likelihood. If none shows, the estimate may be infinite."""
     if len(start) == 1 and problem.predictor.n_rows > 4 * _PILOT_ROWS:
-        pilot = first_maximum(problem.thinned(problem.predictor.n_rows // _PILOT_ROWS), start, Control(1e-2, 15))
-        if pilot.converged[0] and (maximum := maximise(problem, pilot.parameters, control, wary=True)).converged[0]:
-            return maximum
+        pilot = first_maximum(problem.thinned(problem.predictor.n_rows // _PILOT_ROWS), start, _PILOT)
+        # The pilot's thresholds may cross in the rows that it left out.
+        if not np.isnan(usable(problem, pilot)).any():
+            maximum = maximise(problem, pilot.parameters, control, wary=True)
+            if maximum.converged[0]:
+                return maximum
     if problem.predictor.scale.width:
         # Scale effects are barely identified until the location effects are in place.
-        rough = maximise(problem.without_scale(), start, Control(1e-2, 30), wary=True)
+        rough = maximise(problem.without_scale(), start, ROUGH, wary=True)
         start = np.where(rough.converged[:, None], rough.parameters, start)
     return maximise(problem, start, control, wary=True)
-
-
-def reduce_bias(problem: Problem, starts: Sequence[Array], control: Control, near: Maximum | None = None) -> Solution:
-    """Solve U* = 0 from each start in turn, until it is solved. A member skips a start that is NaN.
-
-    If the maximum of the likelihood is `near`, members with many observations first try a quicker route from it.
-    """
-    equations = adjusted_count_equations if control.algorithm == "adjusted-counts" else mean_equations()
-    solution = Solution.starting_at(starts[-1])
-    suits = control.algorithm == "scoring" and problem.total > _MANY_PER_PARAMETER * problem.n_free
-    if near and suits and len(left := np.flatnonzero(~np.isnan(usable(problem, near)[:, 0]))):
-        quick = nearby_mean_equations(near.inverse_curvature[left])
-        brief = replace(control, max_iterations=min(control.max_iterations, 12))
-        solution.update(left, find_root(problem.members(left), quick, near.parameters[left], brief))
-    for start in starts:
-        left = np.flatnonzero(~solution.converged & ~np.isnan(start).any(axis=1))
-        if len(left) and start is starts[-1] and problem.predictor.scale.width:
-            # As for the likelihood, the location effects must be in place first.
-            rough = find_root(problem.members(left).without_scale(), mean_equations(), start[left], Control(1e-2, 30))
-            start = start.copy()
-            start[left[rough.converged]] = rough.parameters[rough.converged]
-        if len(left):
-            solution.update(left, _sound_root(problem.members(left), equations, start[left], control))
-    return solution
-
-
-def _sound_root(problem: Problem, equations: Equations, start: Array, control: Control) -> Solution:
-    """With scale terms the adjustment can swamp the data, at roots that all but close an observed category."""
-    solution, predictor = find_root(problem, equations, start, control), problem.predictor
-    if not predictor.scale.width or not solution.converged.any():
-        return solution
-    if (axes := problem.free_axes) is not None:
-        thresholds = axes[: predictor.location_span.start : predictor.per_threshold.width]
-        if not np.allclose(dot(thresholds, thresholds), 1):
-            return solution  # thresholds that are tied need not match the totals
-    solution.converged &= (fitted_totals(problem, solution.parameters) >= problem.category_totals / 5).all(axis=1)
-    return solution
-
-
-def _off_ridges(problem: Problem, parameters: Array) -> tuple[Array, Array]:
-    """Return which members stopped clear of a ridge, and their covariances, with NaN for the others."""
-    at = scoring(problem, parameters, adjusted=False)
-    with np.errstate(all="ignore"):
-        inflation = (diagonal(at.covariance) * diagonal(at.information)).max(axis=1)
-    sharp = at.definite & (inflation < _MOST_INFLATION)
-    return sharp, np.where(sharp[:, None, None], at.covariance, np.nan)
-
-
-def usable(problem: Problem, maximum: Solution) -> Array:
-    """Return the maxima that are finite and have their thresholds in order, and NaN for the others."""
-    fine = maximum.converged & problem.thresholds_apart(maximum.parameters)
-    return np.where(fine[:, None], maximum.parameters, np.nan)
 
 
 class Estimator:
     """The fits of tables that have the same empty categories. The methods share the work they have in common."""
 
-    def __init__(self, problem: Problem, reporting: Reporting, control: Control) -> None:
+    def __init__(self, problem: Problem, reporting: Reporting, control: Control, search_peaks: bool = True) -> None:
         self.whole, self.reporting, self.control = problem, reporting, control
         self.everyone = np.arange(len(problem.category_totals))
+        self.search_peaks = search_peaks and len(self.everyone) == 1
         observed = problem.category_totals[0] > 0
         self.ml_kept = categories_to_fit(problem.structure, observed, keep_ends=False)
         self.rb_kept = categories_to_fit(problem.structure, observed, keep_ends=True)
@@ -140,27 +88,36 @@ class Estimator:
         return self.ml_problem if same and self.ml_problem else self.whole.with_categories(self.rb_kept)
 
     @cached_property
-    def _first_maximum(self) -> Maximum:
+    def _peak(self) -> Peak:
         assert self.ml_problem
-        return first_maximum(self.ml_problem, marginal_start(self.ml_problem), self.control)
+        first = first_maximum(self.ml_problem, marginal_start(self.ml_problem), self.control)
+        return highest_peak(self.ml_problem, first, self.control) if self.search_peaks else Peak(first)
 
     @cached_property
     def _mean_reduced(self) -> Solution:
         # The equations can have further roots, as with a far outlier. The one wanted is next to the ML estimate.
         starts = [marginal_start(self.rb_problem)]
         if self.ml_problem:
-            start = usable(self.ml_problem, self._first_maximum)
-            starts.insert(0, with_end_categories(self.ml_problem, start, self.ml_kept[self.rb_kept]))
-        near = self._first_maximum if self.rb_problem is self.ml_problem else None
+            starts.insert(0, with_end_categories(self.ml_problem, self._finite_maxima(), self.ml_kept[self.rb_kept]))
+        near = self._peak.maximum if self.rb_problem is self.ml_problem else None
         return reduce_bias(self.rb_problem, starts, self.control, near)
 
+    def _finite_maxima(self) -> Array:
+        """Return the maxima of the likelihood, with NaN where they may be infinite."""
+        assert self.ml_problem
+        first = self._peak.maximum
+        maxima = usable(self.ml_problem, first)
+        # A threshold between two empty cells has no curvature, so the first search gives up at its first point.
+        if self.ml_problem.gaps_can_close and (~first.converged & (first.iterations == 1)).any():
+            for part in self._maximum_likelihood:
+                if part.problem and part.problem.recession is None:
+                    fitted = part.outcome == Outcome.FITTED
+                    maxima[part.members[fitted]] = part.parameters[fitted]
+        return maxima
+
     def _median_reduced(self) -> Solution:
-        problem, mean = self.rb_problem, self._mean_reduced
-        equations = median_equations(problem, self.reporting.matrix(problem.predictor.n_thresholds))
-        start = np.where(mean.converged[:, None], mean.parameters, marginal_start(problem))
-        solution = _sound_root(problem, equations, start, self.control)
-        solution.iterations += mean.iterations
-        return solution
+        reported = self.reporting.matrix(self.rb_problem.predictor.n_thresholds)
+        return reduce_median_bias(self.rb_problem, reported, self._mean_reduced, self.control)
 
     @cached_property
     def _maximum_likelihood(self) -> list[Estimates]:
@@ -172,38 +129,68 @@ class Estimator:
             )
             nothing.converged[:], nothing.covariance[:] = True, 0
             return [self._estimates(self.everyone, self.ml_kept, None, nothing)]
-        first, parts = self._first_maximum, []
+        first, parts = self._peak.maximum, []
         if len(fine := np.flatnonzero(first.converged)):
-            parts.append(self._estimates(fine, self.ml_kept, problem.members(fine), first.of(fine)))
+            estimates = self._estimates(fine, self.ml_kept, problem.members(fine), first.of(fine))
+            parts.append(replace(estimates, gain_elsewhere=self._peak.gain_elsewhere))
         if len(rest := np.flatnonzero(~first.converged)):
             occupied = [chunk.members(rest).counts.reshape(len(rest), -1) > 0 for chunk in problem.chunks]
-            parts += [self._on_boundary(problem, rest[alike]) for alike in _alike(np.hstack(occupied))]
+            parts += [part for same in alike(np.hstack(occupied)) for part in self._limits(problem, rest[same])]
         return parts
 
-    def _on_boundary(self, whole: Problem, members: Array) -> Estimates:
+    def _limits(self, whole: Problem, members: Array) -> Iterator[Estimates]:
         """Fit members with the same empty cells, on which alone it depends whether an estimate is infinite."""
+        from clmfit.estimation.plateaus import unseen_directions
         from clmfit.estimation.separation import recession_cone
 
         problem, cone = whole.members(members), recession_cone(whole.members(members[:1]))
-        first = self._first_maximum
         if cone is None:
-            solution = maximise(problem, first.parameters[members], self.control)
-            solution.iterations += first.iterations[members]
-            return self._estimates(members, self.ml_kept, problem, solution)
-        limit, start = replace(problem.restricted(cone.span.T), recession=cone.interior), marginal_start(problem)
-        signs = cone.signs(self.reported(self.ml_kept))
-        if (width := problem.predictor.scale.width) and (log_likelihood(limit, start) > -1e-100).all():
-            limit, signs[-width:] = limit.without_scale(), np.nan  # every response is certain, whatever the scale
-        solution = maximise(limit, start, self.control)
-        return self._estimates(members, self.ml_kept, limit, solution, signs)
+            start, spent = self._peak.maximum.parameters[members], self._peak.maximum.iterations[members]
+            signs = np.zeros(len(self.reported(self.ml_kept)))
+        else:
+            start, spent = marginal_start(problem), np.zeros(len(members), int)
+            problem = replace(problem.restricted(cone.span.T), recession=cone.interior)
+            signs = cone.signs(self.reported(self.ml_kept))
+            if (width := problem.predictor.scale.width) and (log_likelihood(problem, start) > _CERTAIN).all():
+                problem, signs[-width:] = problem.without_scale(), np.nan  # no scale changes a certain response
+        if problem.gaps_can_close and (unseen := unseen_directions(problem)).size:
+            for one in np.arange(len(members))[:, None]:
+                yield self._on_plateau(problem.members(one), members[one], unseen, start[one], signs.copy())
+            return
+        solution = maximise(problem, start, self.control)
+        solution.iterations += spent
+        if cone is None and self.search_peaks:
+            peak = highest_peak(problem, solution, self.control)
+            estimates = self._estimates(members, self.ml_kept, problem, peak.maximum)
+            yield replace(estimates, gain_elsewhere=peak.gain_elsewhere)
+        else:
+            yield self._estimates(members, self.ml_kept, problem, solution, signs)
+
+    def _on_plateau(self, problem: Problem, member: Array, unseen: Array, start: Array, signs: Array) -> Estimates:
+        """Fit a table whose maximum may not be unique. What differs among its maxima is undetermined."""
+        from clmfit.estimation.plateaus import plateau
+
+        point, span = plateau(problem, unseen, start, self.control)
+        if span.size:
+            reported = self.reported(self.ml_kept)
+            varies = (np.abs(reported @ span) > _CANCELLED * (np.abs(reported) @ np.abs(span))).any(axis=1)
+            signs[varies & (signs == 0)] = np.nan
+            # As with any recession, the parameters are then only one of the points that the estimate stands for.
+            recession = np.zeros(len(span)) if problem.recession is None else problem.recession
+            problem = replace(problem.restricted(span.T), recession=recession)
+        return self._estimates(member, self.ml_kept, problem, maximise(problem, point, self.control), signs)
 
     def _corrected(self, ml: Estimates) -> Estimates:
-        """Subtract the first-order bias from the maximum likelihood estimate: ml + F^-1 U(a)."""
+        """Subtract the first-order bias from the maximum likelihood estimate, within its face: ml + F^-1 U(a)."""
         if ml.problem is None or ml.problem.recession is not None:
             return replace(ml, outcome=np.full_like(ml.outcome, Outcome.UNDEFINED))
         at, fitted = scoring(ml.problem, ml.parameters), ml.outcome == Outcome.FITTED
         with np.errstate(all="ignore"):
-            parameters = np.where(fitted[:, None], ml.parameters + apply(at.covariance, at.score), ml.parameters)
+            correction = apply(at.covariance, at.score)
+            if ml.problem.gaps_can_close:
+                bounds = np.where(ml.problem.empty_gaps, ml.problem.widths(ml.parameters), np.inf)
+                correction = ordered_steps(ml.problem.predictor.gaps, bounds, correction, at.covariance)
+            parameters = np.where(fitted[:, None], ml.parameters + correction, ml.parameters)
             ordered = ml.problem.thresholds_apart(parameters)
         conditions = [~fitted, ~at.definite, ~ordered]
         outcome = np.select(conditions, [ml.outcome, Outcome.NOT_CONVERGED, Outcome.CORRECTION_CROSSES], Outcome.FITTED)
@@ -223,20 +210,10 @@ class Estimator:
         outcome = np.where(solution.converged, Outcome.FITTED, Outcome.NOT_CONVERGED)
         covariance = solution.covariance
         if problem and problem.predictor.scale.width:
-            sharp, covariance = _off_ridges(problem, solution.parameters)
+            sharp, covariance = off_ridges(problem, solution.parameters)
             outcome[~sharp] = Outcome.NOT_CONVERGED
         if problem:
             outcome[~problem.thresholds_apart(solution.parameters)] = Outcome.THRESHOLDS_MEET
         return Estimates(
             members, kept, problem, solution.parameters, reported, signs, outcome, solution.iterations, covariance
         )
-
-
-def _alike(patterns: Array) -> Iterator[Array]:
-    """Yield the positions of each distinct row of a boolean matrix."""
-    if (patterns == patterns[0]).all():
-        yield np.arange(len(patterns))
-        return
-    groups = np.unique(np.packbits(patterns, axis=1), axis=0, return_inverse=True)[1].ravel()
-    order = np.argsort(groups, kind="stable")
-    yield from np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)

@@ -1,4 +1,4 @@
-"""Newton's method on the log-likelihood, with a line search. Members leave the batch as they finish."""
+"""Newton's method on the log-likelihood, over ordered thresholds. Members leave the batch as they finish."""
 
 from dataclasses import dataclass
 
@@ -6,28 +6,96 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.estimation.control import Control, Solution, Stopping, step_limit
+from clmfit.estimation.projection import ordered_steps
 from clmfit.model.algebra import apply, constrain, diagonal, dot, invert
-from clmfit.model.likelihood import likelihood
+from clmfit.model.faces import faces, invert_on_face
+from clmfit.model.likelihood import Likelihood, likelihood
 from clmfit.model.problem import Problem
 
 _REACH = 4.0
-# Thresholds may cross on the way to a valid maximum, but if they stay crossed the likelihood is running away.
-_PATIENCE_WITH_CROSSING = 50
+_SHRINKAGE = 4  # of a step that did not climb
+_SHORTEST_STEP = 1e-20
+_GREATEST_GAIN = 1e10  # in the decrement, that one Newton step is trusted to make
+
+# Variances past which an estimate may be infinite: beside that of one observation, and beside that of all.
+_SUSPECT_FOR_ONE = 1e6
+_SUSPECT_FOR_ALL = 1e11
+# Past this variance, a finite maximum is reached when the decrement is below the second number.
+_FLAT_FOR_ONE = 1e8
+_LEVEL = 1e-10
+
+# These are per observation.
+_ROUNDING = 1e-13  # in the log-likelihood, and in its curvature
+_BOUNDARY_RIDGE = 1e-11  # only the bounds hold a threshold between two empty cells; this gives it a curvature
+_CLOSED_STIFFNESS = 10.0  # across a face, where the curvature at a maximum need not be positive
+
+# A supremum is reached when a step promises less than the first, plus the second per observation.
+_NO_GAIN = (1e-9, 1e-15)
 
 
 @dataclass
 class Maximum(Solution):
     value: Array  # the log-likelihood
-    inverse_curvature: Array  # the inverse of the observed information, at the last point evaluated
+    inverse_curvature: Array  # the inverse of the observed information on the face, at the last point evaluated
+
+
+@dataclass(frozen=True)
+class _Newton:
+    """The maximum of the quadratic model at some members' points."""
+
+    step: Array
+    decrement: Array  # twice the gain that the step promises
+    inverse: Array
+    definite: Array
+
+
+class _Peak:
+    """The goal of a finite maximum.
+
+    The search gives up at a variance above `ceiling`. At one above `flat` the steps need not settle: it is enough
+    that they promise no gain.
+    """
+
+    ridge = 0.0
+
+    def __init__(self, members: int, tolerance: float) -> None:
+        self.stopping, self.ceiling, self.flat = Stopping(members, tolerance, _GREATEST_GAIN), np.inf, np.inf
+
+    def judge(self, maximum: Maximum, members: Array, newton: _Newton) -> Array:
+        """Mark those that have converged, take their last step, and return which members stop."""
+        variance = diagonal(newton.inverse).max(axis=1)
+        suspect, level = ~(variance < self.ceiling), (variance > self.flat) & (newton.decrement < _LEVEL)
+        settled = self.stopping.reached(members, newton.decrement, newton.step, maximum.parameters[members])
+        sharp = settled & newton.definite & ~suspect
+        maximum.parameters[members[sharp]] += newton.step[sharp]
+        maximum.converged[members] = sharp | level
+        return suspect | settled | level
+
+
+class _Height:
+    """The goal of the greatest value, wherever the parameters go. A ridge keeps flat directions out of the step."""
+
+    def __init__(self, total: float) -> None:
+        self.ridge, self.no_gain = _ROUNDING * total, _NO_GAIN[0] + _NO_GAIN[1] * total
+
+    def judge(self, maximum: Maximum, members: Array, newton: _Newton) -> Array:
+        maximum.converged[members] = newton.decrement < self.no_gain
+        return maximum.converged[members]
 
 
 def maximise(problem: Problem, start: Array, control: Control, wary: bool = False) -> Maximum:
     """Find the finite maximum of the likelihood.
 
-    A `wary` search gives up once a variance is so large that the estimate may be infinite.
+    A `wary` search gives up once a variance is so large that the estimate may be infinite. Any other takes it as
+    known that there is a finite maximum.
     """
-    ceiling = min(1e6 / min(problem.unit, 1), 1e11 / problem.total) if wary else np.inf
-    return _climb(problem, start, control, ceiling=ceiling)
+    goal = _Peak(len(start), control.tolerance)
+    if wary:
+        goal.ceiling = min(_SUSPECT_FOR_ONE / min(problem.unit, 1), _SUSPECT_FOR_ALL / problem.total)
+    elif problem.concave and problem.gaps_can_close:
+        # The slope of a threshold can hang on rows so far out that they add less than rounding.
+        goal.flat = _FLAT_FOR_ONE / min(problem.unit, 1)
+    return _climb(problem, start, goal, control.max_iterations)
 
 
 def supremum(problem: Problem, start: Array, control: Control, held: Array | None = None) -> Maximum:
@@ -35,71 +103,91 @@ def supremum(problem: Problem, start: Array, control: Control, held: Array | Non
 
     Each member keeps its own row of `held @ delta` as it starts.
     """
-    barrier = 1e-8 * min(problem.unit, 1) if problem.predictor.has_nominal or problem.structure_basis else 0.0
     if held is not None:
         if (axes := problem.free_axes) is not None:
             held = held @ axes @ axes.T
         held = held / np.linalg.norm(held, axis=1, keepdims=True)
-    return _climb(problem, start, control, held=held, barrier=barrier, value_only=True)
+    return _climb(problem, start, _Height(problem.total), control.max_iterations, held)
 
 
-def _across(vectors: Array, units: Array) -> Array:
-    """Remove what lies along `units`. In theory the constraint does, but in flat directions rounding would undo it."""
-    return vectors - dot(vectors, units)[:, None] * units
+def usable(problem: Problem, maximum: Solution) -> Array:
+    """Return the maxima that are finite and have their thresholds in order, and NaN for the others."""
+    fine = maximum.converged & problem.thresholds_apart(maximum.parameters)
+    return np.where(fine[:, None], maximum.parameters, np.nan)
 
 
+@np.errstate(all="ignore")
 def _climb(
-    problem: Problem,
-    start: Array,
-    control: Control,
-    *,
-    ceiling: float = np.inf,
-    held: Array | None = None,
-    barrier: float = 0.0,
-    value_only: bool = False,
+    problem: Problem, start: Array, goal: _Peak | _Height, most_iterations: int, held: Array | None = None
 ) -> Maximum:
     members, size = start.shape
-    point, step, length = start.copy(), np.zeros_like(start), np.ones(members)
-    value, covariance = np.full(members, -np.inf), np.full((members, size, size), np.nan)
-    converged, iterations = np.zeros(members, bool), np.zeros(members, int)
-    stopping, active = Stopping(members, control.tolerance, greatest_gain=1e10), np.arange(members)
-    # Where only the value matters, a ridge keeps flat directions from taking over the step.
-    ridge = 1e-13 * problem.total * np.eye(size) if value_only else 0.0
+    unknown = np.broadcast_to(np.nan, (members, size, size))
+    converged, iterations, values = np.zeros(members, bool), np.zeros(members, int), np.full(members, -np.inf)
+    best = Maximum(start.copy(), converged, iterations, unknown, values, unknown.copy())
+    step, length, active = np.zeros_like(start), np.ones(members), np.arange(members)
 
     while len(active):
-        trial = point[active] + length[active, None] * step[active]
-        at = likelihood(problem.members(active), trial, barrier)
-        iterations[active] += 1
-        with np.errstate(all="ignore"):
-            better = at.value >= value[active] - 1e-13 * (np.abs(at.value) + problem.total)
-            better &= np.isfinite(at.value + diagonal(at.information).sum(axis=1))
-            moved, score = active[better], at.score[better]
-            curvature = at.information[better] + ridge
-            if held is not None:
-                # This leaves the constrained step as it is, and keeps its digits where the held direction is flat.
-                curvature += problem.total * held[moved, :, None] * held[moved, None, :]
-            inverse, definite = invert(curvature, problem.basis)
-            point[moved], value[moved], covariance[moved] = trial[better], at.value[better], inverse
-            if held is None:
-                step[moved] = apply(inverse, score)
-            else:
-                score = _across(score, held[moved])
-                step[moved] = _across(apply(constrain(inverse, held[moved]), score), held[moved])
-            decrement = np.abs(dot(step[moved], score))
-            length[active[~better]] /= 4
-            length[moved] = step_limit(problem.predictor, point[moved], step[moved], _REACH)
+        # Try the step. Where it did not climb, shrink it.
+        trial = best.parameters[active] + length[active, None] * step[active]
+        at = likelihood(problem.members(active), trial)
+        best.iterations[active] += 1
+        climbed = _climbed(problem, trial, at, best.value[active])
+        length[active[~climbed]] /= _SHRINKAGE
 
-        finished = (length[active] < 1e-20) | (value[active] == -np.inf)
-        if value_only:
-            converged[moved] = decrement < 1e-9 + 1e-15 * problem.total
-        else:
-            suspect = ~(diagonal(inverse).max(axis=1) < ceiling)
-            settled = stopping.reached(moved, decrement, step[moved], point[moved])
-            converged[moved] = settled & definite & ~suspect
-            finished[better] |= suspect | settled
-            done = moved[converged[moved]]
-            point[done] += step[done]
-        if not barrier and iterations[active[0]] % _PATIENCE_WITH_CROSSING == 0:
-            finished |= problem.smallest_gap(point[active]) < 0
-        active = active[~(finished | converged[active]) & (iterations[active] < control.max_iterations)]
-    return Maximum(point, converged, iterations, np.broadcast_to(np.nan, covariance.shape), value, covariance)
+        # Where it did, accept it and propose the next.
+        moved, point = active[climbed], trial[climbed]
+        curvature = at.information[climbed]
+        diagonal(curvature)[...] += goal.ridge
+        newton = _newton(problem, point, at.score[climbed], curvature, None if held is None else held[moved])
+        best.parameters[moved], best.value[moved] = point, at.value[climbed]
+        best.inverse_curvature[moved] = newton.inverse
+        step[moved], length[moved] = newton.step, step_limit(problem.predictor, point, newton.step, _REACH)
+
+        # Stop at the goal, or where nothing more can be tried.
+        stops = ~(length[active] >= _SHORTEST_STEP) | (best.value[active] == -np.inf)
+        stops[climbed] |= goal.judge(best, moved, newton)
+        active = active[~stops & (best.iterations[active] < most_iterations)]
+    return best
+
+
+def _climbed(problem: Problem, trial: Array, at: Likelihood, before: Array) -> Array:
+    valid = np.isfinite(at.value + diagonal(at.information).sum(axis=1))
+    if problem.gaps_can_close:
+        valid &= problem.smallest_gap(trial) >= 0
+    return valid & (at.value >= before - _ROUNDING * (np.abs(at.value) + problem.total))
+
+
+def _newton(problem: Problem, point: Array, score: Array, curvature: Array, held: Array | None) -> _Newton:
+    if held is not None:
+        # This leaves the constrained step as it is, and keeps its digits where the held direction is flat.
+        curvature += problem.total * held[:, :, None] * held[:, None, :]
+        score = _across(score, held)
+    inverse, definite = invert_on_face(problem, curvature, point)
+    step = _across(apply(constrain(inverse, held), score), held)
+    if problem.gaps_can_close:
+        closed = problem.widths(point) == 0
+        unfit = ~definite | (problem.smallest_gap(point + step) < 0)
+        if len(some := np.flatnonzero(unfit | closed.any(axis=1))):
+            own = None if held is None else held[some]
+            bounded = _bounded_step(problem, point[some], score[some], curvature[some], own)
+            better = unfit[some] | (closed[some] & (problem.widths(point[some] + bounded) > 0)).any(axis=1)
+            step[some[better]] = bounded[better]
+    return _Newton(step, np.abs(dot(step, score)), inverse, definite)
+
+
+def _bounded_step(problem: Problem, point: Array, score: Array, curvature: Array, held: Array | None) -> Array:
+    """Maximise the quadratic model over all ordered thresholds, so that gaps may close and closed ones open."""
+    gaps = problem.predictor.gaps
+    diagonal(curvature)[...] += _BOUNDARY_RIDGE * problem.total
+    for members, closed in faces(problem, point):
+        rows = gaps.rows(closed)
+        curvature[members] += _CLOSED_STIFFNESS * problem.total * (rows.T / dot(rows, rows)) @ rows
+    inverse = constrain(invert(curvature, problem.basis)[0], held)
+    if held is not None:
+        inverse = _across(_across(inverse, held[:, None]).swapaxes(1, 2), held[:, None])
+    return ordered_steps(gaps, problem.widths(point), apply(inverse, score), inverse)
+
+
+def _across(vectors: Array, units: Array | None) -> Array:
+    """Remove what lies along `units`. In theory the constraint does, but in flat directions rounding would undo it."""
+    return vectors if units is None else vectors - dot(vectors, units)[..., None] * units

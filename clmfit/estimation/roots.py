@@ -1,6 +1,6 @@
 """A safeguarded fixed-point iteration for the adjusted score equations, which have no objective to climb.
 
-Steps are limited, keep the thresholds in order, and are damped when they oscillate. Near the solution they are
+Steps are limited, keep the open gaps open, and are damped when they oscillate. Near the solution they are
 extrapolated from the last few (Anderson acceleration). Members leave the batch as they finish.
 """
 
@@ -12,11 +12,30 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.estimation.control import Control, Solution, Stopping, step_limit
 from clmfit.model.adjustments import Scoring
-from clmfit.model.algebra import apply, dot
+from clmfit.model.algebra import apply, diagonal, dot
 from clmfit.model.problem import Problem
 
 _REACH = 1.5
+_MOST_CLOSING = 0.9  # the share of a gap that one move may close
+_GREATEST_GAIN = 1e4  # in the decrement, that one move is trusted to make
+_NEGLIGIBLE_MOVE = 1e-8
+
+# A move is taken back if it multiplies the decrement by more than this, rounding apart.
+_WORSE_AFTER_STEP = 100
+_WORSE_AFTER_LEAP = 2
+_ROUNDING = 1e-9
+
+# Factors on the damping.
+_AFTER_RETREAT = 0.25
+_AFTER_REVERSAL = 0.5
+_AFTER_PROGRESS = 1.25
+_LEAST_DAMPING = 1e-9
+_REVERSAL = 0.3  # the share of a step that the next one must take back to count as one
+
+# Extrapolation starts when the decrement is below the first, and was below the second.
+_NEAR = (0.1, 1.0)
 _MEMORY = 5
+_RIDGE = 1e-9  # for recorded changes that are nearly dependent
 
 
 @dataclass(frozen=True)
@@ -27,6 +46,9 @@ class Proposal:
 
 # Takes some members' problem, their parameters and their positions in the whole batch.
 Equations = Callable[[Problem, Array, Array], Proposal]
+
+# Takes some members' positions, their parameters and their proposed steps. Says which should stop there.
+Interruption = Callable[[Array, Array, Array], Array]
 
 
 class _History:
@@ -47,76 +69,116 @@ class _History:
         moves, changes = self.moves[members], self.changes[members]
         weighted = changes @ information
         gram = weighted @ changes.swapaxes(1, 2)
-        norms = np.sqrt(np.abs(np.einsum("bii->bi", gram)))
+        norms = np.sqrt(np.abs(diagonal(gram)))
         norms[norms == 0] = 1
-        gram = gram / (norms[:, :, None] * norms[:, None, :]) + 1e-9 * np.eye(_MEMORY)
+        gram = gram / (norms[:, :, None] * norms[:, None, :]) + _RIDGE * np.eye(_MEMORY)
         weights = np.linalg.solve(gram, (apply(weighted, step) / norms)[..., None])[..., 0] / norms
         return damping * step - np.einsum("bm,bmp->bp", weights, moves + damping[..., None] * changes)
 
 
-def find_root(problem: Problem, equations: Equations, start: Array, control: Control) -> Solution:
-    members, size = start.shape
-    solution = Solution.starting_at(start)
-    point, iterations = solution.parameters, solution.iterations
-    step, move = np.zeros_like(start), np.zeros_like(start)
-    decrement, damping, leapt = np.full(members, np.inf), np.ones(members), np.zeros(members, bool)
-    history, stopping = _History(members, size), Stopping(members, control.tolerance, greatest_gain=1e4)
-    active = np.flatnonzero(problem.smallest_gap(start) > 0)
+class _Course:
+    """Each member's last accepted point, the step proposed there, and the move that it will try next."""
 
-    def set_move(who: Array, proposed: Array) -> None:
-        move[who] = proposed * step_limit(problem.predictor, point[who], proposed, _REACH)[:, None]
-        for _ in range(60):
-            # A move may close no more than nine tenths of the narrowest category.
-            who = who[~(problem.smallest_gap(point[who] + move[who] / 0.9) > 0)]
-            if not len(who):
-                break
-            move[who] /= 2
+    def __init__(self, problem: Problem, point: Array) -> None:
+        members = len(point)
+        self.problem, self.point = problem, point
+        self.step, self.move = np.zeros_like(point), np.zeros_like(point)
+        self.decrement, self.damping = np.full(members, np.inf), np.ones(members)
+        self.leapt = np.zeros(members, bool)  # whether the move is an extrapolation
+        self.history = _History(*point.shape)
+
+    def tolerates(self, members: Array, decrement: Array) -> Array:
+        factor = np.where(self.leapt[members], _WORSE_AFTER_LEAP, _WORSE_AFTER_STEP)
+        return decrement < factor * self.decrement[members] + _ROUNDING
+
+    def retreat(self, members: Array) -> None:
+        """Stay, and try the plain step: a shorter one, unless it was an extrapolation that failed."""
+        if len(members):
+            self.damping[members[~self.leapt[members]]] *= _AFTER_RETREAT
+            self.leapt[members] = False
+            self.history.forget(members)
+            self._aim(members, self._damped_step(members))
+
+    def accept(self, members: Array, step: Array, pull: Array, decrement: Array) -> Array:
+        """Make the move, to where `step` is proposed and F step is `pull`. Return which members are near the root."""
+        before, damping = self.decrement[members], self.damping[members]
+        reversal = (dot(pull, self.step[members]) < -_REVERSAL * before) & ~self.leapt[members]
+        self.damping[members] = np.minimum(damping * np.where(reversal, _AFTER_REVERSAL, _AFTER_PROGRESS), 1)
+        near = (decrement < _NEAR[0]) & (before < _NEAR[1])
+        self.history.record(members[near], self.move[members[near]], (step - self.step[members])[near])
+        self.history.forget(members[~near])
+        self.point[members] += self.move[members]
+        self.step[members], self.decrement[members] = step, decrement
+        return near
+
+    def plan(self, members: Array, near: Array, pull: Array, information: Array) -> None:
+        """Aim at the extrapolated root where it is near, and otherwise along the damped step."""
+        leap = self.history.extrapolate(members, self.step[members], self.damping[members, None], information)
+        # Going against the step could end at a root that the plain iteration is repelled from.
+        leaps = near & (dot(leap, pull) > 0)
+        if self.problem.gaps_can_close:
+            # Every closed gap is such a root, since a step changes a narrow gap in proportion to its width.
+            change, widths = self.problem.predictor.gaps.change, self.problem.widths(self.point[members])
+            leaps &= ~((change(self.step[members]) > 0) & (change(leap) < -widths / 2) & (widths > 0)).any(axis=1)
+        self.leapt[members] = leaps
+        self._aim(members, np.where(leaps[:, None], leap, self._damped_step(members)))
+
+    def is_stuck(self, members: Array) -> Array:
+        return ~np.isfinite(self.decrement[members]) | (self.damping[members] <= _LEAST_DAMPING)
+
+    def _damped_step(self, members: Array) -> Array:
+        """Limit the step before it is damped, so that damping shortens even a very long one."""
+        step = self.step[members]
+        share = step_limit(self.problem.predictor, self.point[members], step, _REACH)
+        return (self.damping[members] * share)[:, None] * step
+
+    def _aim(self, members: Array, move: Array) -> None:
+        predictor, point = self.problem.predictor, self.point[members]
+        widths = self.problem.widths(point)
+        closing = np.where(widths > 0, -predictor.gaps.change(move) / widths, 0).max(axis=1, initial=0)
+        share = np.minimum(step_limit(predictor, point, move, _REACH), _MOST_CLOSING / np.abs(closing))
+        self.move[members] = share[:, None] * move
+
+
+@np.errstate(all="ignore")
+def find_root(
+    problem: Problem, equations: Equations, start: Array, control: Control, interrupt: Interruption | None = None
+) -> Solution:
+    """Solve the equations on the face of each start: the gaps that are closed there stay so, and no others close."""
+    solution = Solution.starting_at(start)
+    course, stopping = _Course(problem, solution.parameters), Stopping(len(start), control.tolerance, _GREATEST_GAIN)
+    active = np.flatnonzero(problem.smallest_gap(start) >= 0)
 
     while len(active):
-        trial = point[active] + move[active]
-        iterations[active] += 1
-        with np.errstate(all="ignore"):
-            proposal = equations(problem.members(active), trial, active)
-            at, new_step = proposal.scoring, proposal.step
-            pull = apply(at.information, new_step)
-            size_now = np.abs(dot(pull, new_step))
-            before = decrement[active]
-            good = at.definite & np.isfinite(size_now) & (size_now < before * np.where(leapt[active], 2, 100) + 1e-9)
+        # Try the move, and see what the equations propose from there.
+        some = problem.members(active)
+        proposal = equations(some, course.point[active] + course.move[active], active)
+        solution.iterations[active] += 1
+        at, pull = proposal.scoring, apply(proposal.scoring.information, proposal.step)
+        decrement = np.abs(dot(pull, proposal.step))
 
-            failed = active[~good]
-            damping[failed[~leapt[failed]]] /= 4
-            history.forget(failed)
-            leapt[failed] = False
-            set_move(failed, damping[failed, None] * step[failed] * _plain_share(problem, point[failed], step[failed]))
+        # Take it back, or accept it and plan the next.
+        good = at.definite & course.tolerates(active, decrement)
+        course.retreat(active[~good])
+        moved, step, pull, decrement = active[good], proposal.step[good], pull[good], decrement[good]
+        near = course.accept(moved, step, pull, decrement)
+        course.plan(moved, near, pull, at.information[good])
 
-            moved, new_step, pull, size_now, before = (x[good] for x in (active, new_step, pull, size_now, before))
-            reversed_course = (dot(pull, step[moved]) < -0.3 * before) & ~leapt[moved]
-            damping[moved] = np.where(reversed_course, damping[moved] / 2, np.minimum(damping[moved] * 1.25, 1))
-            near = (size_now < 0.1) & (before < 1)
-            history.record(moved[near], move[moved[near]], (new_step - step[moved])[near])
-            history.forget(moved[~near])
-            point[moved], step[moved], decrement[moved] = trial[good], new_step, size_now
-
-            leap = history.extrapolate(moved, new_step, damping[moved, None], at.information[good])
-            # Going against the step could end at a root that the plain iteration is repelled from.
-            leapt[moved] = near & (dot(leap, pull) > 0)
-            plain = damping[moved, None] * new_step * _plain_share(problem, point[moved], new_step)
-            set_move(moved, np.where(leapt[moved, None], leap, plain))
-
-        last = stopping.reached(moved, size_now, new_step, point[moved])
-        done = moved[last]
-        point[done] += move[done]
-        # The last move is usually too small to change the information, which then needs no further pass.
-        still = np.flatnonzero(good)[last & (np.abs(move[moved]).max(axis=1) < 1e-8)]
-        solution.covariance[active[still]] = at.covariance[still]
-        apart = problem.thresholds_apart(point[active])
-        solution.converged[done] = True
-        solution.converged[active[~apart]] = False
-        going = apart & np.isfinite(decrement[active]) & (damping[active] > 1e-9) & ~solution.converged[active]
-        active = active[going & (iterations[active] < control.max_iterations)]
+        # Stop at the root, or where there is no way on.
+        last = stopping.reached(moved, decrement, step, course.point[moved])
+        _finish(solution, moved[last], course.move[moved[last]], at.covariance[np.flatnonzero(good)[last]])
+        apart = some.thresholds_apart(course.point[active])
+        solution.converged[active] &= apart
+        stops = solution.converged[active] | ~apart | course.is_stuck(active)
+        if interrupt:
+            stops[good] |= interrupt(moved, course.point[moved], step)
+        active = active[~stops & (solution.iterations[active] < control.max_iterations)]
     return solution
 
 
-def _plain_share(problem: Problem, point: Array, step: Array) -> Array:
-    """Limit a step before it is damped, so that damping shortens even a very long one."""
-    return step_limit(problem.predictor, point, step, _REACH)[:, None]
+def _finish(solution: Solution, members: Array, move: Array, covariance: Array) -> None:
+    """Make the last move. It is usually too small to change the information, which then needs no further pass."""
+    solution.parameters[members] += move
+    solution.converged[members] = True
+    still = np.abs(move).max(axis=1) < _NEGLIGIBLE_MOVE
+    solution.covariance[members[still]] = covariance[still]

@@ -55,7 +55,7 @@ def recession_cone(problem: Problem) -> Cone | None:
     chosen[_spread(np.arange(count), size)] = True
     while size:
         subset = rows[np.flatnonzero(chosen)]
-        direction, strict = _interior(subset)
+        direction, strict = interior_direction(subset)
         span = split_space(subset[np.flatnonzero(~strict)].toarray(), 1e-10)[1]
         if not span.size:
             break
@@ -83,7 +83,7 @@ def _spread(positions: Array, size: int) -> Array:
     return positions[:: max(len(positions) // (_ROWS_AT_A_TIME + 4 * size), 1)]
 
 
-def _interior(rows: sparse.csr_array) -> tuple[Array, Array]:
+def interior_direction(rows: sparse.csr_array) -> tuple[Array, Array]:
     """Maximise sum(t) subject to A d >= t and 0 <= t <= 1. Then t is 1 in every row that can be positive."""
     count, size = rows.shape
     result = linprog(
@@ -100,25 +100,25 @@ def _interior(rows: sparse.csr_array) -> tuple[Array, Array]:
     return result.x[:size], result.x[size:] > 0.5
 
 
-def _inequalities(problem: Problem) -> sparse.csr_array:
+def bordering_rows(problem: Problem) -> sparse.csr_array:
+    """Return z for the threshold above each occupied cell of the first table, and -z for the one below."""
     predictor, found = problem.predictor, []
-    last = predictor.n_thresholds
     for chunk in problem.chunks:
         category, row = np.nonzero(chunk.counts[0])
         found.append((category + chunk.window.start, row + chunk.rows.start))
     category, row = np.concatenate(found, axis=1)
-    upper, lower = category < last, category > 0
-
-    patterns = np.zeros(1, int)
-    if isinstance(predictor.per_threshold, Dense):
-        patterns = np.unique(predictor.per_threshold.values, axis=1, return_index=True)[1]
-    pattern, threshold = (grid.ravel() for grid in np.meshgrid(patterns, np.arange(1, last)))
-    sides = [
-        _z_rows(predictor, row[upper], category[upper]),
-        -_z_rows(predictor, row[lower], category[lower] - 1),
-        _z_rows(predictor, pattern, threshold) - _z_rows(predictor, pattern, threshold - 1),
-    ]
+    upper, lower = category < predictor.n_thresholds, category > 0
+    sides = [_z_rows(predictor, row[upper], category[upper]), -_z_rows(predictor, row[lower], category[lower] - 1)]
     return sparse.csr_array(sparse.vstack(sides))
+
+
+def _inequalities(problem: Problem) -> sparse.csr_array:
+    predictor = problem.predictor
+    codes = predictor.gaps.codes
+    patterns = np.zeros(1, int) if codes is None else np.unique(codes, return_index=True)[1]
+    pattern, threshold = (grid.ravel() for grid in np.meshgrid(patterns, np.arange(1, predictor.n_thresholds)))
+    gaps = _z_rows(predictor, pattern, threshold) - _z_rows(predictor, pattern, threshold - 1)
+    return sparse.csr_array(sparse.vstack([bordering_rows(problem), gaps]))
 
 
 def _z_rows(predictor: Predictor, rows: Array, thresholds: Array) -> sparse.csr_array:

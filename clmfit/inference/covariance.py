@@ -4,7 +4,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.estimation.estimates import Estimates
-from clmfit.model.algebra import invert
+from clmfit.model.faces import invert_on_face
 from clmfit.model.likelihood import likelihood, squared_scores
 
 
@@ -13,7 +13,8 @@ def covariance(estimates: Estimates, kind: str, clusters: Array | None = None) -
     problem = estimates.problem
     if kind == "expected" or problem is None:
         return estimates.covariance
-    bread, definite = invert(likelihood(problem, estimates.parameters).information, problem.basis)
+    observed = likelihood(problem, estimates.parameters).information
+    bread, definite = invert_on_face(problem, observed, estimates.parameters)
     bread[~definite] = np.nan
     if kind == "observed":
         return bread

@@ -1,14 +1,17 @@
 """Says in the user's own names why a fit failed, or what is unusual about one that did not."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.design.matrices import Design, values_of
+from clmfit.design.layout import Layout
+from clmfit.design.matrices import Design
 from clmfit.errors import Notice
 from clmfit.estimation.estimates import Estimates, Outcome
-from clmfit.estimation.peaks import gain_elsewhere
+from clmfit.inference.closed_gaps import meeting_failure, meeting_notices
+from clmfit.model.faces import invert_on_face
+from clmfit.model.likelihood import likelihood
 from clmfit.quoting import listing
 
 # In the solver's parameters, whose columns have a spread of 1.
@@ -26,9 +29,10 @@ def failure(design: Design, estimates: Estimates, method: str, most_iterations: 
     if outcome == Outcome.FITTED:
         return None
     if outcome == Outcome.THRESHOLDS_MEET:
-        return _thresholds_meet(design, estimates)
+        return meeting_failure(design, estimates)
     if outcome == Outcome.UNDEFINED:
-        cause = "Bias correction is undefined because maximum likelihood is infinite"
+        fault = "not unique" if _is_plateau(estimates) else "infinite"
+        cause = f"Bias correction is undefined because maximum likelihood is {fault}"
         return f"{cause}: {not_finite(design, estimates.signs)}", "Use --method rb, which stays finite."
     if outcome == Outcome.CORRECTION_CROSSES:
         return "Bias correction overshoots and puts the thresholds out of order", "Use --method rb."
@@ -62,27 +66,14 @@ def _not_converged(design: Design, estimates: Estimates, method: str, most_itera
     return cause, f"{advice[0].upper()}{advice[1:]}."
 
 
-def _thresholds_meet(design: Design, estimates: Estimates) -> tuple[str, str]:
-    problem, layout = estimates.problem, design.layout
-    assert problem
-    gaps = np.concatenate([problem.gaps(estimates.parameters, chunk)[0] for chunk in problem.chunks], axis=1)
-    gap, row = np.unravel_index(np.argmin(gaps), gaps.shape)
-    category = int(np.flatnonzero(estimates.kept)[gap + 1])
-    below, above = layout.threshold_names[category - 1 : category + 1]
-    cause = (
-        f"Thresholds {below} and {above} meet or cross, which leaves category {layout.levels[category]} no probability"
-    )
-    merge = f"merge category {layout.levels[category]} with a neighbour"
-    if not layout.nominal:
-        return cause, f"Use --thresholds flexible, or {merge}."
-    values = values_of(design.observations, design.representatives[[row]])
-    variables = {variable.name: variable for term in layout.nominal for variable in term.variables}
-    where = [
-        f"{name} = {variable.levels[values(name)[0]] if variable.levels else format(values(name)[0], 'g')}"
-        for name, variable in variables.items()
-    ]
-    terms = listing([term.label for term in layout.nominal])
-    return f"{cause} where {listing(where)}", f"Move {terms} from --nominal to --covariates, or {merge}."
+def _is_plateau(estimates: Estimates) -> bool:
+    """Whether the likelihood has many finite maxima, and does not rise toward infinity."""
+    recession = estimates.problem.recession if estimates.problem else None
+    return recession is not None and not recession.any()
+
+
+def describe_statuses(names: Mapping[str, Sequence[str]]) -> str:
+    return "; ".join(f"{listing(own)} {'is' if len(own) == 1 else 'are'} {status}" for status, own in names.items())
 
 
 def not_finite(design: Design, signs: Array) -> str:
@@ -90,62 +81,90 @@ def not_finite(design: Design, signs: Array) -> str:
     for parameter in design.layout.parameters:
         if parameter.position is not None and signs[parameter.position] != 0:
             groups.setdefault(status_of(signs[parameter.position]), []).append(parameter.name)
-    return "; ".join(
-        f"{listing(names)} {'is' if len(names) == 1 else 'are'} {status}" for status, names in groups.items()
+    return describe_statuses(groups)
+
+
+def flat_notice(names: Sequence[str]) -> Notice:
+    return Notice(
+        "almost_separated",
+        f"The data are almost separated: the likelihood is nearly flat in {listing(names)}, so do not rely on "
+        "those figures. Use --method rb.",
     )
 
 
 def flatness_notices(design: Design, estimates: Estimates) -> Iterator[Notice]:
     """A maximum can be finite and yet so flat that rounding decides where on it the solver stops."""
-    if estimates.problem is None:
+    if (problem := estimates.problem) is None:
         return
-    bounds = _FLAT_STD_ERROR * np.linalg.norm(estimates.reported, axis=1) / np.sqrt(min(estimates.problem.unit, 1))
-    flat = estimates.std_errors(estimates.covariance)[0] > bounds
+    covariances = [estimates.covariance]
+    if problem.gaps_can_close and problem.concave:
+        # The expected information counts empty cells too, so with nominal terms it can hide a flat likelihood.
+        observed = likelihood(problem, estimates.parameters).information
+        covariances.append(invert_on_face(problem, observed, estimates.parameters)[0])
+    bounds = _FLAT_STD_ERROR * np.linalg.norm(estimates.reported, axis=1) / np.sqrt(min(problem.unit, 1))
+    flat = np.any([estimates.std_errors(covariance)[0] > bounds for covariance in covariances], axis=0)
     if names := [p.name for p in design.layout.parameters if p.position is not None and flat[p.position]]:
-        yield Notice(
-            "almost_separated",
-            f"The data are almost separated: the likelihood is nearly flat in {listing(names)}, so do not rely on "
-            "those figures. Use --method rb.",
-        )
+        yield flat_notice(names)
 
 
 def peak_notices(maximum: Estimates) -> Iterator[Notice]:
-    if maximum.problem and (gain := gain_elsewhere(maximum.problem, maximum.parameters)):
+    if maximum.problem and (gain := maximum.gain_elsewhere):
         remedy = "Drop a --scale term" if maximum.problem.predictor.scale.width else "Use another --link"
         yield Notice(
             "local_maximum",
-            f"This is one peak of the likelihood: the log-likelihood is higher by {gain:.2g} at other estimates. "
-            f"The data do not settle this model, so do not rely on its figures. {remedy}.",
+            f"This is the highest peak of the likelihood that was found, but the log-likelihood is higher by "
+            f"{gain:.2g} where the estimates drift without bound. The data do not settle this model, so do not rely "
+            f"on its figures. {remedy}.",
         )
 
 
-def notices(design: Design, estimates: Estimates) -> Iterator[Notice]:
-    layout = design.layout
-    if aliased := [parameter.name for parameter in layout.parameters if parameter.position is None]:
+def aliased_notices(layout: Layout) -> Iterator[Notice]:
+    if aliased := [parameter.name for parameter in layout.effects if parameter.position is None]:
         yield Notice(
             "aliased",
             f"Left out as aliased, being constant or a combination of earlier columns: {listing(aliased)}. "
             "The other estimates are those of the model without.",
         )
-    last = len(layout.levels) - 1
-    empty: dict[str, list[str]] = {}
-    for category in map(int, np.flatnonzero(design.problem.category_totals[0] == 0)):
-        if estimates.kept[category]:
-            treatment = "Kept in the fit, with finite thresholds"
-        elif estimates.kept[:category].any() and estimates.kept[category:].any():
+
+
+def empty_notices(levels: Sequence[str], empty: Array, kept: Array, finite: Array | None = None) -> Iterator[Notice]:
+    """Say what became of the `empty` categories. `finite` marks the finite thresholds, by default all that are kept."""
+    treated: dict[str, list[str]] = {}
+    lowest, highest = np.flatnonzero(kept)[[0, -1]]
+    for category in np.flatnonzero(empty).tolist():
+        if kept[category]:
+            bounded = finite is None or finite[min(category, len(levels) - 2)]
+            treatment = "Kept in the fit, with finite thresholds" if bounded else "Kept in the fit"
+        elif lowest < category < highest:
             treatment = "Merged with a neighbour, so the thresholds on either side are equal"
         else:
             treatment = "Left out of the fit, so the threshold towards the data is infinite"
-        if estimates.kept[category] and estimates.signs[min(category, last - 1) * layout.reporting.width] != 0:
-            treatment = "Kept in the fit"
-        empty.setdefault(treatment, []).append(layout.levels[category])
-    for treatment, levels in empty.items():
-        yield Notice("empty_category", f"No observations in category {listing(levels)}. {treatment}.")
-    if (estimates.signs != 0).any():
-        separated = estimates.problem is not None and estimates.problem.recession is not None
-        cause = "the data are separated" if separated else "an end of the scale is empty"
+        treated.setdefault(treatment, []).append(levels[category])
+    for treatment, names in treated.items():
+        yield Notice("empty_category", f"No observations in category {listing(names)}. {treatment}.")
+
+
+def infinite_notice(described: str, separated: bool, finite_method: str = "rb") -> Notice:
+    cause = "the data are separated" if separated else "an end of the scale is empty"
+    return Notice(
+        "infinite_estimates",
+        f"The likelihood has no finite maximum, because {cause}: {described}. "
+        f"The other figures are limiting values. Use --method {finite_method} for finite estimates.",
+    )
+
+
+def notices(design: Design, estimates: Estimates, finite_method: str = "rb") -> Iterator[Notice]:
+    layout, signs = design.layout, estimates.signs
+    yield from aliased_notices(layout)
+    finite = signs[:: layout.reporting.width] == 0
+    yield from empty_notices(layout.levels, design.problem.category_totals[0] == 0, estimates.kept, finite)
+    yield from meeting_notices(design, estimates)
+    if _is_plateau(estimates):
         yield Notice(
             "infinite_estimates",
-            f"The likelihood has no finite maximum, because {cause}: {not_finite(design, estimates.signs)}. "
-            "The other figures are limiting values. Use --method rb for finite estimates.",
+            "The likelihood has no single maximum, because some categories are seen at too few values of the nominal "
+            f"terms: {not_finite(design, signs)}. Use --method {finite_method} for an estimate of each.",
         )
+    elif (signs != 0).any():
+        separated = estimates.problem is not None and estimates.problem.recession is not None
+        yield infinite_notice(not_finite(design, signs), separated, finite_method)

@@ -10,16 +10,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.estimation.active_set import solve_ordered
 from clmfit.estimation.control import Control
 from clmfit.estimation.equations import mean_equations
 from clmfit.estimation.estimates import Outcome
-from clmfit.estimation.methods import Estimator, usable
-from clmfit.estimation.newton import supremum
-from clmfit.estimation.roots import find_root
+from clmfit.estimation.methods import Estimator
+from clmfit.estimation.newton import supremum, usable
+from clmfit.estimation.projection import ordered_steps
 from clmfit.estimation.starts import marginal_start
 from clmfit.inference.distributions import critical_value
 from clmfit.model.adjustments import scoring
-from clmfit.model.algebra import apply, dot
+from clmfit.model.algebra import apply, constrain, dot
 from clmfit.model.problem import Problem
 
 _MOST_ROUNDS = 120
@@ -65,6 +66,15 @@ def _control(estimator: Estimator) -> Control:
     return replace(estimator.control, max_iterations=min(estimator.control.max_iterations, 150))
 
 
+def _in_order(problem: Problem, start: Array, held: Array) -> Array:
+    """Return the nearest starts in which no thresholds cross, with `held @ delta` unchanged."""
+    if not problem.gaps_can_close:
+        return start
+    axes = np.eye(start.shape[1]) if problem.free_axes is None else problem.free_axes
+    free = constrain(np.broadcast_to(axes @ axes.T, (len(start), len(axes), len(axes))), held)
+    return start + ordered_steps(problem.predictor.gaps, problem.widths(start), np.zeros_like(start), free)
+
+
 def _profile(estimator: Estimator) -> tuple[_Point, _Refit, Array]:
     problem, control = estimator.rb_problem, _control(estimator)
     start = marginal_start(problem)
@@ -77,7 +87,7 @@ def _profile(estimator: Estimator) -> tuple[_Point, _Refit, Array]:
     best = supremum(problem, start, estimator.control)
 
     def refit(tables: Array, start: Array, held: Array) -> _Point:
-        bound = supremum(problem.members(tables), start, control, held)
+        bound = supremum(problem.members(tables), _in_order(problem, start, held), control, held)
         deviance = 2 * (best.value[tables] - bound.value)
         # A higher likelihood here would show that the maximum is only a local one.
         trusted = bound.converged & (deviance > -1e-3)
@@ -92,7 +102,7 @@ def _adjusted_score(estimator: Estimator) -> tuple[_Point, _Refit, Array]:
 
     def refit(tables: Array, start: Array, held: Array) -> _Point:
         some: Problem = problem.members(tables)
-        solution = find_root(some, mean_equations(held), start, control)
+        solution = solve_ordered(some, mean_equations(held), _in_order(problem, start, held), control, held)
         at = scoring(some, solution.parameters)
         solved = ~np.isnan(usable(some, solution)).any(axis=1)
         return _Point(

@@ -6,8 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.estimation.methods import first_maximum, reduce_bias, usable
-from clmfit.estimation.newton import supremum
+from clmfit.estimation.control import Control
+from clmfit.estimation.methods import first_maximum
+from clmfit.estimation.newton import supremum, usable
+from clmfit.estimation.peaks import highest_peak
+from clmfit.estimation.reduction import reduce_bias
 from clmfit.estimation.starts import start_on
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.explanations import failure
@@ -15,6 +18,7 @@ from clmfit.inference.hypotheses import NO_DIMENSION, Hypothesis
 from clmfit.inference.records import HypothesisTest
 from clmfit.model.adjustments import scoring
 from clmfit.model.algebra import invert
+from clmfit.model.faces import rests_on_closed_gap
 from clmfit.model.likelihood import log_likelihood
 from clmfit.model.problem import Problem
 
@@ -40,7 +44,7 @@ def run_tests(analysis: Analysis, hypothesis: Hypothesis, names: Sequence[str] =
     return records
 
 
-def _restriction(
+def restriction(
     analysis: Analysis, hypothesis: Hypothesis, kept: Array, problem: Problem | None
 ) -> tuple[Array, Array]:
     """Return independent rows R and values c such that the hypothesis is R delta = c in `problem`'s parameters."""
@@ -80,9 +84,13 @@ def _wald(analysis: Analysis, hypothesis: Hypothesis) -> tuple[float, int]:
     if analysis.failure:
         raise Unavailable(f"{analysis.failure[0]}.")
     estimates = analysis.estimates
-    rows, values = _restriction(analysis, hypothesis, estimates.kept, estimates.problem)
+    rows, values = restriction(analysis, hypothesis, estimates.kept, estimates.problem)
     if (estimates.signs[hypothesis.rows.any(axis=0) & estimates.reported.any(axis=1)] != 0).any():
         raise Unavailable("An estimate is infinite or undetermined. Use --method rb or --tests lr.")
+    if estimates.problem and rests_on_closed_gap(estimates.problem, estimates.parameters, rows):
+        raise Unavailable(
+            "The test rests on thresholds that meet, whose distance has no variance. Use --tests score,lr."
+        )
     if analysis.n_clusters and len(rows) >= analysis.n_clusters:
         raise Unavailable(f"{analysis.n_clusters} clusters are too few to test {len(rows)} restrictions.")
     inverse, definite = invert((rows @ analysis.covariance @ rows.T)[None])
@@ -99,10 +107,14 @@ def _smaller_model(problem: Problem, rows: Array, values: Array) -> tuple[Proble
     return problem.restricted(rows), start
 
 
+def _finite_maximum(problem: Problem, start: Array, control: Control) -> Array:
+    return usable(problem, highest_peak(problem, first_maximum(problem, start, control), control).maximum)
+
+
 def _smaller_maximum(analysis: Analysis, problem: Problem, rows: Array, values: Array) -> tuple[Array, bool]:
     """Return where the likelihood is greatest under the hypothesis, and whether that is an ordinary maximum."""
     smaller, start = _smaller_model(problem, rows, values)
-    point = usable(smaller, first_maximum(smaller, start, analysis.settings.control))
+    point = _finite_maximum(smaller, start, analysis.settings.control)
     if not np.isnan(point).any():
         return point, True
     bound = supremum(smaller, start, analysis.settings.control)
@@ -116,12 +128,12 @@ def _score(analysis: Analysis, hypothesis: Hypothesis) -> tuple[float, int]:
     estimator, control = analysis.estimator, analysis.settings.control
     adjusted = analysis.settings.method != "ml"
     kept, problem = (estimator.rb_kept, estimator.rb_problem) if adjusted else (estimator.ml_kept, estimator.ml_problem)
-    rows, values = _restriction(analysis, hypothesis, kept, problem)
+    rows, values = restriction(analysis, hypothesis, kept, problem)
     assert problem
     ordinary, converged = True, True
     if adjusted:
         smaller, start = _smaller_model(problem, rows, values)
-        near = usable(smaller, first_maximum(smaller, start, control))
+        near = _finite_maximum(smaller, start, control)
         solution = reduce_bias(smaller, [near, start], replace(control, algorithm="scoring"))
         point, converged = solution.parameters, solution.converged[0]
     else:
@@ -140,7 +152,7 @@ def _score(analysis: Analysis, hypothesis: Hypothesis) -> tuple[float, int]:
 
 def _likelihood_ratio(analysis: Analysis, hypothesis: Hypothesis) -> tuple[float, int]:
     estimator = analysis.estimator
-    rows, values = _restriction(analysis, hypothesis, estimator.ml_kept, estimator.ml_problem)
+    rows, values = restriction(analysis, hypothesis, estimator.ml_kept, estimator.ml_problem)
     larger = estimator.fit("ml")[0]
     if reason := failure(analysis.design, larger, "ml", analysis.settings.max_iterations):
         raise Unavailable(f"{reason[0]}.")

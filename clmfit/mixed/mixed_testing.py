@@ -5,8 +5,7 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.inference.hypotheses import Hypothesis
 from clmfit.inference.records import HypothesisTest
-from clmfit.inference.testing import Unavailable
-from clmfit.inference.testing import _restriction as restriction
+from clmfit.inference.testing import Unavailable, restriction
 from clmfit.mixed.mixed_analysis import MixedAnalysis
 from clmfit.mixed.mixed_estimates import MixedEstimates
 from clmfit.mixed.search.restricted import under_hypothesis, without_effects

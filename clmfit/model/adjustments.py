@@ -6,8 +6,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.model.algebra import apply, dot, invert, symmetrise
-from clmfit.model.cells import Cells, evaluate_cells
+from clmfit.model.algebra import apply, dot, symmetrise
+from clmfit.model.cells import LEAST_PROBABILITY, Cells, evaluate_cells
+from clmfit.model.faces import invert_on_face
 from clmfit.model.problem import TILE_CELLS, Chunk, Problem
 from clmfit.model.sweep import accumulate, batch_slices
 
@@ -16,7 +17,7 @@ from clmfit.model.sweep import accumulate, batch_slices
 class Scoring:
     score: Array  # U*, or U if it is not adjusted
     information: Array  # F, expected
-    covariance: Array  # its inverse within the problem's free directions
+    covariance: Array  # its inverse within the problem's free directions that keep closed gaps closed
     definite: Array  # whether that inverse exists
 
 
@@ -66,7 +67,7 @@ def _scoring(problem: Problem, parameters: Array, adjusted: bool) -> Scoring:
     members, size = parameters.shape
     upper, score = accumulate(problem.chunks, [(members, size, size), (members, size)], add_information)
     information = symmetrise(upper)
-    covariance, definite = invert(information, problem.basis)
+    covariance, definite = invert_on_face(problem, information, parameters)
     if adjusted:
         (score,) = accumulate(problem.chunks, [(members, size)], add_adjusted_score)
     if adjusted and problem.scale_centre is not None:
@@ -112,4 +113,4 @@ def nonnegative_counts(counts: Array, adjustments: Array, probability: Array) ->
     """Return y + a + lambda pi with the least lambda that leaves no count negative. A multiple of pi has no score."""
     adjusted = counts + adjustments
     multiple = np.maximum((-adjusted / probability).max(axis=1, keepdims=True), 0)
-    return np.maximum(adjusted + multiple * probability, 0)
+    return np.maximum(adjusted + multiple * np.where(probability > LEAST_PROBABILITY, probability, 0), 0)

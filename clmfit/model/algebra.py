@@ -1,5 +1,7 @@
 """Linear algebra on batches of symmetric matrices, where one bad member must not stop the rest."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from clmfit.arrays import Array
@@ -82,3 +84,14 @@ def split_space(rows: Array, tolerance: float = 1e-12) -> tuple[Array, Array]:
         _, values, vectors = np.linalg.svd(rows[:, touched], full_matrices=len(rows) < count)
         axes[touched, :count], rank = vectors.T, int((values > tolerance * values[0]).sum())
     return axes[:, :rank], axes[:, rank:]
+
+
+def alike(patterns: Array) -> Iterator[Array]:
+    """Yield the positions of each distinct row of a boolean matrix."""
+    if (patterns == patterns[0]).all():
+        yield np.arange(len(patterns))
+        return
+    packed = np.packbits(patterns, axis=1)
+    groups = np.unique(np.ascontiguousarray(packed).view(f"V{packed.shape[1]}"), return_inverse=True)[1].ravel()
+    order = np.argsort(groups, kind="stable")
+    yield from np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)

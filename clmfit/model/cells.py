@@ -9,7 +9,7 @@ from clmfit.model.links import Link
 from clmfit.model.predictor import Jacobian
 
 # Probabilities below this are too near underflow to divide by.
-_FLOOR = 1e-280
+LEAST_PROBABILITY = 1e-280
 
 # Stands for an infinite eta: every link saturates there, yet its square is finite and zero times it is zero.
 _FAR = 1e150
@@ -26,6 +26,7 @@ class Cells:
     below: Array  # g_s / pi_s
     above: Array  # g_s / pi_s+1
     far_logarithms: tuple[tuple[Array, ...], Array] | None  # position and log pi of occupied cells that underflow
+    closed: Array | None = None  # marks the cells whose thresholds meet. They are merged away: their g / pi is 0
 
     def log_likelihood(self, counts: Array) -> Array:
         logarithms = np.log(self.probability)
@@ -65,7 +66,10 @@ class Cells:
             cumulative += self.z.curvature_traces(covariance)
         cumulative *= self.density
         cumulative *= totals / 2
-        return differences(cumulative)
+        adjustments = differences(cumulative)
+        if self.closed is not None:
+            adjustments[self.closed] = 0
+        return adjustments
 
     def median_sums(self, totals: Array, directions: Array) -> Array:
         """Return the sum of m pi' (pi'' / (2 pi) - pi'^2 / (6 pi^2)), the derivatives being along each direction."""
@@ -76,6 +80,8 @@ class Cells:
         if second is not None:
             bent += density * second
         change = differences(moved)
+        if self.closed is not None:
+            change *= ~self.closed[:, None]
         relative = change / self.probability[:, None]
         terms = relative * (differences(bent) / 2 - relative * change / 6)
         return (terms.sum(axis=2) * totals).sum(axis=-1)
@@ -114,15 +120,22 @@ def evaluate_cells(
         eta = np.where(np.abs(drift) > 0.5, np.copysign(_FAR, drift), eta)
     cdf, survival, density = link.evaluate(eta)
     probability = category_probabilities(cdf, survival)
-    far = None
-    if not probability.min() > _FLOOR:
+    far, closed = None, None
+    if not probability.min() > LEAST_PROBABILITY:
         if counts is not None:
-            member, cell, row = np.nonzero((probability[:, first : first + counts.shape[1]] <= _FLOOR) & (counts > 0))
+            member, cell, row = np.nonzero(
+                (probability[:, first : first + counts.shape[1]] <= LEAST_PROBABILITY) & (counts > 0)
+            )
             far = (member, cell + first, row) if len(member) else None
-        np.maximum(probability, _FLOOR, out=probability)
+        np.maximum(probability, LEAST_PROBABILITY, out=probability)
+        if z.predictor.has_nominal:
+            closed = np.zeros(probability.shape, bool)
+            closed[:, 1:-1] = eta[:, 1:] == eta[:, :-1]
     below, above = density / probability[:, :-1], density / probability[:, 1:]
+    if closed is not None:
+        below[closed[:, :-1]] = above[closed[:, 1:]] = 0
     logarithms = (far, _mend_far_cells(link, eta, far, below, above)) if far else None
-    return Cells(z, density, link.slope(eta, cdf, survival), probability, below, above, logarithms)
+    return Cells(z, density, link.slope(eta, cdf, survival), probability, below, above, logarithms, closed)
 
 
 def _mend_far_cells(link: Link, eta: Array, position: tuple[Array, ...], below: Array, above: Array) -> Array:

@@ -6,6 +6,7 @@ All of them accept any leading axes.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 from typing import Any
 
@@ -55,6 +56,11 @@ class Dense:
     @property
     def width(self) -> int:
         return len(self.values)
+
+    @cached_property
+    def row_sizes(self) -> Array:
+        """The sum of the absolute values in each row."""
+        return np.abs(self.values).sum(axis=0)
 
     def take(self, rows: Rows) -> "Dense":
         return Dense(self.values[:, rows] if isinstance(rows, slice) else self.values.take(rows, axis=1))

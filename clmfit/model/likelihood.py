@@ -32,11 +32,8 @@ def log_likelihood(problem: Problem, parameters: Array) -> Array:
     return accumulate(problem.chunks, [(len(parameters),)], visit)[0]
 
 
-def likelihood(problem: Problem, parameters: Array, barrier: float = 0.0) -> Likelihood:
-    """Return the log-likelihood with two derivatives.
-
-    It ignores whether thresholds cross at empty cells, unless a positive `barrier` keeps them apart.
-    """
+def likelihood(problem: Problem, parameters: Array) -> Likelihood:
+    """Return the log-likelihood with two derivatives. It ignores whether thresholds cross at empty cells."""
 
     def visit(chunk: Chunk, value: Array, score: Array, information: Array) -> None:
         for part in batch_slices(problem, members):
@@ -49,25 +46,10 @@ def likelihood(problem: Problem, parameters: Array, barrier: float = 0.0) -> Lik
             cells.z.add_weighted_square(information[part], diagonal, coupling)
             if tile.predictor.scale.width:
                 cells.z.add_curvature(information[part], -residuals)
-            if barrier:
-                _add_barrier(tile, parameters[part], barrier, value[part], score[part], information[part])
 
     members, size = parameters.shape
     value, score, upper = accumulate(problem.chunks, [(members,), (members, size), (members, size, size)], visit)
     return Likelihood(value, score, symmetrise(upper))
-
-
-def _add_barrier(chunk: Chunk, parameters: Array, weight: float, value: Array, score: Array, upper: Array) -> None:
-    """Add weight * log(gap / (1 + gap)) for each gap between thresholds. It is concave and bounded above."""
-    z = chunk.predictor.at(parameters)
-    gaps = np.diff(z.eta, axis=1)
-    value += weight * (np.log(gaps) - np.log1p(gaps)).sum(axis=(1, 2))
-    ends = ((0, 0), (1, 1), (0, 0))
-    push = -np.diff(np.pad(weight / (gaps * (1 + gaps)), ends), axis=1)
-    stiffness = np.pad(weight * (1 / gaps**2 - 1 / (1 + gaps) ** 2), ends)
-    z.add_transposed(score, push)
-    z.add_weighted_square(upper, stiffness[:, 1:] + stiffness[:, :-1], stiffness[:, 1:-1])
-    z.add_curvature(upper, -push)
 
 
 def squared_scores(problem: Problem, parameters: Array, clusters: Array | None = None) -> Array:

@@ -7,11 +7,13 @@ The parameters stand in the order a_1, ..., a_q, beta, tau.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.model.columns import Coded, Dense, Ones, Rows, Stack, add_gram, quadratic
+from clmfit.model.gaps import Gaps, tied_thresholds
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,10 @@ class Predictor:
     def has_nominal(self) -> bool:
         return self.per_threshold.width > 1
 
+    @cached_property
+    def gaps(self) -> Gaps:
+        return Gaps.of(self.per_threshold, self.n_thresholds, self.n_parameters)
+
     def take(self, rows: Rows) -> "Predictor":
         return replace(
             self,
@@ -62,17 +68,25 @@ class Predictor:
 
     def linear(self, parameters: Array, window: slice = slice(None), offset: Array | None = None) -> Array:
         """Return t_r'a_s - x_r'beta - offset_r, with shape (..., thresholds, rows)."""
+        return self.thresholds(parameters, window) - self._shift(parameters, offset)
+
+    def _shift(self, parameters: Array, offset: Array | None) -> Array:
         shift = self.location.expand(parameters[..., None, self.location_span])
         if offset is not None:
-            shift = shift + offset
-        elif not self.location.width:
-            shift = np.zeros(self.n_rows)
-        return self.thresholds(parameters, window) - shift
+            return shift + offset
+        return shift if self.location.width else np.zeros(self.n_rows)
 
     def at(self, parameters: Array, window: slice | None = None) -> "Jacobian":
-        """Return eta and Z for the thresholds in `window`, by default all."""
+        """Return eta and Z for the thresholds in `window`, by default all.
+
+        Where two thresholds meet, their values of eta are exactly equal.
+        """
         window = window or slice(0, self.n_thresholds)
-        eta = self.linear(parameters, window, self.offset)
+        if isinstance(self.per_threshold, Dense):
+            thresholds = tied_thresholds(self.per_threshold, self.by_threshold(parameters)[..., window, :])
+        else:
+            thresholds = self.thresholds(parameters, window)
+        eta = thresholds - self._shift(parameters, self.offset)
         if not self.scale.width:
             return Jacobian(self, window, eta, None)
         precision = np.exp(-self.scale.expand(parameters[:, None, self.scale_span]))

@@ -8,12 +8,14 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.model.algebra import split_space
-from clmfit.model.columns import STRIPS
+from clmfit.model.columns import STRIPS, Coded
 from clmfit.model.links import Link
 from clmfit.model.predictor import Predictor
 from clmfit.model.structure import threshold_basis
 
 TILE_CELLS = 2**16
+
+_MOST_BASIS_ENTRIES = 2**22  # that are remembered for the faces of one problem
 
 
 @dataclass(frozen=True)
@@ -130,6 +132,19 @@ class Problem:
         """An orthonormal version of `basis`."""
         return None if self.basis is None else np.linalg.qr(self.basis)[0]
 
+    @cached_property
+    def _face_bases(self) -> dict[bytes, Array | None]:
+        return {}
+
+    def face_basis(self, closed: Array) -> Array | None:
+        """Return `basis` for the moves that keep the gaps with these numbers closed."""
+        known, key = self._face_bases, closed.tobytes()
+        if key not in known:
+            if len(known) * self.predictor.n_parameters**2 > _MOST_BASIS_ENTRIES:
+                known.clear()
+            known[key] = self.restricted(self.predictor.gaps.rows(closed)).basis if len(closed) else self.basis
+        return known[key]
+
     @property
     def n_free(self) -> int:
         return self.predictor.n_parameters if self.basis is None else self.basis.shape[1]
@@ -146,7 +161,8 @@ class Problem:
         if len(self.chunks[0].counts) == 1:
             return self
         subset = replace(self, chunks=tuple(chunk.members(members) for chunk in self.chunks))
-        vars(subset).update(basis=self.basis, total=self.total, unit=self.unit)  # too slow to redo at each iteration
+        # These are too slow to redo at each iteration.
+        vars(subset).update(basis=self.basis, total=self.total, unit=self.unit, _face_bases=self._face_bases)
         return subset
 
     def with_categories(self, kept: Array) -> "Problem":
@@ -169,18 +185,35 @@ class Problem:
             counts[:, chunk.categories, start : (start := start + len(own))] = chunk.counts[..., ::stride]
         return replace(Problem.from_counts(self.link, predictor, counts, self.structure), restriction=self.restriction)
 
-    def gaps(self, parameters: Array, chunk: Chunk) -> Array:
-        """Return the distances between neighbouring thresholds: (batch, interior categories, rows or 1)."""
-        gaps = np.diff(chunk.predictor.thresholds(parameters), axis=-2)
+    @property
+    def gaps_can_close(self) -> bool:
+        """Without nominal terms, an empty category is merged or takes its width from an occupied one."""
+        return self.predictor.has_nominal and self.predictor.n_thresholds > 1
+
+    @cached_property
+    def empty_gaps(self) -> Array:
+        """Marks the gaps that may close, because their nominal pattern has no count there: (batch, gaps)."""
+        gaps, members = self.predictor.gaps, len(self.category_totals)
+        if gaps.codes is None:
+            return np.zeros((members, gaps.n_thresholds - 1), bool)
+        patterns = Coded(gaps.codes, np.ones(len(gaps.codes)), gaps.n_patterns)
+        return patterns.reduce(self.counts()[:, 1:-1]).reshape(members, -1) == 0
+
+    def widths(self, parameters: Array) -> Array:
+        """Return the width of each gap, with shape (batch, gaps): 0 if it is closed, negative if thresholds cross."""
+        gaps = self.predictor.gaps
         if self.recession is None:
-            return gaps
-        return np.where(np.diff(chunk.predictor.thresholds(self.recession), axis=-2) > 0.5, np.inf, gaps)
+            return gaps.at(parameters)
+        return np.where(gaps.change(self.recession[None]) > 0.5, np.inf, gaps.at(parameters))
 
     def smallest_gap(self, parameters: Array) -> Array:
         """Return, for each member, the least distance between thresholds in any row. It is negative if they cross."""
-        chunks = self.chunks if self.predictor.has_nominal else self.chunks[:1]
-        return np.min([self.gaps(parameters, chunk).min(axis=(1, 2), initial=np.inf) for chunk in chunks], axis=0)
+        return self.widths(parameters).min(axis=1, initial=np.inf)
 
     def thresholds_apart(self, parameters: Array) -> Array:
-        """Whether every interior category is wide enough, in every row, to hold a small part of an observation."""
-        return self.smallest_gap(parameters) > 1e-4 * min(self.unit / self.total, 1e-2)
+        """Whether no thresholds cross, and each gap that may not close can hold a small part of an observation."""
+        widths = self.widths(parameters)
+        fine = widths > 1e-4 * min(self.unit / self.total, 1e-2)
+        if self.gaps_can_close and not fine.all():
+            fine |= self.empty_gaps & (widths >= 0)
+        return np.asarray(fine.all(axis=1))

@@ -10,7 +10,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.cores import available_cores
-from clmfit.model.problem import TILE_CELLS, Chunk, Problem
+from clmfit.model.problem import TILE_CELLS, Problem
 
 # Chunks are dealt to a fixed number of lanes, so that rounding does not depend on the number of threads.
 _LANES = 4
@@ -65,10 +65,10 @@ def side_by_side(work: Callable[[Any], Any], items: Sequence[Any], worthwhile: b
         return list(pool.map(work, items))
 
 
-def accumulate(chunks: Sequence[Chunk], shapes: Sequence[tuple[int, ...]], visit: Callable[..., None]) -> list[Array]:
+def accumulate(chunks: Sequence[Any], shapes: Sequence[tuple[int, ...]], visit: Callable[..., None]) -> list[Array]:
     """Return arrays of these shapes, to which `visit(chunk, *arrays)` has added each chunk's share."""
 
-    def run(lane: Sequence[Chunk]) -> list[Array]:
+    def run(lane: Sequence[Any]) -> list[Array]:
         sums = [np.zeros(shape) for shape in shapes]
         # A trial point may overflow. The solver sees that in the sums and steps back.
         with np.errstate(all="ignore"):

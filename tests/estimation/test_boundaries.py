@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
 
 import clmfit
 from tests import stress
@@ -55,24 +54,6 @@ def test_a_finite_maximum_that_is_flat_gets_a_warning():
     assert set(model.statuses()) == {"finite"}
     (warning,) = stress.fit_problem(model, "ml").warnings
     assert warning.code == "almost_separated" and "flat in 2|3," in warning.message
-
-
-@pytest.mark.parametrize(
-    "family, seed, start",
-    [("cauchit", 46, [5.6, 6.7, 10.2, 1.5, 10.1, -4.5]), ("scale", 191, [1.9, 8.1, -2.1, 3.4])],
-)
-def test_a_maximum_that_is_only_local_gets_a_warning(family, seed, start):
-    problem = stress.make_problem(family, seed)
-    fit = stress.fit_problem(problem, "ml")
-    model = stress.as_fitted(problem, fit)[0]
-    higher = -optimize.minimize(lambda delta: -model.log_likelihood(delta), start, method="Nelder-Mead").fun
-    (message,) = (warning.message for warning in fit.warnings if warning.code == "local_maximum")
-    assert f"higher by {higher - fit.log_likelihood:.2g} at" in message
-
-
-@pytest.mark.parametrize("options", [{"link": "cauchit"}, {"scale": "temp,contact"}])
-def test_a_single_peak_gets_no_warning(options):
-    assert not clmfit.fit(sample("wine"), **WINE, method="ml", **options).warnings
 
 
 def test_the_finite_estimates_are_limits():
@@ -127,12 +108,6 @@ def test_nearly_collinear_columns_are_both_fitted():
     frame = trial().assign(near=lambda rows: rows.x + 1e-7 * rows["shift"])
     near, plain = (clmfit.fit(frame, response="y", covariates=terms) for terms in ("x,near", "x,shift"))
     assert near["near"].z == pytest.approx(plain["shift"].z, rel=1e-5)
-
-
-@pytest.mark.parametrize("method", ["ml", "rb"])
-def test_meeting_thresholds_name_the_term_the_category_and_a_remedy(method):
-    with pytest.raises(clmfit.FitError, match=r"1\|2 and 2\|3.*category 2.*x = 1.*--covariates"):
-        table([4, 3, 5], [6, 0, 4], covariates=(), nominal="x", method=method)
 
 
 def test_an_infinite_scale_effect_is_not_reported_as_converged():

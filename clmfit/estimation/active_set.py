@@ -1,0 +1,151 @@
+"""Solves U* + A'lambda = 0 with lambda >= 0 over the cone A delta >= 0, by finding the face that holds the root.
+
+The equations are solved exactly on one face at a time. An empty gap is closed when the iteration is about to close
+it, and a closed one is opened when the equations, solved on its face, pull it open.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.estimation.control import Control, Solution
+from clmfit.estimation.projection import ordered_steps
+from clmfit.estimation.roots import Equations, Proposal, find_root
+from clmfit.model.algebra import constrain
+from clmfit.model.faces import on_boundary
+from clmfit.model.problem import Problem
+
+# A shrinking gap is closed below this share of its category's mean width. Each time that it has to be opened
+# again, or cannot be closed, that share is multiplied by the second number.
+_NARROW = 0.03
+_WARIER = 0.01
+_MOST_SHRINKAGE = 0.85  # of an empty gap, in one step
+
+# The multipliers are limits as the gaps close. Their signs are read with the gaps this wide.
+_AJAR = 1e-6
+_PULL = 1e-5  # the share by which a step from there must widen a gap, to be more than rounding
+_OPENING = 0.1  # the share of the narrowest category's mean width to which gaps are opened
+
+# A gap that closes again after this many openings was followed until it was less than ajar. It stays closed.
+_MOST_OPENINGS = 3
+_MOST_FACES = 40
+
+
+def solve_ordered(
+    problem: Problem, equations: Equations, start: Array, control: Control, held: Array | None = None
+) -> Solution:
+    """Solve the equations over ordered thresholds. `held` has the row, for each member, that they keep fixed."""
+    if not problem.gaps_can_close:
+        return find_root(problem, equations, start, control)
+    search, solution = _FaceSearch(problem, equations, len(start), held), Solution.starting_at(start)
+    active = np.arange(len(start))
+    for _ in range(_MOST_FACES):
+        found, narrow = search.solve_on_faces(active, solution.parameters[active], control)
+        solution.update(active, found)
+        closed = search.close(solution, active[~found.converged], narrow[~found.converged])
+        opened = search.reopen(solution, active[found.converged & on_boundary(problem, found.parameters)])
+        active = np.union1d(closed, opened)
+        active = active[solution.iterations[active] < control.max_iterations]
+        if not len(active):
+            break
+    return solution
+
+
+class _FaceSearch:
+    def __init__(self, problem: Problem, equations: Equations, members: int, held: Array | None) -> None:
+        self.problem, self.equations, self.held, self.gaps = problem, equations, held, problem.predictor.gaps
+        # For each gap, the share of its category's mean width below which it closes; 0 if it may not.
+        self.narrow = np.zeros((members, 1)) + _NARROW * problem.empty_gaps
+        self.openings = np.zeros(self.narrow.shape, np.int8)
+
+    def solve_on_faces(self, members: Array, start: Array, control: Control) -> tuple[Solution, Array]:
+        """Iterate to a root, or until gaps are about to close. Return a mark for each of those too."""
+        narrow = np.zeros((len(members), self.narrow.shape[1]), bool)
+
+        def equations(some: Problem, parameters: Array, positions: Array) -> Proposal:
+            return self._propose(some, parameters, members[positions])
+
+        def about_to_close(positions: Array, point: Array, step: Array) -> Array:
+            widths = self.gaps.at(point)
+            bounds = self.narrow[members[positions]] * self._mean_widths(widths)
+            narrow[positions] = (widths > 0) & (widths < bounds) & (self.gaps.change(step) < 0)
+            return np.asarray(narrow[positions].any(axis=1))
+
+        return find_root(self.problem.members(members), equations, start, control, about_to_close), narrow
+
+    def _propose(self, some: Problem, point: Array, members: Array) -> Proposal:
+        """Bend the step so that no empty gap quite closes. Shortening it would hold up the other parameters."""
+        proposal, widths = self.equations(some, point, members), self.gaps.at(point)
+        room = np.where((self.narrow[members] > 0) & (widths > 0), _MOST_SHRINKAGE * widths, np.inf)
+        return replace(proposal, step=ordered_steps(self.gaps, room, proposal.step, self._inverse(proposal, members)))
+
+    def _inverse(self, proposal: Proposal, members: Array) -> Array:
+        return constrain(proposal.scoring.covariance, None if self.held is None else self.held[members])
+
+    def close(self, solution: Solution, members: Array, narrow: Array) -> Array:
+        """Close the `narrow` gaps, or as many of the narrowest as can be. Return the members that had any."""
+        interrupted = narrow.any(axis=1)
+        for member, marks in zip(members[interrupted], narrow[interrupted], strict=True):
+            point, numbers = solution.parameters[member], np.flatnonzero(marks)
+            numbers = numbers[np.argsort(self.gaps.at(point[None])[0, numbers])]
+            while len(numbers) > 1 and self._closed(member, point, numbers) is None:
+                numbers = numbers[: len(numbers) // 2]
+            if (moved := self._closed(member, point, numbers)) is not None:
+                solution.parameters[member] = moved
+            else:
+                # Beside a closed gap of a numeric term, many others are narrow and yet cannot close.
+                self.narrow[member].reshape(-1, self.gaps.n_patterns)[numbers[0] // self.gaps.n_patterns] *= _WARIER
+        return members[interrupted]
+
+    def _closed(self, member: int, point: Array, numbers: Array) -> Array | None:
+        """Return the nearest point with these gaps closed too, or None if that would squeeze an occupied one."""
+        widths = self.gaps.at(point[None])
+        free = self._free_moves(member, np.flatnonzero(widths == 0))
+        move = np.linalg.lstsq(self.gaps.rows(numbers) @ free[0], -widths[0, numbers], rcond=1e-10)[0]
+        moved = point + ordered_steps(self.gaps, widths, move[None] @ free[0], free)
+        after = self.gaps.at(moved)
+        roomy = np.where(self.narrow[member] > 0, after >= 0, after > widths / 2).all()
+        return moved[0] if roomy and (after == 0).sum() > (widths == 0).sum() else None
+
+    def reopen(self, solution: Solution, members: Array) -> Array:
+        """Open the closed gaps that have negative multipliers. Return the members that changed face."""
+        if not len(members):
+            return members
+        widths = self.gaps.at(solution.parameters[members])
+        growth = self._growth(members, solution.parameters[members], widths == 0)
+        growth[(widths > 0) | (self.openings[members] >= _MOST_OPENINGS)] = 0
+        solution.converged[members] = (growth < _PULL).all(axis=1)
+        pulled = np.flatnonzero(growth.max(axis=1) >= _PULL)
+        for member, own, shares in zip(members[pulled], widths[pulled], growth[pulled], strict=True):
+            shares[shares < _PULL] = 0
+            self.narrow[member, shares > 0] *= _WARIER
+            self.openings[member, shares > 0] += 1
+            solution.parameters[member] += self._opening(member, own, shares / shares.max())
+        return members[pulled]
+
+    @np.errstate(all="ignore")
+    def _growth(self, members: Array, point: Array, closed: Array) -> Array:
+        """Return the share by which a step would widen each closed gap from ajar, if it may narrow none."""
+        proposal = self.equations(self.problem.members(members), self.gaps.widened(point, _AJAR), members)
+        inverse = self._inverse(proposal, members)
+        return self.gaps.change(ordered_steps(self.gaps, np.where(closed, 0, np.inf), proposal.step, inverse)) / _AJAR
+
+    def _opening(self, member: int, widths: Array, shares: Array) -> Array:
+        """Return a short move that opens the closed gaps in these proportions, and halves no open one."""
+        closed, opened = widths == 0, np.flatnonzero(shares)
+        free = self._free_moves(member, np.flatnonzero(closed & (shares == 0)))[0]
+        wanted = _OPENING * self._mean_widths(widths[None]).min() * shares[opened]
+        move = free @ np.linalg.lstsq(self.gaps.rows(opened) @ free, wanted, rcond=1e-10)[0]
+        closing = (-self.gaps.change(move[None])[0, ~closed] / widths[~closed]).max(initial=0)
+        return move / max(2 * closing, 1)
+
+    def _free_moves(self, member: int, closed: Array) -> Array:
+        """Return, as a batch of one, the projection on the moves that are allowed and keep `closed` closed."""
+        basis = self.problem.face_basis(closed)
+        axes = np.eye(self.gaps.n_parameters) if basis is None else np.linalg.qr(basis)[0]
+        return constrain((axes @ axes.T)[None], None if self.held is None else self.held[[member]])
+
+    def _mean_widths(self, widths: Array) -> Array:
+        by_category = widths.reshape(len(widths), self.gaps.n_thresholds - 1, self.gaps.n_patterns)
+        return np.repeat(by_category.mean(axis=2), self.gaps.n_patterns, axis=1)

@@ -1,0 +1,87 @@
+"""Says in the user's own names where thresholds meet."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.design.matrices import Design, values_of
+from clmfit.errors import Notice
+from clmfit.estimation.estimates import Estimates
+from clmfit.model.faces import on_boundary
+from clmfit.model.problem import Problem
+from clmfit.quoting import listing, quote
+from clmfit.variables.merging import merge_flag
+
+_MOST_PATTERNS = 4  # that a message spells out
+
+
+def meeting_failure(design: Design, estimates: Estimates) -> tuple[str, str]:
+    """Return the cause and the remedy of a fit that squeezed out a category where it is observed."""
+    problem, layout = estimates.problem, design.layout
+    assert problem
+    widths = problem.widths(estimates.parameters)[0]
+    widths[problem.empty_gaps[0] & (widths >= 0)] = np.inf
+    gap, pattern = divmod(int(widths.argmin()), problem.predictor.gaps.n_patterns)
+    category = int(np.flatnonzero(estimates.kept)[gap + 1])
+    below, above = layout.threshold_names[category - 1 : category + 1]
+    cause = (
+        f"Thresholds {below} and {above} meet or cross, which leaves category {layout.levels[category]} no probability"
+    )
+    merge = merge_flag(layout.levels, [(category - 1, category)])
+    if not problem.gaps_can_close:
+        return cause, f"Use {'' if problem.structure == 'flexible' else '--thresholds flexible, or '}{merge}."
+    terms = listing([term.label for term in layout.nominal])
+    where = _nominal_values(design, problem, np.array([pattern]))
+    return f"{cause} where {where}", f"Move {terms} from --nominal to --covariates, or use {merge}."
+
+
+def _nominal_values(design: Design, problem: Problem, patterns: Array) -> str:
+    """Describe nominal patterns by the user's variables: "arm = b or c", or "(arm = b, age = 71) or ..."."""
+    codes, formula = problem.predictor.gaps.codes, design.observations.formula
+    assert codes is not None
+    rows = design.representatives[np.unique(codes, return_index=True)[1][patterns]]
+    names = list(dict.fromkeys(formula.source(v.name) for term in design.layout.nominal for v in term.variables))
+    columns = [values_of(design.observations, rows)(name) for name in names]
+    levels = [design.layout.variables[name].levels for name in names]
+    shown = [
+        [
+            quote(own[column[row]])[1:-1] if own else format(column[row], ".10g")
+            for column, own in zip(columns, levels, strict=True)
+        ]
+        for row in np.lexsort(columns[::-1])[:_MOST_PATTERNS]
+    ]
+    if len(names) == 1:
+        text = f"{names[0]} = {' or '.join(value for (value,) in shown)}"
+    else:
+        text = " or ".join(f"({', '.join(map(' = '.join, zip(names, values, strict=True)))})" for values in shown)
+    return text + (f", and at {len(rows) - len(shown):,} more" if len(rows) > len(shown) else "")
+
+
+def meeting_notices(design: Design, estimates: Estimates) -> Iterator[Notice]:
+    problem, levels = estimates.problem, design.layout.levels
+    if problem is None or not on_boundary(problem, estimates.parameters)[0]:
+        return
+    closed = (problem.widths(estimates.parameters) == 0).reshape(problem.predictor.n_thresholds - 1, -1)
+    gaps = np.flatnonzero(closed.any(axis=1))
+    categories = np.flatnonzero(estimates.kept)[gaps + 1].tolist()
+    places = [
+        f"category {levels[category]} where {_nominal_values(design, problem, np.flatnonzero(closed[gap]))}"
+        for gap, category in zip(gaps[:_MOST_PATTERNS], categories, strict=False)
+    ]
+    if len(gaps) > len(places):
+        places.append(f"other categories ({listing([levels[category] for category in categories[len(places) :]])})")
+    terms = listing([term.label for term in design.layout.nominal])
+    yield Notice(
+        "thresholds_meet",
+        f"Thresholds meet, so the fit gives probability 0 to {'; '.join(places)}. Nobody chose it there. The standard "
+        f"errors take that 0 as known. To avoid it, move {terms} from --nominal to --covariates, or merge levels, as "
+        f"with {merge_flag(levels, _runs_with_neighbours(design, estimates.kept, categories))}.",
+    )
+
+
+def _runs_with_neighbours(design: Design, kept: Array, categories: list[int]) -> list[tuple[int, int]]:
+    """Pair each interior category with the rarer of the fitted categories beside it."""
+    fitted, totals = np.flatnonzero(kept).tolist(), design.problem.category_totals[0]
+    beside = [(fitted[fitted.index(category) - 1], fitted[fitted.index(category) + 1]) for category in categories]
+    return [(category, min(pair, key=totals.__getitem__)) for category, pair in zip(categories, beside, strict=True)]
