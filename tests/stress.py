@@ -23,6 +23,8 @@ from tests.dense import Dense
 LOG_CONCAVE = ("logit", "probit", "cloglog", "loglog")
 FAMILIES = ("proportional", "nominal", "scale", "cauchit")
 METHODS = ("ml", "rb", "median")
+HAIRLINE = 1e-6  # a gap that the equations keep narrower than this is reported as closed
+FAR = 40  # on the latent scale, where the tails of the log-concave links are below rounding
 
 
 def make_problem(family, seed):
@@ -47,7 +49,7 @@ def make_problem(family, seed):
     return Dense(counts, x, scale=x[:, :1] if family == "scale" else None, link=link)
 
 
-def fit_problem(model, method):
+def fit_problem(model, method, tests="none"):
     roles = {"covariates": model.location, "nominal": model.nominal, "scale": model.scale}
     columns = {role: {f"{role}{j}": column for j, column in enumerate(matrix.T)} for role, matrix in roles.items()}
     frame = pd.DataFrame({"y": model.counts.argmax(axis=1)} | {n: v for c in columns.values() for n, v in c.items()})
@@ -55,7 +57,7 @@ def fit_problem(model, method):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", clmfit.ClmfitWarning)
         return clmfit.fit(
-            frame, response="y", levels=range(model.q + 1), link=model.link, method=method, tests="none", **terms
+            frame, response="y", levels=range(model.q + 1), link=model.link, method=method, tests=tests, **terms
         )
 
 
@@ -91,7 +93,7 @@ def median_root_escapes(model):
 
 
 def verdict(model, method):
-    """Return "finite", "infinite", "no root" or "exit 3" for an answer that holds up, and otherwise what is wrong."""
+    """Return an outcome of docs/reliability.md for an answer that holds up, and otherwise what is wrong."""
     try:
         fit = fit_problem(model, method)
     except clmfit.FitError:
@@ -100,20 +102,52 @@ def verdict(model, method):
         return "infinite" if all(c.status != "finite" for c in fit.coefficients) else "wrong status"
     fitted, coefficients = as_fitted(model, fit)
     statuses = [c.status for c in coefficients]
+    if method == "ml" and model.nominal.size and set(statuses) != {"finite"}:
+        return verdict_on_limit(fitted, fit, coefficients)
     if method == "ml" and not model.scale.size and statuses != fitted.statuses():
         return "wrong status"
     if set(statuses) != {"finite"}:
         return "infinite" if method == "ml" else "wrong status"
     delta = np.array([c.estimate for c in coefficients])
-    if (np.diff(fitted.eta(delta), axis=1) <= 0).any():
+    closed = fitted.closed(delta)
+    if (fitted.gaps(delta)[~closed] <= 0).any() or fitted.counts[:, 1:-1][closed].any():
         return "wrong order"
+    if closed.any() != any(notice.code == "thresholds_meet" for notice in fit.warnings):
+        return "wrong warning"
     if not abs(fitted.statistic(delta, method)) < 1e-9:
         return "wrong root"
+    hairline = not fitted.pull_open(delta, method) < 1e-5
+    if hairline and (method == "ml" or not fitted.pull_open(delta, method, HAIRLINE) < 1e-5):
+        return "wrong face"
+    if method == "ml" and model.nominal.size and fitted.varying(delta, 0 * delta).any():
+        return "wrong status"
     std_errors = fitted.std_errors(delta)
     # Where the likelihood is flat to rounding there are no digits to compare, but there must be a warning.
     flat = (std_errors > 1e6) & any(notice.code == "almost_separated" for notice in fit.warnings)
     agree = np.isclose([c.std_error for c in coefficients], std_errors, rtol=1e-4)
-    return "finite" if (agree | flat).all() else "wrong errors"
+    if not (agree | flat).all():
+        return "wrong errors"
+    return "hairline" if hairline else "boundary" if closed.any() else "finite"
+
+
+def verdict_on_limit(fitted, fit, coefficients):
+    """Go far along a direction of recession from the fit's finite part. That must be a maximum."""
+    saved, recession = fit.model, fitted.recession()
+    positions = {parameter.name: parameter.position for parameter in saved.layout.parameters}
+    part = (saved.layout.reporting.for_scale(saved.kept) @ saved.parameters)[[positions[c.name] for c in coefficients]]
+    varying = fitted.varying(part, recession)
+    expected = ["undetermined" if s == "finite" and v else s for s, v in zip(fitted.statuses(), varying, strict=True)]
+    if [c.status for c in coefficients] != expected:
+        return "wrong status"
+    far = part + (FAR + np.abs(fitted.eta(part)).max()) * recession
+    if (fitted.gaps(far)[~fitted.closed(far)] <= 0).any():
+        return "wrong order"
+    finite = np.array(expected) == "finite"
+    same = np.allclose(far[finite], [c.estimate for c in coefficients if c.status == "finite"], atol=1e-8)
+    stationary = np.abs(fitted.score(far) @ fitted.face(far)).max() < 1e-6
+    if not (same and stationary and abs(fitted.log_likelihood(far) - fit.log_likelihood) < 1e-8):
+        return "wrong root"
+    return "infinite" if fitted.pull_open(far, "ml") < 1e-5 else "wrong face"
 
 
 def verdicts(family, seed):
@@ -122,7 +156,9 @@ def verdicts(family, seed):
 
 
 def acceptable(family, outcome):
-    return outcome in ("finite", "infinite", "no root") or (outcome == "exit 3" and family != "proportional")
+    return outcome in ("finite", "boundary", "hairline", "infinite", "no root") or (
+        outcome == "exit 3" and family != "proportional"
+    )
 
 
 def main(size):
