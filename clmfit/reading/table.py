@@ -112,10 +112,6 @@ class Source(ABC):
     def batches(self, rows: int, columns: Sequence[str], text: Collection[str] = ()) -> Iterator[Batch]:
         """Like `read`, but at most `rows` rows at a time. A column may be numbers in one batch and text in the next."""
 
-    def chunks(self, rows: int) -> Iterator[Table]:
-        """Yield every column as text, at most `rows` rows at a time."""
-        return (replace(batch.table, frame=batch.cells()) for batch in self.batches(rows, ()))
-
     def position(self, name: str) -> int:
         count = self.header.count(name)
         if count != 1:

@@ -14,7 +14,7 @@ from clmfit.variables import identifiers
 from clmfit.variables.codes import as_codes
 from clmfit.variables.conversion import label_numbers, read_numbers
 from clmfit.variables.labels import Labels, column_of, read_labels
-from clmfit.variables.non_answers import value_notices
+from clmfit.variables.non_answers import code_notices, value_notices
 
 _SHORT_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mrz|mai|okt|dez)"
 _MONTH = rf"{_SHORT_MONTH}[a-z]*\.?"
@@ -57,7 +57,10 @@ def read_predictor(table: Table, name: str, formula: Formula) -> tuple[NDArray[A
             f"--reference names {quote(name)}, which holds numbers and so has no baseline. "
             f"To treat them as categories, add --factors {shell_word(name)}."
         )
-    return values, notices + identifiers.covariate_notices(name, values) + value_notices(table, name, values)
+    suspects = (code_notices(table, name, values) if name in formula.numeric else []) or value_notices(
+        table, name, values
+    )
+    return values, notices + identifiers.covariate_notices(name, values) + suspects
 
 
 def _categorical(labels: Labels, formula: Formula) -> Labels:

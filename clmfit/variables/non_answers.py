@@ -36,7 +36,8 @@ def level_notices(table: Table, name: str, levels: Sequence[str], is_response: b
         return []
     labels = table.about(name).labels
     numerals = [plain_number(labels.code(level) if labels else level) for level in levels]
-    odd = [level for level in levels if is_response and _NO_ANSWER.search(level)]
+    wording = labels.of_code if labels else {}
+    odd = [level for level in levels if is_response and _NO_ANSWER.search(wording.get(level, level))]
     if None not in numerals and (is_response or not (labels and labels.behind)):
         values = [float(str(numeral)) for numeral in numerals]
         codes = _codes_below(values) + (_codes_above(values) if is_response else [])
@@ -110,6 +111,23 @@ def value_notices(table: Table, name: str, values: NDArray[Any]) -> list[Notice]
     message = (
         f"{quote(name)} has {values[row]:g} on {table.locate(row)}, apart from its other values, and it is fitted as "
         f"a number. If it stands for no answer, give {_na_flag([f'{code:g}' for code in sorted(codes)])}."
+    )
+    return [Notice("suspect_value", message)]
+
+
+def code_notices(table: Table, name: str, values: NDArray[Any]) -> list[Notice]:
+    """Point out the codes of labels such as "Don't know", which --numeric puts on the scale with the others."""
+    labels = table.about(name).labels
+    odd = {
+        code: label
+        for code, label in (labels.of_code if labels else {}).items()
+        if _NO_ANSWER.search(label) and (values == float(plain_number(code) or "nan")).any()
+    }
+    if not odd:
+        return []
+    message = (
+        f"{quote(name)} has {quote_all([f'{code} = {label}' for code, label in odd.items()])}, which is fitted as a "
+        f"number. If it stands for no answer, give {_na_flag(list(odd))}."
     )
     return [Notice("suspect_value", message)]
 

@@ -43,6 +43,12 @@ def test_numeric_fits_the_codes(labelled):
     assert "--numeric" in refusal(FRAME, covariates="g", numeric="g")
 
 
+def test_numeric_points_out_the_code_of_a_non_answer(labelled):
+    labels = {**SIDES, 3: "Don't know"}
+    found = warnings(read(labelled(CODED, y=labels, x=labels), covariates="x", numeric="x,y"))
+    assert "--na=3" in found["suspect_value"] and "--na=3" in found["suspect_level"]
+
+
 def test_a_code_that_na_names_does_not_decide_between_labels_and_codes(labelled):
     path = labelled(CODED.assign(x=[9, 1, 2, 3]), x=SIDES)
     assert "value_labels" in warnings(read(path, covariates="x"))
