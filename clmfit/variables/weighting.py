@@ -107,6 +107,8 @@ def _size_of_copies(table: Table, formula: Formula) -> int:
             and all(alike(shift, rows, columns[:1]) >= _RESPONSE_ALIKE_IN_COPIES for shift in shifts)
             and all(alike(shift, rows, columns) >= _ALIKE_IN_COPIES for shift in shifts)
             and alike(size + 1, rows, columns) < _ALIKE_BY_CHANCE
+            # In a table with a row for each cell, the response also goes round its levels within a run.
+            and all(alike(shift, rows, columns[:1]) < _RESPONSE_ALIKE_IN_COPIES for shift in range(1, rows // 2 + 1))
         ):
             return size
     return 0

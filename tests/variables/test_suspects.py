@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.reading.helpers import assert_mentions, read, refusal, warnings, with_x, with_y
+from tests.reading.helpers import SAMPLES, assert_mentions, read, refusal, warnings, with_x, with_y
 
 SCALES = {
     "-1 1 2 3 4 5": "-1",
@@ -111,6 +111,11 @@ def test_designs_and_sorted_files_are_not_taken_for_imputations():
         rare = design.assign(y=(rng.random(240) < 0.03) | (np.arange(240) == 0), x=x // 4)
         for frame in (design, design.sort_values(["x", "y"]), rare):
             assert read(frame, covariates="x").notices == ()
+
+
+@pytest.mark.parametrize("covariates", ["Infl", "Infl,Type", ()])
+def test_a_table_of_frequencies_is_not_taken_for_imputations(covariates):
+    assert read(SAMPLES / "housing.csv", response="Sat", weights="Freq", covariates=covariates).notices == ()
 
 
 def test_imputations_that_hold_only_the_incomplete_rows_are_refused():
