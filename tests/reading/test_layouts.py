@@ -164,10 +164,11 @@ def test_a_column_that_the_model_does_not_use_is_not_kept(tmp_path):
         assert source.read(["c2999", "c7"]).frame.to_dict("list") == {"c2999": [2999] * 30, "c7": [7] * 30}
 
 
-def test_chunks_give_every_cell_as_written(tmp_path):
+def test_batches_give_every_cell_as_written(tmp_path):
     path = tmp_path / "data.csv"
     path.write_text("id,x\n007,1.50\n\nNA,\nTRUE,1e3\n")
     with open_source(path) as source:
-        tables = list(source.chunks(2))
-    assert [table.frame.to_numpy().tolist() for table in tables] == [[["007", "1.50"], ["NA", ""]], [["TRUE", "1e3"]]]
-    assert [tables[0].locate(1), tables[1].locate(0)] == ["line 4", "line 5"]
+        first, second = source.batches(2, [])
+    assert first.cells().to_numpy().tolist() == [["007", "1.50"], ["NA", ""]]
+    assert second.cells().to_numpy().tolist() == [["TRUE", "1e3"]]
+    assert [first.table.locate(1), second.table.locate(0)] == ["line 4", "line 5"]

@@ -160,7 +160,7 @@ def test_new_rows_are_matched_to_known_levels(tmp_path):
     path = tmp_path / "new.csv"
     path.write_text("g,x\nWARM,1.5\n,NA\ncold,2\n")
     with open_source(path) as source:
-        (table,) = source.chunks(10)
+        table = next(source.batches(10, ["g", "x"], ["g"])).table
     assert known_codes(table, "g", ["cold", "warm"], None, False).tolist() == [1, -1, 0]
     np.testing.assert_array_equal(numbers(table, "x", None), [1.5, np.nan, 2])
     with pytest.raises(InputError, match="'WARM' on line 2"):
