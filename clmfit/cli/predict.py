@@ -82,6 +82,6 @@ def command(
     with progress("Predicting", shown=not destination.on_screen):
         if plot is not None:
             pieces = list(pieces)  # the data are written from the same pieces as without a plot
-            predictions.joined([piece.prediction for piece in pieces]).plot(plot)
+            destination.draw(predictions.joined([piece.prediction for piece in pieces]))
         destination.write(render_predictions(predictions, pieces, destination.style))
     warn(predictions.warnings)

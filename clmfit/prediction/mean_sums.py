@@ -95,7 +95,7 @@ class MeanSums:
         )
         closed = [level in self._closed[earlier] or level in self._closed[later] for earlier, later in pairs]
         p_values = np.where(closed, np.nan, differences.p_values())
-        adjusted, critical = adjust_pairs(differences, p_values, len(cells), method, confidence)
+        adjusted, critical = adjust_pairs(differences, p_values, len(self._grid.families[0]), method, confidence)
         lower, upper = (differences.value + side * critical * differences.std_error for side in (-1, 1))
         rows = differences.fields(
             confidence, p_value=p_values, p_adjusted=adjusted, adjusted_lower=lower, adjusted_upper=upper

@@ -123,9 +123,9 @@ def _meaning(result: MeansRecord) -> list[str]:
     sentences = [f"A latent mean is on the {result.link} scale, measured from the mean of the thresholds."]
     if not result.proportional:
         sentences.append(
-            "With nominal or scale terms a latent difference is only an average over thresholds and scales. "
-            "--quantity cumulative shows each threshold."
+            "Nominal effects are averaged over the thresholds, and with scale terms the unit is the average scale, so "
+            "a difference holds only on average. --quantity cumulative shows each threshold."
         )
     if result.provenance.groups:
-        sentences.append("Its differences hold within a group, and are larger than those in the population.")
+        sentences.append("Its differences are those within a group, like the coefficients.")
     return sentences

@@ -30,7 +30,10 @@ def holm(p_values: Array) -> Array:
 def adjust_pairs(
     differences: Uncertain, p_values: Array, n_means: int, method: PairAdjustment, confidence: float
 ) -> tuple[Array, Array | float]:
-    """Return the adjusted p-values and the critical values of simultaneous intervals. Holm's are Bonferroni's."""
+    """Return the adjusted p-values and the critical values of simultaneous intervals. Holm's are Bonferroni's.
+
+    Pairs that are absent or have no test still count, as they do in emmeans.
+    """
     size = comb(n_means, 2)
     if method == PairAdjustment.none or size == 1:
         return p_values, differences.critical(confidence)
@@ -39,7 +42,8 @@ def adjust_pairs(
         return np.minimum(p_values * size, 1), bonferroni
     untested = np.isnan(p_values)
     if method == PairAdjustment.holm:
-        return np.where(untested, np.nan, holm(np.where(untested, 1, p_values))), bonferroni
+        family = np.pad(np.where(untested, 1, p_values), (0, size - len(p_values)), constant_values=1)
+        return np.where(untested, np.nan, holm(family)[: len(p_values)]), bonferroni
     df = np.broadcast_to(np.inf if differences.df is None else differences.df, p_values.shape)
     ratios = np.abs(differences.value) / np.where(untested, np.inf, differences.std_error)
     adjusted = np.clip(tukey_tail(ratios, n_means, df), p_values, np.minimum(p_values * size, 1))

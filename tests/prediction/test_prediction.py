@@ -8,16 +8,11 @@ from scipy import special
 
 import clmfit
 from clmfit.prediction.evaluation import ensemble
-from tests.samples import LINKS, MODELS, WINE, codes, dense_model, figures, sample, trial
+from tests.prediction.numerical import delta_method
+from tests.samples import LINKS, MODELS, WINE, codes, dense_model, sample, trial
 
 FRAME, NEW = trial(), trial(30, seed=1)
 CASES = [(name, LINKS[index % 5]) for index, name in enumerate(MODELS)]
-
-
-def delta_method(function, fit):
-    delta, steps = figures(fit), 1e-5 * np.eye(len(fit.coefficients))
-    gradient = np.stack([(function(delta + step) - function(delta - step)) / 2e-5 for step in steps], axis=-1)
-    return function(delta), np.sqrt(np.maximum(np.einsum("...i,ij,...j", gradient, fit.covariance, gradient), 0))
 
 
 @pytest.mark.parametrize("name, link", CASES)
