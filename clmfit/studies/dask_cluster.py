@@ -1,39 +1,69 @@
-"""Runs tasks on a Dask distributed cluster."""
+"""Runs tasks on a Dask distributed cluster.
+
+Work, tasks and results travel as bytes. So the scheduler needs no clmfit, and on a worker that lacks it a task fails
+in the ordinary way, where Dask itself would fail to unpack it.
+"""
 
 import logging
 import pickle
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any
 
 from clmfit import __version__
-from clmfit.errors import FitError, InputError
+from clmfit.errors import ClmfitError, InputError
 from clmfit.extras import require
-from clmfit.studies.tasks import Outcome, Task, in_order, run_alone
+from clmfit.quoting import LONGEST_NAME, quote
+from clmfit.studies.dask_versions import other_versions, unusable_scheduler, wrong_clmfit
+from clmfit.studies.tasks import Outcome, Task, WorkLost, in_order, run_alone
 
 _SECONDS_TO_CONNECT = 4
 _SECONDS_FOR_A_WORKER = 60
+_SECONDS_BETWEEN_CHECKS = 5
+_LOGGERS = ("distributed", "tornado", "asyncio")
 
 
 def on_cluster(address: str, work: Callable[[Task], Outcome], tasks: Iterator[Task]) -> Iterator[Outcome]:
     distributed = require("distributed", "dask", "--scheduler")
     with _quiet(), _connect(distributed, address) as client:
+        differences = None
         try:
-            _require_workers(client, address)
+            differences = _check(client, address)
             # As a task rather than scattered data, this is made again if the workers that hold it die.
-            shared = client.submit(pickle.loads, pickle.dumps(work), pure=False)
-            ahead = 4 * sum(client.nthreads().values()) + 16
+            shared = client.submit(bytes, pickle.dumps(_Runner(work, __version__)), pure=False)
+            ahead, run = 4 * sum(client.nthreads().values()) + 16, _portable_call()
 
             def submit(task: Task) -> _Patient:
-                return _Patient(client.submit(run_alone, shared, task, pure=False), address)
+                return _Patient(client.submit(run, shared, pickle.dumps(task), pure=False), address)
 
             yield from in_order(submit, tasks, lambda: ahead)
-        except distributed.KilledWorker:
-            raise FitError("The same task killed several Dask workers. Give them more memory.") from None
-        except (OSError, CancelledError, distributed.client.ClosedClientError):
-            raise FitError(f"Lost the Dask scheduler at {address}. Restart it, and run this again.") from None
+        except (ClmfitError, MemoryError):
+            raise
+        except Exception as error:  # Dask wraps much of what happens elsewhere in a plain Exception
+            raise WorkLost(_explanation(distributed, client, address, error, differences)) from error
+
+
+@dataclass(frozen=True)
+class _Runner:
+    work: Callable[[Any], Any]
+    version: str
+
+    def __call__(self, task: bytes) -> bytes:
+        if self.version != __version__:  # this worker joined after they were all checked
+            raise ImportError(f"clmfit {self.version}")
+        return pickle.dumps(run_alone(self.work, pickle.loads(task)))
+
+
+def _portable_call() -> Callable[[bytes, bytes], bytes]:
+    """Dask sends an inner function whole, and any other by a name that only clmfit could resolve."""
+
+    def clmfit_task(runner: bytes, task: bytes) -> bytes:
+        return pickle.loads(runner)(task)
+
+    return clmfit_task
 
 
 class _Patient:
@@ -45,34 +75,38 @@ class _Patient:
     def result(self) -> Any:
         while True:
             try:
-                return self.future.result(timeout=5)
+                return pickle.loads(self.future.result(timeout=_SECONDS_BETWEEN_CHECKS))
             except TimeoutError:
                 if not _has_worker(self.future.client):
-                    raise FitError(
+                    raise WorkLost(
                         f"The Dask scheduler at {self.address} lost all its workers. Restart them."
                     ) from None
 
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Dask logs tracebacks for failures that we report in a sentence."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    """Dask and its event loop log tracebacks for failures that we report in a sentence."""
+    names = [name for name in (*_LOGGERS, *logging.root.manager.loggerDict) if name.partition(".")[0] in _LOGGERS]
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="distributed")
             yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _connect(distributed: Any, address: str) -> Any:
+    if not address.strip():  # the client would start a cluster of its own
+        raise InputError("--scheduler is empty. Give the address that 'dask scheduler' prints, as tcp://HOST:PORT.")
     try:
-        if not address.strip():
-            raise ValueError(address)  # the client would start a cluster of its own
         return distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError, OverflowError):
+    except Exception as error:
+        if not isinstance(error, OSError) and (fault := unusable_scheduler(distributed, address, _SECONDS_TO_CONNECT)):
+            raise InputError(f"The Dask scheduler at {address} cannot be used from here. {fault}") from None
         raise InputError(
             f"Cannot reach a Dask scheduler at '{address}'. Give the address that 'dask scheduler' prints, as "
             "tcp://HOST:PORT, or leave out --scheduler to use this computer."
@@ -87,16 +121,35 @@ def _has_worker(client: Any) -> bool:
     return True
 
 
-def _require_workers(client: Any, address: str) -> None:
-    if not _has_worker(client):
-        raise InputError(f"The Dask scheduler at {address} has no workers. Start some with: dask worker {address}")
-    versions = client.run(_version, on_error="return").values()
-    if any(
-        isinstance(version, ImportError) or (isinstance(version, str) and version != __version__)
-        for version in versions
-    ):
-        raise InputError(f"Some Dask workers do not have clmfit {__version__}. Install that version on all of them.")
+def _check(client: Any, address: str) -> str | None:
+    """Refuse a cluster that cannot run our tasks. Return any differences in its versions that may yet matter."""
+    differences = other_versions(client)
+    try:
+        if not _has_worker(client):
+            raise InputError(f"The Dask scheduler at {address} has no workers. Start some with: dask worker {address}")
+        differences = other_versions(client)  # now with those of the workers
+        if fault := wrong_clmfit(client):
+            raise InputError(fault)
+        if differences:
+            trial = client.submit(_portable_call(), pickle.dumps(bytes), b"", pure=False)
+            trial.result(timeout=_SECONDS_FOR_A_WORKER)
+    except Exception as error:
+        if isinstance(error, InputError) or not differences:
+            raise
+        raise InputError(f"The Dask cluster at {address} cannot run tasks from here. {differences}") from None
+    return differences
 
 
-def _version() -> str:
-    return __version__
+def _explanation(distributed: Any, client: Any, address: str, error: Exception, differences: str | None) -> str:
+    if isinstance(error, distributed.KilledWorker):
+        cause, remedy = "The same task killed several Dask workers", "Give them more memory."
+    elif client.status != "running" or isinstance(error, OSError | CancelledError):
+        cause, remedy = f"Lost the Dask scheduler at {address}", "Restart it, and run this again."
+    else:
+        with suppress(Exception):  # a worker may have joined since they were checked
+            if fault := wrong_clmfit(client):
+                return fault
+            differences = other_versions(client)
+        cause = f"A task failed on the Dask cluster with {type(error).__name__} {quote(error, LONGEST_NAME)}"
+        remedy = "Check that every worker has the same installation as this computer."
+    return " ".join(filter(None, [f"{cause}.", remedy, differences]))

@@ -3,26 +3,17 @@
 A task never depends on who runs it, and each runs on one thread, so the results are the same everywhere.
 """
 
-import os
-import signal
-import sys
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
 from clmfit.cores import available_cores
-from clmfit.errors import FitError, InputError
-from clmfit.studies.tasks import Outcome, Task, in_order, run_alone
+from clmfit.errors import InputError
+from clmfit.studies.tasks import FORKS, Outcome, Task, run_alone
 
 # Forking is cheap, while a spawned process must import NumPy anew.
-_FORKS = sys.platform == "linux"
-_SECONDS_WORTH_SHARING = 0.4 if _FORKS else 3.0
-
-_work: Callable[[Any], Any]  # in a worker process
+_SECONDS_WORTH_SHARING = 0.4 if FORKS else 3.0
 
 
 @dataclass(frozen=True)
@@ -56,41 +47,10 @@ class Executor:
                 return
             yield run_alone(work, following[0])
             done += 1
-        yield from _on_processes(work, tasks, min(jobs, count - done, 4 * available_cores()))
+        from clmfit.studies.local_workers import on_processes
+
+        yield from on_processes(work, tasks, min(jobs, count - done, 4 * available_cores()))
 
 
 def _worth_sharing(started: float, done: int, count: int) -> bool:
     return done > 0 and (time.perf_counter() - started) / done * (count - done) > _SECONDS_WORTH_SHARING
-
-
-def _on_processes(work: Callable[[Task], Outcome], tasks: Iterator[Task], jobs: int) -> Iterator[Outcome]:
-    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
-    from multiprocessing import get_context
-
-    with ExitStack() as cleanup:
-        pool = ProcessPoolExecutor(jobs, get_context("fork" if _FORKS else "spawn"), _start_worker, (work,))
-        cleanup.callback(pool.shutdown, cancel_futures=True)
-        try:
-            yield from in_order(lambda task: pool.submit(_run_task, task), tasks, lambda: 4 * jobs)
-        except BrokenProcessPool:
-            raise FitError("A worker process was killed, perhaps for lack of memory. Try a smaller --jobs.") from None
-
-
-def _start_worker(work: Callable[[Any], Any]) -> None:
-    from multiprocessing import parent_process
-
-    global _work
-    _work = work
-    for interruption in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(interruption, signal.SIG_DFL)  # end without a traceback
-
-    def follow_parent() -> None:
-        if parent := parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=follow_parent, daemon=True).start()
-
-
-def _run_task(task: object) -> object:
-    return run_alone(_work, task)

@@ -1,16 +1,22 @@
 """What local processes and a cluster share: how a task is run, and how results are kept in order."""
 
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
+from clmfit.errors import FitError
 from clmfit.model.sweep import single_threaded
 
+FORKS = sys.platform == "linux"
+
 Task = TypeVar("Task")
-
-
 Outcome = TypeVar("Outcome")
+
+
+class WorkLost(FitError):
+    """The tasks cannot be finished, because workers keep dying or the cluster is gone."""
 
 
 class Pending(Protocol):

@@ -1,0 +1,144 @@
+"""Runs tasks on processes of this computer, and runs them again if a process is killed.
+
+Each worker has a pipe of its own. In the standard library's pool they share one, so a worker that is killed while it
+writes takes all the others' work with it, or leaves the pool waiting for ever.
+"""
+
+import os
+import signal
+import threading
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from multiprocessing import get_context
+from multiprocessing.connection import Connection, wait
+from queue import SimpleQueue
+from typing import Any
+
+from clmfit.studies.tasks import FORKS, Outcome, Task, WorkLost, in_order, run_alone
+
+_MOST_DEATHS = 3  # of the workers that run one task
+_TASKS_IN_HAND = 2  # so that a worker has its next task while we deal with its last
+_TASKS_AHEAD = 4  # per worker
+
+
+def on_processes(work: Callable[[Task], Outcome], tasks: Iterator[Task], jobs: int) -> Iterator[Outcome]:
+    with closing(_Crew(work, jobs)) as crew:
+        yield from in_order(crew.submit, tasks, lambda: _TASKS_AHEAD * jobs)
+
+
+@dataclass(eq=False)
+class _Ticket:
+    crew: "_Crew"
+    task: object
+    deaths: int = 0
+    reply: tuple[object, Exception | None] | None = None
+
+    def result(self) -> Any:
+        while self.reply is None:
+            self.crew.collect()
+        outcome, error = self.reply
+        if error:
+            raise error
+        return outcome
+
+
+class _Worker:
+    def __init__(self, work: Callable[[Any], Any]) -> None:
+        context: Any = get_context("fork" if FORKS else "spawn")
+        self.pipe, far_end = context.Pipe()
+        self.process = context.Process(target=_serve, args=(work, far_end, self.pipe), daemon=True)
+        self.process.start()
+        far_end.close()
+        self.tickets: deque[_Ticket] = deque()
+
+    def give(self, ticket: _Ticket) -> None:
+        self.tickets.append(ticket)
+        with suppress(OSError):  # a death shows when its reply is read
+            self.pipe.send(ticket.task)
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.join()
+        self.pipe.close()
+
+
+class _Crew:
+    def __init__(self, work: Callable[[Any], Any], size: int) -> None:
+        self.work, self.size = work, size
+        self.workers: list[_Worker] = []
+        self.waiting: deque[_Ticket] = deque()
+
+    def submit(self, task: object) -> _Ticket:
+        self.waiting.append(ticket := _Ticket(self, task))
+        self.collect(timeout=0)
+        return ticket
+
+    def collect(self, timeout: float | None = None) -> None:
+        """Take the replies that have come, and hand out more tasks."""
+        busy = {worker.pipe: worker for worker in self.workers if worker.tickets}
+        for pipe in wait(list(busy), timeout) if busy else ():
+            worker = busy[pipe]
+            try:
+                reply = worker.pipe.recv()
+            except (EOFError, OSError):
+                self._take_back(worker)
+            else:
+                worker.tickets.popleft().reply = reply
+        self._hand_out()
+
+    def _hand_out(self) -> None:
+        while self.waiting:
+            if len(self.workers) < self.size:
+                self.workers.append(_Worker(self.work))
+            worker = min(self.workers, key=lambda worker: len(worker.tickets))
+            if len(worker.tickets) >= _TASKS_IN_HAND:
+                return
+            worker.give(self.waiting.popleft())
+
+    def _take_back(self, dead: _Worker) -> None:
+        dead.stop()
+        self.workers.remove(dead)
+        running = dead.tickets[0]
+        running.deaths += 1
+        if running.deaths == _MOST_DEATHS:
+            message = (
+                f"A worker process was killed {_MOST_DEATHS} times at the same task, perhaps for lack of memory. "
+                "Try a smaller --jobs."
+            )
+            dead.tickets.popleft().reply = None, WorkLost(message)
+        self.waiting.extendleft(reversed(dead.tickets))
+
+    def close(self) -> None:
+        for worker in self.workers:
+            worker.stop()
+
+
+def _serve(work: Callable[[Any], Any], pipe: Connection, parents_end: Connection) -> None:
+    parents_end.close()
+    for interruption in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(interruption, signal.SIG_DFL)  # end without a traceback
+    tasks: SimpleQueue[object] = SimpleQueue()
+    threading.Thread(target=_receive, args=(pipe, tasks), daemon=True).start()
+    with suppress(OSError):
+        while True:
+            pipe.send(_reply(work, tasks.get()))
+
+
+def _receive(pipe: Connection, tasks: "SimpleQueue[object]") -> None:
+    """Reading all the time keeps the parent from waiting, and ends this process as soon as the parent is gone."""
+    try:
+        while True:
+            tasks.put(pipe.recv())
+    finally:
+        os._exit(1)
+
+
+def _reply(work: Callable[[Any], Any], task: object) -> tuple[object, Exception | None]:
+    try:
+        return run_alone(work, task), None
+    except Exception as error:
+        error.add_note(f"In a worker process:\n{traceback.format_exc()}")
+        return None, error
