@@ -106,13 +106,9 @@ def _status(versions: Sequence[Coefficient]) -> str:
 
 
 def pooled_covariance(tables: Sequence[Sequence[Coefficient]], covariances: Sequence[Array]) -> Array:
-    """A covariance that is smaller than its table belongs to the last coefficients."""
-    size = min(map(len, covariances))
-    tables = [table[len(table) - size :] for table in tables]
     figures, scales = Figures.of(tables), Scales.of(tables[0])
-    matrices = np.array([matrix[len(matrix) - size :, len(matrix) - size :] for matrix in covariances])
     slopes, slope = scales.slope(figures.estimates), scales.slope(figures.centres(scales))
     with np.errstate(all="ignore"):
-        matrices *= slopes[:, :, None] * slopes[:, None, :]
+        matrices = np.array(covariances) * slopes[:, :, None] * slopes[:, None, :]
         total = total_covariance(scales.forward(figures.estimates), matrices) / np.outer(slope, slope)
     return np.where(np.isfinite(total), total, np.nan)

@@ -18,7 +18,7 @@ from clmfit.survey.imputations import merged_notices, named, size_notices, split
 from clmfit.survey.pooled_coefficients import Figures, pooled_coefficients, pooled_covariance
 from clmfit.survey.pooled_details import PooledDetails
 from clmfit.survey.pooled_model import PooledModel
-from clmfit.survey.pooled_tests import model_of, pooled_wald
+from clmfit.survey.pooled_tests import pooled_wald
 from clmfit.survey.survey_details import SurveyDetails
 from clmfit.variables.observations import Observations
 
@@ -56,9 +56,17 @@ class PooledEngine(Engine):
                 for name in self.tests
             ]
 
+    def standard_tests(self) -> list[HypothesisTest]:
+        records = super().standard_tests()
+        if self.settings.tests is None or "lr" in self.tests:
+            note = "The test of a variance cannot be pooled over imputations. See its interval."
+            groupings = dict.fromkeys(str(c.term) for c in self._tables[0] if c.kind == "random")
+            records += [HypothesisTest("random", grouping, "lr", note=note) for grouping in groupings]
+        return records
+
     @cached_property
     def _tables(self) -> list[Sequence[Coefficient]]:
-        return [list(member.coefficients()) for member in self.members]
+        return [member.coefficients() for member in self.members]
 
     def coefficients(self) -> Sequence[Coefficient]:
         return pooled_coefficients(self._tables, self.settings.confidence, self._model.df)
@@ -68,7 +76,7 @@ class PooledEngine(Engine):
 
     @cached_property
     def _model(self) -> PooledModel:
-        models = [model_of(member) for member in self.members]
+        models = [model for member in self.members if (model := member.model())]
         return PooledModel.of_members(models, self._column, self.labels, Figures.of(self._tables))
 
     def model(self) -> PooledModel:
@@ -96,18 +104,24 @@ class PooledEngine(Engine):
         return [*self._input_notices, *merged_notices(self.labels, [member.notices() for member in self.members])]
 
     def details(self) -> tuple[Details, ...]:
-        designs = [own for member in self.members for own in member.details() if isinstance(own, SurveyDetails)]
-        first = self._statistics[0]
+        formula, first = self.observations.formula, self._statistics[0]
         pooled = PooledDetails(
             self._column,
             len(self.labels),
             self.labels,
             tuple(whole(each.n_observations) for each in self._statistics),
             self.observations.n_dropped,
-            "design" if designs else "clustered" if first.n_clusters else first.vcov,
+            "design" if formula.is_survey else "clustered" if first.n_clusters else first.vcov,
             self.settings.confidence,
         )
-        return (min(designs, key=lambda design: design.df), pooled) if designs else (pooled,)
+        own = [details for member in self.members for details in member.details()]
+        if formula.is_survey:
+            return min((each for each in own if isinstance(each, SurveyDetails)), key=lambda each: each.df), pooled
+        if formula.random:
+            from clmfit.survey.pooled_groups import pooled_groups
+
+            return pooled_groups(own), pooled
+        return (pooled,)
 
 
 def _refuse_what_cannot_be_pooled(settings: Settings) -> None:

@@ -13,6 +13,7 @@ from clmfit.inference.records import Coefficient
 from clmfit.output.documents import Damaged, get, get_array, plain_fields, require_valid
 from clmfit.output.rows import Row
 from clmfit.survey.pooled_coefficients import Figures, Scales
+from clmfit.survey.rubin import pool
 
 _AGREEMENT = 1e-6
 _NAMING = ("imputation", "imputations")
@@ -45,6 +46,15 @@ class PooledModel(FittedModel):
         shared = {field.name: getattr(first, field.name) for field in fields(FittedModel)}
         members = tuple(replace(member, layout=first.layout) for member in members)
         return cls(**shared | own, members=members, imputation=column, imputations=labels, figures=figures)
+
+    @property
+    def further_terms(self) -> list[str]:
+        return self.members[0].further_terms
+
+    def log_stretch(self) -> tuple[float, float]:
+        """That of the member whose parameters would be the first to overflow, with the pooled variance."""
+        stretches, variances = np.transpose([member.log_stretch() for member in self.members])
+        return float(max(stretches, key=abs)), float(pool(stretches, variances).variance)
 
     def to_dict(self) -> Row:
         """The coding is written once."""
@@ -108,9 +118,5 @@ def _member_class(kind: object) -> type[FittedModel]:
         from clmfit.mixed.mixed_model import MixedModel
 
         return MixedModel
-    if kind == "banded":
-        from clmfit.continuous.banded_model import BandedModel
-
-        return BandedModel
     require_valid(kind == FittedModel.kind, "kind")
     return FittedModel

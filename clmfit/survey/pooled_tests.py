@@ -18,12 +18,6 @@ from clmfit.survey.rubin import joint_test
 _DEPENDENT = 1e-12  # a singular value this small belongs to a restriction that repeats others
 
 
-def model_of(member: Engine) -> FittedModel:
-    model = member.model()
-    assert model
-    return model
-
-
 def pooled_wald(members: Sequence[Engine], labels: Sequence[str], hypothesis: Hypothesis) -> HypothesisTest:
     """Each imputation's own Wald test says whether there is one, and how many independent restrictions it has."""
     own = [member.test(hypothesis)[0] for member in members]
@@ -37,36 +31,43 @@ def pooled_wald(members: Sequence[Engine], labels: Sequence[str], hypothesis: Hy
             "A category is empty in some imputations, so they test different things. Use --merge to join it to another."
         )
         return replace(blank, note=note)
-    models = [model_of(member) for member in members]
-    ratio, df = joint_test(*_independent(*_departures(models, hypothesis), size), complete_df(models))
+    models = [model for member in members if (model := member.model())]
+    restated = _restated(hypothesis, models)
+    distances, covariances = map(np.array, zip(*(_departure(model, restated) for model in models), strict=True))
+    ratio, df = joint_test(*_independent(distances, covariances, size), complete_df(models))
     if df == np.inf:
         return HypothesisTest.of(blank.kind, blank.term, "wald", ratio * size, size)
     return replace(blank, statistic=ratio, p_value=f_p_value(ratio, size, df), denominator_df=df)
 
 
-def _departures(models: Sequence[FittedModel], hypothesis: Hypothesis) -> tuple[Array, Array]:
-    """Return, per imputation, the left sides less the right ones, and their covariance.
+def _departure(model: FittedModel, hypothesis: Hypothesis) -> tuple[Array, Array]:
+    """Return the left sides less the right ones, and their covariance.
 
-    This works in the solver's parameters: the reported ones of poly(year,4) are too correlated to invert.
+    That comes from the solver's parameters: the reported ones of poly(year,4) are too correlated to be inverted.
     """
-    reporting, n_thresholds = models[0].layout.reporting, len(models[0].kept) - 1
-    unchanged = replace(reporting, single=np.eye(len(reporting.single)))
-    spreads = [unchanged.for_scale(model.kept) for model in models]
-    beyond = np.any([~spread.any(axis=1) for spread in spreads], axis=0)  # at an empty end of the scale
+    reported = model.layout.reporting.for_scale(model.kept)
+    fixed = slice(reported.shape[1])  # the parameters of any random effects follow
+    parameters = model.parameters[fixed]
+    if model.layout.reporting.origin is not None:
+        hypothesis = hypothesis.linearised(model.layout, reported @ parameters)
+    rows = hypothesis.rows @ reported
+    return rows @ parameters - hypothesis.values, rows @ model.covariance[fixed, fixed] @ rows.T
+
+
+def _restated(hypothesis: Hypothesis, models: Sequence[FittedModel]) -> Hypothesis:
+    """Return the same hypothesis as equations that are orthonormal in the solver's parameters.
+
+    Like a single fit's test, it leaves out those that involve a threshold at an empty end of the scale.
+    """
+    reporting = models[0].layout.reporting
+    beyond = np.any([~reporting.for_scale(model.kept).any(axis=1) for model in models], axis=0)
     within = ~hypothesis.rows[:, beyond].any(axis=1)
-    rows, values = _orthonormal(hypothesis.rows[within] @ reporting.matrix(n_thresholds), hypothesis.values[within])
-    maps = [rows @ spread for spread in spreads]
-    return (
-        np.array([own @ model.parameters - values for own, model in zip(maps, models, strict=True)]),
-        np.array([own @ model.covariance @ own.T for own, model in zip(maps, models, strict=True)]),
-    )
-
-
-def _orthonormal(rows: Array, values: Array) -> tuple[Array, Array]:
+    rows = hypothesis.rows[within] @ reporting.matrix(len(models[0].kept) - 1)
     norms = np.linalg.norm(rows, axis=1)
-    left, singular, right = np.linalg.svd(rows / norms[:, None], full_matrices=False)
-    kept = singular > _DEPENDENT * singular[0]
-    return right[kept], left[:, kept].T @ (values / norms) / singular[kept]
+    left, singular, _ = np.linalg.svd(rows / norms[:, None], full_matrices=False)
+    distinct = singular > _DEPENDENT * singular[0]
+    mixing = left[:, distinct].T / singular[distinct, None] / norms
+    return replace(hypothesis, rows=mixing @ hypothesis.rows[within], values=mixing @ hypothesis.values[within])
 
 
 def _independent(distances: Array, covariances: Array, size: int) -> tuple[Array, Array]:

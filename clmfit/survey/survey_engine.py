@@ -35,6 +35,9 @@ class SurveyEngine(OrdinaryEngine):
         chosen = settings.chosen_tests()
         self.tests = ("wald",) if chosen is None else chosen
 
+    def by_method(self, settings: Settings) -> None:
+        return None
+
     def test(self, hypothesis: Hypothesis) -> list[HypothesisTest]:
         note = "This test cannot allow for the survey design; the Wald test does."
         blank = HypothesisTest(hypothesis.kind, hypothesis.term, "", df=len(hypothesis.rows) or None, note=note)
@@ -44,6 +47,8 @@ class SurveyEngine(OrdinaryEngine):
         return Engine.test_all(self, hypotheses)  # no refits, so there is no work to share
 
     def _wald(self, hypothesis: Hypothesis) -> HypothesisTest:
+        if self.layout.reporting.origin is not None and not self.failure:
+            hypothesis = hypothesis.linearised(self.layout, self.analysis.estimates.values()[0])
         (record,) = run_tests(self.analysis, hypothesis)
         df, size = self.sample.df, record.df or 0
         if size > min(df, self.sample.n_occupied - 1):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy import stats
 
 import clmfit
 from clmfit.survey.rubin import pool
@@ -161,3 +162,46 @@ def test_a_saved_model_opens_unless_it_is_damaged(run, folder):
         (folder / "damaged.json").write_text(json.dumps(saved))
         with pytest.raises(clmfit.InputError, match="damaged"):
             clmfit.load("damaged.json")
+
+
+def test_a_scale_column_gives_a_term_and_its_coefficient_one_p_value():
+    options = {"response": "y", "covariates": "x", "scale": "x", "imputation": "m"}
+    stacked = stack(*imputed(trial(300))).assign(x=lambda frame: frame.x + 5)
+    for design in ({}, {"sampling_weights": "n"}):
+        fit = clmfit.fit(stacked, **options, **design)
+        assert found(fit, "term", "x", "wald").p_value == approx(fit["x"].p_value)
+
+
+def test_random_effects_are_pooled_as_logarithms_and_fishers_z(tmp_path):
+    frame, random = trial(300), np.random.default_rng(3)
+    level, slope = random.normal(size=(2, 15))[:, frame.site.str[1:].astype(int)]
+    frame["y"] = np.digitize(level + (0.5 + 0.6 * slope) * frame.x + random.logistic(size=300), [-1, 1, 2])
+    parts, options = imputed(frame, 2), {"formula": "y ~ x + (x | site)", "quadrature": 1}
+    pooled, fits = clmfit.fit(stack(*parts), imputation="m", **options), [clmfit.fit(p, **options) for p in parts]
+    for name, forward, back, derivative in [
+        ("sd(x|site)", np.log, np.exp, lambda value: 1 / value),
+        ("cor(1,x|site)", np.arctanh, np.tanh, lambda value: 1 / (1 - value**2)),
+    ]:
+        values, errors = np.array([(fit[name].estimate, fit[name].std_error) for fit in fits]).T
+        variance = np.mean((errors * derivative(values)) ** 2) + 1.5 * forward(values).var(ddof=1)
+        ends = stats.t.interval(0.95, pooled[name].df, forward(values).mean(), np.sqrt(variance))
+        assert pooled[name].estimate == approx(back(forward(values).mean()), rel=1e-4)
+        assert (pooled[name].ci_lower, pooled[name].ci_upper) == approx(back(ends), rel=1e-3)
+    assert found(pooled, "term", "x", "wald").p_value == approx(pooled["x"].p_value)
+    groups = np.mean([fit.to_frame("groups").estimate for fit in fits], axis=0)
+    assert pooled.to_frame("groups").estimate.to_numpy() == approx(groups, abs=1e-4)
+    pooled.save(tmp_path / "model.json")
+    assert clmfit.load(tmp_path / "model.json").to_dict() == pooled.to_dict()
+
+
+def test_a_variance_of_zero_in_one_imputation_leaves_no_interval(tmp_path):
+    wine = sample("wine")
+    alike = wine.assign(rating=np.tile(wine.rating[:8], 9))
+    options = {"response": "rating", "random": "judge"}
+    fit = clmfit.fit(stack(wine, alike), imputation="m", **options)
+    spread = fit["sd(1|judge)"]
+    assert spread.estimate == approx(clmfit.fit(wine, **options)[spread.name].estimate / 2) and not spread.std_error
+    (warning,) = [warning for warning in fit.warnings if warning.code == "zero_variance"]
+    assert "imputation 2" in warning.message and "spl" in warning.message
+    fit.save(tmp_path / "model.json")
+    assert str(clmfit.load(tmp_path / "model.json")) == str(fit)
