@@ -45,11 +45,12 @@ def command(
     """Many fits from one file.
 
     Fits each group, each of several --response columns, or each candidate. Off a terminal the default output is JSON
-    Lines. A fit that fails is recorded and the rest go on; the exit status is then 3.
+    Lines. A fit that fails is recorded and the rest go on; the exit status is then 3. It is 4 if the batch could
+    not be finished.
     """
     from clmfit import api
     from clmfit.cli.destination import Destination
-    from clmfit.studies.batch_output import BATCH_TABLES, render_batch
+    from clmfit.studies.batch_output import BATCH_TABLES, render_batch, write_or_set_aside
 
     data = data_source(file)
     destination = Destination(output, [data], BATCH_TABLES, table, default="json")
@@ -61,7 +62,10 @@ def command(
         )
         pieces = render_batch(batch, destination.style)
         held = list(pieces) if destination.on_screen and not streams_on_screen else []  # until the bar is gone
-        destination.write(pieces, as_they_come=True)
+        if destination.path is None:
+            destination.write(pieces, as_they_come=True)
+        else:
+            write_or_set_aside(pieces, destination.path)
     if held:
         destination.write(held)
     warn(batch.warnings)

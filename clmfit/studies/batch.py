@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import islice, repeat
 
 from clmfit import choices
-from clmfit.errors import ClmfitError, InputError, Notice
-from clmfit.fitting.pipeline import fit_observations
+from clmfit.errors import ClmfitError, FitError, InputError, Notice
+from clmfit.fitting.pipeline import choose_engine, fit_observations
 from clmfit.flag_values import choose
 from clmfit.formula.names import match_columns
 from clmfit.formula.spec import Formula, ModelSpec
@@ -20,8 +20,9 @@ from clmfit.reading.opening import Data
 from clmfit.studies.executors import Executor
 from clmfit.studies.groups import find_groups
 from clmfit.studies.multiplicity import with_adjusted_p_values
+from clmfit.studies.tasks import WorkLost
 from clmfit.variables.covariates import read_predictor
-from clmfit.variables.interpret import interpret, text_columns
+from clmfit.variables.interpret import interpret, read_table
 from clmfit.variables.observations import Observations
 
 _ROWS_PER_TASK = 20_000
@@ -29,6 +30,12 @@ _MOST_FITS_PER_TASK = 8
 _MOST_FILE_WARNINGS = 20
 
 _Job = tuple[Row, Observations | ClmfitError]
+
+
+class IncompleteBatch(FitError):
+    """The batch stopped before its last fit. Its own status tells it from one that finished with some failures."""
+
+    exit_status = 4
 
 
 @dataclass(frozen=True)
@@ -69,14 +76,14 @@ class Batch:
         with open_source(data, options) as source:
             self.responses = match_columns(spec.response or (), source.header, "--response")
             self.by, self.each = match_columns(by, source.header, "--by"), match_columns(each, source.header, "--each")
-            self.formula = formula = resolve(
-                replace(spec, response=next(iter(self.responses), None)), source.header, self.each
-            )
+            # The dot of a formula stands for none of the columns that the batch runs over.
+            taken = (*self.each, *self.by, *self.responses[1:]) if spec.formula else self.each
+            first = replace(spec, response=next(iter(self.responses), None))
+            self.formula = formula = resolve(first, source.header, taken)
+            self.responses = self.responses or ((formula.response,) if formula.response else ())
             self._refuse_clashes()
-            columns = dict.fromkeys((*formula.columns, *self.responses, *self.by, *self.each))
-            self.table = source.read(
-                list(columns), text_columns(formula).union(self.responses, self.by), formula.na or ()
-            )
+            as_text = (*self.by, *(self.responses if formula.levels else ()))
+            self.table = read_table(source, formula, (*self.responses, *self.by, *self.each), as_text)
         # What would spoil every fit is an error of the whole batch.
         for name in formula.predictors:
             read_predictor(self.table, name, formula)
@@ -87,6 +94,7 @@ class Batch:
         self.n_failed = 0
         self._of_file = dict.fromkeys(self.groups.notices if self.groups else ())
         self._of_fits: dict[str, tuple[int, str, str]] = {}
+        self._refuse_what_no_fit_can_do()
 
     def _refuse_clashes(self) -> None:
         formula = self.formula
@@ -103,6 +111,25 @@ class Batch:
             for name in names:
                 if owners.setdefault(name, role) != role:
                     raise InputError(f"{quote(name)} is in both {owners[name]} and {role}. Remove it from one.")
+
+    def _refuse_what_no_fit_can_do(self) -> None:
+        """Flags that exclude each other, or a fault in the design, would fail every fit with one message."""
+        formula, settings = self.formula, self.settings
+        if not (
+            formula.is_survey or formula.imputation or formula.random or settings.quadrature or settings.method == "spl"
+        ):
+            return
+        reasons = set()
+        for _, observations in self._jobs():
+            if isinstance(observations, Observations):
+                try:
+                    choose_engine(observations, settings)
+                except InputError as error:
+                    reasons.add(str(error))
+                else:
+                    return
+        if len(reasons) == 1:
+            raise InputError(reasons.pop())
 
     def _formulas(self) -> Iterator[tuple[Row, Formula]]:
         formula = self.formula
@@ -124,19 +151,33 @@ class Batch:
                 yield keys, whole
                 continue
             if isinstance(whole, Observations):
-                self._of_file |= dict.fromkeys(notice for notice in whole.notices if notice.code != "rows_dropped")
+                self._of_file |= dict.fromkeys(filter(self._concerns_all_groups, whole.notices))
             parts = self.groups.split(whole) if isinstance(whole, Observations) else repeat(whole)
             for labels, part in zip(self.groups.labels, parts, strict=False):
                 yield keys | {"group": ", ".join(labels.values()), "by": labels}, part
+
+    def _concerns_all_groups(self, notice: Notice) -> bool:
+        """Each group counts its own dropped rows, and a fit per imputation is not misled by their being stacked."""
+        if notice.code == "possible_imputations":
+            return not any(notice.message.startswith(quote(name)) for name in self.by)
+        return notice.code != "rows_dropped"
 
     def _records(self) -> Iterator[Row]:
         rows = len(self.table) // (len(self.groups.labels) if self.groups else 1)
         size, jobs = min(max(_ROWS_PER_TASK // max(rows, 1), 1), _MOST_FITS_PER_TASK, self.size // 16 + 1), self._jobs()
         tasks = iter(lambda: list(islice(jobs, size)), [])
-        for records in self.executor.run(_Fitter(self.settings), tasks, -(-self.size // size)):
-            for record in records:
-                self._note(record)
-                yield record
+        done = 0
+        try:
+            for records in self.executor.run(_Fitter(self.settings), tasks, -(-self.size // size)):
+                for record in records:
+                    self._note(record)
+                    yield record
+                done += len(records)
+        except (WorkLost, MemoryError) as error:
+            cause = error if isinstance(error, WorkLost) else "Out of memory. Use fewer terms, levels or --jobs."
+            raise IncompleteBatch(
+                f"The output is incomplete: the batch stopped after {done:,} of {plural(self.size, 'fit')}. {cause}"
+            ) from error
 
     def __iter__(self) -> Iterator[Row]:
         self.n_failed, self._of_fits = 0, {}

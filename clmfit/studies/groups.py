@@ -8,10 +8,12 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
 from clmfit.formula.spec import Formula
+from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.quoting import plural, quote
 from clmfit.reading import Table
 from clmfit.variables.factors import group_labels, sort_key
 from clmfit.variables.labels import read_labels
+from clmfit.variables.membership import original_rows
 from clmfit.variables.observations import Factor, Observations
 from clmfit.variables.totals import find_totals
 
@@ -29,18 +31,16 @@ class Groups:
         bounds = np.searchsorted(kept[order], np.arange(len(self.labels) + 1))
         for group in range(len(self.labels)):
             rows = order[bounds[group] : bounds[group + 1]]
-            if len(rows):
+            try:
                 yield _subset(observations, rows, observations.dropped[dropped == group])
-            else:
-                yield InputError(
-                    "No row of this group is complete and has a positive weight. Check its missing values."
-                )
+            except InputError as error:
+                yield error
 
 
 def find_groups(table: Table, by: Sequence[str], formula: Formula) -> Groups:
     codes, names, notices = [], [], []
     totals_row = find_totals(table, formula)[0]
-    present = np.arange(len(table)) != totals_row
+    present = (np.arange(len(table)) != totals_row) & ~original_rows(table, formula)[0]
     for name in by:
         labels = read_labels(table, name, formula.na)
         if (missing := (labels.codes < 0) & present).any():
@@ -62,8 +62,23 @@ def find_groups(table: Table, by: Sequence[str], formula: Formula) -> Groups:
     return Groups(values, of_row, notices)
 
 
+def _on_its_own_values(part: Observations) -> Observations:
+    """Measurements are no scale to share: each group would list a threshold for every value of all the others."""
+    assert part.category is not None
+    present, category = np.unique(part.category, return_inverse=True)
+    if len(present) < 2:
+        raise InputError("This group has one value of the response, and a model needs two. Merge it with another.")
+    return replace(part, levels=tuple(part.levels[code] for code in present.tolist()), category=category)
+
+
 def _subset(whole: Observations, rows: Array, dropped: Array) -> Observations:
+    if not len(rows):
+        raise InputError("No row of this group is complete and has a positive weight. Check its missing values.")
     part = whole.take(rows)
+    if whole.imputation and part.imputation and part.imputation.levels != whole.imputation.levels:
+        raise InputError("This group has no rows in some imputations, so it cannot be pooled. Merge it with another.")
+    if len(whole.levels) > MAX_RESPONSE_LEVELS and not whole.formula.levels:
+        part = _on_its_own_values(part)
     notices = (
         [Notice("rows_dropped", f"Dropped {plural(len(dropped), 'row')} with missing values.")] if len(dropped) else []
     )

@@ -7,7 +7,7 @@ from scipy import stats
 
 import clmfit
 from clmfit.studies.multiplicity import adjust
-from tests.samples import trial
+from tests.samples import sample, trial
 
 
 @pytest.fixture
@@ -93,3 +93,60 @@ def test_holm():
 
 def test_a_column_has_one_role(run, frame):
     assert run("batch trial.csv --response y --covariates arm --by arm").fails(2, "'arm'", "--by")
+
+
+def test_a_formula_gives_the_response_and_its_dot_leaves_out_the_groups(run, frame):
+    frame[["y", "x", "arm", "sex"]].to_csv("trial.csv", index=False)
+    records = lines(run("batch trial.csv --formula 'y ~ . - x + spline(x, 3)' --by sex"))
+    assert [record["response"] for record in records] == ["y", "y"]
+    alone = clmfit.fit(frame[frame.sex == "m"], formula="y ~ arm + spline(x, 3)")
+    assert estimates(records[1]) == approx(dict(alone.estimates))
+
+
+def test_random_effects_are_fitted_within_each_group(run, frame):
+    records = lines(run("batch trial.csv --formula 'y ~ x + (1 | site)' --by sex --method spl --adjust holm"))
+    alone = clmfit.fit(frame[frame.sex == "f"], formula="y ~ x + (1 | site)", method="spl")
+    assert estimates(records[0]) == approx(dict(alone.estimates))
+
+
+def test_imputations_are_pooled_within_groups_that_were_imputed_too(run):
+    frame = sample("schools_imputed")
+    frame["ell"] = np.where(frame.ell.isna(), None, np.where(frame.ell > 1.5, "many", "few"))
+    options = {"response": "band", "covariates": "meals", "imputation": ".imp"}
+    batch = clmfit.batch(frame, by="ell", missing="error", **options)
+    alone = clmfit.fit(frame[(frame.ell == "few") & (frame[".imp"] > 0)], **options)
+    assert estimates(next(iter(batch))) == approx(dict(alone.estimates))
+    each = run("batch schools_imputed.csv --response band --covariates meals --by .imp")
+    assert len(lines(each)) == 6 and "--imputation" not in each.err
+
+
+def test_new_columns_come_last_and_only_where_they_are_used(run):
+    line = "batch schools_imputed.csv --response band --covariates meals --by stype --format csv"
+    for flags, last in {
+        "": ["error"],
+        "--sampling-weights pw": ["error", "df"],
+        "--imputation .imp": ["error", "df", "missing_information"],
+        "--sampling-weights pw --table tests": ["error", "denominator_df"],
+    }.items():
+        row = run(f"{line} {flags}").csv[0]
+        assert list(row)[-len(last) :] == last and all(float(row[name]) > 0 for name in last[1:])
+
+
+def test_what_no_group_can_do_is_refused_once(run, frame):
+    line = "batch trial.csv --response y --covariates x --by sex"
+    assert run(f"{line} --sampling-weights n --random site").fails(2, "--cluster")
+    assert run(f"{line} --random site --method rb").fails(2, "spl")
+    assert run(f"{line} --method spl").fails(2, "--random")
+
+
+def test_each_group_of_measurements_has_its_own_thresholds():
+    frame = trial(4400).assign(y=lambda frame: frame.x + np.random.default_rng(0).logistic(size=4400))
+    first, _ = clmfit.batch(frame, response="y", covariates="x", by="sex")
+    alone = clmfit.fit(frame[frame.sex == "f"], response="y", covariates="x")
+    assert estimates(first) == approx(dict(alone.estimates))
+
+
+def test_the_readable_table_has_no_field_names(run):
+    line = "batch wine.csv --response rating --covariates temp --by contact --format table --adjust holm"
+    text = run(f"{line} --exp --confidence 0.9").out + run(f"{line} --table tests").out
+    assert "_" not in text and all(word in text for word in ("contact", "Std. error", "95%", "Odds ratio", "No effect"))
