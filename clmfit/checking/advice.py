@@ -5,7 +5,7 @@ One fault shows in several families, so only the test with the strongest evidenc
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from math import lgamma, log
 
@@ -35,9 +35,13 @@ class _Evidence:
 
 
 def advise(
-    findings: Sequence[Finding], goodness: Sequence[HypothesisTest], passed_over: Mapping[str, int], level: float
+    findings: Sequence[Finding],
+    goodness: Sequence[HypothesisTest],
+    passed_over: Mapping[str, int],
+    level: float,
+    obstacle: Callable[[Departure], str | None],
 ) -> Advice:
-    """`passed_over` counts, by kind, the candidates that a rough test set aside."""
+    """`passed_over` counts, by kind, the candidates that a rough test set aside. `obstacle` tries a remedy."""
     evidence = _gather(findings, goodness)
     sizes = Counter(item.family for item in evidence) + Counter(passed_over)
 
@@ -49,7 +53,7 @@ def advise(
     if specific := [item for item in alarms if item.family != _GENERAL]:
         strongest = min(specific, key=log_adjusted).finding
         assert strongest
-        return _remedy(strongest)
+        return _remedy(strongest.departure, obstacle(strongest.departure))
     if alarms:
         poor = any(item.finding is None for item in alarms)
         cause = "The model may fit the counts poorly" if poor else "The terms together may depart from the assumptions"
@@ -93,8 +97,7 @@ def _suspicion(departure: Departure) -> str:
     }[departure.kind]
 
 
-def _remedy(finding: Finding) -> Advice:
-    departure, obstacle = finding.departure, finding.obstacle
+def _remedy(departure: Departure, obstacle: str | None) -> Advice:
     if obstacle:
         text = (
             f"{_suspicion(departure)}, but the model that allows for it is out of reach: "

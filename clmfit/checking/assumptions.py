@@ -31,7 +31,6 @@ _PHASES = {
 class Finding:
     departure: Departure
     tests: tuple[HypothesisTest, ...]
-    obstacle: str | None = None  # why the departure's flags would give no fit
     by_threshold: tuple[Coefficient, ...] = ()
 
 
@@ -75,17 +74,21 @@ class Examiner:
             larger = self._larger(departure, observations)
         except InputError as error:
             return blank(str(error))
-        notes, obstacle = [departure.note], larger.failure[0] if larger.failure else None
+        notes = [departure.note]
         if observations is not self.observations:
             notes.append(f"The response has many levels, so this test cuts it into {len(observations.levels)} bands.")
-            obstacle = f"The response has {len(self.observations.levels):,} levels"
         tests = tuple(
             with_notes(replace(test, kind=kind), notes) for test in larger.test(_hypothesis(departure, larger.layout))
         )
-        by_threshold: Iterable[Coefficient] = ()
-        if kind == "parallel" and label != OVERALL and not larger.failure:
-            by_threshold = (c for c in larger.coefficients() if c.kind == "nominal" and c.term == label)
-        return Finding(departure, tests, obstacle, tuple(by_threshold))
+        return Finding(departure, tests, _by_threshold(departure, larger))
+
+    def obstacle(self, departure: Departure) -> str | None:
+        """Return why the departure's flags would give no fit, if they would not."""
+        if self.observations_for(departure.kind) is not self.observations:
+            return f"The response has {len(self.observations.levels):,} levels"
+        with listening(None):
+            failure = self._larger(departure, self.observations).failure
+        return failure[0] if failure else None
 
     def _larger(self, departure: Departure, observations: Observations) -> Engine:
         if departure.flags is None and observations is self.observations:
@@ -93,6 +96,12 @@ class Examiner:
         if departure.kind == "scale" and observations.offset is not None:
             observations = _with_usual_baselines(observations)
         return choose_engine(replace(observations, formula=departure.formula), replace(self._settings, ci="wald"))
+
+
+def _by_threshold(departure: Departure, larger: Engine) -> tuple[Coefficient, ...]:
+    if departure.kind != "parallel" or departure.label == OVERALL or larger.failure:
+        return ()
+    return tuple(c for c in larger.coefficients() if c.kind == "nominal" and c.term == departure.label)
 
 
 def with_notes(test: HypothesisTest, notes: Iterable[str | None]) -> HypothesisTest:

@@ -4,24 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from clmfit.arrays import Array
 from clmfit.design.aggregation import category_totals
 from clmfit.variables.observations import Observations
 
 N_BANDS = 5
 
 
-def in_bands(observations: Observations) -> Observations:
-    """Merge neighbouring levels into bands with about equal shares of the observations."""
+def band_starts(observations: Observations) -> Array:
+    """Return the first level of each band. The bands hold about equal shares of the observations."""
     totals = category_totals(observations)
     occupied = np.flatnonzero(totals)
     middles = (np.cumsum(totals) - totals / 2)[occupied] / totals.sum()
     starts = occupied[np.unique((middles * N_BANDS).astype(int), return_index=True)[1]]
     starts[0] = 0
-    levels, ends = observations.levels, [*starts[1:] - 1, len(totals) - 1]
-    names = tuple(
-        levels[start] if start == end else f"{levels[start]} to {levels[end]}"
-        for start, end in zip(starts, ends, strict=True)
-    )
+    return np.asarray(starts)
+
+
+def in_bands(observations: Observations) -> Observations:
+    starts = band_starts(observations)
+    names = tuple(f"band {number}" for number in range(1, len(starts) + 1))
     category, counts = observations.category, observations.counts
     return replace(
         observations,

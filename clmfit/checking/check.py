@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import cycle, pairwise
 from numbers import Integral
 from typing import TYPE_CHECKING
 
@@ -10,9 +10,10 @@ import pandas as pd
 
 from clmfit.checking.advice import advise
 from clmfit.checking.assumptions import Examiner, Finding
+from clmfit.checking.bands import band_starts
 from clmfit.checking.brant import with_brant
 from clmfit.checking.check_page import check_page
-from clmfit.checking.check_record import CheckRecord, exponentials
+from clmfit.checking.check_record import CheckRecord, exponentials, threshold_names
 from clmfit.checking.departures import parallel_departures, scale_departures
 from clmfit.checking.goodness import goodness_of_fit
 from clmfit.checking.omissions import OmissionSearch
@@ -26,6 +27,7 @@ from clmfit.inference.settings import Settings
 from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, plain_rows, records_frame, strict_rows
+from clmfit.progress import hint
 from clmfit.variables.observations import Observations
 
 if TYPE_CHECKING:
@@ -97,11 +99,10 @@ def require_checkable(settings: Settings) -> None:
 
 def check_fit(engine: Engine, fit: Fit, observations: Observations, seed: int) -> Check:
     """Check the `fit` that `engine` made of these observations."""
-    formula, examiner, search = (
-        observations.formula,
-        Examiner(engine, observations),
-        OmissionSearch(engine, observations),
-    )
+    if len(engine.tests) > 1:
+        hint("Each term is checked in fits of its own. --tests wald needs the fewest.")
+    formula = observations.formula
+    examiner, search = Examiner(engine, observations), OmissionSearch(engine, observations)
     cut = examiner.observations_for("parallel")
     findings = with_brant(list(examiner.examine(parallel_departures(formula))), engine, cut)
     findings += examiner.examine(scale_departures(formula))
@@ -111,18 +112,28 @@ def check_fit(engine: Engine, fit: Fit, observations: Observations, seed: int) -
         tests += [*_tests_of(found), *omissions.untested]
         passed_over[kind] = omissions.n_passed_over
     goodness = goodness_of_fit(engine)
-    advice = advise(findings, goodness, passed_over, 1 - engine.settings.confidence)
+    advice = advise(findings, goodness, passed_over, 1 - engine.settings.confidence, examiner.obstacle)
+    splits = tuple(range(1, len(cut.levels)) if cut is observations else band_starts(observations)[1:].tolist())
     assert fit.model
     return Check(
         fit=replace(fit, _fitted_counts=None),
         tests=(*tests, *goodness, *(test for test in fit.tests if test.kind == "hypothesis")),
-        by_threshold=tuple(coefficient for finding in findings for coefficient in finding.by_threshold),
+        by_threshold=_by_threshold(findings, cut.levels, threshold_names(observations.levels, splits)),
         advice=advice.text,
         warnings=fit.warnings,
         fault=advice.fault,
         flags=advice.flags,
         diagnostics=Diagnostics(fit.model, observations, int(seed)),
-        thresholds=tuple(f"{lower}|{upper}" for lower, upper in pairwise(cut.levels)),
+        splits=splits,
+    )
+
+
+def _by_threshold(findings: Sequence[Finding], bands: Sequence[str], names: Sequence[str]) -> tuple[Coefficient, ...]:
+    """A threshold between two bands is one of the response's own, and gets that name."""
+    coefficients = (coefficient for finding in findings for coefficient in finding.by_threshold)
+    return tuple(
+        replace(coefficient, name=coefficient.name.removesuffix("|".join(pair)) + name)
+        for coefficient, (pair, name) in zip(coefficients, cycle(zip(pairwise(bands), names, strict=True)))
     )
 
 

@@ -20,7 +20,9 @@ def check_page(check: CheckRecord) -> Page:
         facts.append(("Concordance", concordance_text(check)))
     title = f"Checks of the assumptions: {METHOD_NAMES[fit.method]} ({fit.method}), {fit.link} link"
     tests = test_blocks(check.tests, fit.method, HEADINGS)
-    return Page(title, [Facts(facts), READING, *tests, *(_ratios(check) if fit.exp else ()), *advice_blocks(check)])
+    return Page(
+        title, [Facts(facts), READING, *tests, *(ratio_blocks(check) if fit.exp else ()), *advice_blocks(check)]
+    )
 
 
 def advice_blocks(check: CheckRecord) -> list[Block]:
@@ -34,13 +36,13 @@ def concordance_text(check: CheckRecord) -> str:
     return f"{fixed(check.concordance, 3)}{source} (0.5 is chance, 1 ranks all responses rightly)"
 
 
-def _ratios(check: CheckRecord) -> Iterator[Table | str]:
+def ratio_blocks(check: CheckRecord) -> Iterator[Table | str]:
     def row(label: str, coefficient: Coefficient) -> list[str]:
         estimate, *ends = map(number, exponentials(coefficient).values())
         return [f"  {label}", estimate or coefficient.status, *ends]
 
     fit, separate = check.fit, check.effects_by_threshold()
-    common = {c.name: c for c in fit.coefficients if c.kind == "location"}
+    common = check.common_effects()
     rows: list[Sequence[str] | str] = []
     for name in common | dict.fromkeys(separate):
         rows += [name, *([row("common", common[name])] if name in common else [])]

@@ -1,5 +1,6 @@
 """The figures of a check, which its page and its plot are made from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import exp, inf
 
@@ -8,7 +9,7 @@ from clmfit.errors import Notice
 from clmfit.fitting.fit import Fit
 from clmfit.inference.records import Coefficient, HypothesisTest
 
-_LARGEST_EXPONENT = 709
+LARGEST_EXPONENT = 700  # exp overflows a little above
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,24 +22,35 @@ class CheckRecord:
     fault: str | None = None  # what the advice suspects: parallel, scale, interaction, nonlinear or general
     flags: str | None = None  # what it says to add to the command
     diagnostics: Diagnostics | None = None
-    thresholds: tuple[str, ...] = ()  # those of `by_threshold`, which lie between bands if there are many levels
+    splits: tuple[int, ...] = ()  # the level above each threshold of `by_threshold`; of many levels, just a few
+
+    @property
+    def thresholds(self) -> list[str]:
+        return threshold_names(self.fit.levels, self.splits)
 
     @property
     def concordance(self) -> float | None:
         """The share of pairs with different responses that the model ranks in the right order."""
         return self.diagnostics.concordance if self.diagnostics else None
 
+    def common_effects(self) -> dict[str, Coefficient]:
+        return {c.name: c for c in self.fit.effect_coefficients if c.kind == "location"}
+
     def effects_by_threshold(self) -> dict[str, tuple[Coefficient, ...]]:
         """By the name of the design column."""
-        size = max(len(self.thresholds), 1)
+        size = max(len(self.splits), 1)
         groups = (self.by_threshold[start : start + size] for start in range(0, len(self.by_threshold), size))
         return {group[0].name.removesuffix(f"@{self.thresholds[0]}"): group for group in groups}
+
+
+def threshold_names(levels: Sequence[str], splits: Sequence[int]) -> list[str]:
+    return [f"{levels[split - 1]}|{levels[split]}" for split in splits]
 
 
 def exponentials(coefficient: Coefficient) -> dict[str, float | None]:
     estimate = {"+inf": inf, "-inf": -inf}.get(coefficient.status, coefficient.estimate)
     values = {"exp_estimate": estimate, "exp_ci_lower": coefficient.ci_lower, "exp_ci_upper": coefficient.ci_upper}
     return {
-        name: None if value is None else exp(value) if value < _LARGEST_EXPONENT else inf
+        name: None if value is None else exp(value) if value < LARGEST_EXPONENT else inf
         for name, value in values.items()
     }

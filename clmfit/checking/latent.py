@@ -16,19 +16,40 @@ _BLOCK_CELLS = 2**20
 
 
 @dataclass(frozen=True)
-class Latent:
-    """One entry per occupied cell. The response says that its latent error lies between `lower` and `upper`."""
+class Occupied:
+    """One entry for each level that a row has observations at."""
 
     rows: Array  # among the observations
     category: Array
     count: Array
     weight: Array  # the count times any sampling weight
+
+
+@dataclass(frozen=True)
+class Latent(Occupied):
+    """The response says that the latent error lies between `lower` and `upper`."""
+
     lower: Array
     upper: Array
     rank: Array  # orders the rows by the response that their covariates predict
 
     def take(self, cells: Array) -> "Latent":
         return Latent(*(getattr(self, field.name)[cells] for field in fields(self)))
+
+
+def occupied_cells(observations: Observations, rows: Array | None = None) -> Occupied:
+    rows = np.arange(len(observations.positions)) if rows is None else rows
+    if observations.category is None:
+        table = table_as_given(observations)[rows]
+        within, category = np.nonzero(table)
+        rows, count = rows[within], table[within, category]
+    else:
+        category = observations.category[rows]
+        count = np.ones(len(rows)) if observations.weights is None else observations.weights[rows]
+    weight = count
+    if observations.sampling_weights is not None:
+        weight = count * observations.sampling_weights[rows] / observations.sampling_weights[rows].mean()
+    return Occupied(rows, category, count, weight)
 
 
 def latent_cells(model: FittedModel, observations: Observations) -> list[Latent]:
@@ -44,30 +65,21 @@ def latent_cells(model: FittedModel, observations: Observations) -> list[Latent]
 
 
 def _cells(model: FittedModel, observations: Observations, rows: Array) -> Latent:
-    if observations.category is None:
-        table = table_as_given(observations)[rows]
-        within, category = np.nonzero(table)
-        rows, count = rows[within], table[within, category]
-    else:
-        category = observations.category[rows]
-        count = np.ones(len(rows)) if observations.weights is None else observations.weights[rows]
-    weight = count
-    if observations.sampling_weights is not None:
-        weight = count * observations.sampling_weights[rows] / observations.sampling_weights[rows].mean()
-
+    cells = occupied_cells(observations, rows)
+    rows = cells.rows
     predictor, _ = model.predictor(values_of(observations, rows), len(rows))
     parameters = model.parameters
     location = np.zeros(len(rows)) + predictor.location.expand(parameters[predictor.location_span])
     location += 0 if predictor.offset is None else predictor.offset
     spread = np.exp(predictor.scale.expand(parameters[predictor.scale_span]))
     centre = location + _group_effects(model, observations, rows)
-    fitted_category = (np.cumsum(model.kept) - 1)[category]
+    fitted_category = (np.cumsum(model.kept) - 1)[cells.category]
     lower, upper = (
         (_thresholds_at(predictor, parameters, fitted_category + side) - centre) / spread for side in (-1, 0)
     )
     parallel = not predictor.has_nominal and not predictor.scale.width
     rank = location if parallel else _expected_category(model, predictor)
-    return Latent(rows, category, count, weight, lower, np.maximum(upper, lower), rank)
+    return Latent(**vars(cells), lower=lower, upper=np.maximum(upper, lower), rank=rank)
 
 
 def _group_effects(model: FittedModel, observations: Observations, rows: Array) -> Array | float:

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from clmfit.arrays import Array
 from clmfit.checking.residuals import Diagnostics, Draws, error_quantiles
+from clmfit.checking.weighted import weighted_quantiles
 from clmfit.output import canvas
 from clmfit.variables.observations import Factor
 
@@ -42,7 +43,7 @@ def draw_quantiles(axes: Axes, diagnostics: Diagnostics) -> None:
     if link == "cauchit":
         shares = shares[np.abs(shares - 0.5) < 0.5 - _SHOWN_TAIL]
     expected = error_quantiles(link, shares)
-    axes.plot(expected, _quantiles(draws.residual, draws.weight, shares), color=canvas.colour(0), **_POINTS)  # type: ignore[arg-type]
+    axes.plot(expected, weighted_quantiles(draws.residual, draws.weight, shares), color=canvas.colour(0), **_POINTS)  # type: ignore[arg-type]
     axes.axline((0, 0), slope=1, **canvas.GUIDE)
     axes.set(title="Quantile plot", xlabel=f"Expected with the {link} link", ylabel="Residual")
 
@@ -81,7 +82,7 @@ def _sample(draws: Draws, random: np.random.Generator) -> Array:
 def _bins(values: Array, weight: Array) -> Array:
     count = int(np.clip(len(values) // _ROWS_PER_BIN, 2, _MOST_BINS))
     distinct = np.unique(values)
-    edges = distinct if len(distinct) <= _MOST_BINS else _quantiles(values, weight, np.arange(1, count) / count)
+    edges = distinct if len(distinct) <= _MOST_BINS else weighted_quantiles(values, weight, np.arange(1, count) / count)
     return np.searchsorted(edges, values)
 
 
@@ -89,10 +90,6 @@ def _quartiles_by(groups: Array, values: Array, draws: Draws) -> tuple[Sequence[
     order = np.argsort(groups, kind="stable")
     members = np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
     places = [float(np.average(values[own], weights=draws.weight[own])) for own in members]
-    return places, np.array([_quantiles(draws.residual[own], draws.weight[own], _QUARTILES) for own in members]).T
-
-
-def _quantiles(values: Array, weight: Array, shares: Array) -> Array:
-    order = np.argsort(values)
-    middles = np.cumsum(weight[order]) - weight[order] / 2
-    return np.interp(shares * weight.sum(), middles, values[order])
+    return places, np.array(
+        [weighted_quantiles(draws.residual[own], draws.weight[own], _QUARTILES) for own in members]
+    ).T

@@ -1,12 +1,13 @@
 from typing import Annotated
 
 from clmfit.cli.messages import fitting
-from clmfit.cli.options import File, OutputOptions, data_source, keywords, plot_option, table_option
+from clmfit.cli.options import File, OutputOptions, data_source, keywords, option, plot_option, table_option
 from clmfit.keywords import FileKeywords, InferenceKeywords, ModelKeywords
 
 EXAMPLES = """
 clmfit check wine.csv --response rating --covariates temp,contact
-clmfit check wine.csv --response rating --covariates temp --tests lr --plot check.png
+clmfit check wine.csv --response rating --covariates temp --plot check.png
+clmfit check wine.csv --response rating --covariates temp --table residuals
 """
 
 
@@ -15,15 +16,16 @@ def command(
     file: File = None,
     model: ModelKeywords,
     tests: InferenceKeywords,
+    seed: Annotated[int, option("Inference", "N", "The seed of the surrogate residuals.")] = 1,
     output: OutputOptions,
-    table: Annotated[str | None, table_option("tests", "by_threshold")] = None,
-    plot: Annotated[str | None, plot_option("each threshold's effect against the common one")] = None,
+    table: Annotated[str | None, table_option("tests", "by_threshold", "residuals")] = None,
+    plot: Annotated[str | None, plot_option("each threshold's effect, or with --table residuals those")] = None,
     reading: FileKeywords,
 ) -> None:
     """Tests of the model's assumptions, term by term.
 
-    Tests proportional effects and constant scale for each term and overall, and the goodness of fit. It ends with
-    what to try next.
+    Tests proportional effects and constant scale for each term and overall, omitted interactions and curvature, and
+    the goodness of fit. It ends with what to try next. --exp adds each effect's ratio at each threshold.
     """
     from clmfit import api
     from clmfit.cli.destination import Destination
@@ -31,5 +33,5 @@ def command(
     data = data_source(file)
     destination = Destination(output, [data], api.Check.tables, table, plot)
     with fitting():
-        result = api.check(data, **keywords(model, tests, reading))
+        result = api.check(data, seed=seed, **keywords(model, tests, reading))
     destination.deliver(result)

@@ -6,6 +6,7 @@ python -m tests.checking.false_alarms [REPLICATES]
 import sys
 import warnings
 from collections import Counter
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -55,9 +56,14 @@ def study(random, rows, categories, options, fault=None):
 
 
 def checks(design, replicates, fault=None):
+    """The advice goes by the score tests, so the Wald and Brant tests and the effects by threshold are skipped."""
     random = np.random.default_rng(2026)
-    for _ in range(replicates):
-        yield clmfit.check(study(random, *design, fault), response="y", **design[2])
+    with (
+        patch("clmfit.checking.check.with_brant", lambda findings, *_: findings),
+        patch("clmfit.checking.assumptions._by_threshold", lambda *_: ()),
+    ):
+        options = {"response": "y", "tests": "score", **design[2]}
+        return [clmfit.check(study(random, *design, fault), **options) for _ in range(replicates)]
 
 
 def false_alarms(name, replicates):
@@ -71,10 +77,10 @@ def diagnoses(fault, replicates):
     )
 
 
-def main(replicates=1000):
+def main(replicates=500):
     warnings.simplefilter("ignore", clmfit.ClmfitWarning)
     for fault in FAULTS:
-        found = diagnoses(fault, replicates // 5)
+        found = diagnoses(fault, replicates // 2)
         print(f"{fault:40}", *(f"{key} {found[key] / found.total():.1%}" for key in sorted(found)), flush=True)
     for name in RIGHT_MODELS:
         alarms = false_alarms(name, replicates)
