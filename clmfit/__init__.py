@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from clmfit.studies.executors import Executor
     from clmfit.studies.simulation import Simulation
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "Batch",
