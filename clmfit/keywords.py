@@ -111,6 +111,9 @@ class ModelKeywords(TypedDict, total=False):
     vcov: Annotated[str | None, _choice("Inference", "The covariance", choices.Covariance, default="expected")]
     ci: Annotated[str, _choice("Inference", "The intervals", choices.Interval, "wald")]
     confidence: Annotated[float, Flag("Inference", "LEVEL", "Level of the intervals.", float, value=0.95)]
+    sampling_weights: Annotated[str | None, Flag(_SURVEY, "COL", "Inverse probabilities of selection.")]
+    strata: Annotated[str | None, Flag(_SURVEY, "COL", "The strata. --cluster names the sampling units within them.")]
+    imputation: Annotated[str | None, Flag(_SURVEY, "COL", "Numbers stacked imputations, to fit each and pool them.")]
     algorithm: Annotated[str, _choice("Solver", "The route to rb", choices.Algorithm, "scoring")]
     quadrature: Annotated[
         int | None, Flag("Solver", "N", "Points per random effect; 1 is Laplace.", int, "as many as are needed")
@@ -131,9 +134,6 @@ class InferenceKeywords(TypedDict, total=False):
     cluster: Annotated[
         str | None, Flag("Inference", "COL", "Make the covariance robust to dependence within these clusters.")
     ]
-    sampling_weights: Annotated[str | None, Flag(_SURVEY, "COL", "Inverse probabilities of selection.")]
-    strata: Annotated[str | None, Flag(_SURVEY, "COL", "The strata. --cluster names the sampling units within them.")]
-    imputation: Annotated[str | None, Flag(_SURVEY, "COL", "Numbers stacked imputations, to fit each and pool them.")]
     exp: Annotated[bool, Flag("Inference", None, "Also show exp(estimate): odds ratios, with the logit link.", bool)]
 
 
