@@ -1,7 +1,7 @@
-"""Writes the man pages from the definitions of the commands: python -m clmfit.cli.manual man"""
+"""Writes the man pages and docs/flags.md from the definitions of the commands: python -m clmfit.cli.manual"""
 
 import inspect
-import sys
+import re
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
@@ -11,6 +11,7 @@ from typer.main import get_command
 
 from clmfit import __version__
 from clmfit.cli import app
+from clmfit.quoting import listing
 
 _STATUSES = {
     "0": "A valid result. An infinite maximum likelihood estimate is one, with a warning.",
@@ -65,21 +66,58 @@ def _page(name: str, command: Any, examples: str) -> Iterator[str]:
     yield ", ".join(f"\\fB{_roff(other)}\\fR(1)" for other in others)
 
 
+def _own_options(command: Any) -> list[Any]:
+    """Typer words its completion options itself, differently from release to release."""
+    return [
+        option for option in command.params if option.param_type_name == "option" and "completion" not in option.name
+    ]
+
+
+def _help(option: Any) -> str:
+    return str(option.help.replace("\\[", "[") + (f" [default: {option.default}]" if option.default else ""))
+
+
+def flag_reference() -> str:
+    """Return a page with a table for each group of flags. A flag that several commands share has one row."""
+    root: Any = get_command(app.build_app())
+    panels: dict[str, dict[tuple[str, str], list[str]]] = {}
+    for name, command in root.commands.items():
+        for option in _own_options(command):
+            flag = " ".join([option.opts[0], *[option.metavar] * (not option.is_flag)])
+            panels.setdefault(option.rich_help_panel, {}).setdefault((flag, _help(option)), []).append(name)
+    fitting = next(iter(panels["Data"].values()))
+    lines = [
+        "# Flags",
+        "",
+        "`python -m clmfit.cli.manual` makes this page. Flags that take a list accept commas and may be repeated.",
+        f"The commands that fit a model are {listing([f'`{name}`' for name in fitting])}.",
+    ]
+    for panel, rows in panels.items():
+        lines += ["", f"## {panel}", "", "| flag | meaning | commands |", "|---|---|---|"]
+        for (flag, text), names in sorted(rows.items(), key=lambda row: [key[0] for key in rows].index(row[0][0])):
+            others = [name for name in names if name not in fitting]
+            shown = ["those that fit", *others] if set(fitting) <= set(names) else names
+            lines.append(f"| `{flag}` | {re.sub(r'[|*<_]', _escaped, text)} | {', '.join(shown)} |")
+    return "\n".join(lines) + "\n"
+
+
+def _escaped(special: re.Match[str]) -> str:
+    return "\\" + special[0]
+
+
 def _options(command: Any) -> Iterator[str]:
     panels: dict[str | None, list[Any]] = {}
-    for parameter in command.params:
-        # Typer words its completion options itself, differently from release to release.
-        if parameter.param_type_name == "option" and "completion" not in parameter.name:
-            panels.setdefault(parameter.rich_help_panel, []).append(parameter)
+    for option in _own_options(command):
+        panels.setdefault(option.rich_help_panel, []).append(option)
     for panel, options in panels.items():
         if panel:
             yield f".SS {_roff(panel)}"
         for option in options:
             flags = ", ".join(f"\\fB{_roff(flag)}\\fR" for flag in option.opts)
-            text = option.help.replace("\\[", "[") + (f" [default: {option.default}]" if option.default else "")
-            yield from _item(flags if option.is_flag else f"{flags} \\fI{_roff(option.metavar)}\\fR", text)
+            yield from _item(flags if option.is_flag else f"{flags} \\fI{_roff(option.metavar)}\\fR", _help(option))
 
 
 if __name__ == "__main__":
     for file_name, content in pages().items():
-        (Path(sys.argv[1]) / file_name).write_text(content, encoding="utf-8")
+        Path("man", file_name).write_text(content, encoding="utf-8")
+    Path("docs", "flags.md").write_text(flag_reference(), encoding="utf-8")

@@ -11,7 +11,7 @@ import pytest
 
 import clmfit
 from clmfit.cli.app import COMMANDS
-from clmfit.cli.manual import pages
+from clmfit.cli.manual import flag_reference, pages
 from tests.samples import ROOT, WINE_FLAGS, sample
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.skipif(os.name != "posix", reason="uses POSIX terminals")]
@@ -110,6 +110,7 @@ def test_help_is_grouped_and_has_examples(run, command):
     assert "<bool>" not in out and "[[" not in out
 
 
-def test_the_man_pages_are_current():
+def test_the_man_pages_and_the_flag_reference_are_current():
     written = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "man").iterdir()}
-    assert written == pages(), "run: python -m clmfit.cli.manual man"
+    assert written == pages(), "run: python -m clmfit.cli.manual"
+    assert (ROOT / "docs" / "flags.md").read_text(encoding="utf-8") == flag_reference()
