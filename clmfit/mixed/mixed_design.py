@@ -65,7 +65,13 @@ def _grouping(design: Design, sources: list[int]) -> tuple[Grouping, RandomTerm]
     _check_columns(name, names, (raw - means[:, None] * intercept), spread <= _CONSTANT * np.abs(means))
     centre = means * (intercept & (np.array(blocks) == 0))
     grouping = Grouping(columns, labels, intercept, tuple(sources), slopes, np.array(blocks), centre, spread)
-    return grouping, RandomTerm(codes, (raw - centre[:, None]) / spread[:, None], grouping.free)
+    term = RandomTerm(codes, (raw - centre[:, None]) / spread[:, None], grouping.free)
+    if slopes and not term.is_identified:
+        raise InputError(
+            f"The variances and correlations of the effects of {quote(name)} cannot be told apart, because a slope's "
+            "column does not vary enough within its groups. Keep slopes only for columns that vary within groups."
+        )
+    return grouping, term
 
 
 def _groups(factors: Sequence[Factor], rows: Array) -> tuple[Array, tuple[tuple[str, ...], ...]]:

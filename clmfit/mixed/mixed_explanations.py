@@ -61,7 +61,7 @@ def _flat(design: Design, estimates: MixedEstimates, failure: NoMaximum) -> tupl
     )
     if not grouping.slopes:
         return cause, [f"drop {grouping.name} from --random"]
-    return f"{cause}. A slope needs a column that varies within groups", ["drop a slope from --random"]
+    return cause, ["drop a slope from --random"]
 
 
 def _not_converged(design: Design, settings: Settings, failure: NoMaximum, method: str) -> tuple[str, list[str]]:
@@ -84,7 +84,8 @@ def _not_converged(design: Design, settings: Settings, failure: NoMaximum, metho
 
 def fit_notices(design: Design, estimates: MixedEstimates, method: str) -> Iterator[Notice]:
     fixed, maximum = estimates.fixed_part(), estimates.maximum
-    for notice in (*notices(design, fixed), *(flatness_notices(design, fixed) if method == "ml" else ())):
+    yield from notices(design, fixed, finite_method="spl")
+    for notice in flatness_notices(design, fixed) if method == "ml" else ():
         yield replace(notice, message=notice.message.replace("--method rb", "--method spl"))
     if maximum.is_certain:
         return

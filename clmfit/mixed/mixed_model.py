@@ -32,6 +32,11 @@ class MixedModel(FittedModel):
     def readout(self) -> Readout:
         return Readout(self.layout.reporting, self.kept, self.random.groupings)
 
+    @property
+    def further_terms(self) -> list[str]:
+        effects = [(own.name, term) for own in self.random.groupings for term in [None] * own.intercept + [*own.slopes]]
+        return [f"u{n}[{name}]{f'*{term.label}' if term else ''}" for n, (name, term) in enumerate(effects, 1)]
+
     def log_stretch(self) -> tuple[float, float]:
         size = self.readout.spans[0].start
         fixed = replace(self, parameters=self.parameters[:size], covariance=self.covariance[:size, :size])

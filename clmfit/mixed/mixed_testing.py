@@ -11,11 +11,10 @@ from clmfit.mixed.mixed_estimates import MixedEstimates
 from clmfit.mixed.search.restricted import under_hypothesis, without_effects
 from clmfit.mixed.variance_tests import NoVariation
 from clmfit.model.algebra import invert
+from clmfit.model.faces import rests_on_closed_gap
 
 # Two fits may differ by this much, per root of the number of observations, through their quadrature alone.
 _QUADRATURE_ERROR = 1e-4
-# A combination of the estimates whose variance is this share of what its terms have is held by a closed gap.
-_HELD = 1e-9
 _SAME_FIT = 1e-3
 
 
@@ -64,11 +63,9 @@ def _wald(analysis: MixedAnalysis, hypothesis: Hypothesis) -> tuple[float, int]:
     if (estimates.fixed_signs[involved] != 0).any():
         raise Unavailable("An estimate is infinite or undetermined. Use --method spl or --tests lr.")
     maximum, size = estimates.maximum, estimates.whole.n_fixed
-    covariance = maximum.covariance[:size, :size]
-    tested = rows @ covariance @ rows.T
-    if len(maximum.closed_gaps) and np.linalg.eigvalsh(tested)[0] < _HELD * np.diag(covariance).max():
+    if rests_on_closed_gap(maximum.problem.fixed, maximum.parameters[None, :size], rows):
         raise Unavailable("The test rests on thresholds that meet, whose distance has no variance. Use --tests lr.")
-    inverse, definite = invert(tested[None])
+    inverse, definite = invert((rows @ maximum.covariance[:size, :size] @ rows.T)[None])
     if not definite[0]:
         raise Unavailable("The covariance of these estimates is singular.")
     distance = rows @ maximum.parameters[:size] - values

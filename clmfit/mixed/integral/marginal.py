@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -25,6 +24,7 @@ _OFF_CENTRE = 0.01
 
 @dataclass(frozen=True)
 class Piece:
+    rows: Array  # of the problem, for each response
     responses: Responses
     sparsity: Sparsity
     columns: Array  # (stages, responses)
@@ -99,6 +99,7 @@ class MixedProblem:
             terms.append(replace(term, codes=codes))
             groups.append(present)
         return Piece(
+            rows,
             Responses.of(self.fixed, rows, categories, weights),
             Sparsity.of(terms[: len(chain)], terms[len(chain) :]),
             np.vstack([term.columns for term in terms]),
@@ -131,7 +132,7 @@ def marginal(problem: MixedProblem, parameters: Array, points: int, nearby: Marg
         gradient += part.gradient
 
     found: dict[int, Marginal] = {}
-    indices: Any = range(len(problem.pieces))
+    indices = range(len(problem.pieces))
     value, gradient = accumulate(indices, [(), parameters.shape], visit)
     parts = [found[index] for index in indices]
     if not (np.isfinite(value) and np.isfinite(gradient).all()):

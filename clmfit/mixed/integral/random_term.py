@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.model.columns import Coded
+
+_SINGULAR = 1e-13
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,19 @@ class RandomTerm:
     @property
     def n_parameters(self) -> int:
         return int(self.free.sum())
+
+    @property
+    def is_identified(self) -> bool:
+        """Whether the covariances V S V' of the groups' rows determine the covariance S of the effects.
+
+        They do not if, say, a slope's column takes two values and is constant within each group.
+        """
+        products = self.columns[:, None] * self.columns
+        moments = Coded(self.codes, np.ones(len(self.codes)), self.n_groups).reduce(products)
+        (j, k), pairs = np.nonzero(self.free), np.tensordot(moments, moments, (2, 2))
+        gram = pairs[j[:, None], j, k[:, None], k] + pairs[j[:, None], k, k[:, None], j]
+        sizes = np.sqrt(np.diag(gram))
+        return bool(sizes.all() and np.linalg.eigvalsh(gram / np.outer(sizes, sizes))[0] > _SINGULAR)
 
     def take(self, rows: Array) -> "RandomTerm":
         return replace(self, codes=self.codes[rows], columns=self.columns[:, rows])

@@ -43,7 +43,8 @@ def climb(objective: Objective, region: Region, start: Ascent, tolerance: float,
     age, nearest, stalls, converged = int(start.curvature is not None), np.inf, 0, False
     while iterations < most_iterations and not _runs_away(objective, point):
         curvature = made_definite(curvature)
-        step = region.step(point.parameters, point.gradient, curvature)
+        if np.isnan(step := region.step(point.parameters, point.gradient, curvature)).any():
+            break
         distance = np.sqrt((axes.T @ step) @ curvature @ (axes.T @ step))
         stalls, nearest = (0, distance) if distance < nearest / 2 else (stalls + 1, nearest)
         if converged := distance <= tolerance or distance < _DISTANCE_ROUNDING and stalls >= _PATIENCE:

@@ -24,7 +24,7 @@ _MOST_MEASUREMENTS = 4
 # The information must be measured again if the top proves to be further than this many standard errors away.
 _MOVED = 1e-4
 # A spread or a scale effect whose standard error is this many times (1 + its size) is not fixed by the data.
-_UNIDENTIFIED = 100.0
+_UNIDENTIFIED = 30.0
 _CERTAIN = 1e-30
 
 
@@ -35,9 +35,13 @@ class Obstacle(Enum):
 
 
 class NoMaximum(Exception):
-    def __init__(self, obstacle: Obstacle, ascent: Ascent, direction: Array | None = None) -> None:
-        self.obstacle, self.parameters, self.iterations = obstacle, ascent.point.parameters, ascent.iterations
+    def __init__(self, obstacle: Obstacle, parameters: Array, iterations: int, direction: Array | None = None) -> None:
+        self.obstacle, self.parameters, self.iterations = obstacle, parameters, iterations
         self.direction = direction  # in which the likelihood is flat
+
+    @classmethod
+    def at(cls, obstacle: Obstacle, ascent: Ascent, direction: Array | None = None) -> "NoMaximum":
+        return cls(obstacle, ascent.point.parameters, ascent.iterations, direction)
 
 
 @dataclass(frozen=True)
@@ -103,12 +107,14 @@ def find_maximum(problem: MixedProblem, start: Array, points: int | None, contro
     penalty = SoftPenalty(problem) if penalised else None
     if not any(piece.responses.bounded.any() for piece in problem.pieces):
         return _with_certainty(problem, start)
+    if problem.fixed.recession is not None:
+        _require_identified(problem, start)
     objective, ascent = _approach(Objective(problem, points or 1, penalty), region, start, settle, most)
     summit = reach_summit(objective, region, ascent, settle, max(control.tolerance, _NEAR), most)
     if not penalty and grows_without_bound(problem, summit.ascent.point):
-        raise NoMaximum(Obstacle.UNBOUNDED, summit.ascent)
+        raise NoMaximum.at(Obstacle.UNBOUNDED, summit.ascent)
     if not summit.ascent.converged:
-        raise NoMaximum(Obstacle.NOT_CONVERGED, summit.ascent)
+        raise NoMaximum.at(Obstacle.NOT_CONVERGED, summit.ascent)
     return _finish(summit, region, control)
 
 
@@ -116,6 +122,14 @@ def _with_certainty(problem: MixedProblem, start: Array) -> Maximum:
     """Under complete separation every response is certain in the limit, and there is nothing left to estimate."""
     objective, nothing = Objective(problem, 1), np.zeros((len(start),) * 2)
     return Maximum(objective, objective.at(start), nothing, nothing, 0, 0.0, nothing[:0], False)
+
+
+def _require_identified(problem: MixedProblem, start: Array) -> None:
+    """The responses that are certain in the limit say nothing about a variance, and the rest may be too few."""
+    rows = np.concatenate([piece.rows[piece.responses.bounded.any(axis=0)] for piece in problem.pieces])
+    for term, span in zip(problem.terms, problem.spans, strict=True):
+        if not term.take(rows).is_identified:
+            raise NoMaximum(Obstacle.FLAT, start, 0, np.eye(len(start))[span].sum(axis=0))
 
 
 def _approach(objective: Objective, region: Region, start: Array, settle: bool, most: int) -> tuple[Objective, Ascent]:
@@ -159,7 +173,7 @@ def _finish(summit: Summit, region: Region, control: Control) -> Maximum:
                 closed,
                 penalised,
             )
-    raise NoMaximum(Obstacle.NOT_CONVERGED, ascent)
+    raise NoMaximum.at(Obstacle.NOT_CONVERGED, ascent)
 
 
 def _covariance(objective: Objective, ascent: Ascent, measured: Curvatures, axes: Array) -> tuple[Array, bool]:
@@ -170,7 +184,7 @@ def _covariance(objective: Objective, ascent: Ascent, measured: Curvatures, axes
         if (covariance := _inverse(problem, point, information, axes)) is not None:
             return covariance, False
     if (covariance := _inverse(problem, point, measured.whole, axes)) is None:
-        raise NoMaximum(Obstacle.FLAT, ascent, axes @ np.linalg.eigh(axes.T @ measured.whole @ axes)[1][:, 0])
+        raise NoMaximum.at(Obstacle.FLAT, ascent, axes @ np.linalg.eigh(axes.T @ measured.whole @ axes)[1][:, 0])
     return covariance, objective.penalty is not None
 
 
