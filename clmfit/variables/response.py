@@ -43,7 +43,11 @@ def read_response(table: Table, name: str, formula: Formula) -> tuple[NDArray[An
         return read_numbers(table, name, formula.na)
     labels = read_labels(table, name, formula.na)
     present = labels.without(MISSING_NUMBERS)
-    if not present.is_number.all() and name not in formula.numeric:
+    # Among so many numbers, a word is a slip and no level.
+    is_measured = present.is_number.sum() > limits.MAX_RESPONSE_LEVELS
+    if is_measured or name in formula.numeric:
+        return label_numbers(present)
+    if not present.is_number.all():
         return labels, []
     return (present, []) if getattr(column.dtype, "ordered", False) else label_numbers(present, _LEVEL_HINT)
 

@@ -150,3 +150,7 @@ def test_numbers_make_the_same_scale_as_their_labels(monkeypatch):
     assert list(map(float, plain.levels)) == sorted(set(map(float, cells)))
     monkeypatch.setattr("clmfit.variables.response.MAX_NUMERIC_LEVELS", 500)
     assert "limit is 500" in refusal(with_y(cells), decimal=".")
+
+
+def test_a_word_among_measurements_is_named():
+    assert "'<0.1' on line 3002" in refusal(with_y([*(f"{row / 7:.2f}" for row in range(3000)), "<0.1"]))
