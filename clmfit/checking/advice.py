@@ -71,7 +71,7 @@ def _gather(findings: Sequence[Finding], goodness: Sequence[HypothesisTest]) -> 
     evidence: dict[object, _Evidence] = {}
     for finding in findings:
         departure = finding.departure
-        if departure.flags and (test := _best(finding.tests)):
+        if departure.flags and not finding.unconfirmed and (test := _best(finding.tests)):
             family = _GENERAL if departure.label == OVERALL else departure.kind
             evidence.setdefault((departure.kind, frozenset(departure.terms)), _Evidence(family, test, finding))
     return [*evidence.values(), *([_Evidence(_GENERAL, test, None)] if (test := _best(goodness)) else [])]
@@ -121,6 +121,8 @@ def _reassurance(findings: Sequence[Finding], evidence: Sequence[_Evidence], lev
         return f"The small p-value for {subject} could well be chance among this many tests, so keep the model."
     if not evidence and not allowed_for:
         return "Nothing could be tested, so judge the model by other means or add covariates to check."
+    if any(finding.unconfirmed for finding in findings):
+        return "No test that can be trusted here speaks against the model, so keep it, but see the notes."
     if any(_best(finding.tests) is None for finding in findings):
         return "None of the tests that could be computed speaks against the model, so keep it, but see the notes."
     return "No test speaks against the model, so keep it; with few observations that is weak evidence."

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from clmfit.checking.bands import in_bands
+from clmfit.checking.bands import bands_note, in_bands
 from clmfit.checking.departures import Departure
 from clmfit.design.layout import Layout
 from clmfit.errors import InputError
@@ -25,6 +25,10 @@ _PHASES = {
     "interaction": "Checking interactions",
     "nonlinear": "Checking curvature",
 }
+_UNCONFIRMED = (
+    "The likelihood does not confirm this, so it may come from the adjustment for bias in sparse data. The advice "
+    "leaves it out."
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Finding:
     departure: Departure
     tests: tuple[HypothesisTest, ...]
     by_threshold: tuple[Coefficient, ...] = ()
+    unconfirmed: bool = False  # the adjusted score test objects, and the likelihood does not
 
 
 class Examiner:
@@ -60,7 +65,8 @@ class Examiner:
                     done[key] = self._examine(departure, observations)
                 yield done[key]
             else:  # the overall test of a model with one term, or with one interaction
-                yield Finding(departure, tuple(replace(test, term=departure.label) for test in done[key].tests))
+                tests = tuple(replace(test, term=departure.label) for test in done[key].tests)
+                yield replace(done[key], departure=departure, tests=tests, by_threshold=())
 
     def _examine(self, departure: Departure, observations: Observations) -> Finding:
         kind, label = departure.kind, departure.label
@@ -74,13 +80,26 @@ class Examiner:
             larger = self._larger(departure, observations)
         except InputError as error:
             return blank(str(error))
-        notes = [departure.note]
-        if observations is not self.observations:
-            notes.append(f"The response has many levels, so this test cuts it into {len(observations.levels)} bands.")
+        notes = [departure.note, None if observations is self.observations else bands_note(observations)]
         tests = tuple(
             with_notes(replace(test, kind=kind), notes) for test in larger.test(_hypothesis(departure, larger.layout))
         )
-        return Finding(departure, tests, _by_threshold(departure, larger))
+        if unconfirmed := self._is_unconfirmed(departure, larger, tests):
+            tests = tuple(with_notes(test, [_UNCONFIRMED]) if test.test == "score" else test for test in tests)
+        return Finding(departure, tests, _by_threshold(departure, larger), unconfirmed)
+
+    def _is_unconfirmed(self, departure: Departure, larger: Engine, tests: Iterable[HypothesisTest]) -> bool:
+        """Where the data say little of the added parameters, as under separation, their adjustment swamps the score."""
+        level = 1 - self._settings.confidence
+        objects = any(test.test == "score" and test.p_value is not None and test.p_value < level / 2 for test in tests)
+        if not objects or self._settings.method == "ml":
+            return False
+        for name in ("score", "lr"):
+            plain = replace(larger.settings, method="ml", algorithm="scoring", tests=name, add_constant=0.0)
+            engine = choose_engine(larger.observations, plain, larger.layout)
+            if (p_value := engine.test(_hypothesis(departure, engine.layout))[0].p_value) is not None:
+                return p_value > 2 * level
+        return True
 
     def obstacle(self, departure: Departure) -> str | None:
         """Return why the departure's flags would give no fit, if they would not."""

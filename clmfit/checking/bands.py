@@ -31,3 +31,7 @@ def in_bands(observations: Observations) -> Observations:
         category=None if category is None else np.searchsorted(starts, category, side="right") - 1,
         counts=None if counts is None else np.add.reduceat(counts, starts, axis=1),
     )
+
+
+def bands_note(banded: Observations) -> str:
+    return f"The response has many levels, so this test cuts it into {len(banded.levels)} bands."

@@ -7,6 +7,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.checking.assumptions import Finding, with_notes
+from clmfit.checking.bands import bands_note
 from clmfit.checking.departures import contains, label_of
 from clmfit.checking.dependence import dependence
 from clmfit.design.layout import Layout
@@ -42,13 +43,15 @@ def with_brant(findings: Sequence[Finding], base: Engine, observations: Observat
     except Unavailable as reason:
         regressions = reason
 
+    banding = bands_note(observations) if len(observations.levels) < len(base.observations.levels) else None
+
     def added(finding: Finding) -> Finding:
         departure = finding.departure
         choices = [(departure.terms, departure.note)]
         choices += [((term,), _ALONE) for term in departure.terms if label_of(term) == departure.label]
         for terms, note in choices if departure.flags else ():
             if _stand_apart(terms, observations.formula, base.layout):
-                test = with_notes(_test(regressions, departure.label, [*map(label_of, terms)]), [note])
+                test = with_notes(_test(regressions, departure.label, [*map(label_of, terms)]), [note, banding])
                 return replace(finding, tests=(*finding.tests, test))
         return finding
 

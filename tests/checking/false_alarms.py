@@ -17,10 +17,10 @@ import clmfit
 RIGHT_MODELS = {
     "two groups": (100, 5, {"covariates": "g"}),
     "two factors, as in the wine data": (72, 5, {"covariates": "g,h"}),
-    "three factors": (600, 3, {"covariates": "g,h,arm"}),
     "two numbers and two factors": (300, 5, {"covariates": "x,z,g,arm"}),
     "the same, few rows": (80, 4, {"covariates": "x,z,g,arm"}),
-    "the same, by ml": (300, 5, {"covariates": "x,z,g,arm", "method": "ml"}),
+    "the same, by ml": (80, 4, {"covariates": "x,z,g,arm", "method": "ml"}),
+    "two categories, often separated": (80, 2, {"covariates": "x,z,rare"}),
     "a mean of 10 standard deviations": (150, 5, {"covariates": "far"}),
     "eight covariates": (400, 4, {"covariates": "x,z,g,h,arm,n1,n2,n3"}),
 }
@@ -33,12 +33,13 @@ FAULTS = {
     "nominal": "--nominal g",
     "scale": "--scale g",
 }
-_EFFECTS = {"x": 0.8, "z": -0.4, "g": 1.0, "h": 0.7, "arm": 0.4, "far": 0.8}
+_EFFECTS = {"x": 0.8, "z": -0.4, "g": 1.0, "h": 0.7, "arm": 0.4, "far": 0.8, "rare": 3.0}
 
 
 def study(random, rows, categories, options, fault=None):
     frame = pd.DataFrame({name: random.normal(size=rows) for name in ("x", "z", "far", "n1", "n2", "n3")})
     frame = frame.assign(**{name: random.integers(size, size=rows) for name, size in (("g", 2), ("h", 2), ("arm", 3))})
+    frame["rare"] = (random.random(rows) < 0.15).astype(int)
     x, g, h = (frame[name].to_numpy() for name in "xgh")
     location = sum(_EFFECTS.get(name, 0) * frame[name].to_numpy() for name in options["covariates"].split(","))
     location = location + {
@@ -55,15 +56,15 @@ def study(random, rows, categories, options, fault=None):
     return frame.assign(y=1 + (latent[:, None] > thresholds).sum(axis=1), far=frame.far + 10, **labels)
 
 
-def checks(design, replicates, fault=None):
+def checks(design, replicates, fault=None, first=0):
     """The advice goes by the score tests, so the Wald and Brant tests and the effects by threshold are skipped."""
-    random = np.random.default_rng(2026)
     with (
         patch("clmfit.checking.check.with_brant", lambda findings, *_: findings),
         patch("clmfit.checking.assumptions._by_threshold", lambda *_: ()),
     ):
         options = {"response": "y", "tests": "score", **design[2]}
-        return [clmfit.check(study(random, *design, fault), **options) for _ in range(replicates)]
+        generators = (np.random.default_rng([2026, first + number]) for number in range(replicates))
+        return [clmfit.check(study(random, *design, fault), **options) for random in generators]
 
 
 def false_alarms(name, replicates):

@@ -82,3 +82,10 @@ def test_among_many_covariates_only_the_strongest_candidates_are_fitted(kind, fl
     rows = [test for test in check.tests if test.kind == kind]
     assert check.flags == flags and len(rows) == 6
     assert rows[-1].term == "(others)" and f"{78 if kind == 'interaction' else 12} candidates" in rows[-1].note
+
+
+def test_an_adjusted_score_that_the_likelihood_does_not_confirm_is_left_out():
+    """Every patient with NV has a high grade, so nothing can be learnt of their spread. PI does bend."""
+    check = clmfit.check(SAMPLES / "endometrial.csv", response="HG", covariates="NV,PI,EH", tests="score")
+    assert "does not confirm" in found(check, "scale", "NV", "score").note
+    assert check.flags == "--covariates 'PI^2'"
