@@ -1,21 +1,21 @@
-"""The methods that put a fit to use."""
+"""The methods that put a fit to use. They import their code when called, so that fitting does not wait for it."""
 
 from abc import ABC, abstractmethod
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from clmfit.errors import announce
 from clmfit.flag_values import Numbers
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.keywords import FileKeywords, Words
-from clmfit.prediction.at_grid import At
-from clmfit.prediction.effects import Effects, effects_in
-from clmfit.prediction.evaluation.ensemble import Ensemble
-from clmfit.prediction.means import Means, means_in
-from clmfit.prediction.means_grid import MeansGrid
-from clmfit.prediction.piecewise import Predictions
-from clmfit.prediction.probabilities import Prediction
 from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
+
+if TYPE_CHECKING:
+    from clmfit.prediction.at_grid import At
+    from clmfit.prediction.effects import Effects
+    from clmfit.prediction.evaluation.ensemble import Ensemble
+    from clmfit.prediction.means import Means
+    from clmfit.prediction.probabilities import Prediction
 
 
 class ModelUses(ABC):
@@ -35,20 +35,22 @@ class ModelUses(ABC):
         self,
         data: Data | None = None,
         *,
-        at: At | None = None,
+        at: "At | None" = None,
         cumulative: bool = False,
         summary: Numbers | None = None,
         exceed: Numbers | None = None,
         groups: str | None = None,
         confidence: float | None = None,
         **file: Unpack[FileKeywords],
-    ) -> Prediction:
+    ) -> "Prediction":
         """Return probabilities for the rows of `data`, for the values in `at`, or for the grid of the factors.
 
         `summary`, such as "mean,median,0.9", and `exceed` give a few figures for each row in place of the levels.
         """
+        from clmfit.prediction.piecewise import Predictions
+
         prediction = Predictions.of(
-            Ensemble(self.usable_model(), self.response, groups),
+            self._ensemble(groups),
             data,
             ReadOptions(**file),
             at=at,
@@ -70,10 +72,12 @@ class ModelUses(ABC):
         groups: str | None = None,
         confidence: float | None = None,
         **file: Unpack[FileKeywords],
-    ) -> Effects:
+    ) -> "Effects":
         """Return effects averaged over the rows of `data`, or of each group that `by` makes, weighted as in the fit."""
+        from clmfit.prediction.effects import effects_in
+
         effects = effects_in(
-            Ensemble(self.usable_model(), self.response, groups),
+            self._ensemble(groups),
             data,
             ReadOptions(**file),
             weights=weights,
@@ -90,7 +94,7 @@ class ModelUses(ABC):
         *,
         over: Words = (),
         by: Words = (),
-        at: At | None = None,
+        at: "At | None" = None,
         quantity: str | None = None,
         pairs: bool = False,
         adjust: str = "tukey",
@@ -99,13 +103,16 @@ class ModelUses(ABC):
         groups: str | None = None,
         confidence: float | None = None,
         **file: Unpack[FileKeywords],
-    ) -> Means:
+    ) -> "Means":
         """Return a mean for each combination of the variables in `over` and `by`.
 
         It is averaged over the rows of `data`, or else equally over the other factors, with numbers at their means.
         """
+        from clmfit.prediction.means import means_in
+        from clmfit.prediction.means_grid import MeansGrid
+
         means = means_in(
-            MeansGrid.of(Ensemble(self.usable_model(), self.response, groups), over, by, at),
+            MeansGrid.of(self._ensemble(groups), over, by, at),
             data,
             ReadOptions(**file),
             quantity=quantity,
@@ -117,3 +124,8 @@ class ModelUses(ABC):
         )
         announce(means.warnings)
         return means
+
+    def _ensemble(self, groups: str | None) -> "Ensemble":
+        from clmfit.prediction.evaluation.ensemble import Ensemble
+
+        return Ensemble(self.usable_model(), self.response, groups)
