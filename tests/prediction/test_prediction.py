@@ -144,3 +144,36 @@ def test_an_empty_end_predicts_its_limit_and_separation_refuses():
 def test_rows_that_cannot_be_read(request_, words):
     with pytest.raises(clmfit.InputError, match=words):
         clmfit.fit(sample("wine"), **WINE).predict(**request_)
+
+
+def test_effects_by_group_are_those_of_each_groups_rows(monkeypatch):
+    monkeypatch.setattr(ensemble, "_CELLS_AT_A_TIME", 1)
+    fit = clmfit.fit(FRAME, response="y", weights="n", covariates="x*arm", tests="none")
+    rows = FRAME.assign(sex=FRAME.sex.mask(FRAME.index > 120, FRAME.sex.str.upper()).mask(FRAME.index == 3))
+    result = fit.effects(rows, by="sex,arm")
+    assert codes(result) == ["rows_dropped"] and result.effects[0].by == {"sex": "f", "arm": "a"}
+    own = FRAME.drop(index=3).query("sex == 'm' and arm == 'b'")
+    got, expected = result.to_frame().query("group == 'm, b'").reset_index(drop=True), fit.effects(own).to_frame()
+    pd.testing.assert_frame_equal(got[expected.columns], expected)
+    assert set(got.n_observations) == {own.n.sum()}
+
+
+@pytest.mark.parametrize("quantity", ["cumulative", "score"])
+def test_slopes_follow_the_chain_rule_through_functions_in_every_role(quantity):
+    frame = FRAME.assign(x=FRAME.x + 6)
+    fit = clmfit.fit(
+        frame, response="y", covariates="spline(x,3),x^2:sex", nominal="log(x)", scale="sqrt(x)", tests="none"
+    )
+    rows = frame[frame.x.between(5, 9)][:1]
+    pair = fit.means(rows, over="x", at={"x": rows.x.iloc[0] + np.array([-1e-3, 1e-3])}, quantity=quantity, pairs=True)
+    slopes = fit.effects(rows, quantity=quantity).to_frame().query("name == 'x'")
+    assert_allclose(slopes[["estimate", "std_error"]], pair.to_frame()[["estimate", "std_error"]] / 2e-3, rtol=1e-5)
+
+
+def test_a_value_outside_a_functions_domain_is_named():
+    fit, rows = clmfit.fit(FRAME, response="y", covariates="log(n),sex"), pd.DataFrame({"n": [1, None, 0], "sex": "f"})
+    for use in (fit.predict, fit.effects, fit.means):
+        with pytest.raises(clmfit.InputError, match=r"'log\(n\)' needs positive values, but 'n' is 0 on row 3"):
+            use(rows)
+    with pytest.raises(clmfit.InputError, match="--at gives 'n' the value -1"):
+        fit.means(over="n", at="n=1,-1")

@@ -9,13 +9,13 @@ from clmfit.arrays import Array
 from clmfit.design.coding import Values, Variable
 from clmfit.model.cells import category_probabilities, differences
 from clmfit.model.columns import Dense, Stack, quadratic
+from clmfit.model.gaps import tied_thresholds
 from clmfit.model.predictor import Jacobian, Predictor
 from clmfit.prediction.evaluation.evaluator import Evaluator, Responses
 from clmfit.prediction.evaluation.uncertain import Uncertain
 from clmfit.prediction.vocabulary import Quantity
 
-# Thresholds that met in the fit differ afterwards by rounding alone: at most this share of their size.
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # as a share of the steepest cumulative slope
 
 
 class TabulatedEvaluator(Evaluator):
@@ -42,21 +42,14 @@ class TabulatedResponses(Responses):
         self.z = self.predictor.at(self.parameters)
         self.eta = self.z.eta[0]
         self.precision = np.ones(1) if self.z.precision is None else self.z.precision[0, 0]
-        if self.predictor.has_nominal:
-            self._examine_gaps()
         self.cdf, self.survival, self.density = self._distribution()
+        if isinstance(columns := self.predictor.per_threshold, Dense):
+            gaps = np.diff(tied_thresholds(columns, self.predictor.by_threshold(self.parameters))[0], axis=0)
+            self.crossed, self.closed = self._by_interior_level(gaps < 0), self._by_interior_level(gaps == 0)
 
-    def _examine_gaps(self) -> None:
-        thresholds = self.predictor.thresholds(self.parameters)[0]
-        gaps, slack = np.diff(thresholds, axis=0), _ROUNDING * (1 + np.abs(thresholds).max(axis=0))
+    def _by_interior_level(self, flags: Array) -> dict[int, Array]:
         interior = np.flatnonzero(self.model.kept)[1:-1].tolist()
-        for gap in np.flatnonzero((gaps <= slack).any(axis=1)):
-            crossed, closed = gaps[gap] < -slack, np.abs(gaps[gap]) <= slack
-            if crossed.any():
-                self.crossed[interior[gap]] = crossed
-            if closed.any():
-                self.closed[interior[gap]] = closed
-                self.eta[gap + 1, closed] = self.eta[gap, closed]
+        return {interior[gap]: flags[gap] for gap in np.flatnonzero(flags.any(axis=1))}
 
     @cached_property
     def probabilities(self) -> Array:
