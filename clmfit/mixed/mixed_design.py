@@ -69,7 +69,8 @@ def _grouping(design: Design, sources: list[int]) -> tuple[Grouping, RandomTerm]
     if slopes and not term.is_identified:
         raise InputError(
             f"The variances and correlations of the effects of {quote(name)} cannot be told apart, because a slope's "
-            "column does not vary enough within its groups. Keep slopes only for columns that vary within groups."
+            "column does not vary enough within its groups. Keep slopes only for columns that vary within groups, "
+            f'or give each level of a factor its own variance with --random "0+factor||{name}".'
         )
     return grouping, term
 

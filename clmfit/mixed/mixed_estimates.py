@@ -84,6 +84,7 @@ class MixedEstimates:
     whole: MixedProblem  # without the categories that are left out, but before any limit
     beginning: Beginning
     outcome: Maximum | NoMaximum
+    settles: bool  # whether points were added until the likelihood settled
 
     @property
     def failure(self) -> NoMaximum | None:
@@ -190,4 +191,4 @@ class MixedEstimator:
             outcome = find_maximum(beginning.problem, beginning.parameters, self.points, self.control, penalised)
         except NoMaximum as failure:
             outcome = failure
-        return MixedEstimates(Readout(self.reporting, kept, self.groupings), whole, beginning, outcome)
+        return MixedEstimates(Readout(self.reporting, kept, self.groupings), whole, beginning, outcome, self.settles)

@@ -1,19 +1,20 @@
 """Why a fit with random effects failed, and what to know about one that did not."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from clmfit.design.matrices import Design
 from clmfit.errors import Notice
-from clmfit.inference.explanations import flatness_notices, not_finite, notices
+from clmfit.inference.explanations import not_finite, notices
 from clmfit.inference.settings import Settings
 from clmfit.mixed.mixed_estimates import MixedEstimates
 from clmfit.mixed.search.maximum import NoMaximum, Obstacle
+from clmfit.mixed.search.unbounded import overwhelms_noise
 from clmfit.quoting import listing, plural, quote
 
 _FEW_GROUPS = 5
+_FLAT_STD_ERROR = 1e3  # for a column of unit spread
 # An unsettled change in the log-likelihood below this moves no printed digit.
 _WORTH_A_WARNING = 1e-3
 _KEEPS_OFF = "--method spl keeps variances off zero and correlations off 1."
@@ -85,8 +86,8 @@ def _not_converged(design: Design, settings: Settings, failure: NoMaximum, metho
 def fit_notices(design: Design, estimates: MixedEstimates, method: str) -> Iterator[Notice]:
     fixed, maximum = estimates.fixed_part(), estimates.maximum
     yield from notices(design, fixed, finite_method="spl")
-    for notice in flatness_notices(design, fixed) if method == "ml" else ():
-        yield replace(notice, message=notice.message.replace("--method rb", "--method spl"))
+    if method == "ml":
+        yield from _flatness_notices(design, estimates)
     if maximum.is_certain:
         return
     yield from _boundary_notices(estimates)
@@ -110,11 +111,30 @@ def fit_notices(design: Design, estimates: MixedEstimates, method: str) -> Itera
             "points, the most that are tried, because the groups differ far more than the responses within them. "
             "The estimates are approximate: see how they move with a smaller --quadrature.",
         )
+    elif not estimates.settles and overwhelms_noise(maximum.problem, maximum.parameters):
+        yield Notice(
+            "quadrature_unsettled",
+            "The groups differ so much more than the responses within them that this approximation to the likelihood "
+            "can be far out, and a variance may even be infinite. With one grouping, drop --quadrature to let it "
+            "settle.",
+        )
     if few := [f"{own.name} has {own.n_groups}" for own in estimates.readout.groupings if own.n_groups < _FEW_GROUPS]:
         yield Notice(
             "few_groups",
             f"A variance is poorly estimated from fewer than {_FEW_GROUPS} groups, and {listing(few)}. "
             "Consider making it a factor among the --covariates.",
+        )
+
+
+def _flatness_notices(design: Design, estimates: MixedEstimates) -> Iterator[Notice]:
+    fixed = estimates.fixed_part()
+    bounds = _FLAT_STD_ERROR * np.linalg.norm(fixed.reported, axis=1) / np.sqrt(min(estimates.whole.fixed.unit, 1))
+    flat = fixed.std_errors(fixed.covariance)[0] > bounds
+    if names := [p.name for p in design.layout.parameters if p.position is not None and flat[p.position]]:
+        yield Notice(
+            "almost_separated",
+            f"The data are almost separated: the likelihood is nearly flat in {listing(names)}, so do not rely on "
+            "those figures. Use --method spl.",
         )
 
 

@@ -35,7 +35,7 @@ def wald_ends(values: Array, std_errors: Array, spreads: Sequence[Spread], criti
     return ends
 
 
-def profile_ends(ml: MixedEstimates | None, wanted: Array, settle: bool, critical: float) -> Array:
+def profile_ends(ml: MixedEstimates | None, wanted: Array, critical: float) -> Array:
     """Return the ends for the reported parameters that `wanted` marks, with NaN for any that was not found."""
     ends = np.full((len(wanted), 2), np.nan)
     if ml is None or ml.failure:
@@ -51,11 +51,11 @@ def profile_ends(ml: MixedEstimates | None, wanted: Array, settle: bool, critica
             if (ends[[first + spread.first, first + spread.second], 0] == 0).any():
                 ends[at] = bounds
                 continue
-        ends[at] = [_end(ml, at, side, bound, settle, critical) for side, bound in zip(_SIDES, bounds, strict=True)]
+        ends[at] = [_end(ml, at, side, bound, critical) for side, bound in zip(_SIDES, bounds, strict=True)]
     return ends
 
 
-def _end(ml: MixedEstimates, at: int, side: float, bound: float, settle: bool, critical: float) -> float:
+def _end(ml: MixedEstimates, at: int, side: float, bound: float, critical: float) -> float:
     maximum, sign, cone = ml.maximum, ml.signs[at], ml.beginning.cone
     if np.isnan(sign) or sign == side:
         return bound
@@ -72,7 +72,7 @@ def _end(ml: MixedEstimates, at: int, side: float, bound: float, settle: bool, c
         std_error = _BLIND_STRIDE * np.linalg.norm(quantity(off_zero(ml.whole, start.point.parameters))[1])
     if not std_error > 0:
         return np.nan
-    return Profile(objective, start, maximum.log_likelihood, settle).end(quantity, std_error, bound, critical)
+    return Profile(objective, start, maximum.log_likelihood, ml.settles).end(quantity, std_error, bound, critical)
 
 
 def _quantity(readout: Readout, at: int, parameters: Array) -> tuple[float, Array]:

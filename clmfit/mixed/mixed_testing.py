@@ -34,9 +34,7 @@ def run_variance_test(analysis: MixedAnalysis, hypothesis: NoVariation) -> Hypot
         if larger.maximum.is_certain:
             raise Unavailable("The data are completely separated, so they say nothing about a variance.")
         most = analysis.settings.max_iterations
-        smaller = without_effects(
-            larger.maximum, hypothesis.grouping, hypothesis.effects, analysis.estimator.settles, most
-        )
+        smaller = without_effects(larger.maximum, hypothesis.grouping, hypothesis.effects, larger.settles, most)
         return hypothesis.record(_deviance(larger, smaller))
     except Unavailable as reason:
         return HypothesisTest("random", hypothesis.term, "lr", df=hypothesis.df, note=str(reason))
@@ -80,7 +78,7 @@ def _likelihood_ratio(analysis: MixedAnalysis, hypothesis: Hypothesis) -> tuple[
             raise Unavailable("A scale column is too far from zero for this test. Use --standardize.")
     rows, values = _in_solver_terms(analysis, hypothesis, larger)
     most = analysis.settings.max_iterations
-    smaller = under_hypothesis(larger.whole, larger.maximum, rows, values, analysis.estimator.settles, most)
+    smaller = under_hypothesis(larger.whole, larger.maximum, rows, values, larger.settles, most)
     return _deviance(larger, smaller), len(rows)
 
 

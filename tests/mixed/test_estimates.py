@@ -221,3 +221,12 @@ def test_nominal_thresholds_that_meet(method):
 def test_a_slice_of_the_stress_run(seed):
     for method, outcome in stress.verdicts(seed).items():
         assert outcome in stress.ACCEPTED[method]
+
+
+def test_a_huge_variance_is_finite_if_some_pairs_disagree():
+    pairs = [(0, 0)] * 48 + [(1, 1)] * 48 + [(0, 1)] * 4
+    frame = pd.DataFrame({"y": np.ravel(pairs), "g": np.arange(200) // 2})
+    fit = clmfit.fit(frame, response="y", random="g", tests="none")
+    # With a wide effect, a pair disagrees with a chance of about 2 / (sd sqrt(2 pi)).
+    assert fit["sd(1|g)"].estimate == pytest.approx(2 / np.sqrt(2 * np.pi) / 0.04, rel=0.02)
+    assert "quadrature_unsettled" in codes(clmfit.fit(frame, response="y", random="g", quadrature=1))
