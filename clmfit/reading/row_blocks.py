@@ -184,7 +184,7 @@ def _checked_block(
     keep, marked = _data_rows(data, starts, ends, widths, dialect)
     columns = len(dialect.header)
     # The cheap test for empty surplus fields: the row ends in nothing but delimiters.
-    doubtful = keep & ~np.isin(widths, list(dialect.widths))
+    doubtful = keep & np.all([widths != width for width in dialect.widths], axis=0)
     for back in range(1, max(dialect.widths) - columns + 1):
         doubtful |= keep & (widths >= columns + back) & (array[np.maximum(ends - back, 0)] != ord(dialect.delimiter))
     for row in np.flatnonzero(doubtful):
@@ -209,8 +209,10 @@ def _data_rows(
     empty = np.zeros(256, bool)
     empty[[*nothing, _NEWLINE]] = True
     keep = ends > starts
-    first = array[starts]
-    seems_blank = keep & empty[first] & empty[array[ends - 1]] & empty[array[np.minimum(starts + 1, ends)]]
+    first = array.take(starts)
+    seems_blank = keep & empty.take(first)
+    if seems_blank.any():
+        seems_blank &= empty[array[ends - 1]] & empty[array[np.minimum(starts + 1, ends)]]
     for row in np.flatnonzero(seems_blank).tolist():
         keep[row] = bool(data[starts[row] : ends[row]].strip(nothing))
     marked = []

@@ -19,7 +19,7 @@ from clmfit.reading.numerals import first_appearances
 from clmfit.reading.row_blocks import Block
 
 SMALLEST_BLOCK_BYTES = 2**16  # below this there is no time to save
-_RUN_BYTES = 2**18  # so that the arrays of a run of rows stay in the cache
+_RUN_BYTES = 2**19  # so that the arrays of a run of rows stay in the cache
 _WORD = 8
 _LONGEST_FIELD = 6 * _WORD
 _MOST_LONG_NUMBERS = 0.15  # as a share of the fields; pandas is faster at more
@@ -37,37 +37,34 @@ class _Unusual(Exception):
 
 @dataclass(frozen=True)
 class _Fields:
-    """Fields by their place in `data`, which has `_LONGEST_FIELD` spare bytes at each end."""
+    """Fields by their place in `data`, which has room at its end to read past the last of them."""
 
     data: NDArray[np.uint8]
-    ends: NDArray[np.int64]
+    starts: NDArray[np.int64]
     lengths: NDArray[np.int64]
 
-    def __getitem__(self, index: Any) -> "_Fields":
-        return _Fields(self.data, self.ends[index], self.lengths[index])
+    def take(self, index: Any, axis: int | None = None) -> "_Fields":
+        return _Fields(self.data, self.starts.take(index, axis), self.lengths.take(index, axis))
 
     def words(self, flip: int = 0) -> NDArray[np.uint64]:
         """Return each field XOR `flip`, with zeros before one that is short. One that is too long gives 0."""
         # Two aligned loads are faster than one that is not.
-        aligned, index = self.data.view("<u8"), self.ends >> 3
-        bits = self.ends.view(np.uint64) & 7
+        aligned, index = self.data.view("<u8"), self.starts >> 3
+        words, later = aligned.take(index), aligned[1:].take(index)
+        bits = np.bitwise_and(self.starts, 7, out=index).view(np.uint64)
         bits <<= 3
-        words = aligned.take(index)
-        words <<= 64 - bits
-        index -= 1
-        earlier = aligned.take(index)
-        earlier >>= bits
-        words |= earlier
+        words >>= bits
+        later <<= np.subtract(64, bits, out=bits)
+        words |= later
         words ^= np.uint64(flip)
-        spare = np.subtract(_WORD, self.lengths, out=index).view(np.uint64)
-        spare <<= 3
-        words >>= spare
-        words <<= spare
+        np.subtract(_WORD, self.lengths.view(np.uint64), out=bits)
+        bits <<= 3
+        words <<= bits
         return words
 
     def texts(self) -> NDArray[np.bytes_]:
         width = max(self.longest(), 1)
-        cells = sliding_window_view(self.data, width)[self.ends - self.lengths]
+        cells = sliding_window_view(self.data, width)[self.starts]
         cells *= np.arange(width) < self.lengths[:, None]
         return cells.view(f"S{width}").ravel()
 
@@ -83,8 +80,7 @@ def parse_short_fields(
     """Return what `parsing.parse_columns` would, or None."""
     if len(block.data) < SMALLEST_BLOCK_BYTES or len(dialect.widths) > 1 or dialect.padded or b'"' in block.data:
         return None
-    spare = bytes(_LONGEST_FIELD)
-    data = np.frombuffer(b"".join((spare, block.data, spare, bytes(-len(block.data) % _WORD))), np.uint8)
+    data = np.frombuffer(block.data + bytes(_LONGEST_FIELD + _WORD + -len(block.data) % _WORD), np.uint8)
     numeric, text, rows = sorted(numeric), sorted(text), len(block.lines)
     values = np.empty((len(numeric), rows))
     labels = _Fields(data, np.empty((rows, len(text)), np.int64), np.empty((rows, len(text)), np.int64))
@@ -93,11 +89,11 @@ def parse_short_fields(
         for first in range(0, rows, step):
             run = slice(first, min(first + step, rows))
             fields = _split(data, block.bounds[run.start], block.bounds[run.stop], dialect)
-            labels.ends[run], labels.lengths[run] = fields.ends[:, text], fields.lengths[:, text]
-            if len(numeric) < fields.ends.shape[1]:
-                fields = _Fields(data, fields.ends.take(numeric, axis=1), fields.lengths.take(numeric, axis=1))
+            labels.starts[run], labels.lengths[run] = fields.starts[:, text], fields.lengths[:, text]
+            if len(numeric) < fields.starts.shape[1]:
+                fields = fields.take(numeric, axis=1)
             values[:, run] = _numbers(fields, mark, missing).T
-        coded = {column: _coded(labels[:, index]) for index, column in enumerate(text)}
+        coded = {column: _coded(labels.take(index, axis=1)) for index, column in enumerate(text)}
     except _Unusual:
         return None
     return coded | dict(zip(numeric, values, strict=True))
@@ -105,39 +101,48 @@ def parse_short_fields(
 
 def _split(data: NDArray[np.uint8], start: int, stop: int, dialect: Dialect) -> _Fields:
     """Find the fields of whole rows, whose widths have been checked: (rows, columns)."""
-    run, (width,) = data[_LONGEST_FIELD + start : _LONGEST_FIELD + stop], dialect.widths
-    ends = np.flatnonzero((run == ord(dialect.delimiter)) | (run == ord("\n")))
-    lengths = np.empty_like(ends)
-    lengths[0] = ends[0] + 1
-    np.subtract(ends[1:], ends[:-1], out=lengths[1:])
-    lengths -= 1
-    ends += _LONGEST_FIELD + start
-    return _Fields(data, ends.reshape(-1, width), lengths.reshape(-1, width))
+    run, (width,) = data[start:stop], dialect.widths
+    borders = run == ord(dialect.delimiter)
+    borders |= run == ord("\n")
+    ends = np.flatnonzero(borders)
+    ends += start
+    starts = np.empty_like(ends)
+    starts[0] = start
+    np.add(ends[:-1], 1, out=starts[1:])
+    return _Fields(data, starts.reshape(-1, width), np.subtract(ends, starts, out=ends).reshape(-1, width))
 
 
 def _numbers(fields: _Fields, mark: str, missing: Collection[str]) -> NDArray[np.float64]:
-    negative = fields.data.take(fields.ends - fields.lengths) == ord("-")
-    unsigned = _Fields(fields.data, fields.ends, fields.lengths - negative)
-    too_long = unsigned.lengths > _WORD
+    """The steps work in place, since the time goes into moving memory."""
+    negative = fields.data.take(fields.starts) == ord("-")
+    signs = negative.astype(np.int64)
+    lengths = fields.lengths - signs
+    too_long = lengths > _WORD
     if np.count_nonzero(too_long) > _MOST_LONG_NUMBERS * too_long.size:
         raise _Unusual
+    unsigned = _Fields(fields.data, np.add(fields.starts, signs, out=signs), lengths)
     digits = unsigned.words(flip=_ZEROS)  # a byte for each, the first in the lowest place
+
     mark_byte = ord(mark) ^ ord("0")
     marks = (digits.view(np.uint8) == mark_byte).view(np.uint64)
-    has_mark, below_mark = marks != 0, marks - 1
+    mark_count = np.bitwise_count(marks)
     digits -= marks * mark_byte
-    stray = (digits.view(np.uint8) > 9).view(np.uint64) | (marks & below_mark)
-    others = np.flatnonzero((stray != 0) | too_long | (unsigned.lengths <= has_mark))
+    irregular = too_long | (mark_count > 1) | (lengths.astype(np.uint8) <= mark_count)
+    if digits.view(np.uint8).max(initial=0) > 9:
+        irregular |= (digits.view(np.uint8) > 9).view(np.uint64) != 0
 
-    digits += (digits & below_mark) * has_mark * 255  # the digits before the mark move up a byte, into its place
+    marks -= 1  # now the bits below the mark
+    divisors = _DIVISORS.take(np.bitwise_count(marks) + negative * np.uint8(len(_POWERS)))
+    marks &= digits
+    marks *= mark_count * np.uint8(255)
+    digits += marks  # which moves the digits before the mark up a byte, into its place
     for base, bits, mask in _JOINS:
         digits *= (base << bits) + 1
         digits >>= bits
         digits &= mask
-    values = digits.view(np.int64) / _DIVISORS.take(np.bitwise_count(below_mark) + negative * np.uint8(len(_POWERS)))
-    if len(others):
-        rest = _Fields(fields.data, fields.ends.take(others), fields.lengths.take(others))
-        values.put(others, _other_numbers(rest.texts(), mark, missing))
+    values = np.divide(digits.view(np.int64), divisors, out=divisors)
+    if len(others := np.flatnonzero(irregular)):
+        values.put(others, _other_numbers(fields.take(others).texts(), mark, missing))
     return values
 
 
@@ -159,10 +164,10 @@ def _other_numbers(cells: NDArray[np.bytes_], mark: str, missing: Collection[str
 
 def _coded(fields: _Fields) -> tuple[NDArray[Any], NDArray[Any]]:
     """Number the labels in order of appearance, eight bytes at a time, and decode just one of each."""
-    codes = np.zeros(len(fields.ends), np.intp)
-    for back in range(0, fields.longest(), _WORD):
-        piece = _Fields(fields.data, fields.ends - back, (fields.lengths - back).clip(0, _WORD))
+    codes = np.zeros(len(fields.starts), np.intp)
+    for offset in range(0, fields.longest(), _WORD):
+        piece = _Fields(fields.data, fields.starts + offset, (fields.lengths - offset).clip(0, _WORD))
         piece_codes, distinct = pd.factorize(piece.words())
-        codes = pd.factorize(codes * len(distinct) + piece_codes)[0] if back else piece_codes
+        codes = pd.factorize(codes * len(distinct) + piece_codes)[0] if offset else piece_codes
     firsts = first_appearances(codes)
-    return codes, np.array([label.decode() for label in fields[firsts].texts().tolist()], object)
+    return codes, np.array([label.decode() for label in fields.take(firsts).texts().tolist()], object)
