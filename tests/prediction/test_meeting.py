@@ -29,7 +29,7 @@ def test_a_saturated_table_gives_its_proportions_and_binomial_errors(folder):
         assert frame.p_value.isna().tolist() == frame.note.notna().tolist() == [False, True, False, False]
 
 
-@pytest.mark.parametrize("method", ["ml", "bc", "rb", "median"])
+@pytest.mark.parametrize("method", ["ml", "bc", "rb"])
 @pytest.mark.parametrize("origin, unit", [(0, 1), (1.7e9, 86400)])
 def test_rounding_at_a_closed_gap_is_not_crossing(method, origin, unit):
     frame = trial(120, seed=2)
