@@ -10,7 +10,7 @@ from clmfit.inference.explanations import not_finite, notices
 from clmfit.inference.settings import Settings
 from clmfit.mixed.mixed_estimates import MixedEstimates
 from clmfit.mixed.search.maximum import NoMaximum, Obstacle
-from clmfit.mixed.search.unbounded import overwhelms_noise
+from clmfit.mixed.search.unbounded import strains_approximation
 from clmfit.quoting import listing, plural, quote
 
 _FEW_GROUPS = 5
@@ -88,6 +88,7 @@ def fit_notices(design: Design, estimates: MixedEstimates, method: str) -> Itera
     yield from notices(design, fixed, finite_method="spl")
     if method == "ml":
         yield from _flatness_notices(design, estimates)
+    points = maximum.objective.points
     if maximum.is_certain:
         return
     yield from _boundary_notices(estimates)
@@ -97,7 +98,7 @@ def fit_notices(design: Design, estimates: MixedEstimates, method: str) -> Itera
             "The information of the likelihood is not positive definite at the estimate, so the standard errors come "
             "from the penalised likelihood. The data say little about some parameters, and the penalty says the rest.",
         )
-    if maximum.problem.floored and maximum.objective.points == 1:
+    if maximum.problem.floored and points == 1:
         yield Notice(
             "curvature_floored",
             "With this link Laplace's approximation has no maximum for these data, because a group's effect has two "
@@ -107,16 +108,16 @@ def fit_notices(design: Design, estimates: MixedEstimates, method: str) -> Itera
     if maximum.unsettled > _WORTH_A_WARNING:
         yield Notice(
             "quadrature_unsettled",
-            f"The log-likelihood still changed by {maximum.unsettled:.2g} at {maximum.objective.points} quadrature "
+            f"The log-likelihood still changed by {maximum.unsettled:.2g} at {points} quadrature "
             "points, the most that are tried, because the groups differ far more than the responses within them. "
             "The estimates are approximate: see how they move with a smaller --quadrature.",
         )
-    elif not estimates.settles and overwhelms_noise(maximum.problem, maximum.parameters):
+    elif not estimates.settles and strains_approximation(maximum.problem, maximum.parameters, points):
         yield Notice(
             "quadrature_unsettled",
             "The groups differ so much more than the responses within them that this approximation to the likelihood "
-            "can be far out, and a variance may even be infinite. With one grouping, drop --quadrature to let it "
-            "settle.",
+            "can be far out, most of all in the variances. With one grouping of one or two effects and no --quadrature, "
+            "points are added until it settles.",
         )
     if few := [f"{own.name} has {own.n_groups}" for own in estimates.readout.groupings if own.n_groups < _FEW_GROUPS]:
         yield Notice(
