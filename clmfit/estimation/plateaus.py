@@ -33,8 +33,12 @@ def unseen_directions(problem: Problem) -> Array:
 
 def plateau(problem: Problem, unseen: Array, start: Array, control: Control) -> tuple[Array, Array]:
     """Return a point inside the set of a single table's maxima, and orthonormal columns that span that set."""
-    gaps, point = problem.predictor.gaps, supremum(problem, start, control).parameters
-    widths = problem.widths(point)[0]
+    return plateau_around(problem, unseen, supremum(problem, start, control).parameters)
+
+
+def plateau_around(problem: Problem, unseen: Array, point: Array) -> tuple[Array, Array]:
+    """As `plateau`, given one of the maxima."""
+    gaps, widths = problem.predictor.gaps, problem.widths(point)[0]
     touching = widths < _TOUCHING
     bounds = gaps.rows(np.flatnonzero(touching)) @ unseen
     bounds[np.abs(bounds) < _ZERO] = 0
