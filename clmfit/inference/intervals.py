@@ -6,6 +6,7 @@ reaches its critical value. An unbounded end is infinite, and one that could not
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from clmfit.inference.distributions import critical_value
 from clmfit.model.adjustments import scoring
 from clmfit.model.algebra import apply, constrain, dot
 from clmfit.model.problem import Problem
+from clmfit.progress import hint, phase
 
 _MOST_ROUNDS = 120
 _MOST_MATRIX_ENTRIES = 4_000_000
@@ -46,6 +48,7 @@ def interval_ends(estimator: Estimator, positions: Array, kind: str, confidence:
         lower[(both[..., 0] == -np.inf).any(axis=0)], upper[(both[..., 1] == np.inf).any(axis=0)] = -np.inf, np.inf
         return np.stack([lower, upper], axis=-1)
 
+    hint(f"Each end of a {kind} interval refits the model several times. --ci wald needs no refit.")
     problem, rows = estimator.rb_problem, estimator.reported(estimator.rb_kept)[positions]
     centre, refit, signs = (_profile if kind == "profile" else _adjusted_score)(estimator)
     sides = np.array([-1.0, 1.0])
@@ -58,8 +61,13 @@ def interval_ends(estimator: Estimator, positions: Array, kind: str, confidence:
         some = table[start : start + size], row[start : start + size], side[start : start + size]
         norms = np.linalg.norm(rows[some[1]], axis=1) * sides[some[2]]
         held = rows[some[1]] / norms[:, None]
-        ends[some] = norms * _walk(refit, centre, some[0], held, critical_value(confidence))
+        tell = partial(_tell_progress, kind, start + len(held), len(table))
+        ends[some] = norms * _walk(refit, centre, some[0], held, critical_value(confidence), tell)
     return ends
+
+
+def _tell_progress(kind: str, begun: int, total: int, unfinished: int) -> None:
+    phase(f"Ends of {kind} intervals", begun - unfinished, total)
 
 
 def _control(estimator: Estimator) -> Control:
@@ -114,7 +122,9 @@ def _adjusted_score(estimator: Estimator) -> tuple[_Point, _Refit, Array]:
     return _Point(estimates.parameters, estimates.covariance, statistic), refit, signs
 
 
-def _walk(refit: _Refit, centre: _Point, tables: Array, held: Array, critical: float) -> Array:
+def _walk(
+    refit: _Refit, centre: _Point, tables: Array, held: Array, critical: float, tell: Callable[[int], None]
+) -> Array:
     """Return the first value of held @ delta, upward from the centre, at which sqrt(statistic) is `critical`."""
 
     def tangents(covariance: Array, rows: Array) -> tuple[Array, Array]:
@@ -133,6 +143,7 @@ def _walk(refit: _Refit, centre: _Point, tables: Array, held: Array, critical: f
 
     with np.errstate(all="ignore"):
         for _ in range(_MOST_ROUNDS):
+            tell(len(active))
             bracketed = np.isfinite(outside)
             slope = np.where(bracketed, (outside_miss - inside_miss) / (outside - inside), slope)
             advance = np.minimum(np.where(slope > 0, -inside_miss / slope, np.inf), stride)
