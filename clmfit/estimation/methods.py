@@ -11,6 +11,7 @@ from clmfit.estimation.control import ROUGH, Control, Solution
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.newton import Maximum, maximise, usable
 from clmfit.estimation.peaks import Peak, highest_peak, off_ridges
+from clmfit.estimation.pilot import Pilot, pilot_problem
 from clmfit.estimation.projection import ordered_steps
 from clmfit.estimation.reduction import reduce_bias, reduce_median_bias
 from clmfit.estimation.starts import marginal_start, with_end_categories
@@ -21,8 +22,6 @@ from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting, fitted_thresholds
 from clmfit.model.structure import categories_to_fit
 
-# A fit to about this many of the rows replaces the first passes over all of them.
-_PILOT_ROWS = 50_000
 _PILOT = Control(1e-2, 15)
 _CERTAIN = -1e-100  # a log-likelihood
 _CANCELLED = 1e-9  # a sum, as a share of its terms
@@ -36,13 +35,24 @@ def estimators(problem: Problem, reporting: Reporting, control: Control) -> Iter
 
 def first_maximum(problem: Problem, start: Array, control: Control) -> Maximum:
     """Look for a finite maximum of the likelihood. If none shows, the estimate may be infinite."""
-    if len(start) == 1 and problem.predictor.n_rows > 4 * _PILOT_ROWS:
-        pilot = first_maximum(problem.thinned(problem.predictor.n_rows // _PILOT_ROWS), start, _PILOT)
-        # The pilot's thresholds may cross in the rows that it left out.
-        if not np.isnan(usable(problem, pilot)).any():
-            maximum = maximise(problem, pilot.parameters, control, wary=True)
-            if maximum.converged[0]:
-                return maximum
+    return _maximum(problem, start, control, _pilot(problem, start))
+
+
+def _pilot(problem: Problem, start: Array) -> Pilot | None:
+    if len(start) > 1 or (part := pilot_problem(problem)) is None:
+        return None
+    maximum = _maximum(part, start, _PILOT, None)
+    # Its thresholds may cross in the rows that it left out.
+    return None if np.isnan(usable(problem, maximum)).any() else Pilot(problem, part, maximum)
+
+
+def _maximum(problem: Problem, start: Array, control: Control, pilot: Pilot | None) -> Maximum:
+    if pilot:
+        maximum = pilot.maximise(control) if pilot.leads else pilot.maximum
+        if not (pilot.leads and maximum.converged[0]):
+            maximum = maximise(problem, maximum.parameters, control, wary=True)
+        if maximum.converged[0]:
+            return maximum
     if problem.predictor.scale.width:
         # Scale effects are barely identified until the location effects are in place.
         rough = maximise(problem.without_scale(), start, ROUGH, wary=True)
@@ -87,14 +97,31 @@ class Estimator:
         same = (self.ml_kept == self.rb_kept).all()
         return self.ml_problem if same and self.ml_problem else self.whole.with_categories(self.rb_kept)
 
+    def sole_maximum(self) -> Maximum | None:
+        """Return a single table's maximum if the likelihood is concave, and it is finite with no gap closed."""
+        problem = self.ml_problem
+        if problem is None or not problem.concave:
+            return None
+        maximum = self._peak.maximum
+        return maximum if maximum.converged[0] and problem.smallest_gap(maximum.parameters)[0] > 0 else None
+
+    @cached_property
+    def _pilot(self) -> Pilot | None:
+        return self.ml_problem and _pilot(self.ml_problem, marginal_start(self.ml_problem))
+
     @cached_property
     def _peak(self) -> Peak:
         assert self.ml_problem
-        first = first_maximum(self.ml_problem, marginal_start(self.ml_problem), self.control)
+        first = _maximum(self.ml_problem, marginal_start(self.ml_problem), self.control, self._pilot)
         return highest_peak(self.ml_problem, first, self.control) if self.search_peaks else Peak(first)
 
     @cached_property
     def _mean_reduced(self) -> Solution:
+        direct = self.rb_problem is self.ml_problem and self.control.algorithm == "scoring"
+        if direct and self._pilot and self._pilot.leads:
+            solution = self._pilot.reduce_bias(self.control)
+            if solution.converged[0]:
+                return solution
         # The equations can have further roots, as with a far outlier. The one wanted is next to the ML estimate.
         starts = [marginal_start(self.rb_problem)]
         if self.ml_problem:

@@ -29,19 +29,23 @@ class Unavailable(Exception):
 
 def run_tests(analysis: Analysis, hypothesis: Hypothesis, names: Sequence[str] = ()) -> list[HypothesisTest]:
     """Return a record for each chosen test. The score test does not need the larger model to have a fit."""
-    records = []
-    for name in names or analysis.tests:
-        keys = hypothesis.kind, hypothesis.term, name
-        try:
-            if name != "wald" and analysis.n_clusters:
-                raise Unavailable("This test cannot allow for clustering; the Wald test does.")
-            statistic, df = _TESTS[name](analysis, hypothesis)
-            model_based = name != "wald" and analysis.vcov == "robust"
-            note = "This test relies on the model; only the Wald test is robust." if model_based else None
-            records.append(HypothesisTest.of(*keys, statistic, df, note))
-        except Unavailable as reason:
-            records.append(HypothesisTest(*keys, df=len(hypothesis.rows) or None, note=str(reason)))
-    return records
+    return [run_test(analysis, hypothesis, name) for name in names or analysis.tests]
+
+
+def run_test(
+    analysis: Analysis, hypothesis: Hypothesis, name: str, known: tuple[float, int] | None = None
+) -> HypothesisTest:
+    """Return the record of one test, whose statistic and degrees of freedom may be `known` already."""
+    keys = hypothesis.kind, hypothesis.term, name
+    try:
+        if name != "wald" and analysis.n_clusters:
+            raise Unavailable("This test cannot allow for clustering; the Wald test does.")
+        statistic, df = known or _TESTS[name](analysis, hypothesis)
+    except Unavailable as reason:
+        return HypothesisTest(*keys, df=len(hypothesis.rows) or None, note=str(reason))
+    model_based = name != "wald" and analysis.vcov == "robust"
+    note = "This test relies on the model; only the Wald test is robust." if model_based else None
+    return HypothesisTest.of(*keys, statistic, df, note)
 
 
 def restriction(
@@ -88,9 +92,8 @@ def _wald(analysis: Analysis, hypothesis: Hypothesis) -> tuple[float, int]:
     if (estimates.signs[hypothesis.rows.any(axis=0) & estimates.reported.any(axis=1)] != 0).any():
         raise Unavailable("An estimate is infinite or undetermined. Use --method rb or --tests lr.")
     if estimates.problem and rests_on_closed_gap(estimates.problem, estimates.parameters, rows):
-        raise Unavailable(
-            "The test rests on thresholds that meet, whose distance has no variance. Use --tests score,lr."
-        )
+        remedy = "Merge levels with --merge" if analysis.vcov == "robust" else "The score and lr tests stand"
+        raise Unavailable(f"The test rests on thresholds that meet, whose distance has no variance. {remedy}.")
     if analysis.n_clusters and len(rows) >= analysis.n_clusters:
         raise Unavailable(f"{analysis.n_clusters} clusters are too few to test {len(rows)} restrictions.")
     inverse, definite = invert((rows @ analysis.covariance @ rows.T)[None])

@@ -7,10 +7,12 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.model.algebra import apply, dot, symmetrise
-from clmfit.model.cells import LEAST_PROBABILITY, Cells, evaluate_cells
+from clmfit.model.cells import LEAST_PROBABILITY, Cells, differences, evaluate_cells
 from clmfit.model.faces import invert_on_face
 from clmfit.model.problem import TILE_CELLS, Chunk, Problem
 from clmfit.model.sweep import accumulate, batch_slices
+
+_MOST_CELLS_KEPT = 2**19
 
 
 @dataclass(frozen=True)
@@ -84,12 +86,42 @@ def _bias_of_stretching(centre: Array, parameters: Array, covariance: Array) -> 
 
 
 def _cell_source(problem: Problem, parameters: Array) -> Callable[[Chunk], Cells]:
-    """A single chunk's cells are kept between passes. Those of many are recomputed, so that memory stays flat."""
-    if len(problem.chunks) > 1:
+    """Keep the cells between passes. Those of very many rows are recomputed, so that memory stays flat."""
+    if len(problem.chunks) > 1 and problem.predictor.n_rows * problem.predictor.n_thresholds > _MOST_CELLS_KEPT:
         return lambda chunk: all_cells(problem, chunk, parameters)
-    with np.errstate(all="ignore"):
-        cells = all_cells(problem, problem.chunks[0], parameters)
-    return lambda chunk: cells
+    kept: dict[int, Cells] = {}
+
+    def cells_of(chunk: Chunk) -> Cells:
+        if chunk.rows.start not in kept:
+            kept[chunk.rows.start] = all_cells(problem, chunk, parameters)
+        return kept[chunk.rows.start]
+
+    return cells_of
+
+
+def scoring_along(problem: Problem, parameters: Array, axes: Array, adjusted: bool) -> tuple[Array, Array]:
+    """Return U, and L F L' for each member's rows L in `axes`, in a model without scale terms.
+
+    If `adjusted`, U includes the part of the adjustment that is due to L'L within the covariance.
+    """
+    members, count, size = axes.shape
+
+    def visit(chunk: Chunk, score: Array, information: Array) -> None:
+        for part in batch_slices(problem, members, count):
+            tile = chunk.members(part)
+            cells = all_cells(problem, tile, parameters[part])
+            moves = cells.z.along(axes[part])[0]
+            changes = differences(cells.density[:, None] * moves)
+            weights = tile.totals / cells.probability
+            information[part] += np.einsum("blsr,bmsr->blm", changes * weights[:, None], changes)
+            counts = np.zeros_like(cells.probability)
+            if adjusted:
+                counts = differences(tile.totals / 2 * cells.density * cells.slope * (moves * moves).sum(axis=1))
+            counts[:, tile.categories] += tile.counts
+            cells.z.add_transposed(score[part], cells.residuals(counts))
+
+    score, information = accumulate(problem.chunks, [(members, size), (members, count, count)], visit)
+    return score, information
 
 
 def median_shifts(problem: Problem, parameters: Array, covariance: Array, targets: Array) -> Array:

@@ -123,9 +123,8 @@ def evaluate_cells(
     far, closed = None, None
     if not probability.min() > LEAST_PROBABILITY:
         if counts is not None:
-            member, cell, row = np.nonzero(
-                (probability[:, first : first + counts.shape[1]] <= LEAST_PROBABILITY) & (counts > 0)
-            )
+            underflows = probability[:, first : first + counts.shape[1]] <= LEAST_PROBABILITY
+            member, cell, row = np.nonzero(underflows & (counts > 0))
             far = (member, cell + first, row) if len(member) else None
         np.maximum(probability, LEAST_PROBABILITY, out=probability)
         if z.predictor.has_nominal:

@@ -7,6 +7,7 @@ All of them accept any leading axes.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from math import prod
 from typing import Any
 
@@ -17,11 +18,14 @@ from clmfit.arrays import Array
 Rows = slice | Array
 
 STRIPS = 32  # a sum over a multiple of this many rows is faster
+_BAND = 48  # columns that are enough for a product at full speed
 
 
 def _product(stacked: Array, matrix: Array) -> Array:
     """Multiply in one BLAS call, where `@` would make one for each leading index."""
     flat = stacked.reshape(prod(stacked.shape[:-1]), stacked.shape[-1])
+    if matrix.dtype == np.float32:
+        flat = flat.astype(np.float32)
     if len(matrix) == 1:  # BLAS is slow at an outer product
         result = flat * matrix
     elif len(matrix) > STRIPS**2 and len(matrix) % STRIPS == 0 and 0 < len(flat) * matrix.shape[1] <= 500:
@@ -46,6 +50,8 @@ class Ones:
         return coefficients
 
     def reduce(self, values: Array) -> Array:
+        if values.shape[-1] >= STRIPS**2:  # NumPy's own sum is slow only for short rows
+            return values.sum(axis=-1, keepdims=True)
         return _product(values, np.ones((values.shape[-1], 1)))
 
 
@@ -165,7 +171,7 @@ def _add_gram(out: Array, first: Block, second: Block, weights: Array) -> None:
     elif isinstance(first, Ones):
         out[..., 0, :] += second.reduce(weights)
     elif isinstance(first, Dense) and first is second and weights.size == weights.shape[-1] and weights.min() >= 0:
-        rooted = first.values * np.sqrt(weights.ravel())
+        rooted = first.values * np.sqrt(weights.ravel(), dtype=first.values.dtype)
         out += np.dot(rooted, rooted.T)  # BLAS sees the symmetry, and does half the work
     elif isinstance(first, Dense):
         pairs = _pairwise(first, second, prod(weights.shape[:-1]))
@@ -188,6 +194,18 @@ def _quadratic(first: Block, matrix: Array, second: Block) -> Array:
     if isinstance(first, Dense):
         if pairs := _pairwise(first, second, prod(matrix.shape[:-2])):
             return pairs.expand(matrix.reshape(*matrix.shape[:-2], pairs.width))
+        if first is second and first.width >= 2 * _BAND:
+            return _own_quadratic(first.values, matrix)
         return np.einsum("...cr,cr->...r", second.expand(matrix), first.values)
     assert isinstance(second, Coded)
     return matrix[..., first.codes, second.codes] * (first.values * second.values)
+
+
+def _own_quadratic(values: Array, matrix: Array) -> Array:
+    """Fold the matrix into its upper triangle and go through that band by band, which nearly halves the work."""
+    upper = np.triu(matrix) + np.triu(matrix.swapaxes(-1, -2), 1)
+    sums = np.zeros((*matrix.shape[:-2], values.shape[1]))
+    for start, stop in pairwise(np.linspace(0, len(values), len(values) // _BAND + 1).astype(int)):
+        band = _product(upper[..., start:stop, start:], values[start:])
+        sums += np.einsum("...cr,cr->...r", band, values[start:stop])
+    return sums

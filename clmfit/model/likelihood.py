@@ -32,6 +32,16 @@ def log_likelihood(problem: Problem, parameters: Array) -> Array:
     return accumulate(problem.chunks, [(len(parameters),)], visit)[0]
 
 
+def score(problem: Problem, parameters: Array) -> Array:
+    def visit(chunk: Chunk, sums: Array) -> None:
+        for part in batch_slices(problem, len(parameters)):
+            tile = chunk.members(part)
+            cells = _occupied_cells(problem, tile, parameters[part])
+            cells.z.add_transposed(sums[part], cells.residuals(tile.counts))
+
+    return accumulate(problem.chunks, [parameters.shape], visit)[0]
+
+
 def likelihood(problem: Problem, parameters: Array) -> Likelihood:
     """Return the log-likelihood with two derivatives. It ignores whether thresholds cross at empty cells."""
 

@@ -57,6 +57,11 @@ class Predictor:
             offset=None if self.offset is None else self.offset[rows],
         )
 
+    def in_single_precision(self) -> "Predictor":
+        """Return a copy whose products with the dense location columns take half the time, and keep 7 digits."""
+        parts = (Dense(p.values.astype(np.float32)) if isinstance(p, Dense) else p for p in self.location.parts)
+        return replace(self, location=Stack(tuple(parts)))
+
     def by_threshold(self, parameters: Array) -> Array:
         """Return the a_s, with shape (..., thresholds, 1 + nominal columns)."""
         shape = (*parameters.shape[:-1], self.n_thresholds, self.per_threshold.width)

@@ -176,6 +176,21 @@ class Problem:
         )
         return Problem(self.link, predictor, chunks, self.structure, scale_centre=self.scale_centre)
 
+    def without_counts(self) -> "Problem":
+        """Keep only the totals of the rows. The adjusted score is then the adjustment U(a) alone."""
+        chunks = tuple(replace(chunk, counts=np.broadcast_to(0.0, chunk.counts.shape)) for chunk in self.chunks)
+        return replace(self, chunks=chunks)
+
+    def in_tiles(self, size: int) -> "Problem":
+        """Cut the chunks into ones of at most `size` rows."""
+        chunks = []
+        for chunk in self.chunks:
+            for start in range(chunk.rows.start, chunk.rows.stop, size):
+                rows = slice(start, min(start + size, chunk.rows.stop))
+                counts = chunk.counts[..., start - chunk.rows.start :][..., :size]
+                chunks.append(make_chunk(self.predictor, rows, counts, chunk.window.start))
+        return replace(self, chunks=tuple(chunks))
+
     def thinned(self, stride: int) -> "Problem":
         """Keep about one row in `stride`, evenly spread."""
         rows = [np.arange(chunk.rows.start, chunk.rows.stop, stride) for chunk in self.chunks]

@@ -1,7 +1,7 @@
 """Sums over the chunks of a problem, on several threads when there are enough chunks to gain."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
@@ -56,13 +56,27 @@ def batch_slices(problem: Problem, members: int, cost: int = 1) -> Iterator[slic
 
 def side_by_side(work: Callable[[Any], Any], items: Sequence[Any], worthwhile: bool = True) -> list[Any]:
     """Map on threads, which NumPy lets run at once."""
-    threads = min(_threads.get() or available_cores(), _LANES) if worthwhile else 1
-    if threads == 1:
-        return [work(item) for item in items]
+    return list(_mapped(work, items) if worthwhile else map(work, items))
+
+
+def as_they_finish(work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    """Map long tasks that make passes of their own, one task to a thread. The results come in order."""
+    with _blas().limit(limits=1) if len(items) > 1 else nullcontext():
+        yield from _mapped(work, items)
+
+
+def _mapped(work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    threads = min(_threads.get() or available_cores(), _LANES, len(items))
+    if threads <= 1:
+        yield from map(work, items)
+        return
     from concurrent.futures import ThreadPoolExecutor
 
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, items))
+    pool = ThreadPoolExecutor(threads, initializer=_threads.set, initargs=(1,))
+    try:
+        yield from pool.map(work, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def accumulate(chunks: Sequence[Any], shapes: Sequence[tuple[int, ...]], visit: Callable[..., None]) -> list[Array]:
@@ -79,7 +93,7 @@ def accumulate(chunks: Sequence[Any], shapes: Sequence[tuple[int, ...]], visit: 
     if len(chunks) < _LANES:
         result = run(chunks)
     else:
-        with _blas().limit(limits=1), np.errstate(all="ignore"):
+        with nullcontext() if _threads.get() == 1 else _blas().limit(limits=1), np.errstate(all="ignore"):
             lanes = side_by_side(run, [chunks[start::_LANES] for start in range(_LANES)])
             result = [sum(parts[1:], parts[0]) for parts in zip(*lanes, strict=True)]
     if listener := _listener.get():
