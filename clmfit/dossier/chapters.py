@@ -1,0 +1,235 @@
+"""The sections of a report. A part that fails or does not apply gives its reason, and the others go on."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, partial
+
+from clmfit.checking.check import Check
+from clmfit.checking.check_page import HEADINGS, READING, advice_blocks, ratio_blocks
+from clmfit.checking.residuals import Diagnostics
+from clmfit.dossier.illustrator import Illustrator
+from clmfit.dossier.observed_shares import responses_by_group
+from clmfit.dossier.outline import Bar, Bars, Fold, Gallery, Heading, Omitted, Picture, Piece, Points
+from clmfit.dossier.plain_words import effect_in_words
+from clmfit.dossier.variable_profiles import MOST_AVERAGED_ROWS, Profiler
+from clmfit.errors import ClmfitError, Notice
+from clmfit.fitting.fit import Fit
+from clmfit.fitting.fit_page import head_facts, test_blocks
+from clmfit.output.numbers import percent, value_text
+from clmfit.output.page import Facts
+from clmfit.prediction.response_scale import ResponseScale
+from clmfit.progress import counted
+from clmfit.quoting import listing, plural
+from clmfit.variables.observations import Observations
+
+_ABOUT_THE_DATA = ("Levels", "Observations", "Groups", "Weights", "Design", "Imputations")
+_MOST_VARIABLES = 10
+_MOST_PANELS = 12
+_MOST_INTERACTIONS = 4
+_MOST_SERIES = 4
+
+
+class Chapters:
+    def __init__(self, fit: Fit, observations: Observations, seed: int) -> None:
+        self.fit, self.observations = fit, observations
+        self.profiler, self.illustrator = Profiler(fit, observations, seed), Illustrator()
+        self.diagnostics = Diagnostics(fit.model, observations, seed) if fit.model else None
+        self.failures: list[Notice] = []
+        self._intervals = f"{percent(fit.confidence)} intervals"
+
+    def guarded(self, part: str, make: Callable[[], Iterable[Piece]]) -> list[Piece]:
+        """Keep what `make` yields before any error, and then say why the rest is missing."""
+        pieces: list[Piece] = []
+        try:
+            pieces.extend(make())
+        except ClmfitError as error:
+            pieces.append(Omitted(str(error)))
+        except Exception as error:  # the fit is valid and may have taken long, so it is not lost to one part
+            message = f"The report lacks {part}, which failed with {type(error).__name__}: {error}"
+            self.failures.append(Notice("part_failed", message))
+            pieces.append(Omitted(message))
+        return pieces
+
+    def _gallery(self, what: str, draw: Callable[[], Iterable[Picture]], *around: Piece) -> list[Piece]:
+        if not self.illustrator.available:
+            return [Omitted(f"Drawing {what} needs matplotlib, which was not installed.")]
+        return self.guarded(what, lambda: [*around, Gallery(list(draw()))])
+
+    @cached_property
+    def variables(self) -> Sequence[str]:
+        """Of many, those with the strongest evidence of an effect, in the order of the model."""
+        names, model = self.observations.formula.predictors, self.fit.model
+        if len(names) <= _MOST_VARIABLES or model is None:
+            return names
+        terms = {term.label: term for term in model.layout.location + model.layout.nominal + model.layout.scale}
+        strongest = dict.fromkeys(names, 0.0)
+        for coefficient in self.fit.effect_coefficients:
+            for variable in terms[coefficient.term].variables if coefficient.term in terms else ():
+                strongest[variable.name] = max(strongest[variable.name], abs(coefficient.z or 0))
+        chosen = sorted(names, key=lambda name: -strongest[name])[:_MOST_VARIABLES]
+        return [name for name in names if name in chosen]
+
+    def _selection(self) -> Iterator[str]:
+        if (total := len(self.observations.formula.predictors)) > len(self.variables):
+            yield f"These are the {len(self.variables)} of {total:,} variables with the strongest evidence."
+
+    def summary(self, check: Check | None, n_warnings: int) -> Iterator[Piece]:
+        entries = [(name, self._in_words(name)) for name in self.variables] if self.fit.model else []
+        if not entries:
+            yield "The model has no covariates." if self.fit.model else "See the table of estimates."
+        elif len(entries) > 1:
+            yield "Each effect is adjusted for the other variables in the model, and need not be causal."
+        yield from self._selection()
+        if check:
+            verdict = "The checks cast doubt on the model." if check.fault else "The checks raise no alarm."
+            entries.append(
+                ("Assumptions", check.advice if check.advice.startswith("No") else f"{verdict} {check.advice}")
+            )
+        if n_warnings:
+            warnings = plural(n_warnings, "warning").removeprefix("1 ")
+            entries.append(("Warnings", f"Read the {warnings} below before using these figures."))
+        if entries:
+            yield Points(entries)
+
+    def _in_words(self, name: str) -> str:
+        profile = self.profiler.known(name)
+        return effect_in_words(self.fit, name, profile, self.profiler.upper_levels)
+
+    def data(self, source: str) -> Iterator[Piece]:
+        fit, observations = self.fit, self.observations
+        facts = [line for line in head_facts(fit, fit.link).lines if line[0] in _ABOUT_THE_DATA]
+        dropped = [notice.message for notice in fit.warnings if notice.code == "rows_dropped"]
+        rows = f"{len(observations.positions):,} used. {' '.join(dropped) or 'None was dropped for a missing value.'}"
+        if fit.n_observations == len(observations.positions):
+            facts = [line for line in facts if line[0] != "Observations"]
+        yield Facts([("Source", source), ("Rows", rows), *facts])
+        yield Heading("Responses by group" if self.variables else "Responses")
+        yield from self._selection()
+        yield from responses_by_group(observations, self.variables)
+
+    def estimates(self) -> Iterator[Piece]:
+        fit = self.fit
+        facts, *blocks = fit.page().blocks
+        assert isinstance(facts, Facts)
+        yield Facts([line for line in facts.lines if line[0] not in _ABOUT_THE_DATA])
+        caption = f"Estimates with {self._intervals}. One that crosses the dotted line is compatible with no effect."
+        caption = caption if self.variables else f"Thresholds with {self._intervals}."
+        yield from self._gallery("the forest plot", lambda: [self.illustrator.figure(fit.figure, caption)])
+        yield from blocks
+        if any(details.table == "groups" for details in fit.details):
+            draw, caption_of_groups = partial(fit.figure, "groups"), f"Each group's effect, with {self._intervals}"
+            yield from self._gallery("the groups' effects", lambda: [self.illustrator.figure(draw, caption_of_groups)])
+
+    def predictions(self) -> Iterator[Piece]:
+        self.fit.usable_model()
+        if not self.variables:
+            yield Omitted("The model has no covariates, so it predicts the same for all, as under Data.")
+            return
+        sample = f"a random sample of {MOST_AVERAGED_ROWS:,} of " * self.profiler.is_sampled
+        weighted = ", with the sampling weights" * (self.observations.sampling_weights is not None)
+        numeric = ResponseScale(self.fit.levels).numbers is not None
+        scores = "value" if numeric else f"score, with the levels scored 1 to {len(self.fit.levels):,}"
+        groups = ", and over the random effects" * bool(self.observations.formula.random)
+        yield (
+            "Each figure sets one variable to a value and leaves the others as they are. The model's predictions are "
+            f"then averaged over {sample}the observations{weighted}{groups}. A marginal mean is the expected {scores}."
+        )
+        if not self.profiler.per_level:
+            yield Omitted("The response has too many levels to give each a probability, so its mean is shown.")
+        yield from self._selection()
+        for name in counted("Predicting", self.variables):
+            yield Heading(name)
+            yield from self.guarded(f"the predictions for {name}", partial(self._profile, name))
+        for pair in self._interactions():
+            yield Heading(listing(pair))
+            yield from self._gallery(f"the means by {listing(pair)}", partial(self._joint_means, pair))
+
+    def _profile(self, name: str) -> Iterator[Piece]:
+        profiler, levels = self.profiler, self.fit.levels
+        profile, curve = profiler.profile(name), profiler.curve_values(name)
+        if profile.probabilities:
+            yield "Predicted probability of each level, in percent:"
+            yield Bars(levels, [*map(Bar, map(value_text, profile.values), profile.shares())])
+
+        def draw() -> Iterator[Picture]:
+            if curve and profile.probabilities:
+                figure = profiler.means({name: curve}, "probability").figure
+                yield self.illustrator.small_figure(figure, "Probabilities, in the colours above")
+            scores = profiler.means({name: curve}, "score") if curve else profile.scores
+            yield self.illustrator.small_figure(scores.figure, f"Marginal means, with {self._intervals}")
+
+        if any(mean.estimate is not None for mean in profile.scores.means):
+            yield from self._gallery(f"the means by {name}", draw)
+        for title, means in (
+            ("Marginal means and their differences", profile.scores),
+            ("Probabilities with intervals", profile.probabilities),
+        ):
+            yield from [Fold(title, means.page().blocks)] if means else ()
+
+    def _interactions(self) -> Sequence[Sequence[str]]:
+        formula = self.observations.formula
+        pairs = (tuple(dict.fromkeys(map(formula.source, term))) for term in formula.location + formula.nominal)
+        return list({frozenset(pair): pair for pair in pairs if len(pair) == 2}.values())[:_MOST_INTERACTIONS]
+
+    def _joint_means(self, pair: Sequence[str]) -> Iterator[Picture]:
+        profiler = self.profiler
+        along, series = sorted(pair, key=lambda name: profiler.curve_values(name) is None)
+        at = {
+            along: profiler.curve_values(along) or profiler.typical_values(along),
+            series: profiler.typical_values(series, _MOST_SERIES),
+        }
+        caption = f"Marginal means, with {self._intervals}"
+        yield self.illustrator.small_figure(profiler.means(at, "score").figure, caption, key=True)
+
+    def checks(self, check: Check) -> Iterator[Piece]:
+        yield from advice_blocks(check)
+        yield READING
+        yield from test_blocks([t for t in check.tests if t.kind != "hypothesis"], self.fit.method, HEADINGS)
+        yield from ratio_blocks(check) if self.fit.exp else ()
+        if len(self.fit.levels) == 2 or not (names := list(check.effects_by_threshold())):
+            return
+
+        def draw() -> Iterator[Picture]:
+            from clmfit.checking.threshold_plot import draw_by_threshold
+
+            for name in names[:_MOST_PANELS]:
+                yield self.illustrator.panel(partial(draw_by_threshold, check=check, name=name), name)
+
+        yield Heading("Effects at each threshold")
+        reading = (
+            f"The points are the effect when it may differ between thresholds, with {self._intervals}. The band is the "
+            f"common effect. They should agree.{_first(len(names))}"
+        )
+        yield from self._gallery("the effects at each threshold", draw, reading)
+
+    def residuals(self) -> Iterator[Piece]:
+        diagnostics, formula = self.diagnostics, self.observations.formula
+        if diagnostics is None:
+            yield Omitted("--method el estimates no thresholds, so it has no residuals. Use --method rb.")
+            return
+        pooled = " They are those of the first imputation." * (len(diagnostics.draws) > 1)
+        if diagnostics.concordance is not None and formula.predictors:
+            yield (
+                f"The concordance is {diagnostics.concordance:.3f}: of two observations with different responses, "
+                f"{'the covariates alone put' if formula.random else 'the model puts'} the higher one first with that "
+                "probability. Guessing would give 0.5. New data tend to give less than the fitted data do."
+            )
+
+        def draw() -> Iterator[Picture]:
+            from clmfit.checking.residual_plot import draw_against, draw_quantiles
+
+            yield self.illustrator.panel(partial(draw_quantiles, diagnostics=diagnostics), "Quantile plot")
+            for name in counted("Drawing residuals", formula.predictors[: 2 * _MOST_PANELS]):
+                panel = partial(draw_against, diagnostics=diagnostics, name=name)
+                yield self.illustrator.panel(panel, f"Against {name}")
+
+        given = " They are taken about each group's predicted effect." * bool(formula.random)
+        reading = (
+            "If the model is right, surrogate residuals follow the dotted line of the quantile plot, and look the same "
+            "along every covariate: the orange medians and quartiles stay near the dotted lines. A bend suggests a "
+            f"missing term, and a funnel a scale effect.{given}{pooled}"
+        ) + _first(len(formula.predictors), 2 * _MOST_PANELS)
+        yield from self._gallery("the residuals", draw, reading)
+
+
+def _first(total: int, most: int = _MOST_PANELS) -> str:
+    return f" The first {most} of {total:,} are drawn." if total > most else ""

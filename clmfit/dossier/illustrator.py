@@ -1,0 +1,101 @@
+"""The results' figures, redrawn narrow enough for a phone. Their titles become captions, which can wrap."""
+
+from collections.abc import Callable, Sequence
+from importlib.util import find_spec
+from math import radians, sin
+from typing import TYPE_CHECKING
+
+from rich.cells import cell_len
+
+from clmfit.dossier.inline_svg import inline_svg
+from clmfit.dossier.outline import Picture
+from clmfit.errors import Notice
+from clmfit.output.pictures import svg_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.text import Text
+
+_PANEL = (3.15, 2.5)  # inches; two fit side by side
+_FULL_WIDTH = 4.5
+_SLANT = 45
+_TITLE_HEIGHT = 0.3
+_INCHES_PER_CHARACTER = 0.075
+_NARROWEST_AXES = 2.6
+
+NO_MATPLOTLIB = Notice(
+    "no_figures",
+    "The report has its tables and bars but no plots, which need matplotlib. Install it with "
+    "pip install 'clmfit[plot]' (from a checkout: pip install '.[plot]').",
+)
+
+
+class Illustrator:
+    def __init__(self) -> None:
+        self.available = find_spec("matplotlib") is not None
+        self._count = 0
+
+    def figure(self, draw: Callable[[], "Figure"], caption: str) -> Picture:
+        """Take a figure of one panel to the width of a page, or as near as its labels allow. Others keep theirs."""
+
+        def narrowed() -> "Figure":
+            figure = draw()
+            figure.suptitle("").set_visible(False)
+            figure.set_figheight(figure.get_figheight() - _TITLE_HEIGHT)
+            if len(figure.axes) == 1:
+                figure.set_figwidth(max(_FULL_WIDTH, _longest(figure.axes[0].get_yticklabels()) + _NARROWEST_AXES))
+            return figure
+
+        return self._picture(narrowed, caption)
+
+    def small_figure(self, draw: Callable[[], "Figure"], caption: str, key: bool = False) -> Picture:
+        """Take a figure of one panel to the size of a panel. One that keeps its `key` is wider."""
+
+        def shrunk() -> "Figure":
+            figure = draw()
+            figure.suptitle("").set_visible(False)
+            if key and figure.legends:
+                figure.set_figwidth(_FULL_WIDTH)
+                return figure
+            figure.legends.clear()
+            _size_as_panel(figure)
+            return figure
+
+        return self._picture(shrunk, caption)
+
+    def panel(self, draw: Callable[["Axes"], None], caption: str) -> Picture:
+        def alone() -> "Figure":
+            from matplotlib.figure import Figure
+
+            figure = Figure(layout="constrained")
+            draw(axes := figure.add_subplot())
+            axes.set_title("")
+            _size_as_panel(figure)
+            return figure
+
+        return self._picture(alone, caption)
+
+    def _picture(self, draw: Callable[[], "Figure"], caption: str) -> Picture:
+        self._count += 1
+        name = f"f{self._count}"
+        return Picture(*inline_svg(svg_of(draw, name), name), caption)
+
+
+def _size_as_panel(figure: "Figure") -> None:
+    """Names that would run into each other are slanted, and then need room below the axes."""
+    from matplotlib.ticker import FixedLocator
+
+    axes, (width, height) = figure.axes[0], _PANEL
+    longest = _longest(axes.get_xticklabels())
+    if isinstance(axes.xaxis.get_major_locator(), FixedLocator) and longest * len(axes.get_xticks()) > _NARROWEST_AXES:
+        for label in axes.get_xticklabels():
+            label.set(rotation=_SLANT, ha="right", rotation_mode="anchor")
+        height += longest * sin(radians(_SLANT))
+    figure.set_size_inches(width, height)
+
+
+def _longest(labels: Sequence["Text"]) -> float:
+    """In inches."""
+    lines = (line for label in labels for line in label.get_text().split("\n"))
+    return _INCHES_PER_CHARACTER * max(map(cell_len, lines), default=0)

@@ -1,0 +1,101 @@
+"""How the figures were obtained, in the form that a paper needs, with the references."""
+
+from collections.abc import Iterator
+
+from clmfit import __version__
+from clmfit.checking.check import Check
+from clmfit.choices import METHOD_NAMES
+from clmfit.dossier.outline import Listing, Piece
+from clmfit.dossier.plain_words import name_of_test
+from clmfit.fitting.fit import Fit
+from clmfit.fitting.fit_page import MOST_LEVELS_SHOWN, head_facts
+from clmfit.formula.spec import Formula, Term
+from clmfit.quoting import listing
+
+_SERIES_B = "Journal of the Royal Statistical Society, Series B"
+# By the words that cite each one.
+_REFERENCES = {
+    "Binder 1983": "Binder, D. A. (1983). On the variances of asymptotically normal estimators from complex surveys. "
+    "International Statistical Review 51, 279–292.",
+    "Brant 1990": "Brant, R. (1990). Assessing proportionality in the proportional odds model for ordinal logistic "
+    "regression. Biometrics 46, 1171–1178.",
+    "Cordeiro and McCullagh 1991": "Cordeiro, G. M. and McCullagh, P. (1991). Bias correction in generalized linear "
+    f"models. {_SERIES_B} 53, 629–643.",
+    "Firth 1993": "Firth, D. (1993). Bias reduction of maximum likelihood estimates. Biometrika 80, 27–38.",
+    "Kenne Pagui, Salvan and Sartori 2017": "Kenne Pagui, E. C., Salvan, A. and Sartori, N. (2017). Median bias "
+    "reduction of maximum likelihood estimates. Biometrika 104, 923–938.",
+    "Kosmidis 2014": f"Kosmidis, I. (2014). Improved estimation in cumulative link models. {_SERIES_B} 76, 169–196.",
+    "Liu and Zhang 2018": "Liu, D. and Zhang, H. (2018). Residuals and diagnostics for ordinal regression models: a "
+    "surrogate approach. Journal of the American Statistical Association 113, 845–854.",
+    "McCullagh 1980": f"McCullagh, P. (1980). Regression models for ordinal data. {_SERIES_B} 42, 109–142.",
+    "Peterson and Harrell 1990": "Peterson, B. and Harrell, F. E. (1990). Partial proportional odds models for "
+    "ordinal response variables. Applied Statistics 39, 205–217.",
+    "Rubin 1987": "Rubin, D. B. (1987). Multiple Imputation for Nonresponse in Surveys. New York: Wiley.",
+    "Sterzinger and Kosmidis 2023": "Sterzinger, P. and Kosmidis, I. (2023). Maximum softly-penalized likelihood for "
+    "mixed effects logistic regression. Statistics and Computing 33, 53.",
+}
+_SOURCES = {
+    "rb": " (Firth 1993; Kosmidis 2014)",
+    "bc": " (Cordeiro and McCullagh 1991; Kosmidis 2014)",
+    "median": " (Kenne Pagui, Salvan and Sartori 2017)",
+    "spl": " (Sterzinger and Kosmidis 2023, in clmfit's own extension to ordinal responses)",
+    "el": " (McCullagh 1980)",
+}
+_MOST_TERMS = 20
+
+
+def methods(fit: Fit, formula: Formula, check: Check | None, seed: int | None) -> list[Piece]:
+    """`seed` is None if there are no residuals."""
+    sentences = [*_model(fit, formula), *_inference(fit, formula), *_checks(check, seed)]
+    paragraph = " ".join([*sentences, f"The analysis was made with clmfit {__version__}."])
+    return [paragraph, Listing([full for short, full in _REFERENCES.items() if short in paragraph], "references")]
+
+
+def _terms(terms: tuple[Term, ...]) -> str:
+    return listing([":".join(term) for term in terms], _MOST_TERMS)
+
+
+def _model(fit: Fit, formula: Formula) -> Iterator[str]:
+    many = ", each treated as a level of its own" * (len(fit.levels) > MOST_LEVELS_SHOWN)
+    scale = f"{len(fit.levels):,} {'distinct values' if many else 'ordered levels'}{many}"
+    yield (
+        f"The response{f', {fit.response},' if fit.response else ''} has {scale}. It was analysed by a cumulative link "
+        f"model (McCullagh 1980) with the {fit.link} link and {fit.thresholds} thresholds."
+    )
+    if formula.location:
+        yield f"The effects of {_terms(formula.location)} were common to all thresholds."
+    if formula.nominal:
+        yield f"The effects of {_terms(formula.nominal)} could differ between thresholds (Peterson and Harrell 1990)."
+    if formula.scale:
+        yield f"The logarithm of the latent scale depended on {_terms(formula.scale)}."
+    if formula.offset:
+        yield f"The model had {formula.offset} as an offset."
+    if formula.random:
+        yield f"It had the normal random effects {listing([term.label for term in formula.random])}."
+    if formula.weights:
+        yield f"Rows were counted by the frequencies in {formula.weights}."
+    if fit.n_dropped:
+        yield f"Rows with a missing value ({fit.n_dropped:,}) were left out."
+
+
+def _inference(fit: Fit, formula: Formula) -> Iterator[str]:
+    facts = dict(head_facts(fit, fit.link).lines)
+    yield f"The parameters were estimated by {METHOD_NAMES[fit.method]}{_SOURCES.get(fit.method, '')}."
+    if "Likelihood" in facts:
+        yield f"Integration over the random effects: {facts['Likelihood']}."
+    if formula.is_survey:
+        yield "The variances allow for the survey design by linearisation (Binder 1983)."
+    if formula.imputation:
+        yield "Each imputation was fitted by itself, and the results were pooled (Rubin 1987)."
+    yield f"Uncertainty: {facts['Uncertainty']}."
+    if tests := [*dict.fromkeys(name_of_test(t, fit.method) for t in fit.tests if t.statistic is not None)]:
+        yield f"Hypotheses were tested by {listing(tests)} tests."
+
+
+def _checks(check: Check | None, seed: int | None) -> Iterator[str]:
+    computed = [test for test in (check.tests if check else ()) if test.statistic is not None]
+    if any(test.kind not in ("hypothesis", "goodness_of_fit") for test in computed):
+        brant = ", and by separate logistic regressions (Brant 1990)" * any(test.test == "brant" for test in computed)
+        yield f"The assumptions were tested term by term against the larger model that drops each of them{brant}."
+    if seed is not None:
+        yield f"The residuals are surrogate residuals (Liu and Zhang 2018), drawn with the seed {seed}."

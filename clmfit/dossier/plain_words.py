@@ -1,0 +1,160 @@
+"""A variable's effect in sentences that are made from the numbers."""
+
+from collections.abc import Iterator, Sequence
+from math import exp, floor, isfinite, log10
+
+import numpy as np
+
+from clmfit.checking.check_record import LARGEST_EXPONENT
+from clmfit.design.coding import CodedTerm
+from clmfit.design.layout import Layout
+from clmfit.dossier.variable_profiles import Profile
+from clmfit.fitting.fit import Fit
+from clmfit.fitting.fit_page import TEST_NAMES
+from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.output.numbers import percent, value_text
+from clmfit.quoting import listing
+
+_MOST_LISTED = 5
+_SMALLEST_P_VALUE = 0.001
+_PREFERENCE = ("score", "lr", "wald")
+
+
+def effect_in_words(fit: Fit, name: str, profile: Profile | None, upper_levels: int) -> str:
+    """`upper_levels` is the position of the first of the levels whose joint chance is quoted."""
+    assert fit.model
+    layout = fit.model.layout
+    sentences = [_prediction(fit, profile, upper_levels) if profile else None]
+    terms = [term for term in layout.location + layout.nominal if _has(term, name)]
+    if any(_is_confounded(layout, term) for term in terms):
+        sentences.append("Some or all of its effect cannot be told apart from those of other terms.")
+    elif len(terms) == 1 and terms[0] in layout.location and terms[0].term == (name,) and not layout.scale:
+        sentences += _common_effect(fit, terms[0])
+    sentences += [*_shape(layout, name, terms, profile is not None), _infinite(fit, terms), _evidence(fit, terms)]
+    return " ".join(filter(None, sentences)) or "See the table of estimates."
+
+
+def rounded(value: float, spread: float | None = None) -> str:
+    """Show three digits of the value, or two of the `spread` of the values beside it."""
+    if not isfinite(value):
+        return "infinity" if value > 0 else "minus infinity"
+    if not value:
+        return "0"
+    decimals = 1 - floor(log10(spread)) if spread and isfinite(spread) else 2 - floor(log10(abs(value)))
+    return f"{value:z,.{max(decimals, 0)}f}" if decimals < 8 and abs(value) < 1e12 else f"{value:.3g}"
+
+
+def _has(term: CodedTerm, name: str) -> bool:
+    return any(variable.name == name for variable in term.variables)
+
+
+def _is_confounded(layout: Layout, term: CodedTerm) -> bool:
+    own = np.array([other is term for other in layout.nominal + layout.location for _ in range(other.width)])
+    return len(term.parts) == 1 and bool(layout.linear_columns.aliases[:, 1:][:, own].any())
+
+
+def _chance(share: float) -> str:
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+
+
+def _prediction(fit: Fit, profile: Profile, upper_levels: int) -> str | None:
+    if profile.probabilities:
+        figures = [None if own is None else sum(own[upper_levels:]) for own in profile.shares()]
+        higher = " or higher" * (upper_levels < len(fit.levels) - 1)
+        subject = f"The chance that {fit.response or 'the response'} is “{fit.levels[upper_levels]}”{higher}"
+    else:
+        figures, subject = [mean.estimate for mean in profile.scores.means], f"The {profile.scores.outcome}"
+    known = [(figure, value) for figure, value in zip(figures, profile.values, strict=True) if figure is not None]
+    if len(known) < 2:
+        return None
+    (low, _), (high, _) = min(known), max(known)
+
+    def phrase(figure: float, value: str | float) -> str:
+        where = f"for {value}" if isinstance(value, str) else f"at {value_text(value)}"
+        return f"{_chance(figure) if profile.probabilities else rounded(figure, high - low)} {where}"
+
+    if len(known) > _MOST_LISTED:
+        assert fit.model
+        partial = len(fit.model.layout.variables[profile.name].levels or ()) > len(profile.values)
+        among = f", among its {len(profile.values)} commonest levels" * partial
+        return f"{subject} ranges from {phrase(*min(known))} to {phrase(*max(known))}{among}."
+    return f"{subject} is {listing([phrase(*pair) for pair in known])}."
+
+
+def _common_effect(fit: Fit, term: CodedTerm) -> Iterator[str]:
+    """The odds ratios of a term that stands alone, or with another link its shifts of the latent response."""
+    variable, odds = term.variables[0], fit.link == "logit"
+    own = [c for c in fit.effect_coefficients if c.kind == "location" and c.term == term.label]
+    if len(own) > _MOST_LISTED or any(c.estimate is None for c in own):
+        return
+    response, groups = fit.response or "response", _groupings(fit)
+    subject = f"the odds of a higher {response} are multiplied by" if odds else f"the latent {response} moves by"
+    within = f", within the same {listing(groups)}" if groups else ""
+    if variable.levels:
+        figures = [
+            f"{_figure(fit, c, 1, odds, first=c is own[0])} for {level}"
+            for c, level in zip(own, variable.levels[1:], strict=True)
+        ]
+        yield f"Against {variable.levels[0]}{within}, {subject} {listing(figures)}."
+    elif variable.standard_deviation:
+        amount = f"standard deviation ({rounded(variable.standard_deviation)})"
+        yield f"With each {amount} more{within}, {subject} {_figure(fit, own[0], 1, odds)}."
+    else:
+        size = variable.maximum - variable.minimum
+        step = 10.0 ** floor(log10(size if size == 1 else size / 2))
+        yield f"With each rise of {step:,.12g}{within}, {subject} {_figure(fit, own[0], step, odds)}."
+
+
+def _groupings(fit: Fit) -> list[str]:
+    names = (c.term for c in fit.effect_coefficients if c.kind == "random" and c.term)
+    return list(dict.fromkeys(names))
+
+
+def _figure(fit: Fit, coefficient: Coefficient, step: float, odds: bool, first: bool = True) -> str:
+    def shown(value: float | None) -> str:
+        if value is None:
+            return "unknown"
+        value *= step
+        return rounded((exp(value) if value < LARGEST_EXPONENT else np.inf) if odds else value)
+
+    name = f"{percent(fit.confidence)} interval " * first
+    return f"{shown(coefficient.estimate)} ({name}{shown(coefficient.ci_lower)} to {shown(coefficient.ci_upper)})"
+
+
+def _shape(layout: Layout, name: str, terms: Sequence[CodedTerm], predicted: bool) -> Iterator[str]:
+    if partners := [*dict.fromkeys(v.name for term in terms for v in term.variables if v.name != name)]:
+        yield f"Its effect is allowed to depend on {listing(partners)}{', so these are averages' * predicted}."
+    if any(part.basis and part.variable.name == name for term in terms for part in term.parts):
+        yield "Its effect is modelled as a curve."
+    if any(term in layout.nominal for term in terms):
+        yield "Its effect is allowed to differ between thresholds."
+    if any(_has(term, name) for term in layout.scale):
+        yield "It is allowed to change the spread of the responses."
+
+
+def _infinite(fit: Fit, terms: Sequence[CodedTerm]) -> str | None:
+    labels = {term.label for term in terms}
+    names = [c.name for c in fit.effect_coefficients if c.term in labels and c.status not in ("finite", "aliased")]
+    return f"There is no finite estimate of {listing(names, _MOST_LISTED)}." if names else None
+
+
+def _evidence(fit: Fit, terms: Sequence[CodedTerm]) -> str | None:
+    """Only a variable with one term has one test that speaks for all of its effect on the location."""
+    if len(terms) != 1 or len(terms[0].parts) != 1:
+        return None
+    tests = [t for t in fit.tests if (t.kind, t.term) == ("term", terms[0].label) and t.p_value is not None]
+    if not tests:
+        return None
+    return _verdict(min(tests, key=lambda test: _PREFERENCE.index(test.test)), fit)
+
+
+def _verdict(test: HypothesisTest, fit: Fit) -> str:
+    assert test.p_value is not None
+    figure = f"p < {_SMALLEST_P_VALUE}" if test.p_value < _SMALLEST_P_VALUE else f"p = {test.p_value:.2g}"
+    clear = test.p_value < 1 - fit.confidence
+    verdict = "There is evidence of an effect" if clear else "The data are compatible with no effect"
+    return f"{verdict} ({name_of_test(test, fit.method)} test, {figure})."
+
+
+def name_of_test(test: HypothesisTest, method: str) -> str:
+    return "adjusted score" if test.test == "score" and method != "ml" else TEST_NAMES.get(test.test, test.test)

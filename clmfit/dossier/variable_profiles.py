@@ -1,0 +1,139 @@
+"""What the model predicts as one variable changes and the others stay as they are in the data."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import floor, log10
+
+import numpy as np
+import pandas as pd
+
+from clmfit.arrays import Array
+from clmfit.checking.latent import occupied_cells
+from clmfit.checking.weighted import weighted_quantiles
+from clmfit.design.aggregation import row_totals
+from clmfit.dossier.observed_shares import MOST_GROUPS, commonest
+from clmfit.errors import ClmfitWarning, Notice
+from clmfit.fitting.fit import Fit
+from clmfit.fitting.fit_page import MOST_LEVELS_SHOWN
+from clmfit.prediction.means import Means
+from clmfit.variables.observations import Factor, Observations
+
+MOST_AVERAGED_ROWS = 10_000
+_MOST_COMPARED = 6  # values whose pairs are listed
+_TYPICAL = np.array([0.1, 0.5, 0.9])
+_CURVE_ENDS = np.array([0.01, 0.99])
+_POINTS_ON_A_CURVE = 21
+_FEW_VALUES = 4
+
+Value = str | float
+
+
+@dataclass(frozen=True)
+class Profile:
+    name: str
+    values: Sequence[Value]  # levels, or typical numbers
+    scores: Means
+    probabilities: Means | None  # None if the response has many levels
+
+    def shares(self) -> list[list[float] | None]:
+        """For each value, the probability of each level."""
+        assert self.probabilities
+        table = np.array([mean.estimate for mean in self.probabilities.means], float).reshape(len(self.values), -1)
+        return [None if np.isnan(row).any() else row.tolist() for row in table]
+
+
+class Profiler:
+    """Averages predictions over the rows of the fit. It keeps the warnings that come with them."""
+
+    def __init__(self, fit: Fit, observations: Observations, seed: int) -> None:
+        self.fit, self.observations, self.seed = fit, observations, seed
+        self.per_level = len(fit.levels) <= MOST_LEVELS_SHOWN
+        self.notices: list[Notice] = []
+        self._cells = occupied_cells(observations)
+        self._profiles: dict[str, Profile] = {}
+
+    def profile(self, name: str) -> Profile:
+        if name not in self._profiles:
+            at = {name: self.typical_values(name)}
+            scores = self.means(at, "score", pairs=1 < len(at[name]) <= _MOST_COMPARED)
+            probabilities = self.means(at, "probability") if self.per_level else None
+            self._profiles[name] = Profile(name, at[name], scores, probabilities)
+        return self._profiles[name]
+
+    def known(self, name: str) -> Profile | None:
+        """Return the profile, if it has been computed."""
+        return self._profiles.get(name)
+
+    def means(self, at: Mapping[str, Sequence[Value]], quantity: str, pairs: bool = False) -> Means:
+        frame, weights = self._rows
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ClmfitWarning)
+            means = self.fit.means(frame, over=list(at), at=at, quantity=quantity, pairs=pairs, weights=weights)
+        self.notices += means.warnings
+        return means
+
+    def typical_values(self, name: str, most: int = MOST_GROUPS) -> list[Value]:
+        """A number's are round values near its 10th, 50th and 90th percentiles."""
+        column = self.observations.predictors[name]
+        if isinstance(column, Factor):
+            return [column.levels[code] for code in commonest(column, self._cells, most)]
+        if len(distinct := np.unique(column)) <= _FEW_VALUES:
+            return list(distinct.tolist())
+        values = self._quantiles(column, _TYPICAL)
+        decimals = 1 - floor(log10(np.ptp(values)))
+        whole = bool((distinct == distinct.round()).all())
+        rounded = (round(value, min(decimals, 0) if whole else decimals) for value in values.tolist())
+        return list(np.unique(np.clip(list(rounded), distinct[0], distinct[-1]) + 0.0).tolist())  # and no -0
+
+    def curve_values(self, name: str) -> list[Value] | None:
+        """Return points along a number, or None for a variable with nothing between its few values."""
+        column = self.observations.predictors[name]
+        if isinstance(column, Factor) or len(np.unique(column)) <= _FEW_VALUES:
+            return None
+        low, high = self._quantiles(column, _CURVE_ENDS)
+        return list(np.linspace(low, high, _POINTS_ON_A_CURVE).tolist())
+
+    def _quantiles(self, column: Array, shares: Array) -> Array:
+        """Where nearly all values are the same, these give way to the ends of the range."""
+        values = weighted_quantiles(column[self._cells.rows], self._cells.weight, shares)
+        return values if np.ptp(values) else np.array([column.min(), column.max()])
+
+    @cached_property
+    def upper_levels(self) -> int:
+        """The position of the level from which on the responses come nearest to being half of all."""
+        totals = np.bincount(self._cells.category, self._cells.weight, len(self.fit.levels))
+        return 1 + int(np.abs(np.cumsum(totals)[:-1] / totals.sum() - 0.5).argmin())
+
+    @property
+    def is_sampled(self) -> bool:
+        return len(self.observations.positions) > MOST_AVERAGED_ROWS * self._copies
+
+    @property
+    def _copies(self) -> int:
+        return len(self.observations.imputation.levels) if self.observations.imputation else 1
+
+    @cached_property
+    def _rows(self) -> tuple[pd.DataFrame, str]:
+        """The rows to average over, and the name of the column that says what each counts for."""
+        observations, formula, size = self.observations, self.observations.formula, len(self.observations.positions)
+        columns: dict[str, Array | Factor] = dict(observations.predictors)
+        for name, column in ((formula.offset, observations.offset), (formula.imputation, observations.imputation)):
+            if name is not None and column is not None:
+                columns[name] = column
+        weight = np.ones(size) if (totals := row_totals(observations)) is None else totals
+        weight = weight if observations.sampling_weights is None else weight * observations.sampling_weights
+        rows = np.arange(size)
+        if self.is_sampled:
+            draws = MOST_AVERAGED_ROWS * self._copies
+            chosen = np.random.default_rng(self.seed).choice(size, draws, p=weight / weight.sum())
+            rows, weight = np.unique(chosen, return_counts=True)
+        heading = formula.sampling_weights or "weight"
+        while heading in columns:
+            heading += "_"
+        frame = {
+            name: pd.Categorical.from_codes(own.codes[rows], own.levels) if isinstance(own, Factor) else own[rows]
+            for name, own in columns.items()
+        }
+        return pd.DataFrame({**frame, heading: weight}), heading
