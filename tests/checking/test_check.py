@@ -5,7 +5,7 @@ from pytest import approx
 from scipy import special
 
 import clmfit
-from tests.samples import LINKS, WINE, columns, found, sample, trial
+from tests.samples import LINKS, SAMPLES, WINE, WINE_FLAGS, codes, columns, found, sample, trial
 
 OVERALL = "(overall)"
 
@@ -60,12 +60,41 @@ def test_each_check_is_the_test_in_the_larger_model(link, method):
         assert found(check, kind, OVERALL, "lr").df == (9 if kind == "parallel" else 3)
 
 
-def test_a_blank_has_its_reason():
+def test_where_thresholds_meet_only_the_wald_test_is_blank():
     frame = pd.DataFrame({"g": ["a", "b"], "low": [4, 6], "mid": [3, 0], "high": [5, 4]})
-    check = clmfit.check(frame, counts="low..high", covariates="g", method="ml", tests="lr,score")
-    assert "meet or cross" in found(check, "parallel", "g", "lr").note
+    check = clmfit.check(frame, counts="low..high", covariates="g", method="ml", tests="wald,score,lr")
+    assert "thresholds that meet" in found(check, "parallel", "g", "wald").note
+    saturated = found(check, "goodness_of_fit", OVERALL, "deviance")
+    assert found(check, "parallel", "g", "lr").statistic == approx(saturated.statistic)
     assert found(check, "parallel", "g", "score").statistic > 0
+    assert [c.estimate for c in check.by_threshold] == approx([np.log(4 / 8 / (6 / 4)), np.log(7 / 5 / (6 / 4))])
+
+
+def test_a_model_whose_thresholds_meet_can_be_checked():
+    """The model is saturated in g and nearly so in all, so the statistics are small."""
+    frame = pd.DataFrame(
+        {"g": [*"aabb"], "h": [*"uvuv"], "low": [8, 6, 12, 9], "mid": [6, 6, 0, 0], "high": [9, 11, 8, 11]}
+    )
+    check = clmfit.check(frame, counts="low..high", covariates="h", nominal="g")
+    assert "thresholds_meet" in codes(check) and found(check, "goodness_of_fit", OVERALL, "pearson").statistic < 1
+    assert np.isfinite(check.to_frame("residuals").residual).all() and check.fault is None
+
+
+def test_brant_is_blank_where_a_separate_regression_is_infinite():
     assert "infinite" in found(clmfit.check(sample("wine"), **WINE), "parallel", "temp", "brant").note
+
+
+def test_every_panel_of_the_plot_has_its_estimates():
+    check = clmfit.check(SAMPLES / "survey.csv", response="Satisfaction", covariates="Clinic,Wait", na="Don't know")
+    assert [len(own) for own in check.effects_by_threshold().values()] == [4] * 4
+    assert [text.get_text() for axes in check.figure().axes for text in axes.texts] == []
+    assert len(check.figure("residuals").axes) == 3
+
+
+def test_exp_gives_the_ratio_at_each_threshold(run):
+    rows = run(f"check {WINE_FLAGS} --exp --table by_threshold --format csv").csv
+    assert [float(row["exp_estimate"]) for row in rows] == approx([np.exp(float(row["estimate"])) for row in rows])
+    assert "Odds ratio" in run(f"check {WINE_FLAGS} --exp --tests wald").out
 
 
 def test_compare_holds_each_fit_and_explains_a_missing_one():

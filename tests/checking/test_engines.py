@@ -27,9 +27,11 @@ def test_each_check_allows_for_the_dependence_or_says_that_it_cannot(dependence)
         ("scale", "scale", term, {"scale": term}),
         ("interaction", "term", both, {"covariates": f"{term}*{other}"}),
     ):
-        own, expected = found(check, kind, label, "wald"), found(clmfit.fit(frame, **options | more), kind_in_fit, label, "wald")
-        assert (own.p_value, own.denominator_df) == approx((expected.p_value, expected.denominator_df), rel=1e-4)
-        assert own.p_value is not None
+        own, expected = (
+            found(check, kind, label, "wald"),
+            found(clmfit.fit(frame, **options | more), kind_in_fit, label, "wald"),
+        )
+        assert (own.statistic, own.p_value) == approx((expected.statistic, expected.p_value), rel=1e-4)
     others = [test for test in check.tests if test.test != "wald"]
     assert all(test.statistic is None and test.note for test in others)
     assert all(dependence in test.note for test in others if test.test != "score")
