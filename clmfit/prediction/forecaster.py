@@ -13,7 +13,7 @@ from clmfit.prediction.evaluation.uncertain import Uncertain
 from clmfit.prediction.new_rows import NewRows
 from clmfit.prediction.prediction_record import Probabilities
 from clmfit.prediction.row_warnings import RowWarnings
-from clmfit.prediction.summary_statistics import Statistic, estimate_statistic
+from clmfit.prediction.summary_statistics import Statistic, beyond_the_scale, estimate_statistic
 from clmfit.prediction.vocabulary import Groups
 from clmfit.quoting import listing, quote
 
@@ -75,7 +75,7 @@ class Forecaster:
         fatal = [notice for notice in notices if notice.code in _NO_PREDICTION]
         if fatal and not self._predicted:
             raise FitError(fatal[0].message)
-        return notices + self._ensemble.empty_levels()
+        return notices + beyond_the_scale(self._statistics, self._ensemble.scale) + self._ensemble.empty_levels()
 
     def _by_level(self, members: Sequence[Responses]) -> tuple[Array, Array]:
         """Return the fields, with shape (fields, levels, rows), and each row's most likely level."""

@@ -93,7 +93,9 @@ def _draw(axes: Axes, means: list[Mean], along: str | None, shift: float, colour
     axes.vlines(x, lower, upper, colors=[colour], linewidth=1.5)
     axes.plot(x, estimate, color=colour, marker=marker, markersize=5, linestyle="none")
     for place in x[np.isnan(estimate)]:
-        axes.text(place, 0.02, "×", color=colour, ha="center", transform=axes.get_xaxis_transform())
+        axes.text(
+            place, 0.03, "no estimate", color=colour, ha="center", rotation=90, transform=axes.get_xaxis_transform()
+        )
     names = [value_text(value) for value in values]
     canvas.category_ticks(axes, names)
     if _MOST_NAMES_ACROSS < len(names) <= _MOST_PAIRS:

@@ -5,7 +5,7 @@ from math import isnan
 
 import numpy as np
 
-from clmfit.output.numbers import fixed, interval_header, number, value_text
+from clmfit.output.numbers import fixed, interval_header, number, percent, value_text
 from clmfit.output.page import Page, Table
 from clmfit.prediction.figure_cells import estimate_cells, pooling_cells, pooling_header
 from clmfit.prediction.prediction_record import PredictionRecord
@@ -39,7 +39,9 @@ def prediction_page(prediction: PredictionRecord, table: str | None = None, widt
     title = "Predicted cumulative probabilities" if prediction.cumulative else "Predicted probabilities"
     sentences = prediction.provenance.sentences(with_missing_information=in_full)
     if prediction.statistics:
-        title = f"Predicted summaries of {prediction.provenance.subject}"
+        title = (
+            f"Predicted summaries of {prediction.provenance.subject}, with {percent(prediction.confidence)} intervals"
+        )
     elif prediction.provenance.numeric and len(prediction.levels) > MOST_LEVELS_SHOWN:
         sentences.append("For a shorter answer, ask for --summary mean,median,0.9 or --exceed VALUE.")
     return Page(title, [*sentences, block])
@@ -113,7 +115,11 @@ def _level_columns(prediction: PredictionRecord) -> tuple[list[str], str, list[l
 
 
 def _statistic_columns(prediction: PredictionRecord) -> tuple[list[str], str, list[list[str]]]:
-    figures, ends = prediction.figures, interval_header(prediction.confidence)
-    numbers = np.stack([figures.probability, figures.ci_lower, figures.ci_upper], axis=-1)
-    cells = [[number(value, 3) for value in row] for row in numbers.reshape(len(numbers), -1).tolist()]
-    return [text for name in prediction.columns for text in (name, *ends)], "r" * len(cells[0]), cells
+    """An interval shares a cell with its estimate, so that a wide table is never cut between them."""
+    figures = prediction.figures
+
+    def cell(estimate: float, lower: float, upper: float) -> str:
+        return "" if isnan(estimate) else f"{number(estimate, 2)} ({number(lower, 2)}, {number(upper, 2)})"
+
+    numbers = np.stack([figures.probability, figures.ci_lower, figures.ci_upper], axis=-1).tolist()
+    return prediction.columns, "r" * len(prediction.statistics), [[cell(*own) for own in row] for row in numbers]

@@ -11,6 +11,7 @@ from clmfit.output.numbers import percent
 from clmfit.prediction.plot_rows import MOST_POINTS, PlotRows
 from clmfit.prediction.prediction_record import PredictionRecord
 
+_PROBABILITY = "Probability"
 _SPREAD = 0.6  # how much of the space between two rows the statistics of one of them share
 
 
@@ -18,7 +19,7 @@ def summary_figure(prediction: PredictionRecord, rows: PlotRows) -> Figure:
     """Values of the response and probabilities have different units, so each kind has its own panels."""
     provenance, kinds = prediction.provenance, dict[str, list[int]]()
     for position, statistic in enumerate(prediction.statistics):
-        units = "Probability" if statistic.kind == "exceedance" else canvas.label(provenance.response or "Response")
+        units = _PROBABILITY if statistic.kind == "exceedance" else canvas.label(provenance.response or "Response")
         kinds.setdefault(units, []).append(position)
     title = f"Predicted summaries of {provenance.subject}, with {percent(prediction.confidence)} intervals"
     title += rows.fixed + provenance.caption()
@@ -62,6 +63,8 @@ def _curves(
                 )
                 axes.plot(x, figures.probability[rows, own], color=colour, linewidth=1.8, marker="o" * (len(x) < 3))
             axes.set(title=canvas.label(heading), xlabel=along, ylabel=units)
+            if units == _PROBABILITY:
+                axes.set_ylim(-0.02, 1.02)
     return figure
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.errors import InputError
+from clmfit.errors import InputError, Notice
 from clmfit.flag_values import Numbers, parse_numbers, split_words
 from clmfit.prediction.evaluation.ensemble import Ensemble
 from clmfit.prediction.evaluation.evaluator import Responses
 from clmfit.prediction.evaluation.uncertain import Uncertain
 from clmfit.prediction.response_scale import ResponseScale
-from clmfit.quoting import quote, quote_all
+from clmfit.quoting import listing, quote, quote_all
 from clmfit.reading.frames import spell
 from clmfit.reading.numerals import plain_number
 from clmfit.variables.labels import Matcher
@@ -86,6 +86,16 @@ def _require_ascending(subject: str, scale: ResponseScale) -> None:
             f"{subject} needs levels that rise, and the model's are {quote_all(scale.levels)}. Use --cumulative, or "
             "refit with --levels in numeric order."
         )
+
+
+def beyond_the_scale(statistics: Sequence[Statistic], scale: ResponseScale) -> list[Notice]:
+    """The model puts no probability outside the values that it saw, though the population may."""
+    names = [s.name for s in statistics if s.kind == "exceedance" and not 0 <= s.level < len(scale.levels) - 1]
+    message = (
+        f"The fitted responses run from {scale.levels[0]} to {scale.levels[-1]}, and the model allows no others, so "
+        f"it makes {listing(names)} exactly 0 or 1. Choose an --exceed within that range."
+    )
+    return [Notice("extrapolation", message)] if names else []
 
 
 def estimate_statistic(

@@ -36,6 +36,7 @@ def test_means_and_exceedances_against_the_dense_model(name):
     expected = delta_method(lambda d: dense.probabilities(d) @ outputs, fit)
     assert_allclose([prediction.figures.probability, prediction.figures.std_error], expected, atol=1e-6)
     assert list(prediction.to_frame())[7:11] == ["mean", "mean_lower", "mean_upper", "p(>2.5)"]
+    assert "p(>-1) and p(>40) exactly 0 or 1" in prediction.warnings[-1].message
 
 
 @pytest.mark.parametrize(
