@@ -9,8 +9,9 @@ from matplotlib.patches import Patch
 from clmfit.checking.check_record import LARGEST_EXPONENT, CheckRecord
 from clmfit.errors import InputError
 from clmfit.fitting.fit_page import ratio_name
-from clmfit.fitting.forest import draw_estimate, exponential_ticks, span_of
+from clmfit.fitting.forest import draw_estimate, span_of
 from clmfit.output import canvas
+from clmfit.output.canvas import exponential_ticks
 from clmfit.output.numbers import percent
 
 _LONG_NAMES = 30  # characters in all

@@ -111,7 +111,8 @@ def compare_formulas(models: Sequence[tuple[str, Observations]], settings: Setti
         engine = choose_engine(observations, settings if observations.formula.random else plain)
         engines[f"model {number}"] = engine
         candidates.append(replace(_candidate(f"model {number}", engine), formula=text))
-    return Comparison(tuple(candidates), _warnings(candidates), tuple(nested_tests(engines)))
+    details = {candidate.label: candidate.fit.details if candidate.fit else () for candidate in candidates}
+    return Comparison(tuple(candidates), _warnings(candidates), tuple(nested_tests(engines, details)))
 
 
 def _candidate(label: str, engine: Engine) -> Candidate:

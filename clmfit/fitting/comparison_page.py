@@ -36,7 +36,7 @@ def comparison_page(
         *_test_rows(columns, bool(formulas)),
     ]
     table = Table(["", *candidates], rows, "l" + "r" * len(candidates))
-    page = Page("Cumulative link models side by side", [_head(fullest, links, formulas), table])
+    page = Page("Cumulative link models side by side", [_head(fullest, list(fits.values()), formulas), table])
     page.blocks.append(f"In brackets: {'standard errors' if fullest.ci == 'wald' else 'intervals'}.")
     if len(links) > 1:
         page.blocks.append(
@@ -56,9 +56,13 @@ def comparison_page(
     return page
 
 
-def _head(fit: FitRecord, links: set[str], formulas: Mapping[str, str]) -> Facts:
-    """Intervals are announced only if they are shown."""
-    lines = dict(head_facts(fit, fit.link if len(links) == 1 else "link").lines)
+def _head(fit: FitRecord, fits: Sequence[FitRecord], formulas: Mapping[str, str]) -> Facts:
+    """Figures that differ between the fits are left out. Intervals are announced only if they are shown."""
+    link = fit.link if all(other.link == fit.link for other in fits) else "link"
+    lines, others = dict(head_facts(fit, link).lines), [dict(head_facts(other, link).lines) for other in fits]
+    for label in [label for details in fit.details for label, _ in details.facts() if label != "Uncertainty"]:
+        if any(other.get(label) != lines[label] for other in others):
+            del lines[label]
     if fit.ci == "wald" and not fit.exp:
         lines["Uncertainty"] = "; ".join(part for part in lines["Uncertainty"].split("; ") if "intervals" not in part)
     if not formulas:

@@ -6,10 +6,8 @@ from math import floor, isfinite, log10, prod
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from clmfit.choices import METHOD_NAMES
 from clmfit.design.coding import Part
@@ -132,24 +130,12 @@ def _forest(fits: Mapping[str, FitRecord], title: str) -> Figure:
     if fullest.exp and shown[0].kind != "threshold" and max(map(abs, span)) < 700:
         plain = len({fit.link for fit in fits.values()}) > 1 or shown[-1].kind == "scale"
         name = f"{'exp(estimate)' if plain else ratio_name(fullest.link)}, on a log scale,"
-        exponential_ticks(axes.xaxis, span)
+        canvas.exponential_ticks(axes.xaxis, span)
     axes.set_xlabel(f"{name} with {percent(fullest.confidence)} {fullest.ci.replace('wald', 'Wald')} interval")
     if len(fits) > 1:
         handles = [Line2D([], [], color=canvas.colour(n), marker=canvas.marker(n)) for n in range(len(fits))]
         canvas.legend(figure, handles, list(fits))
     return figure
-
-
-def exponential_ticks(axis: Axis, span: tuple[float, float]) -> None:
-    """Label the axis of the estimates with round values of their exponentials."""
-    if span[1] - span[0] < 2:
-        ratios = np.asarray(MaxNLocator(6).tick_values(*np.exp(span)))
-    elif span[1] - span[0] < 7:
-        ratios = np.outer(10.0 ** np.arange(-4, 4), [1, 2, 5]).ravel()
-    else:
-        ratios = 10.0 ** np.asarray(MaxNLocator(7, integer=True).tick_values(*np.divide(span, np.log(10))))
-    ratios = ratios[(ratios >= np.exp(span[0])) & (ratios <= np.exp(span[1]))]
-    axis.set_ticks(np.log(ratios), [f"{ratio:.10g}" for ratio in ratios])
 
 
 def fit_figure(fit: FitRecord) -> Figure:

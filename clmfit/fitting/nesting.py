@@ -1,6 +1,6 @@
 """Which of several models on the same rows are nested, and the likelihood-ratio tests between those."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import combinations, permutations
@@ -12,7 +12,7 @@ from clmfit.errors import FitError
 from clmfit.fitting.pipeline import choose_engine
 from clmfit.formula.spec import Formula
 from clmfit.inference.distributions import chi_squared_p_value
-from clmfit.inference.engine import Engine, Statistics
+from clmfit.inference.engine import Details, Engine, Statistics
 from clmfit.inference.records import HypothesisTest
 from clmfit.model.algebra import invert, symmetrise
 from clmfit.model.columns import Dense, Stack, add_gram
@@ -24,15 +24,19 @@ _SOLVER_ERROR = 1e-4  # of a log-likelihood
 _Spread = tuple[frozenset[str], frozenset[frozenset[str]]]
 
 
-def nested_tests(engines: Mapping[str, Engine]) -> Iterator[HypothesisTest]:
+def nested_tests(
+    engines: Mapping[str, Engine], fitted_details: Mapping[str, Sequence[Details]]
+) -> Iterator[HypothesisTest]:
     """Test each model against each that holds it. As everywhere, the likelihoods are those of `ml`."""
 
     @cache
-    def maximum(label: str) -> Statistics:
+    def maximum(label: str, laplace: bool) -> Statistics:
         engine = engines[label]
-        if engine.settings.method != "ml":
+        points = 1 if laplace and engine.observations.formula.random else engine.settings.quadrature
+        if (engine.settings.method, engine.settings.quadrature) != ("ml", points):
             engine = choose_engine(
-                engine.observations, replace(engine.settings, method="ml", algorithm="scoring", add_constant=0.0)
+                engine.observations,
+                replace(engine.settings, method="ml", algorithm="scoring", add_constant=0.0, quadrature=points),
             )
         engine.require_fit()
         return engine.statistics()
@@ -44,9 +48,14 @@ def nested_tests(engines: Mapping[str, Engine]) -> Iterator[HypothesisTest]:
                 note = "This test cannot allow for the design or the imputations. Use fit with --hypothesis."
                 yield HypothesisTest("nested", term, "lr", note=note)
                 continue
+            # Both likelihoods must be approximated alike, and the larger model may have Laplace's alone.
+            laplace = any(getattr(details, "quadrature", None) == 1 for details in fitted_details[large])
             try:
                 yield _likelihood_ratio(
-                    term, maximum(small), maximum(large), _spreads(formulas[1]) - _spreads(formulas[0])
+                    term,
+                    maximum(small, laplace),
+                    maximum(large, laplace),
+                    _spreads(formulas[1]) - _spreads(formulas[0]),
                 )
             except FitError as error:
                 yield HypothesisTest("nested", term, "lr", note=str(error))

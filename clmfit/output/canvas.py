@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from rich.cells import cell_len
 
 from clmfit.output.page import visible
@@ -95,3 +97,15 @@ def category_ticks(axes: Axes, names: Sequence[str]) -> None:
     texts = [label(name, 24) for name in names[::step]]
     axes.set_xticks(range(0, len(names), step), texts, rotation=35 * slanted, ha="right" if slanted else "center")
     axes.set_xlim(-0.6, len(names) - 0.4)
+
+
+def exponential_ticks(axis: Axis, span: tuple[float, float]) -> None:
+    """Label the axis of the estimates with round values of their exponentials."""
+    if span[1] - span[0] < 2:
+        ratios = np.asarray(MaxNLocator(6).tick_values(*np.exp(span)))
+    elif span[1] - span[0] < 7:
+        ratios = np.outer(10.0 ** np.arange(-4, 4), [1, 2, 5]).ravel()
+    else:
+        ratios = 10.0 ** np.asarray(MaxNLocator(7, integer=True).tick_values(*np.divide(span, np.log(10))))
+    ratios = ratios[(ratios >= np.exp(span[0])) & (ratios <= np.exp(span[1]))]
+    axis.set_ticks(np.log(ratios), [f"{ratio:.10g}" for ratio in ratios])

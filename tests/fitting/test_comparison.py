@@ -76,3 +76,9 @@ def test_intervals_are_announced_only_if_shown(run):
         "interval" not in run(f"compare {WINE_FLAGS}").out
         and "intervals" in run(f"compare {WINE_FLAGS} --ci score").out
     )
+
+
+def test_a_test_between_mixed_models_uses_one_approximation():
+    formulas = ["rating ~ temp + contact + (1 | judge)", "rating ~ temp + contact + (1 | judge) + (1 | bottle)"]
+    (test,) = clmfit.compare(sample("wine"), formula=formulas).tests
+    assert test.statistic == approx(0, abs=1e-5)  # clmm finds no variance between the bottles
