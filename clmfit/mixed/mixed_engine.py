@@ -107,7 +107,7 @@ class MixedEngine(Engine):
             estimates.readout.kept,
             maximum.parameters,
             (maximum.covariance + maximum.covariance.T) / 2,
-            estimates.beginning.cone is not None,
+            estimates.is_separated,
             formula.weights,
             formula.counts,
             formula.na,

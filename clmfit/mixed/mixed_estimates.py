@@ -13,13 +13,15 @@ from clmfit.mixed.grouping import Grouping, Spread
 from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.mixed.integral.random_term import RandomTerm
 from clmfit.mixed.search.beginning import Beginning, begin
-from clmfit.mixed.search.maximum import Maximum, NoMaximum, Obstacle, find_maximum
+from clmfit.mixed.search.maximum import find_maximum
+from clmfit.mixed.search.outcomes import Maximum, NoMaximum, Obstacle
 from clmfit.mixed.search.settling import ladder
 from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting, fitted_thresholds
 from clmfit.model.structure import categories_to_fit
 
 METHODS = ("ml", "spl")
+_CANCELLED = 1e-9
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,11 @@ class MixedEstimates:
         return self.failure is not None and self.failure.obstacle is Obstacle.UNBOUNDED
 
     @property
+    def is_separated(self) -> bool:
+        """Whether the parameters are only one of many maxima, or the finite part of a limit."""
+        return self.beginning.cone is not None or self.maximum.plateau is not None
+
+    @property
     def maximum(self) -> Maximum:
         assert isinstance(self.outcome, Maximum)
         return self.outcome
@@ -108,6 +115,9 @@ class MixedEstimates:
         beyond, width = fitted_thresholds(readout.kept)[1], readout.reporting.width
         signs[: len(beyond) * width][np.repeat(beyond != 0, width)] = np.nan
         signs[np.flatnonzero(beyond) * width] = beyond[beyond != 0]
+        if not self.failure and (span := self.maximum.plateau) is not None:
+            varies = np.abs(readout.linear @ span) > _CANCELLED * (np.abs(readout.linear) @ np.abs(span))
+            signs[varies.any(axis=1) & (signs == 0)] = np.nan
         if not self.failure and self.maximum.is_certain:
             signs[len(signs) - self.whole.fixed.predictor.scale.width :] = np.nan
         return signs
@@ -143,10 +153,13 @@ class MixedEstimates:
     def fixed_part(self) -> Estimates:
         """The fixed effects, in the form that the explanations of an ordinary fit take."""
         maximum, size = self.maximum, self.whole.n_fixed
+        fixed = maximum.problem.fixed
+        if maximum.plateau is not None and fixed.recession is None:
+            fixed = replace(fixed, recession=np.zeros(size))
         return Estimates(
             np.zeros(1, int),
             self.readout.kept,
-            maximum.problem.fixed,
+            fixed,
             maximum.parameters[None, :size],
             self.readout.linear,
             self.fixed_signs,

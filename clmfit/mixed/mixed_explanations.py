@@ -9,7 +9,7 @@ from clmfit.errors import Notice
 from clmfit.inference.explanations import not_finite, notices
 from clmfit.inference.settings import Settings
 from clmfit.mixed.mixed_estimates import MixedEstimates
-from clmfit.mixed.search.maximum import NoMaximum, Obstacle
+from clmfit.mixed.search.outcomes import NoMaximum, Obstacle
 from clmfit.mixed.search.unbounded import strains_approximation
 from clmfit.quoting import listing, plural, quote
 
@@ -95,8 +95,9 @@ def fit_notices(design: Design, estimates: MixedEstimates, method: str) -> Itera
     if maximum.penalised_information:
         yield Notice(
             "penalised_information",
-            "The information of the likelihood is not positive definite at the estimate, so the standard errors come "
-            "from the penalised likelihood. The data say little about some parameters, and the penalty says the rest.",
+            "The information of the likelihood is not positive definite at the estimate, or only just, so the standard "
+            "errors come from the penalised likelihood. The data say little about some parameters, and the penalty "
+            "says the rest.",
         )
     if maximum.problem.floored and points == 1:
         yield Notice(
@@ -116,8 +117,8 @@ def fit_notices(design: Design, estimates: MixedEstimates, method: str) -> Itera
         yield Notice(
             "quadrature_unsettled",
             "The groups differ so much more than the responses within them that this approximation to the likelihood "
-            "can be far out, most of all in the variances. With one grouping of one or two effects and no --quadrature, "
-            "points are added until it settles.",
+            "can be far out, most of all in the variances. With one grouping of one or two effects and no "
+            "--quadrature, points are added until it settles.",
         )
     if few := [f"{own.name} has {own.n_groups}" for own in estimates.readout.groupings if own.n_groups < _FEW_GROUPS]:
         yield Notice(

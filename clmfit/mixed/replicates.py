@@ -90,5 +90,5 @@ class MixedReplicator:
             ends = profile_ends(ml, fit.signs == 0, self.critical)
         else:
             ends = wald_ends(fit.values, fit.std_errors, fit.readout.spreads, self.critical)
-        own, separated = self.positions, fit.beginning.cone is not None
+        own, separated = self.positions, fit.is_separated
         return Refit(fit.values[own], fit.std_errors[own], ends[own], False, separated)

@@ -94,9 +94,15 @@ def as_fitted(model, fit):
     return replace(model, y=np.cumsum(kept)[model.y] - 1, categories=int(kept.sum())), coefficients
 
 
-def statuses_agree(model, coefficients):
-    counts = np.eye(model.categories)[model.y]
-    expected = Dense(counts, model.location, nominal=model.nominal).statuses()
+def statuses_agree(model, coefficients, saved):
+    """Which fixed effects are infinite, or vary among the maxima, does not depend on the random effects."""
+    fixed = Dense(np.eye(model.categories)[model.y], model.location, nominal=model.nominal)
+    expected = fixed.statuses()
+    if model.nominal.size:
+        positions = {parameter.name: parameter.position for parameter in saved.layout.parameters}
+        point = saved.readout(saved.parameters)[0][[positions[c.name] for c in coefficients[: len(expected)]]]
+        varying = fixed.varying(point, fixed.recession())
+        expected = ["undetermined" if s == "finite" and v else s for s, v in zip(expected, varying, strict=True)]
     return [c.status for c in coefficients[: len(expected)]] == expected
 
 
@@ -123,15 +129,16 @@ def verdict(family, model, method):
     except clmfit.FitError as error:
         return "infinite" if "is infinite under" in str(error) or "one category" in str(error) else "exit 3"
     fitted, coefficients = as_fitted(model, fit)
-    if method == "ml" and not statuses_agree(fitted, coefficients):
+    if method == "ml" and not statuses_agree(fitted, coefficients, fit.model):
         return "wrong status"
     if any(c.status != "finite" for c in coefficients if not c.name.startswith("cor(")):
         return "infinite"
     codes = {notice.code for notice in fit.warnings}
-    if "quadrature_unsettled" in codes:
+    by_laplace = fit.to_dict()["random"]["quadrature"] == 1
+    if "quadrature_unsettled" in codes and not by_laplace:
         return "unsettled"
     fitted.floored = "curvature_floored" in codes
-    likelihood = fitted.laplace if fit.to_dict()["random"]["quadrature"] == 1 else fitted.exact
+    likelihood = fitted.laplace if by_laplace else fitted.exact
     if not abs(likelihood(np.array([c.estimate or 0 for c in coefficients])) - fit.log_likelihood) < 2e-3:
         return "wrong likelihood"
     penalised = method == "spl"

@@ -230,3 +230,11 @@ def test_a_huge_variance_is_finite_if_some_pairs_disagree():
     # With a wide effect, a pair disagrees with a chance of about 2 / (sd sqrt(2 pi)).
     assert fit["sd(1|g)"].estimate == pytest.approx(2 / np.sqrt(2 * np.pi) / 0.04, rel=0.02)
     assert "quadrature_unsettled" in codes(clmfit.fit(frame, response="y", random="g", quadrature=1))
+
+
+def test_a_nominal_effect_that_no_response_pins_is_undetermined():
+    x = np.arange(len(FRAME)) % 3
+    frame = FRAME.assign(x=x, y=np.where(x == 1, FRAME.y, 3 * (FRAME.y > 1)))
+    fit = clmfit.fit(frame, response="y", nominal="x", random="subject", tests="none")
+    assert [c.name for c in fit.coefficients if c.status != "finite"] == ["1|2", "x@1|2"]
+    assert "no single maximum" in fit.warnings[0].message and fit["sd(1|subject)"].std_error > 0

@@ -1,7 +1,6 @@
 """The whole search: climb roughly, settle the quadrature, climb to the top, and measure the information there."""
 
-from dataclasses import dataclass, replace
-from enum import Enum, auto
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,81 +8,18 @@ from clmfit.arrays import Array
 from clmfit.estimation.control import Control
 from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.mixed.search.ascent import Ascent, climb
-from clmfit.mixed.search.objective import Curvatures, Objective, Point, curvatures
+from clmfit.mixed.search.last_steps import finish
+from clmfit.mixed.search.objective import Objective
+from clmfit.mixed.search.outcomes import Maximum, NoMaximum, Obstacle, Summit
 from clmfit.mixed.search.penalty import SoftPenalty
 from clmfit.mixed.search.region import Region
 from clmfit.mixed.search.settling import ladder, settled
-from clmfit.mixed.search.singular import snapped, zero_entries
 from clmfit.mixed.search.unbounded import grows_without_bound
 
 # Distances from the top, in standard errors: at which to choose the points, and at which to measure the information.
 _ROUGH = 0.1
 _NEAR = 1e-6
 _ROUGH_ITERATIONS = 40
-_MOST_MEASUREMENTS = 4
-# The information must be measured again if the top proves to be further than this many standard errors away.
-_MOVED = 1e-4
-# A spread or a scale effect whose standard error is this many times (1 + its size) is not fixed by the data.
-_UNIDENTIFIED = 30.0
-_CERTAIN = 1e-30
-
-
-class Obstacle(Enum):
-    NOT_CONVERGED = auto()
-    UNBOUNDED = auto()  # a variance grows without bound
-    FLAT = auto()  # the information is singular
-
-
-class NoMaximum(Exception):
-    def __init__(self, obstacle: Obstacle, parameters: Array, iterations: int, direction: Array | None = None) -> None:
-        self.obstacle, self.parameters, self.iterations = obstacle, parameters, iterations
-        self.direction = direction  # in which the likelihood is flat
-
-    @classmethod
-    def at(cls, obstacle: Obstacle, ascent: Ascent, direction: Array | None = None) -> "NoMaximum":
-        return cls(obstacle, ascent.point.parameters, ascent.iterations, direction)
-
-
-@dataclass(frozen=True)
-class Summit:
-    objective: Objective
-    ascent: Ascent
-    unsettled: float  # how much the log-likelihood still changed when the quadrature had its most points, or 0
-
-
-@dataclass(frozen=True)
-class Maximum:
-    objective: Objective
-    point: Point
-    curvature: Array  # of the objective
-    covariance: Array  # with no variance across a closed gap, or in a column of zeros
-    iterations: int
-    unsettled: float
-    closed_gaps: Array  # their gradients
-    penalised_information: bool  # whether the covariance had to come from the penalised likelihood
-
-    @property
-    def problem(self) -> MixedProblem:
-        return self.objective.problem
-
-    @property
-    def parameters(self) -> Array:
-        return self.point.parameters
-
-    @property
-    def log_likelihood(self) -> float:
-        return self.point.likelihood.value
-
-    @property
-    def whole_curvature(self) -> Array | None:
-        """The curvature, unless it was measured on a face, which another search may leave."""
-        on_face = len(self.closed_gaps) or (self.parameters[self.problem.diagonal] == 0).any()
-        return None if on_face else self.curvature
-
-    @property
-    def is_certain(self) -> bool:
-        """Whether the data are so separated that they say nothing about any spread."""
-        return self.log_likelihood > -_CERTAIN
 
 
 def reach_summit(
@@ -115,7 +51,24 @@ def find_maximum(problem: MixedProblem, start: Array, points: int | None, contro
         raise NoMaximum.at(Obstacle.UNBOUNDED, summit.ascent)
     if not summit.ascent.converged:
         raise NoMaximum.at(Obstacle.NOT_CONVERGED, summit.ascent)
-    return _finish(summit, region, control)
+    if problem.fixed.gaps_can_close and not penalty:
+        return _finish_on_plateau(summit, region, control)
+    return finish(summit, region, control)
+
+
+def _finish_on_plateau(summit: Summit, region: Region, control: Control) -> Maximum:
+    """A nominal effect that no response pins can move between its neighbours at no cost. Hold any such effect still."""
+    from clmfit.estimation.plateaus import plateau_around, unseen_directions
+
+    problem, point = summit.objective.problem, summit.ascent.point
+    if not (unseen := unseen_directions(problem.fixed)).size:
+        return finish(summit, region, control)
+    inside, span = plateau_around(problem.fixed, unseen, point.parameters[None, : problem.n_fixed])
+    if not span.size:
+        return finish(summit, region, control)
+    point = summit.objective.at(np.append(inside, point.parameters[problem.n_fixed :]), point)
+    held = region.holding(np.pad(span.T, ((0, 0), (0, problem.n_parameters - problem.n_fixed))))
+    return replace(finish(replace(summit, ascent=replace(summit.ascent, point=point)), held, control), plateau=span)
 
 
 def _with_certainty(problem: MixedProblem, start: Array) -> Maximum:
@@ -143,56 +96,3 @@ def _approach(objective: Objective, region: Region, start: Array, settle: bool, 
     else:
         point = ascent.point if objective.points == 1 else objective.at(ascent.point.parameters, ascent.point)
     return objective, replace(ascent, point=point)
-
-
-def _finish(summit: Summit, region: Region, control: Control) -> Maximum:
-    """Measure the information on the face that the search has reached, and confirm the top with Newton's steps."""
-    objective, ascent, problem = summit.objective, summit.ascent, summit.objective.problem
-    for _ in range(_MOST_MEASUREMENTS):
-        ascent = ascent if objective.penalty else snapped(objective, ascent)
-        point = ascent.point
-        closed = region.closed_gaps(point.parameters)
-        face = region.holding(np.vstack([closed, zero_entries(problem, point.parameters)]))
-        if (measured := curvatures(objective, point, face.axes, ascent.curvature)) is None:
-            break
-        ascent = climb(
-            objective, face, replace(ascent, curvature=measured.whole), control.tolerance, control.max_iterations
-        )
-        moved = ascent.point.parameters - point.parameters
-        if not ascent.converged:
-            break
-        if abs(moved @ measured.whole @ moved) <= max(_MOVED, control.tolerance) ** 2:
-            covariance, penalised = _covariance(objective, ascent, measured, face.axes)
-            return Maximum(
-                objective,
-                ascent.point,
-                measured.whole,
-                covariance,
-                ascent.iterations,
-                summit.unsettled,
-                closed,
-                penalised,
-            )
-    raise NoMaximum.at(Obstacle.NOT_CONVERGED, ascent)
-
-
-def _covariance(objective: Objective, ascent: Ascent, measured: Curvatures, axes: Array) -> tuple[Array, bool]:
-    """Invert the information of the likelihood, or failing that of the penalised likelihood, and say which."""
-    problem, point = objective.problem, ascent.point
-    if isinstance(objective.penalty, SoftPenalty):
-        information = objective.penalty.in_own_terms(measured.likelihood, point.likelihood.gradient, point.parameters)
-        if (covariance := _inverse(problem, point, information, axes)) is not None:
-            return covariance, False
-    if (covariance := _inverse(problem, point, measured.whole, axes)) is None:
-        raise NoMaximum.at(Obstacle.FLAT, ascent, axes @ np.linalg.eigh(axes.T @ measured.whole @ axes)[1][:, 0])
-    return covariance, objective.penalty is not None
-
-
-def _inverse(problem: MixedProblem, point: Point, information: Array, axes: Array) -> Array | None:
-    try:
-        half = np.linalg.solve(np.linalg.cholesky(axes.T @ information @ axes), axes.T)
-    except np.linalg.LinAlgError:
-        return None
-    covariance, spreads = half.T @ half, slice(problem.fixed.predictor.scale_span.start, None)
-    widest = _UNIDENTIFIED * (1 + np.abs(point.parameters)) / np.sqrt(min(problem.fixed.unit, 1))
-    return covariance if (np.diag(covariance) < widest**2)[spreads].all() else None

@@ -10,8 +10,9 @@ from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.mixed.integral.random_term import RandomTerm
 from clmfit.mixed.search.ascent import Ascent
 from clmfit.mixed.search.beginning import begin
-from clmfit.mixed.search.maximum import Maximum, reach_summit
+from clmfit.mixed.search.maximum import reach_summit
 from clmfit.mixed.search.objective import Objective
+from clmfit.mixed.search.outcomes import Maximum
 from clmfit.mixed.search.region import Region
 from clmfit.mixed.search.singular import off_zero, semidefinite_factor
 from clmfit.mixed.search.unbounded import grows_without_bound
