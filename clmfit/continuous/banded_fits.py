@@ -10,9 +10,9 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.continuous.bordered import BorderedCovariance
 from clmfit.continuous.climbing import Climbed, Solved, climb
-from clmfit.continuous.expected import expected_information
 from clmfit.continuous.observed import Observed, observe
 from clmfit.continuous.reduction import Adjusted, reduce_bias
+from clmfit.continuous.skeleton import expected_covariance
 from clmfit.continuous.sorted_sample import Point, Sample
 from clmfit.continuous.step_rules import marginal_point
 from clmfit.estimation.control import Control
@@ -56,7 +56,7 @@ class Found:
         if self.known_covariance is not None or self.sample is None:
             return self.known_covariance
         with np.errstate(all="ignore"):
-            return expected_information(self.sample, self.point).inverse(self.sample.basis)
+            return expected_covariance(self.sample, self.point)
 
 
 class Fits:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.continuous.sorted_sample import pieces
+from clmfit.continuous.portions import portions
 from clmfit.continuous.threshold_scores import ThresholdScores
 from clmfit.continuous.tridiagonal import Tridiagonal
 from clmfit.model.algebra import invert
@@ -46,7 +46,7 @@ class BorderedCovariance:
     def threshold_variances(self, shift: Array | None = None) -> Array:
         """Return the variance of each alpha_s + shift'beta."""
         variances = self._own_variances.copy()
-        for part in pieces(len(variances), _THRESHOLDS_AT_A_TIME):
+        for part in portions(len(variances), _THRESHOLDS_AT_A_TIME):
             slopes = self.slopes[:, part] if shift is None else self.slopes[:, part] + shift[:, None]
             spread = self.effects @ slopes
             if self.robust:

@@ -6,6 +6,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.continuous.observed import Observed, observe
+from clmfit.continuous.skeleton import Skeleton
 from clmfit.continuous.sorted_sample import Point, Sample
 from clmfit.continuous.step_rules import Convergence, allowed_share
 from clmfit.estimation.control import Control
@@ -19,7 +20,6 @@ _VALUE_ROUNDING = 1e-13
 # A step needs the effects' block of H^-1 only roughly, and that block is most of the work. So it is taken from
 # categories merged to this width, and kept until some row's location has moved as far.
 _COARSE_WIDTH = 0.03
-_COARSE_GAIN = 8  # merging is worth while if it leaves under one threshold in this many
 
 # In the solver's parameters, whose columns have a spread of 1. Past this variance an estimate may be infinite.
 _SUSPECT_VARIANCE = 1e6
@@ -56,23 +56,13 @@ class NewtonSteps:
         return at.solve(score, self.effect_covariance)
 
     def _refresh(self, at: Observed, point: Point, convex: bool) -> bool:
-        coarse = _coarse(at, point)
+        skeleton = Skeleton.of(at.sample, point, _COARSE_WIDTH)
+        coarse = at if skeleton.positions is None else observe(skeleton.sample, skeleton.point, at.locations)
         inverse = (coarse.convex() if convex else coarse).information().inverse(at.sample.basis)
         self._locations = at.locations if inverse is not None and not convex else None
         if inverse is not None:
             self.effect_covariance = inverse.effects
         return inverse is not None
-
-
-def _coarse(at: Observed, point: Point) -> Observed:
-    """Keep the first and the last threshold of each stretch of the latent scale."""
-    stretch = np.floor(np.cumsum(np.minimum(point.gaps, 2 * _COARSE_WIDTH)) / _COARSE_WIDTH)
-    crossed = np.concatenate([[True], np.diff(stretch, prepend=0) > 0, [True]])
-    kept = crossed[:-1] | crossed[1:]
-    if kept.sum() * _COARSE_GAIN > len(kept):
-        return at
-    gaps = np.add.reduceat(point.gaps, np.flatnonzero(kept)[:-1])
-    return observe(at.sample.with_thresholds(kept), Point(point.thresholds[kept], gaps, point.effects))
 
 
 def climb(sample: Sample, start: Point, control: Control, wary: bool = False) -> Climbed:

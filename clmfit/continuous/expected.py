@@ -20,7 +20,8 @@ from clmfit.continuous.bordered import BorderedCovariance, Information
 from clmfit.continuous.narrow_cells import FORMS, bottom_terms, top_terms
 from clmfit.continuous.nodes import MOST_NODES, Nodes, nodes_needed, place_nodes
 from clmfit.continuous.observed import gram, row_variances
-from clmfit.continuous.sorted_sample import Point, Sample, pieces
+from clmfit.continuous.portions import portions
+from clmfit.continuous.sorted_sample import Point, Sample
 from clmfit.continuous.tridiagonal import Tridiagonal
 from clmfit.model.columns import Dense, Ones, Stack
 from clmfit.model.links import LINKS, Link
@@ -63,7 +64,7 @@ def _weights(link: Link, point: Point, part: slice, nodes: Array) -> _Weights:
 def _tiles(link: Link, point: Point, nodes: Array) -> Iterator[tuple[slice, slice, _Weights]]:
     """Yield blocks of thresholds and of the nodes that are near enough to matter, with their weights."""
     low, high = FORMS[link.name].support
-    for part in pieces(len(point.thresholds), _THRESHOLDS_AT_A_TIME):
+    for part in portions(len(point.thresholds), _THRESHOLDS_AT_A_TIME):
         start, stop = np.searchsorted(
             nodes, [point.thresholds[part.start] - high, point.thresholds[part.stop - 1] - low]
         )
@@ -104,7 +105,7 @@ def _checked_nodes(sample: Sample, point: Point) -> tuple[Nodes, Array]:
     widest = int(np.argmax(point.gaps)) if len(point.gaps) else 0
     probes = point.thresholds[sorted({0, widest, len(point.gaps)}), None]
     exact = sum(
-        density(probes - locations[rows])[0] @ sample.counts[rows] for rows in pieces(sample.n_rows, _ROWS_AT_A_TIME)
+        density(probes - locations[rows])[0] @ sample.counts[rows] for rows in portions(sample.n_rows, _ROWS_AT_A_TIME)
     )
     rule = partial(node_rule, sample.link, _ERROR_OF_A_SUM * np.sqrt(sample.unit / sample.total))
     for stretch in _STRETCHES:

@@ -6,14 +6,14 @@ The range is cut into pieces, each with the nodes that its width needs. A piece 
 such as an outlier, has those values as its nodes and is exact.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.continuous.sorted_sample import pieces
+from clmfit.continuous.portions import sum_over_portions
 from clmfit.model.columns import Coded, Columns, Dense, Rows, add_gram, quadratic
 
 MOST_NODES = 80  # in one piece
@@ -36,36 +36,45 @@ class Nodes:
 
     def carry(self, columns: Columns, weights: Array) -> Array:
         """Return sum_r L_j(mu_r) weights_r columns_r, with shape (nodes, columns)."""
-        sums = np.zeros((len(self.values), columns.width))
+
+        def add(piece: _Piece, part: slice, sums: Array) -> None:
+            rows, basis = self._basis(piece, part)
+            add_gram(sums, basis, columns.take(rows), weights[rows])
+
+        carried = []
         for piece in self.parts:
-            own = sums[piece.nodes]
-            for rows, basis in self._bases(piece):
-                add_gram(own, basis, columns.take(rows), weights[rows])
-            if piece.interval:
-                own[:] = coefficient_map(len(own)).T @ own
-        return sums
+            count = len(self.values[piece.nodes])
+            (sums,) = sum_over_portions(
+                self._size(piece), _ROWS_AT_A_TIME, [(count, columns.width)], partial(add, piece)
+            )
+            carried.append(coefficient_map(count).T @ sums if piece.interval else sums)
+        return np.vstack(carried)
 
     def interpolate(self, at_nodes: Array, columns: Columns) -> Array:
         """Return sum_j L_j(mu_r) at_nodes_j' columns_r for each row, given `at_nodes` of shape (nodes, columns)."""
         result = np.empty(len(self.locations))
+
+        def fill(piece: _Piece, coefficients: Array, part: slice) -> None:
+            rows, basis = self._basis(piece, part)
+            result[rows] = quadratic(basis, coefficients, columns.take(rows))
+
         for piece in self.parts:
             own = at_nodes[piece.nodes]
             coefficients = coefficient_map(len(own)) @ own if piece.interval else own
-            for rows, basis in self._bases(piece):
-                result[rows] = quadratic(basis, coefficients, columns.take(rows))
+            sum_over_portions(self._size(piece), _ROWS_AT_A_TIME, [], partial(fill, piece, coefficients))
         return result
 
-    def _bases(self, piece: _Piece) -> Iterator[tuple[Rows, Dense | Coded]]:
-        """Yield some rows at a time, with their Chebyshev polynomials or with the node that each one is."""
-        nodes = self.values[piece.nodes]
-        for part in pieces(len(self.locations if piece.rows is None else piece.rows), _ROWS_AT_A_TIME):
-            rows = part if piece.rows is None else piece.rows[part]
-            locations = self.locations[rows]
-            if piece.interval:
-                low, high = piece.interval
-                yield rows, Dense(polynomials((locations - low) * (2 / (high - low)) - 1, len(nodes)))
-            else:
-                yield rows, Coded(np.searchsorted(nodes, locations), np.ones(len(locations)), len(nodes))
+    def _size(self, piece: _Piece) -> int:
+        return len(self.locations if piece.rows is None else piece.rows)
+
+    def _basis(self, piece: _Piece, part: slice) -> tuple[Rows, Dense | Coded]:
+        """Return some of a piece's rows, with their Chebyshev polynomials or with the node that each one is."""
+        rows, nodes = part if piece.rows is None else piece.rows[part], self.values[piece.nodes]
+        locations = self.locations[rows]
+        if piece.interval is None:
+            return rows, Coded(np.searchsorted(nodes, locations), np.ones(len(locations)), len(nodes))
+        low, high = piece.interval
+        return rows, Dense(polynomials((locations - low) * (2 / (high - low)) - 1, len(nodes)))
 
 
 def place_nodes(locations: Array, needed: Callable[[float], int]) -> Nodes:

@@ -16,7 +16,7 @@ from clmfit.continuous.expected import node_rule
 from clmfit.continuous.narrow_cells import FORMS
 from clmfit.continuous.nodes import Nodes, chebyshev_points, coefficient_map, place_nodes, polynomials
 from clmfit.continuous.observed import row_variances
-from clmfit.continuous.sorted_sample import pieces
+from clmfit.continuous.portions import portions
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.model.columns import Coded, Dense, Ones, Stack, quadratic
 from clmfit.model.links import LINKS
@@ -61,7 +61,7 @@ class NumericResponse:
         panel = np.floor(locations[finite] / self._panel_width)
         order = np.argsort(panel, kind="stable")
         for members in np.split(finite[order], np.flatnonzero(np.diff(panel[order])) + 1):
-            for part in pieces(len(members), _ROWS_AT_A_TIME):
+            for part in portions(len(members), _ROWS_AT_A_TIME):
                 rows = members[part]
                 figures = self._in_panel(locations[rows])
                 mean[rows], slope[rows], variance[rows] = figures[:3]
@@ -119,7 +119,7 @@ class NumericResponse:
     def _figures(self, locations: Array) -> Array:
         """Return E less the anchor, E', var(w'alpha) and cov(beta, w'alpha), where w = -dE / d alpha."""
         size, middle, figures = len(self._thresholds), self._middle, []
-        for part in pieces(len(locations), max(_VALUES_AT_A_TIME // size, 1)):
+        for part in portions(len(locations), max(_VALUES_AT_A_TIME // size, 1)):
             cdf, survival, density = self._link.evaluate(self._thresholds - locations[part, None])
             mean = survival[:, middle:] @ self._rises[middle:] - cdf[:, :middle] @ self._rises[:middle]
             gradient = np.pad(density * self._rises, ((0, 0), (0, len(self._effects))))
@@ -138,7 +138,7 @@ class NumericResponse:
         """Return E less the anchor, E' and E'', and what the sum of derivative `order` gains per rise at each node."""
         nodes, (lower, upper) = self._threshold_nodes
         curves, pull = np.empty((3, len(locations))), np.zeros(len(nodes.values))
-        for part in pieces(len(locations), max(_VALUES_AT_A_TIME // len(pull), 1)):
+        for part in portions(len(locations), max(_VALUES_AT_A_TIME // len(pull), 1)):
             eta = nodes.values - locations[part, None]
             (cdf, survival, _), (density, slope) = self._link.evaluate(eta), FORMS[self._link.name].density(eta)
             change = density * slope

@@ -8,12 +8,14 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.continuous.bordered import Information
 from clmfit.continuous.narrow_cells import FORMS, CellTerms, bottom_terms, top_terms
-from clmfit.continuous.sorted_sample import Point, Sample, pieces
+from clmfit.continuous.portions import sum_over_portions
+from clmfit.continuous.sorted_sample import Point, Sample
 from clmfit.continuous.tridiagonal import Tridiagonal
 from clmfit.model.algebra import symmetrise
 from clmfit.model.columns import Coded, Stack, add_gram, blocks, quadratic
 
-_ROWS_AT_A_TIME = 8192
+_CELLS_AT_A_TIME = 2**15
+_ROWS_AT_A_TIME = 2**12  # with their columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +73,9 @@ class Observed:
         return np.concatenate([alone + self.block.solve(sample.at_thresholds(lower * moves, upper * moves)), effects])
 
 
-def observe(sample: Sample, point: Point) -> Observed:
+def observe(sample: Sample, point: Point, locations: Array | None = None) -> Observed:
     """Evaluate each row's cell. At a wild point the values are not finite, which a solver sees."""
-    forms, locations = FORMS[sample.link.name], sample.locations(point.effects)
+    forms, shifts = FORMS[sample.link.name], sample.locations(point.effects) if locations is None else locations
     thresholds, gaps = np.pad(point.thresholds, 1, "edge"), np.pad(point.gaps, 1, constant_values=1)
     terms = CellTerms(*(np.empty(sample.n_rows) for _ in CellTerms._fields))
 
@@ -81,47 +83,54 @@ def observe(sample: Sample, point: Point) -> Observed:
         for whole, part in zip(terms, values, strict=True):
             whole[rows] = part
 
+    def visit(rows: slice) -> None:
+        category, shift = sample.category[rows], shifts[rows]
+        store(rows, forms.terms(thresholds[category] - shift, thresholds[1:][category] - shift, gaps[category]))
+
+    sum_over_portions(sample.n_rows, _CELLS_AT_A_TIME, [], visit)
+    bottom, top = sample.open_ended
     with np.errstate(all="ignore"):
-        for rows in pieces(sample.n_rows, _ROWS_AT_A_TIME):
-            category, location = sample.category[rows], locations[rows]
-            store(
-                rows, forms.terms(thresholds[category] - location, thresholds[1:][category] - location, gaps[category])
-            )
-        bottom, top = sample.open_ended
-        store(bottom, bottom_terms(sample.link, point.thresholds[sample.category[bottom]] - locations[bottom]))
-        store(top, top_terms(sample.link, thresholds[sample.category[top]] - locations[top]))
-    return Observed(sample, locations, terms)
+        store(bottom, bottom_terms(sample.link, point.thresholds[sample.category[bottom]] - shifts[bottom]))
+        store(top, top_terms(sample.link, thresholds[sample.category[top]] - shifts[top]))
+    return Observed(sample, shifts, terms)
 
 
 def gram(columns: Stack, weights: Array) -> Array:
     """Return X' diag(weights) X."""
-    upper = np.zeros((columns.width, columns.width))
-    for rows in pieces(len(weights), _ROWS_AT_A_TIME):
+
+    def visit(rows: slice, upper: Array) -> None:
         some = columns.take(rows)
         add_gram(upper, some, some, weights[rows])
-    return symmetrise(upper)
+
+    return symmetrise(sum_over_portions(len(weights), _ROWS_AT_A_TIME, [(columns.width,) * 2], visit)[0])
 
 
 def row_variances(columns: Stack, n_rows: int, covariance: Array) -> Array:
     """Return x'V x for each row."""
     variances = np.empty(n_rows)
-    for rows in pieces(n_rows, _ROWS_AT_A_TIME):
+
+    def visit(rows: slice) -> None:
         some = columns.take(rows)
         variances[rows] = quadratic(some, covariance, some)
+
+    sum_over_portions(n_rows, _ROWS_AT_A_TIME, [], visit)
     return variances
 
 
 def columns_at_thresholds(sample: Sample, at_lower: Array, at_upper: Array) -> Array:
     """As `Sample.at_thresholds`, with each column as a factor of the values: (effects, thresholds)."""
-    sums = np.zeros((sample.n_effects, sample.n_thresholds + 2))
-    for rows in pieces(sample.n_rows, _ROWS_AT_A_TIME):
+
+    def visit(rows: slice, sums: Array) -> None:
         category = sample.category[rows]
         starts = np.flatnonzero(np.diff(category, prepend=-1))
-        present = category[starts]
-        for block, span in blocks(sample.columns.take(rows)):
+        columns = sample.columns.take(rows)
+        for block, (_, span) in zip(columns.parts, blocks(columns), strict=True):
             for side, values in enumerate((at_lower[rows], at_upper[rows])):
                 if isinstance(block, Coded):
                     np.add.at(sums[span], (block.codes, category + side), block.values * values)
                 else:
-                    sums[span, present + side] += np.add.reduceat(block.values * values, starts, axis=1)  # type: ignore[union-attr]
-    return sums[:, 1:-1]
+                    sums[span, category[starts] + side] += np.add.reduceat(block.values * values, starts, axis=1)
+
+    shape = sample.n_effects, sample.n_thresholds + 2
+    small = shape[0] * shape[1] < sample.n_rows  # each thread has sums of its own
+    return sum_over_portions(sample.n_rows, _ROWS_AT_A_TIME, [shape], visit, small)[0][:, 1:-1]

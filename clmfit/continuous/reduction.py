@@ -14,8 +14,8 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.continuous.bordered import BorderedCovariance
 from clmfit.continuous.climbing import NewtonSteps, Solved
-from clmfit.continuous.expected import Expected
 from clmfit.continuous.observed import Observed, observe
+from clmfit.continuous.skeleton import covariance_and_adjustment
 from clmfit.continuous.sorted_sample import Point, Sample
 from clmfit.continuous.step_rules import Convergence, allowed_share
 from clmfit.estimation.control import Control
@@ -41,17 +41,16 @@ class Adjusted:
 
     point: Point
     observed: Observed
-    adjustment: Array
     covariance: BorderedCovariance  # F^-1
+    adjustment: Array
 
     @classmethod
     def at(cls, sample: Sample, point: Point) -> "Adjusted | None":
         """None if the information is singular there."""
         with np.errstate(all="ignore"):
-            expected = Expected.at(sample, point)
-            if (covariance := expected.information().inverse(sample.basis)) is None:
+            if (sums := covariance_and_adjustment(sample, point)) is None:
                 return None
-            adjusted = cls(point, observe(sample, point), expected.adjustment(covariance), covariance)
+            adjusted = cls(point, observe(sample, point), *sums)
             return adjusted if np.isfinite(adjusted.decrement) else None
 
     @cached_property

@@ -118,7 +118,3 @@ class Sample:
                 own, n_thresholds=stop - start, category=own.category - start, breaks=own.breaks[:0], run=None
             )
             yield own, slice(start, stop)
-
-
-def pieces(size: int, step: int) -> list[slice]:
-    return [slice(start, min(start + step, size)) for start in range(0, size, step)]
