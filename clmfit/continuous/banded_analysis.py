@@ -85,6 +85,11 @@ class BandedAnalysis(Setup):
         if found.ending == Ending.UNDEFINED:
             cause = "Bias correction is undefined because maximum likelihood is infinite"
             return f"{cause}: {self.not_finite()}", "Use --method rb, which stays finite."
+        if found.ending == Ending.PERFECT_ORDER:
+            cause = (
+                "The covariates put all the responses in their exact order, so nothing fixes the size of the effects"
+            )
+            return cause, "Drop any covariate that is made from the response; --method ml shows which are infinite."
         if found.ending == Ending.CORRECTION_CROSSES:
             return "Bias correction overshoots and puts the thresholds out of order", "Use --method rb."
         cause = f"The {method} fit did not converge in {found.iterations} iteration{'s' * (found.iterations != 1)}"

@@ -122,15 +122,18 @@ class BandedEngine(Engine):
         notices += empty_notices(self.layout.levels, ~analysis.fits.ml_kept, found.kept)
         if not analysis.reported.finite.all():
             notices.append(infinite_notice(analysis.not_finite(), bool(found.recession)))
-        if names := self.flat_effects():
+        if names := self.flat_parameters():
             notices.append(flat_notice(names))
         return notices
 
-    def flat_effects(self) -> list[str]:
+    def flat_parameters(self) -> list[str]:
         """A maximum can be finite and yet so flat that rounding decides where on it the solver stops."""
         if self.settings.method == "rb":
             return []
-        first, single = len(self.layout.levels) - 1, self.layout.reporting.single
-        bounds = _FLAT_STD_ERROR * np.linalg.norm(single[1:], axis=1) / np.sqrt(min(self.analysis.fits.whole.unit, 1))
-        flat = self._figures[2, first:] > bounds
-        return [p.name for p in self.layout.effects if p.position is not None and flat[p.position - first]]
+        levels, whole = self.layout.levels, self.analysis.fits.whole
+        first, *others = np.linalg.norm(self.layout.reporting.single, axis=1)
+        # Cauchit's outer thresholds are as large as the number of rows, and so are their standard errors.
+        sizes = np.append(np.full(len(levels) - 1, first if whole.link.log_concave else np.inf), others)
+        flat = self._figures[2] > _FLAT_STD_ERROR * sizes / np.sqrt(min(whole.unit, 1))
+        effects = [p.name for p in self.layout.effects if p.position is not None and flat[p.position]]
+        return effects + [f"{levels[at]}|{levels[at + 1]}" for at in np.flatnonzero(flat[: len(levels) - 1])]

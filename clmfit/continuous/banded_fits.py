@@ -14,7 +14,7 @@ from clmfit.continuous.observed import Observed, observe
 from clmfit.continuous.reduction import Adjusted, reduce_bias
 from clmfit.continuous.skeleton import expected_covariance
 from clmfit.continuous.sorted_sample import Point, Sample
-from clmfit.continuous.step_rules import marginal_point
+from clmfit.continuous.step_rules import marginal_point, out_of_voids
 from clmfit.estimation.control import Control
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ class Ending(Enum):
     UNDECIDED = auto()  # whether the data are separated
     UNDEFINED = auto()  # bias correction of an infinite estimate
     CORRECTION_CROSSES = auto()
+    PERFECT_ORDER = auto()  # bias reduction of complete separation, whose roots are many and of no use
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +90,8 @@ class Fits:
 
     @property
     def plainly_finite(self) -> bool:
-        """Whether the likelihood has a maximum that needs no linear programme to confirm it."""
-        return self._first_climb.converged
+        """Whether the likelihood has a maximum that needs no linear programme, and no threshold floats there."""
+        return self._first_climb.converged and self._near_maximum is self._first_climb.point
 
     @cached_property
     def maximum(self) -> Found:
@@ -132,10 +133,18 @@ class Fits:
     def reduced(self) -> Found:
         # The equations can have further roots. The one wanted is next to the maximum likelihood estimate.
         first, sample = self._first_climb, self.rb_sample
-        near = self._with_empty_ends(first.point if first.converged else first.near)
+        if not first.converged and self.maximum.sample is None:
+            return replace(self.maximum, ending=Ending.PERFECT_ORDER)
+        near = self._with_empty_ends(self._near_maximum)
         starts = [near, marginal_point(sample, self.origin)]
         solved = reduce_bias(sample, near if first.converged else None, starts, self.control)
         return replace(self._found(self.rb_kept, sample, solved), known_covariance=solved.covariance)
+
+    @cached_property
+    def _near_maximum(self) -> Point:
+        point = self._first_climb.point if self._first_climb.converged else self._first_climb.near
+        with np.errstate(all="ignore"):
+            return out_of_voids(observe(self.ml_sample, point), point)
 
     def _with_empty_ends(self, point: Point) -> Point:
         """Give each empty end category a threshold one unit further out."""

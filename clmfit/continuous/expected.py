@@ -111,7 +111,9 @@ def _checked_nodes(sample: Sample, point: Point) -> tuple[Nodes, Array]:
     for stretch in _STRETCHES:
         nodes = place_nodes(locations, rule(stretch))
         shares = nodes.carry(columns, sample.counts)
-        if (np.abs(density(probes - nodes.values)[0] @ shares[:, 0] - exact) <= _CHECKED_ERROR * exact).all():
+        if (
+            np.abs(density(probes - nodes.values)[0] @ shares[:, 0] - exact) <= _CHECKED_ERROR * exact + sample.ridge
+        ).all():
             return nodes, shares
     nodes = place_nodes(locations, lambda width: MOST_NODES + 1)
     return nodes, nodes.carry(columns, sample.counts)
@@ -140,7 +142,7 @@ class Expected:
             links[part] += signed[0, near] @ weights.links
             of_location[near, 0] += weights.sums @ np.ones(part.stop - part.start)
         row_weights = sample.counts * np.maximum(self.nodes.interpolate(of_location, Ones()), 0)
-        return Information(Tridiagonal(sums[0].copy(), links), sums[1:], gram(sample.columns, row_weights))
+        return Information(Tridiagonal(sums[0] + sample.ridge, links), sums[1:], gram(sample.columns, row_weights))
 
     def adjustment(self, covariance: BorderedCovariance) -> Array:
         """Return U(a). Each term of z'V z = V_ss + x'V x - 2 x'V Y_s is a row's factor times a threshold's."""

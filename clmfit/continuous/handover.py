@@ -40,9 +40,11 @@ class HandoverEngine(Engine):
     @cached_property
     def _chosen(self) -> Engine:
         banded = self.banded
-        if not banded.analysis.fits.plainly_finite:  # then the adjusted scores may have several roots, too
-            return self._ordinary
-        return self._ordinary if banded.failure or banded.flat_effects() else banded
+        # Without a plain maximum, the adjusted scores may have several roots, too.
+        if banded.analysis.fits.plainly_finite and not banded.failure and not banded.flat_parameters():
+            return banded
+        rescued = self._ordinary.failure and not banded.failure and not banded.analysis.found.recession
+        return banded if rescued else self._ordinary
 
     @property
     def failure(self) -> tuple[str, str] | None:

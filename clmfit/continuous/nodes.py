@@ -18,7 +18,7 @@ from clmfit.model.columns import Coded, Columns, Dense, Rows, add_gram, quadrati
 
 MOST_NODES = 80  # in one piece
 _TRIAL_NODES = 96  # enough beyond that to see whether the coefficients have died away
-_ROWS_AT_A_TIME = 2048
+_ROWS_AT_A_TIME = 4096
 
 
 @dataclass(frozen=True)

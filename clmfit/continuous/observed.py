@@ -46,7 +46,7 @@ class Observed:
         links = np.bincount(
             sample.category, sample.counts * self.terms.above * self.terms.below, sample.n_thresholds + 1
         )
-        return Tridiagonal(sample.at_thresholds(*self._bends), links[1:-1])
+        return Tridiagonal(sample.at_thresholds(*self._bends) + sample.ridge, links[1:-1])
 
     def information(self) -> Information:
         sample, (lower, upper) = self.sample, self._bends

@@ -149,18 +149,33 @@ class Recession:
             return False
         if self.span.shape[1] == 1:
             return bool((rows @ self.interior > 0).all())
-        targets = np.unique(rows @ self.span, axis=0)
-        targets /= np.linalg.norm(targets, axis=1, keepdims=True)
-        faces, size = _within(self.faces, self.span), self.span.shape[1]
+        return any(self._reaches_within(rows, axes) for axes in (np.eye(self.span.shape[1]), self._rounding_axes))
+
+    @cached_property
+    def _rounding_axes(self) -> Array:
+        """Axes of the span that stretch it along the interior, so that a needle of a cone is wide enough to search."""
+        below, above, rise = self.order.closest(self._drift)
+        tightest = np.flatnonzero(rise > 0)[np.argsort(rise[rise > 0])[:_FACES_AT_A_TIME]]
+        faces = _within(np.vstack([self.faces, self.order.faces(below[tightest], above[tightest])]), self.span)
+        inner = self.interior @ self.span / np.linalg.norm(self.interior)
+        return np.column_stack([inner / (faces @ inner).clip(_TIE).min(initial=1), split_space(inner[None])[1]])
+
+    def _reaches_within(self, rows: Array, axes: Array) -> bool:
+        """Maximise the least margin on the rows, over the directions of the cone that lie in a box on these axes."""
+
+        def on_axes(vectors: Array) -> Array:
+            return _within(_within(vectors, self.span), axes)
+
+        targets, faces = on_axes(rows), on_axes(self.faces)
         for _ in range(_MOST_ROUNDS):
             margins = np.concatenate([np.zeros(len(faces)), np.ones(len(targets))])
             bounded = np.column_stack([-np.vstack([faces, targets]), margins])
-            best = linprog(np.append(np.zeros(size), -1), bounded, np.zeros(len(bounded)), bounds=(-1, 1)).x
+            best = linprog(np.append(np.zeros(len(axes)), -1), bounded, np.zeros(len(bounded)), bounds=(-1, 1)).x
             if best is None:
                 break
             if best[-1] < _REACHED:
                 return False
-            more = _within(self.order.broken(self.order.sample.columns.expand(self.span @ best[:-1])), self.span)
+            more = on_axes(self.order.broken(self.order.sample.columns.expand(self.span @ (axes @ best[:-1]))))
             if not (more @ best[:-1] < -_REACHED).any():
                 return True
             faces = np.vstack([faces, more])

@@ -75,13 +75,13 @@ def reduce_bias(sample: Sample, maximum: Point | None, starts: list[Point], cont
     """Solve U* = 0 from the `maximum` of the likelihood if there is one, and failing that from each start in turn."""
     attempts = [(start, _scoring_step, control.max_iterations) for start in starts]
     if maximum is not None:
-        attempts.insert(0, (maximum, _HeldAdjustment().step, min(control.max_iterations, _NEWTON_PASSES)))
+        attempts.insert(0, (maximum, _HeldAdjustment().step, _NEWTON_PASSES))
     passes = 0
     for start, propose, most in attempts:
         with np.errstate(all="ignore"):
-            found = _find_root(sample, start, propose, control.tolerance, most)
+            found = _find_root(sample, start, propose, control.tolerance, min(most, control.max_iterations - passes))
         passes += found.iterations
-        if found.converged:
+        if found.converged or passes >= control.max_iterations:
             break
     return Reduced(found.point, found.converged, passes, found.covariance)
 

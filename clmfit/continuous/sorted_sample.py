@@ -10,6 +10,8 @@ from clmfit.arrays import Array
 from clmfit.model.columns import Rows, Stack
 from clmfit.model.links import Link
 
+_RIDGE = 1e-24
+
 
 @dataclass(frozen=True)
 class Point:
@@ -67,6 +69,11 @@ class Sample:
     def unit(self) -> float:
         """What one observation weighs: the smallest count."""
         return float(self.counts.min())
+
+    @property
+    def ridge(self) -> float:
+        """Added to each threshold's information, which underflows where a threshold lies far from every row."""
+        return _RIDGE * self.unit
 
     @cached_property
     def category_totals(self) -> Array:

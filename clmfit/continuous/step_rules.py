@@ -3,15 +3,18 @@
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.continuous.observed import Observed
 from clmfit.continuous.sorted_sample import Point, Sample
 
 _MOST_CLOSING = 0.9  # of any gap, in one step
+_FLOATING_VARIANCE = 8.0  # a threshold beside a single observation has about 1
+_BESIDE = 0.2  # the probability that a row leaves beyond a threshold that is put beside it
 _START_NODES = 2_000  # between which the quantile function is interpolated
 
 # With very unequal counts, rounding in the score can hold the decrement just above the tolerance.
 _STALLED_STEPS = 8
 _ROUNDING_DECREMENT = 1e-9
-# The decrement also vanishes while estimates drift to infinity, but then the relative step stays above this.
+# The decrement also vanishes while estimates drift to infinity, but then the effects' relative step stays above this.
 _SETTLED_STEP = 1e-5
 
 
@@ -45,6 +48,27 @@ def _marginal_thresholds(sample: Sample) -> tuple[Array, Array]:
     return np.interp(log_odds[middle], grid, quantiles) + np.concatenate(outwards), gaps
 
 
+def out_of_voids(at: Observed, point: Point) -> Point:
+    """Move each threshold that floats between two far rows next to the one that is nearer the middle of the data.
+
+    The likelihood is flat in such a threshold, and the adjusted score has a root at either end of the void.
+    """
+    sample = at.sample
+    floating = at.block.inverse_bands[0] > _FLOATING_VARIANCE
+    if not sample.link.log_concave or not floating.any():
+        return point
+    starts = np.searchsorted(sample.category, np.arange(sample.n_thresholds + 1))
+    lowest, highest = (extreme.reduceat(at.locations, starts) for extreme in (np.minimum, np.maximum))
+    padded = np.pad(point.thresholds, 1, constant_values=(-np.inf, np.inf))
+    down, up = sample.link.quantile(np.array([_BESIDE, 1 - _BESIDE]))
+    lowered = np.minimum(np.maximum(padded[:-2], highest[:-1]) + up - point.thresholds, 0)
+    raised = np.maximum(np.minimum(padded[2:], lowest[1:]) + down - point.thresholds, 0)
+    upper_half = np.cumsum(sample.category_totals)[:-1] > sample.total / 2
+    step = np.where(floating, np.where(upper_half, lowered, raised), 0)
+    moved = point.moved(np.concatenate([step, np.zeros(sample.n_effects)]))
+    return moved if step.any() and moved.ordered else point
+
+
 def allowed_share(point: Point, step: Array, reach: float) -> float:
     """Return the share of `step`, at most 1, that keeps every gap open and moves no parameter too far.
 
@@ -70,4 +94,4 @@ class Convergence:
         if decrement > gain * self.tolerance**2 and not rounding:
             return False
         bound = max(min(self.tolerance, 100 * _SETTLED_STEP), _SETTLED_STEP)
-        return bool((np.abs(step) <= bound * (1 + np.abs(point.parameters))).all())
+        return bool((np.abs(step[len(point.thresholds) :]) <= bound * (1 + np.abs(point.effects))).all())
