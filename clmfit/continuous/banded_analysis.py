@@ -6,7 +6,6 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.continuous.banded_fits import Ending, Fits, Found
-from clmfit.continuous.banded_notices import describe_statuses
 from clmfit.continuous.bordered import BorderedCovariance
 from clmfit.continuous.reported import Reported
 from clmfit.continuous.robust_covariance import sandwich
@@ -16,7 +15,7 @@ from clmfit.design.layout import Layout
 from clmfit.design.matrices import lay_out
 from clmfit.errors import InputError
 from clmfit.inference.analysis import Setup
-from clmfit.inference.explanations import status_of
+from clmfit.inference.explanations import describe_statuses, status_of
 from clmfit.inference.settings import Settings
 from clmfit.model.links import LINKS
 from clmfit.variables.observations import Observations

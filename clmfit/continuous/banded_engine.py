@@ -8,13 +8,13 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.continuous.banded_analysis import BandedAnalysis
 from clmfit.continuous.banded_model import BandedModel
-from clmfit.continuous.banded_notices import aliased_notices, empty_notices, flat_notice, infinite_notice
 from clmfit.continuous.banded_tests import BandedTests
 from clmfit.continuous.threshold_table import ThresholdTable, wald_coefficient
 from clmfit.design.layout import Layout
 from clmfit.errors import Notice
 from clmfit.inference.distributions import critical_value
 from clmfit.inference.engine import Engine, Statistics
+from clmfit.inference.explanations import aliased_notices, empty_notices, flat_notice, infinite_notice
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.hypotheses import Hypothesis
 from clmfit.inference.records import Coefficient, HypothesisTest

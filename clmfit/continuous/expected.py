@@ -27,7 +27,7 @@ from clmfit.model.columns import Dense, Ones, Stack
 from clmfit.model.links import LINKS, Link
 
 _THRESHOLDS_AT_A_TIME = 256
-_NODES_AT_A_TIME = 256
+_NODES_AT_A_TIME = 96
 _ROWS_AT_A_TIME = 8192
 
 # The rows' errors of interpolation add up as a random walk, and an end threshold has the information of one row.

@@ -41,7 +41,7 @@ class Row(NamedTuple):
 
 
 class CellForms(ABC):
-    support: tuple[float, float]  # outside it the density is below 1e-25
+    support: tuple[float, float]  # outside it the density is below about 1e-18
 
     @abstractmethod
     def density(self, eta: Array) -> tuple[Array, Array]:
@@ -63,7 +63,7 @@ class CellForms(ABC):
 class _Logistic(CellForms):
     """pi = G(b) (1 - G(a)) (1 - exp(-h))."""
 
-    support = (-60.0, 60.0)
+    support = (-42.0, 42.0)
     _link = LINKS["logit"]
 
     def density(self, eta: Array) -> tuple[Array, Array]:
@@ -92,7 +92,7 @@ class _Logistic(CellForms):
 class _Normal(CellForms):
     """pi = g(m) h (1 + He_2(m) h^2 / 24 + ...) about the midpoint m, with Hermite polynomials He."""
 
-    support = (-11.0, 11.0)
+    support = (-9.0, 9.0)
 
     def density(self, eta: Array) -> tuple[Array, Array]:
         return np.exp(-0.5 * eta * eta - _LOG_ROOT_TWO_PI), -eta
@@ -138,7 +138,7 @@ class _Normal(CellForms):
 class _Minimum(CellForms):
     """cloglog. With the hazard H = exp(a) and its rise D = exp(b) - exp(a), pi = exp(-H) (1 - exp(-D))."""
 
-    support = (-60.0, 4.5)
+    support = (-42.0, 3.9)
 
     def density(self, eta: Array) -> tuple[Array, Array]:
         hazard = np.exp(np.minimum(eta, _EXP_LIMIT))

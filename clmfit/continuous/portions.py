@@ -15,7 +15,7 @@ def portions(size: int, step: int) -> list[slice]:
 def sum_over_portions(
     size: int, step: int, shapes: Sequence[tuple[int, ...]], visit: Callable[..., None], threads: bool = True
 ) -> list[Array]:
-    """Return arrays of these shapes, to which `visit(portion, *arrays)` has added. It may also fill arrays of its own."""
+    """Return arrays of these shapes, to which `visit(portion, *arrays)` has added. It may fill others too."""
 
     def visit_each(group: list[slice], *sums: Array) -> None:
         for portion in group:
