@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 from clmfit.errors import ClmfitError, ClmfitWarning, FitError, InputError, Notice
 
 if TYPE_CHECKING:
-    from clmfit.api import batch, check, compare, fit, load, simulate
+    from clmfit.api import batch, check, compare, fit, load, report, simulate
     from clmfit.checking.check import Check
+    from clmfit.dossier.report import Report
     from clmfit.fitting.comparison import Comparison
     from clmfit.fitting.fit import Fit
     from clmfit.inference.records import Coefficient, HypothesisTest
@@ -48,6 +49,7 @@ __all__ = [
     "Means",
     "Notice",
     "Prediction",
+    "Report",
     "Simulation",
     "batch",
     "check",
@@ -55,6 +57,7 @@ __all__ = [
     "enumerate_tables",
     "fit",
     "load",
+    "report",
     "simulate",
 ]
 
@@ -68,6 +71,7 @@ _HOMES = (
     "prediction.effects",
     "prediction.probabilities",
     "studies.enumeration",
+    "dossier.report",
 )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from clmfit import choices
 from clmfit.checking.check import Check, check_observations
@@ -25,6 +25,9 @@ from clmfit.studies.executors import Executor
 from clmfit.studies.simulation import Simulation, simulate_observations
 from clmfit.variables.common_rows import load_alike
 from clmfit.variables.interpret import load as load_observations
+
+if TYPE_CHECKING:
+    from clmfit.dossier.report import Report
 
 
 def _sort_out(options: Mapping[str, Any], allowed: type = FitKeywords) -> tuple[ModelSpec, ReadOptions, Settings]:
@@ -113,6 +116,22 @@ def batch(
 ) -> Batch:
     """Prepare a fit per group, per response and per candidate. Iterate over the result to run them."""
     return Batch(data, *_sort_out(options), by, each, adjust, executor)
+
+
+def report(
+    data: Data, *, output: Path | None = None, title: str | None = None, seed: int = 1, **options: Unpack[FitKeywords]
+) -> "Report":
+    """Fit one model and describe it in one page of HTML, which is written to `output` if that is given."""
+    from clmfit.dossier.report import report_observations
+    from clmfit.dossier.reproduction import Request
+
+    spec, reading, settings = _sort_out(options)
+    request = Request.of(data, {**options, "seed": seed, "title": title}, output)
+    result = report_observations(load_observations(data, spec, reading), settings, request, seed, title)
+    if output is not None:
+        result.save(output)
+    announce(result.warnings)
+    return result
 
 
 def load(path: Path) -> Fit:

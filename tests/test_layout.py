@@ -22,7 +22,7 @@ LAYERS = [
     "fitting",
     "checking",
     "studies",
-    "report",
+    "dossier",
     "api",
     "cli",
     "__main__",

@@ -20,7 +20,7 @@ from clmfit.cli.misplaced import command_text, corrected, regrouped
 from clmfit.cli.options import flags_of
 from clmfit.errors import ClmfitError, ClmfitWarning, FitError, MisplacedError
 
-COMMANDS = ("fit", "check", "compare", "predict", "effects", "means", "batch", "simulate", "enumerate")
+COMMANDS = ("fit", "check", "report", "compare", "predict", "effects", "means", "batch", "simulate", "enumerate")
 
 EXAMPLES = """
 clmfit fit wine.csv --response rating --covariates temp,contact

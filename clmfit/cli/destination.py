@@ -48,9 +48,8 @@ class Destination:
             if self.path and PurePath(plot) == PurePath(self.path):
                 raise InputError("--plot and --output name the same file. Give each its own.")
         if suffix in _OTHER_FORMATS and options.format is None:
-            raise InputError(
-                f"--output cannot write {suffix} files. Use .csv, .json, .md or .txt, or --plot for a picture."
-            )
+            other = "clmfit report for a page" if suffix == ".html" else "--plot for a picture"
+            raise InputError(f"--output cannot write {suffix} files. Use .csv, .json, .md or .txt, or {other}.")
         self.on_screen = self.path is None and is_terminal(sys.stdout)
         self.style = Style(
             options.format or _FORMATS.get(suffix, "table" if self.on_screen else default),

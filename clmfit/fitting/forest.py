@@ -45,8 +45,12 @@ def draw_estimate(
 
     def write(value: float, text: str, side: int) -> None:
         along = {-1: ("right", "top"), 0: ("center", "center"), 1: ("left", "bottom")}[side]
-        alignment = {"ha": "center", "va": along[1]} if upright else {"ha": along[0], "va": "center"}
-        axes.annotate(text, point(value), color=colour, fontsize=8.5, **alignment)  # type: ignore[arg-type]
+        alignment = (
+            {"ha": "center", "va": along[1], "rotation": 90 * (not side)}
+            if upright
+            else {"ha": along[0], "va": "center"}
+        )
+        axes.annotate(text, point(value), color=colour, fontsize=8.5, **alignment)
 
     if c.status in ("+inf", "-inf"):
         edge, side = (high, 1) if c.status == "+inf" else (low, -1)

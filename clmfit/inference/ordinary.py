@@ -19,6 +19,7 @@ from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.hypotheses import Hypothesis
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
+from clmfit.inference.shared_refits import run_all_tests
 from clmfit.inference.testing import run_tests
 from clmfit.model.likelihood import log_likelihood
 from clmfit.variables.observations import Observations
@@ -57,6 +58,11 @@ class OrdinaryEngine(Engine):
         if self.layout.reporting.origin is None or analysis.failure:
             return run_tests(analysis, hypothesis)
         return [record for name in self.tests for record in self._stretched_test(hypothesis, name)]
+
+    def test_all(self, hypotheses: Sequence[Hypothesis]) -> list[HypothesisTest]:
+        if self.layout.reporting.origin is not None:
+            return super().test_all(hypotheses)
+        return run_all_tests(self.analysis, hypotheses)
 
     def _stretched_test(self, hypothesis: Hypothesis, name: str) -> list[HypothesisTest]:
         """The hypothesis is in the reported parameters, which count scale columns from zero, unlike the fit's own."""
