@@ -118,4 +118,7 @@ def test_separation_is_named_as_by_the_dense_programme(seed):
         signs = np.append(found.recession.threshold_signs(np.zeros(3)), found.recession.effect_signs(np.eye(3)))
     assert found.ending == Ending.FITTED
     assert [{0: "finite", 1: "+inf", -1: "-inf"}.get(sign, "undetermined") for sign in signs] == slow.statuses()
-    assert slow.statistic(fits.reduced.point.parameters, "rb") < 1e-14
+    if found.sample is None:
+        assert fits.reduced.ending == Ending.PERFECT_ORDER
+    else:
+        assert slow.statistic(fits.reduced.point.parameters, "rb") < 1e-14
