@@ -12,7 +12,7 @@ from clmfit.estimation.newton import supremum, usable
 from clmfit.estimation.peaks import highest_peak
 from clmfit.estimation.reduction import reduce_bias
 from clmfit.estimation.starts import start_on
-from clmfit.inference.analysis import Analysis
+from clmfit.inference.analysis import Analysis, Setup
 from clmfit.inference.explanations import failure
 from clmfit.inference.hypotheses import NO_DIMENSION, Hypothesis
 from clmfit.inference.records import HypothesisTest
@@ -36,14 +36,21 @@ def run_test(
     analysis: Analysis, hypothesis: Hypothesis, name: str, known: tuple[float, int] | None = None
 ) -> HypothesisTest:
     """Return the record of one test, whose statistic and degrees of freedom may be `known` already."""
+    return recorded(analysis, hypothesis, name, lambda: known or _TESTS[name](analysis, hypothesis))
+
+
+def recorded(
+    setup: Setup, hypothesis: Hypothesis, name: str, compute: Callable[[], tuple[float, int]]
+) -> HypothesisTest:
+    """Return the record of the statistic and the degrees of freedom from `compute`, or of why there are none."""
     keys = hypothesis.kind, hypothesis.term, name
     try:
-        if name != "wald" and analysis.n_clusters:
+        if name != "wald" and setup.n_clusters:
             raise Unavailable("This test cannot allow for clustering; the Wald test does.")
-        statistic, df = known or _TESTS[name](analysis, hypothesis)
+        statistic, df = compute()
     except Unavailable as reason:
         return HypothesisTest(*keys, df=len(hypothesis.rows) or None, note=str(reason))
-    model_based = name != "wald" and analysis.vcov == "robust"
+    model_based = name != "wald" and setup.vcov == "robust"
     note = "This test relies on the model; only the Wald test is robust." if model_based else None
     return HypothesisTest.of(*keys, statistic, df, note)
 
@@ -65,6 +72,11 @@ def restriction(
     if problem.structure_basis:
         axes = np.linalg.qr(problem.structure_basis[0])[0]
         rows = rows @ axes @ axes.T
+    return independent_rows(rows, values, sizes, hypothesis.kind)
+
+
+def independent_rows(rows: Array, values: Array, sizes: Array, kind: str) -> tuple[Array, Array]:
+    """Return orthonormal rows for the same equations. `sizes` are those of the terms that each row is the sum of."""
     norms = np.linalg.norm(rows, axis=1)
     # Cancelling units, as in the distance between two thresholds beside a timestamp, leave a small but exact row.
     void = norms <= 1e-14 * sizes
@@ -79,7 +91,7 @@ def restriction(
     if contradiction:
         raise Unavailable("The hypothesis contradicts thresholds that are tied by structure or by an empty category.")
     if not len(rows):
-        aliased = hypothesis.kind in ("term", "scale")
+        aliased = kind in ("term", "scale")
         raise Unavailable(NO_DIMENSION if aliased else "There is nothing to test: the model already implies it.")
     return rows, values
 
@@ -94,13 +106,17 @@ def _wald(analysis: Analysis, hypothesis: Hypothesis) -> tuple[float, int]:
     if estimates.problem and rests_on_closed_gap(estimates.problem, estimates.parameters, rows):
         remedy = "Merge levels with --merge" if analysis.vcov == "robust" else "The score and lr tests stand"
         raise Unavailable(f"The test rests on thresholds that meet, whose distance has no variance. {remedy}.")
-    if analysis.n_clusters and len(rows) >= analysis.n_clusters:
-        raise Unavailable(f"{analysis.n_clusters} clusters are too few to test {len(rows)} restrictions.")
-    inverse, definite = invert((rows @ analysis.covariance @ rows.T)[None])
+    distance = rows @ estimates.parameters[0] - values
+    return wald_statistic(distance, rows @ analysis.covariance @ rows.T, analysis.n_clusters)
+
+
+def wald_statistic(distance: Array, covariance: Array, n_clusters: int | None) -> tuple[float, int]:
+    if n_clusters and len(distance) >= n_clusters:
+        raise Unavailable(f"{n_clusters} clusters are too few to test {len(distance)} restrictions.")
+    inverse, definite = invert(covariance[None])
     if not definite[0]:
         raise Unavailable("The covariance of these estimates is singular.")
-    distance = rows @ estimates.parameters[0] - values
-    return distance @ inverse[0] @ distance, len(rows)
+    return distance @ inverse[0] @ distance, len(distance)
 
 
 def _smaller_model(problem: Problem, rows: Array, values: Array) -> tuple[Problem, Array]:
