@@ -208,7 +208,8 @@ class Dense:
     def pull_open(self, delta, method, width=0.0):
         """How far the score is from -A'lambda with lambda >= 0, across the face. It is 0 if no gap wants to open.
 
-        With a `width`, the score is taken with every gap wider by that much.
+        With a `width`, every gap is first widened by that much, and the score is what is left across the face after
+        a scoring step along it.
         """
         if self.centre().any():
             centred, own, _ = self.at_centre(delta)
@@ -216,12 +217,14 @@ class Dense:
         rows = self.closed_rows(delta)
         if not len(rows):
             return 0.0
-        if width or method == "ml":
-            score = self.score(delta + np.pad(width * np.arange(self.q), (0, self.size - self.q)), method)
-        else:
-            score = self._limiting_score(delta, method)
         across = linalg.orth(rows.T, 1e-10)
-        return optimize.nnls((rows @ across).T, -score @ across)[1] / (1 + np.linalg.norm(score @ across))
+        if width:
+            ajar = delta + np.pad(width * np.arange(self.q), (0, self.size - self.q))
+            steps = np.linalg.solve(self.information(ajar), across)
+            pull = np.linalg.solve(across.T @ steps, self.score(ajar, method) @ steps)
+        else:
+            pull = (self.score(delta) if method == "ml" else self._limiting_score(delta, method)) @ across
+        return optimize.nnls((rows @ across).T, -pull)[1] / (1 + np.linalg.norm(pull))
 
     def _limiting_score(self, delta, method, share=1e-8):
         """The adjusted score with the closed cells kept in, in the limit as they close.

@@ -4,8 +4,6 @@ The equations are solved exactly on one face at a time. An empty gap is closed w
 it, and a closed one is opened when the equations, solved on its face, pull it open.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from clmfit.arrays import Array
@@ -16,19 +14,20 @@ from clmfit.model.algebra import constrain
 from clmfit.model.faces import on_boundary
 from clmfit.model.problem import Problem
 
-# A shrinking gap is closed below this share of its category's mean width. Each time that it has to be opened
-# again, or cannot be closed, that share is multiplied by the second number.
+# A shrinking gap is closed below this share of its category's mean width. Each time that it cannot be, the share is
+# multiplied by the second number. A gap that had to be opened again closes only below the third, and then for good.
 _NARROW = 0.03
 _WARIER = 0.01
+_VANISHING = 1e-9
 _MOST_SHRINKAGE = 0.85  # of an empty gap, in one step
+_NUDGE = 1e-3  # the share by which a gap is widened to see how the step responds
 
 # The multipliers are limits as the gaps close. Their signs are read with the gaps this wide.
 _AJAR = 1e-6
 _PULL = 1e-5  # the share by which a step from there must widen a gap, to be more than rounding
+_WEAKER_PULL = 1e-3  # a gap that is pulled by less than this share of the strongest pull waits its turn
 _OPENING = 0.1  # the share of the narrowest category's mean width to which gaps are opened
 
-# A gap that closes again after this many openings was followed until it was less than ajar. It stays closed.
-_MOST_OPENINGS = 3
 _MOST_FACES = 40
 
 
@@ -57,7 +56,7 @@ class _FaceSearch:
         self.problem, self.equations, self.held, self.gaps = problem, equations, held, problem.predictor.gaps
         # For each gap, the share of its category's mean width below which it closes; 0 if it may not.
         self.narrow = np.zeros((members, 1)) + _NARROW * problem.empty_gaps
-        self.openings = np.zeros(self.narrow.shape, np.int8)
+        self.reopened = np.zeros(self.narrow.shape, bool)
 
     def solve_on_faces(self, members: Array, start: Array, control: Control) -> tuple[Solution, Array]:
         """Iterate to a root, or until gaps are about to close. Return a mark for each of those too."""
@@ -77,8 +76,33 @@ class _FaceSearch:
     def _propose(self, some: Problem, point: Array, members: Array) -> Proposal:
         """Bend the step so that no empty gap quite closes. Shortening it would hold up the other parameters."""
         proposal, widths = self.equations(some, point, members), self.gaps.at(point)
+        step, inverse = proposal.step.copy(), self._inverse(proposal, members)
         room = np.where((self.narrow[members] > 0) & (widths > 0), _MOST_SHRINKAGE * widths, np.inf)
-        return replace(proposal, step=ordered_steps(self.gaps, room, proposal.step, self._inverse(proposal, members)))
+        stiff = self.reopened[members] & (widths > 0) & (widths < _NARROW * self._mean_widths(widths))
+        for at in np.flatnonzero(stiff.any(axis=1) & proposal.scoring.definite):
+            step[at] = self._stiff_step(members[at], point[at], step[at], inverse[at], np.flatnonzero(stiff[at]))
+        return Proposal(ordered_steps(self.gaps, room, step, inverse), proposal.scoring, proposal.step)
+
+    def _stiff_step(self, member: int, point: Array, step: Array, inverse: Array, numbers: Array) -> Array:
+        """Take a Newton step in these narrow gaps, and the plain step in all else.
+
+        As a gap far out in a tail closes, its variance vanishes within a hair's breadth, and the adjustment changes
+        as fast. Plain steps jump over a root that lies there.
+        """
+        rows = self.gaps.rows(numbers)
+        widths, pushes = rows @ point, rows @ inverse
+        nudges = _NUDGE * widths[:, None] * np.linalg.lstsq(pushes @ rows.T, pushes, rcond=1e-10)[0]
+        same = np.full(len(numbers), member)
+        responses = self.equations(self.problem.members(same), point + nudges, same).step - step
+        slopes = -rows @ responses.T
+        if not (np.isfinite(responses).all() and (np.diag(slopes) > _NUDGE * widths).any()):
+            return step
+        # A gap to which the step responds less than the information implies keeps its plain step.
+        responses = np.where((np.diag(slopes) > _NUDGE * widths)[:, None], responses, -nudges)
+        counts = np.linalg.lstsq(-rows @ responses.T, rows @ step)[0]
+        counts = np.maximum(counts, -_MOST_SHRINKAGE / _NUDGE)
+        rest = step + counts @ responses
+        return counts @ nudges + rest - rows @ rest / (_NUDGE * widths) @ nudges
 
     def _inverse(self, proposal: Proposal, members: Array) -> Array:
         return constrain(proposal.scoring.covariance, None if self.held is None else self.held[members])
@@ -114,13 +138,12 @@ class _FaceSearch:
             return members
         widths = self.gaps.at(solution.parameters[members])
         growth = self._growth(members, solution.parameters[members], widths == 0)
-        growth[(widths > 0) | (self.openings[members] >= _MOST_OPENINGS)] = 0
+        growth[(widths > 0) | self.reopened[members]] = 0
         solution.converged[members] = (growth < _PULL).all(axis=1)
         pulled = np.flatnonzero(growth.max(axis=1) >= _PULL)
         for member, own, shares in zip(members[pulled], widths[pulled], growth[pulled], strict=True):
-            shares[shares < _PULL] = 0
-            self.narrow[member, shares > 0] *= _WARIER
-            self.openings[member, shares > 0] += 1
+            shares[shares < max(_PULL, _WEAKER_PULL * shares.max())] = 0
+            self.narrow[member, shares > 0], self.reopened[member, shares > 0] = _VANISHING, True
             solution.parameters[member] += self._opening(member, own, shares / shares.max())
         return members[pulled]
 

@@ -42,6 +42,12 @@ _RIDGE = 1e-9  # for recorded changes that are nearly dependent
 class Proposal:
     step: Array  # zero at the solution
     scoring: Scoring  # at the point; its information is the metric in which steps are measured
+    plain_step: Array | None = None  # if `step` was altered; this one tells how far the equations are from solved
+
+    @property
+    def decrement(self) -> Array:
+        step = self.step if self.plain_step is None else self.plain_step
+        return np.abs(dot(apply(self.scoring.information, step), step))
 
 
 # Takes some members' problem, their parameters and their positions in the whole batch.
@@ -154,15 +160,16 @@ def find_root(
         some = problem.members(active)
         proposal = equations(some, course.point[active] + course.move[active], active)
         solution.iterations[active] += 1
-        at, pull = proposal.scoring, apply(proposal.scoring.information, proposal.step)
-        decrement = np.abs(dot(pull, proposal.step))
+        at, decrement = proposal.scoring, proposal.decrement
 
         # Take it back, or accept it and plan the next.
         good = at.definite & course.tolerates(active, decrement)
         course.retreat(active[~good])
-        moved, step, pull, decrement = active[good], proposal.step[good], pull[good], decrement[good]
+        moved, step, decrement = active[good], proposal.step[good], decrement[good]
+        information = at.information if good.all() else at.information[good]
+        pull = apply(information, step)
         near = course.accept(moved, step, pull, decrement)
-        course.plan(moved, near, pull, at.information[good])
+        course.plan(moved, near, pull, information)
 
         # Stop at the root, or where there is no way on.
         last = stopping.reached(moved, decrement, step, course.point[moved])
