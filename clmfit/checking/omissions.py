@@ -2,30 +2,21 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
-import numpy as np
-
 from clmfit.arrays import Array
 from clmfit.checking.departures import Departure, flag_for
-from clmfit.checking.latent import latent_cells
-from clmfit.checking.screening import product_strengths
+from clmfit.checking.screening import STRONGEST, WIDEST, strengths
 from clmfit.design.coding import CodedTerm
-from clmfit.errors import ClmfitError
-from clmfit.fitting.pipeline import choose_engine
 from clmfit.formula.spec import Transform
 from clmfit.inference.engine import Engine
 from clmfit.inference.records import HypothesisTest
-from clmfit.model.links import LINKS
 from clmfit.variables.observations import Factor, Observations
 
 OTHERS = "(others)"  # the term of the row that stands for the candidates without one of their own
 _MOST_FITTED = 10  # of one kind; among more, a rough test picks the strongest
-_STRONGEST = 5
-_MOST_ADDED_PARAMETERS = 60
 
 Pair = tuple[int, int]  # positions among the main effects; a term's curvature pairs it with itself
 
@@ -76,17 +67,17 @@ class OmissionSearch:
         return self._choose("nonlinear", pairs)
 
     def _choose(self, kind: str, pairs: Sequence[Pair]) -> Omissions:
-        narrow = [pair for pair in pairs if self._width(pair) <= _MOST_ADDED_PARAMETERS]
+        narrow = [pair for pair in pairs if self._width(pair) <= WIDEST]
         chosen, reasons = narrow, []
         if len(narrow) > _MOST_FITTED:
-            chosen = sorted(sorted(narrow, key=lambda pair: -self._strengths[pair])[:_STRONGEST])
+            chosen = sorted(sorted(narrow, key=lambda pair: -self._strengths[pair])[:STRONGEST])
             reasons.append(
                 f"A rough test of {len(narrow):,} candidates picked the {len(chosen)} strongest, so their p-values "
                 "are small by selection. The advice allows for that."
             )
         if wide := len(pairs) - len(narrow):
             reasons.append(
-                f"Interactions of over {_MOST_ADDED_PARAMETERS} parameters are not tested, and {wide:,} "
+                f"Interactions of over {WIDEST} parameters are not tested, and {wide:,} "
                 f"{'is' if wide == 1 else 'are'} that large."
             )
         untested = [HypothesisTest(kind, OTHERS, self.base.tests[0], note=" ".join(reasons))] if reasons else []
@@ -111,20 +102,7 @@ class OmissionSearch:
 
     @cached_property
     def _strengths(self) -> Array:
-        """By pair. Without finite estimates to start from they are all equal."""
-        strengths, model = np.zeros((len(self.effects),) * 2), self.base.model()
-        if model and model.separated:
-            finite = replace(self.base.settings, method="spl" if self.formula.random else "rb")
-            with suppress(ClmfitError):
-                model = choose_engine(self.observations, finite).model()
-        if model and not model.separated:
-            narrow = [position for position, term in enumerate(self.effects) if term.width <= _MOST_ADDED_PARAMETERS]
-            terms = [self.effects[position] for position in narrow]
-            for cells in latent_cells(model, self.observations):
-                strengths[np.ix_(narrow, narrow)] += product_strengths(
-                    terms, self.observations, cells, LINKS[model.link]
-                )
-        return strengths
+        return strengths("interaction", self.effects, self.base, self.observations)
 
 
 def _has_inner_values(column: Array | Factor) -> bool:

@@ -1,65 +1,114 @@
-"""A rough score test of every product of two terms at once, to choose the few that are worth a fit of their own.
+"""Rough score tests of many departures at once, to choose the few that are worth a fit of their own.
 
 With s the score of a row's linear predictor and w its information, the product of centred columns a and b has the
-score sum(s a b) and about the variance sum(w a^2 b^2). Both take one matrix product for all pairs.
+score sum(s a b) and about the variance sum(w a^2 b^2). Both take one matrix product for all pairs. A nominal or scale
+effect of a has the score sum(v a), where v is the row's score in the thresholds or in its log scale.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.checking.latent import Latent
+from clmfit.checking.latent import Latent, latent_cells
 from clmfit.design.coding import CodedTerm, raw_columns
 from clmfit.design.matrices import values_of
-from clmfit.model.links import Link
+from clmfit.errors import ClmfitError
+from clmfit.fitting.pipeline import choose_engine
+from clmfit.inference.engine import Engine
+from clmfit.model.links import LINKS, Link
 from clmfit.variables.observations import Observations
+
+STRONGEST = 5  # how many of one kind are fitted
+WIDEST = 60  # in parameters, the largest term that a rough test takes
 
 _BLOCK_ROWS = 2**14
 _FAR = 30.0  # beyond this a latent bound is as good as infinite
 _TINY = 1e-12
 
 
-def product_strengths(terms: Sequence[CodedTerm], observations: Observations, cells: Latent, link: Link) -> Array:
-    """Return, as a normal deviate, the evidence for each pair's product. The diagonal is that for a term's square."""
-    score, information = _row_scores(cells, link)
-    starts = [0, *accumulate(term.width for term in terms)]
-    blocks = [slice(start, start + _BLOCK_ROWS) for start in range(0, len(score), _BLOCK_ROWS)]
+def strengths(kind: str, terms: Sequence[CodedTerm], base: Engine, observations: Observations) -> Array:
+    """Return the evidence, as normal deviates: by term for `parallel` and `scale`, and otherwise by pair of terms.
 
-    def columns(block: slice) -> Array:
-        rows = cells.rows[block]
-        return raw_columns(terms, values_of(observations, rows), len(rows)).expand(np.eye(starts[-1]))
-
-    shares = information / information.sum()
-    means = sum(columns(block) @ shares[block] for block in blocks)[:, None]  # type: ignore[index]
-    covariance = sum((own := columns(block) - means) * shares[block] @ own.T for block in blocks)
-    whitening = _whitening(np.asarray(covariance), starts)
-    products, squares, skewness = np.zeros_like(whitening), np.zeros_like(whitening), np.zeros(starts[-1])
-    for block in blocks:
-        own = whitening @ (columns(block) - means)
-        products += own * score[block] @ own.T
-        squares += own**2 * shares[block] @ (own**2).T
-        skewness += own**3 @ shares[block]
-    # The thresholds take up a product's mean, and a column takes up the part of its square that follows it.
-    correlation = whitening @ covariance @ whitening.T
-    variances = np.maximum(squares - correlation**2 - np.diag(skewness**2), _TINY) * information.sum()
-    statistics = (products - correlation * score.sum()) ** 2 / variances
-    by_term = np.add.reduceat(np.add.reduceat(statistics, starts[:-1], axis=0), starts[:-1], axis=1)
-    df = np.outer(np.diff(starts), np.diff(starts))
-    return (np.cbrt(by_term / df) - 1 + 2 / (9 * df)) / np.sqrt(2 / (9 * df))  # Wilson and Hilferty's transform
+    The diagonal is that for a term's square. Where no rough test can be made, the evidence is 0.
+    """
+    by_term = kind in ("parallel", "scale")
+    found, model = np.zeros((len(terms),) * (1 if by_term else 2)), base.model()
+    if model and model.separated:
+        finite = replace(base.settings, method="spl" if observations.formula.random else "rb")
+        with suppress(ClmfitError):
+            model = choose_engine(observations, finite).model()
+    narrow = [position for position, term in enumerate(terms) if term.width <= WIDEST]
+    if model and not model.separated and narrow:
+        for cells in latent_cells(model, observations):
+            screen = _Screen([terms[position] for position in narrow], observations, cells, LINKS[model.link])
+            found[np.ix_(*[narrow] * found.ndim)] += screen.by_term(kind) if by_term else screen.by_pair()
+    return found
 
 
-def _row_scores(cells: Latent, link: Link) -> tuple[Array, Array]:
-    """Return the first derivative of each cell's log-likelihood in its location, and minus the second."""
-    bounds = np.stack([cells.lower, cells.upper])
-    near = np.clip(bounds, -_FAR, _FAR)
-    cdf, survival, density = link.evaluate(near)
-    cdf, density = np.where(np.isinf(bounds), bounds > 0, cdf), np.where(np.isinf(bounds), 0, density)
-    bend = density * link.slope(near, cdf, survival)
-    probability = np.maximum(cdf[1] - cdf[0], _TINY)
-    score = (density[0] - density[1]) / probability
-    return cells.weight * score, cells.weight * np.maximum(score**2 - (bend[1] - bend[0]) / probability, _TINY)
+class _Screen:
+    def __init__(self, terms: Sequence[CodedTerm], observations: Observations, cells: Latent, link: Link) -> None:
+        self._terms, self._observations, self._cells = terms, observations, cells
+        self._starts = [0, *accumulate(term.width for term in terms)]
+        # The derivatives of a cell's log-likelihood in its two bounds, and its information on their common shift.
+        infinite = np.isinf(bounds := np.stack([cells.lower, cells.upper]))
+        self._bounds = np.clip(bounds, -_FAR, _FAR)
+        cdf, survival, density = link.evaluate(self._bounds)
+        probability = np.maximum(np.diff(np.where(infinite, bounds > 0, cdf), axis=0), _TINY)
+        self._pulls = np.where(infinite, 0, density) * [[-1], [1]] / probability
+        bend = (self._pulls * link.slope(self._bounds, cdf, survival)).sum(axis=0)
+        self._information = cells.weight * np.maximum(self._pulls.sum(axis=0) ** 2 - bend, _TINY)
+        self._shares = self._information / self._information.sum()
+
+        self._means = np.zeros((self._starts[-1], 1))
+        self._means = np.sum([own @ self._shares[block] for block, own in self._centred()], axis=0)[:, None]
+        self._covariance = np.sum([own * self._shares[block] @ own.T for block, own in self._centred()], axis=0)
+        self._whitening = _whitening(self._covariance, self._starts)
+
+    def _centred(self) -> Iterator[tuple[slice, Array]]:
+        for start in range(0, len(self._shares), _BLOCK_ROWS):
+            rows = self._cells.rows[block := slice(start, start + _BLOCK_ROWS)]
+            columns = raw_columns(self._terms, values_of(self._observations, rows), len(rows))
+            yield block, columns.expand(np.eye(columns.width)) - self._means
+
+    def by_pair(self) -> Array:
+        score, shares = -self._cells.weight * self._pulls.sum(axis=0), self._shares
+        products, squares = np.zeros((2, *self._whitening.shape))
+        skewness = np.zeros(len(products))
+        for block, centred in self._centred():
+            own = self._whitening @ centred
+            products += own * score[block] @ own.T
+            squares += own**2 * shares[block] @ (own**2).T
+            skewness += own**3 @ shares[block]
+        # The thresholds take up a product's mean, and a column takes up the part of its square that follows it.
+        correlation = self._whitening @ self._covariance @ self._whitening.T
+        variances = np.maximum(squares - correlation**2 - np.diag(skewness**2), _TINY) * self._information.sum()
+        statistics, firsts = (products - correlation * score.sum()) ** 2 / variances, self._starts[:-1]
+        sums = np.add.reduceat(np.add.reduceat(statistics, firsts, axis=0), firsts, axis=1)
+        return _deviates(sums, np.outer(np.diff(self._starts), np.diff(self._starts)))
+
+    def by_term(self, kind: str) -> Array:
+        """The score of the common effect, which the fit has made 0, is among the scores, so that it is allowed for."""
+        cells = self._cells
+        if kind == "scale":
+            scores = np.stack([self._pulls.sum(axis=0), (self._pulls * self._bounds).sum(axis=0)])
+        else:
+            category = np.unique(cells.category, return_inverse=True)[1]
+            thresholds = np.arange(category.max())[:, None]
+            scores = (thresholds == category - 1) * self._pulls[0] + (thresholds == category) * self._pulls[1]
+        weighted = scores * cells.weight
+        totals = self._whitening @ np.sum([own @ weighted[:, block].T for block, own in self._centred()], axis=0)
+        statistics = (totals @ np.linalg.pinv(weighted @ scores.T, hermitian=True) * totals).sum(axis=1)
+        df = np.diff(self._starts) * max(len(scores) - 1, 1)
+        return _deviates(np.add.reduceat(statistics, self._starts[:-1]), df)
+
+
+def _deviates(statistics: Array, df: Array) -> Array:
+    """Wilson and Hilferty's transform makes chi-squared statistics comparable across degrees of freedom."""
+    return np.asarray((np.cbrt(statistics / df) - 1 + 2 / (9 * df)) / np.sqrt(2 / (9 * df)))
 
 
 def _whitening(covariance: Array, starts: Sequence[int]) -> Array:
