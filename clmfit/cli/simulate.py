@@ -31,7 +31,9 @@ def command(
             "Simulation", "N", "The same seed gives the same result on any workers.", default="random, and reported"
         ),
     ] = None,
-    truth_method: Annotated[str, choice("Simulation", "The fit to simulate from", ("ml", "bc", "rb", "median"))] = "ml",
+    truth_method: Annotated[
+        str, choice("Simulation", "The fit to simulate from", ("ml", "bc", "rb", "median", "spl"))
+    ] = "ml",
     model: ModelKeywords,
     methods: Methods = None,
     output: OutputOptions,
@@ -42,8 +44,8 @@ def command(
 ) -> None:
     """Bias, mean squared error and coverage under a fitted model.
 
-    Draws new responses at the file's own covariates. Replicates with infinite estimates or no fit are left out for
-    that method, and counted.
+    Draws new responses at the file's own covariates, with new random effects if the model has any. Replicates with
+    infinite estimates or no fit are left out for that method, and counted.
     """
     from clmfit import api
     from clmfit.cli.destination import Destination

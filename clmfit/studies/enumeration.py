@@ -76,6 +76,10 @@ def enumerate_tables(
     require_confidence(confidence)
     link, kinds = choose("--link", link, choices.Link), choose_several("--ci", ci, choices.Interval)
     chosen = choose_several("--methods", methods or ("ml,bc,rb,el" if link == "logit" else "ml,bc,rb"), choices.Method)
+    if "spl" in chosen:
+        raise InputError(
+            "Method spl is for random effects, which a 2 x k table lacks. Drop it, or use clmfit simulate."
+        )
     if "el" in chosen and link != "logit":
         raise InputError(f"Method el estimates a log odds ratio, so it has no meaning with --link {link}. Drop it.")
     sizes, cuts = _totals(totals), parse_numbers("--cutpoints", cutpoints)

@@ -10,7 +10,11 @@ from clmfit.output import canvas
 from clmfit.output.rows import records_frame
 from clmfit.studies.enumeration_record import EnumerationRecord, ExactPerformance
 
-_MEASURES = {"prob_not_finite": "P(not finite)", "bias": "Bias", "mse": "Mean squared error", "coverage": "Coverage"}
+_MEASURES = {
+    "prob_not_finite": "P(not finite)",
+    "bias": "Bias, conditional on\na finite estimate",
+    "mse": "MSE, conditional on\na finite estimate",
+}
 _MOST_SPREADS = 8
 
 
@@ -22,10 +26,10 @@ def enumeration_figure(enumeration: EnumerationRecord) -> Figure:
     results = records_frame(enumeration.results, ExactPerformance).sort_values("beta", kind="stable")
     spreads, methods = results["spread"].unique(), list(results["method"].unique())
     kinds, shown = list(results["ci"].unique()), spreads[:_MOST_SPREADS]
-    rows = [(measure, kinds[0], name) for measure, name in _MEASURES.items() if measure != "coverage"]
+    rows = [(measure, kinds[0], name) for measure, name in _MEASURES.items()]
     if len(kinds) > 1 and len(methods) == 1:  # the intervals are what is being compared
         rows = []
-    rows += [("coverage", kind, f"Coverage, {'Wald' if kind == 'wald' else kind} interval") for kind in kinds]
+    rows += [("coverage", kind, f"Coverage,\n{'Wald' if kind == 'wald' else kind} interval") for kind in kinds]
     figure = Figure((max(2.6 * len(shown), 6.4), 2.1 * len(rows) + 0.8), layout="constrained")
     figure.suptitle(title + canvas.first_of(len(shown), len(spreads)))
     grid = figure.subplots(len(rows), len(shown), squeeze=False, sharex=True, sharey="row")
@@ -36,7 +40,7 @@ def enumeration_figure(enumeration: EnumerationRecord) -> Figure:
                 look = {"color": canvas.colour(index), "linestyle": canvas.dashes(index), "linewidth": 1.5}
                 axes.plot(own["beta"], own[measure], marker=canvas.marker(index) if len(own) < 8 else "", ms=4, **look)
             axes.axhline(enumeration.confidence if measure == "coverage" else 0, **canvas.GUIDE)
-        row[0].set_ylabel(name.replace(", ", ",\n"))
+        row[0].set_ylabel(name)
         if measure == "prob_not_finite":
             row[0].set_ylim(-0.05, 1.05)
         elif measure == "coverage":

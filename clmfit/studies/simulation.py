@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import sqrt
 from typing import TYPE_CHECKING
 
@@ -10,31 +10,22 @@ import numpy as np
 import pandas as pd
 
 from clmfit.arrays import Array
-from clmfit.design.aggregation import table_as_given
-from clmfit.design.matrices import build_design
-from clmfit.errors import FitError, InputError, Notice
-from clmfit.flag_values import choose
-from clmfit.inference.analysis import Analysis
-from clmfit.inference.distributions import critical_value
-from clmfit.inference.empirical import group_distance
-from clmfit.inference.explanations import not_finite, notices
+from clmfit.continuous.scope import too_many_levels
+from clmfit.errors import InputError, Notice
 from clmfit.inference.settings import Settings
-from clmfit.model.adjustments import all_cells
-from clmfit.model.problem import Problem
+from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, records_frame, strict_rows
+from clmfit.studies.draws import independent_experiment
 from clmfit.studies.executors import Executor
-from clmfit.studies.measures import Fits, Plan, fit_tables
+from clmfit.studies.experiment import Experiment
 from clmfit.studies.simulation_page import simulation_page
 from clmfit.studies.simulation_record import Performance, SimulationRecord, Tally
 from clmfit.variables.observations import Observations
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MOST_REPLICATES_PER_TASK = 2000
-_CELLS_PER_TASK = 2_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,49 +47,6 @@ class Simulation(SimulationRecord, Result):
         return simulation_figure(self)
 
 
-@dataclass(frozen=True)
-class _Replicator:
-    """Draws and fits one task's replicates. Each task has its own random stream, so workers do not matter."""
-
-    problem: Problem
-    plan: Plan
-    totals: Array  # per row
-    probability: Array  # (rows, categories)
-    constants: Array | float  # added to each cell of a row
-    truth: Array
-    seed: int
-
-    def __call__(self, task: tuple[int, int]) -> tuple[Array, Array]:
-        number, size = task
-        random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
-        counts = random.multinomial(self.totals, self.probability, (size, len(self.totals))).swapaxes(1, 2)
-        problem = self.problem
-        batch = Problem.from_counts(problem.link, problem.predictor, counts + self.constants, problem.structure)
-        fits, ends = fit_tables(batch, self.plan)
-        empty = (counts.sum(axis=2).min(axis=1) == 0).sum()
-        tallies = [
-            [size - fit.not_finite.sum() - fit.failed.sum(), fit.not_finite.sum(), fit.failed.sum(), empty]
-            for fit in fits.values()
-        ]
-        return np.array([self._sums(fit, next(iter(ends.values()), None)) for fit in fits.values()]), np.array(tallies)
-
-    def _sums(self, fits: Fits, ends: Array | None) -> Array:
-        """Sum the errors' powers 0, 1, 2 and 4, the errors below zero, and the intervals found and covering."""
-        used = np.isfinite(fits.estimate) & ~(fits.not_finite | fits.failed)[:, None]
-        error = np.where(used, fits.estimate - self.truth, 0)
-        if ends is None:
-            found, covers = used, np.abs(error) <= critical_value(self.plan.confidence) * fits.std_error
-        else:
-            found, covers = (
-                used & ~np.isnan(ends).any(axis=2),
-                (ends[..., 0] <= self.truth) & (self.truth <= ends[..., 1]),
-            )
-        squares = error * error
-        return np.array(
-            [part.sum(axis=0) for part in (used, error, squares, squares * squares, error < 0, found, found & covers)]
-        )
-
-
 def simulate_observations(
     observations: Observations,
     settings: Settings,
@@ -113,81 +61,38 @@ def simulate_observations(
     if seed is not None and seed < 0:
         raise InputError(f"--seed cannot be {seed}. Give a whole number, 0 or more.")
     seed = secrets.randbelow(10**9) if seed is None else seed
-    truth_method = choose("--truth-method", truth_method, ("ml", "bc", "rb", "median"))
-    analysis = Analysis(observations, replace(settings, method=truth_method, add_constant=0.0, algorithm="scoring"))
-    replicator = _replicator(analysis, settings, methods, seed)
-    predictor = replicator.problem.predictor
-    cells = predictor.n_rows * (predictor.n_thresholds + 1) + 4 * predictor.n_parameters**2
-    size = min(max(_CELLS_PER_TASK // cells, 1), _MOST_REPLICATES_PER_TASK) // (1 if settings.ci == "wald" else 10) or 1
+    experiment = _experiment(observations, settings, methods, truth_method, seed)
+    size = experiment.task_size
     starts = range(0, replicates, size)
     tasks = ((number, min(size, replicates - start)) for number, start in enumerate(starts))
     sums, counts = np.zeros(()), np.zeros((), int)
-    for more_sums, more_counts in executor.run(replicator, tasks, len(starts)):
+    for more_sums, more_counts in executor.run(experiment.replicate, tasks, len(starts)):
         sums, counts = sums + more_sums, counts + more_counts
 
-    parameters = [parameter for parameter in analysis.design.layout.parameters if parameter.position is not None]
+    defined = ~np.isnan(experiment.truth)  # an effect that does not vary has no correlations
     results = tuple(
-        _performance(method, parameter.name, parameter.kind, float(replicator.truth[column]), sums[index, :, column])
+        _performance(method, name, kind, float(experiment.truth[column]), sums[index, :, column])
         for index, method in enumerate(methods)
-        for column, parameter in enumerate(parameters)
-        if method != "el" or parameter.kind == "location"
+        for column, (name, kind) in enumerate(experiment.names)
+        if defined[column] and (method != "el" or kind == "location")
     )
     tallies = tuple(Tally(method, *row.tolist()) for method, row in zip(methods, counts, strict=True))
-    warnings = (
-        *observations.notices,
-        *notices(analysis.design, analysis.estimates),
-        *_notices(settings, tallies, sums),
-    )
+    warnings = (*observations.notices, *experiment.notices, *_notices(settings, tallies, sums[..., defined]))
     return Simulation(
-        settings.link, truth_method, replicates, seed, settings.ci, settings.confidence, results, tallies, warnings
+        settings.link, str(truth_method), replicates, seed, settings.ci, settings.confidence, results, tallies, warnings
     )
 
 
-def _replicator(analysis: Analysis, settings: Settings, methods: Sequence[str], seed: int) -> _Replicator:
-    design = analysis.design
-    totals = np.concatenate([chunk.totals[0, 0] for chunk in design.problem.chunks])
-    if (np.abs(totals - np.round(totals)) > 1e-9 * totals).any() or totals.max() > 2**53:
-        raise InputError(
-            "Simulation draws whole observations, but the weights or counts are not whole numbers. Round them."
-        )
-    distance = group_distance(analysis) if "el" in methods else 1.0
-    if analysis.failure or (analysis.attempt.signs != 0).any():
-        cause = analysis.failure[0] if analysis.failure else not_finite(design, analysis.attempt.signs)
-        remedy = "Use --truth-method rb." if analysis.settings.method != "rb" else (analysis.failure or "  ")[1]
-        raise FitError(f"The {analysis.settings.method} fit cannot serve as the truth. {cause}. {remedy}")
-    estimates = analysis.estimates
-    assert estimates.problem
-    probability = np.zeros((len(totals), len(estimates.kept)))
-    for chunk in estimates.problem.chunks:
-        probability[chunk.rows, estimates.kept] = (
-            all_cells(estimates.problem, chunk, estimates.parameters).probability[0].T
-        )
-    positions = np.array(
-        [parameter.position for parameter in design.layout.parameters if parameter.position is not None]
-    )
-    intervals = () if settings.ci == "wald" else (settings.ci,)
-    plan = Plan(
-        methods,
-        design.layout.reporting,
-        positions,
-        settings.control,
-        analysis.vcov,
-        intervals,
-        settings.confidence,
-        distance=distance,
-    )
-    constants = settings.add_constant * _file_rows(design.observations) if settings.add_constant else 0.0
-    probability /= probability.sum(axis=1, keepdims=True)
-    truth = design.layout.reporting.as_given(estimates.values())[0, positions]
-    return _Replicator(design.problem, plan, np.round(totals).astype(np.int64), probability, constants, truth, seed)
+def _experiment(
+    observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str, seed: int
+) -> Experiment:
+    if len(observations.levels) > MAX_RESPONSE_LEVELS:
+        raise too_many_levels(len(observations.levels), "clmfit simulate", "Group its values into fewer levels")
+    if observations.formula.random:
+        from clmfit.studies.grouped_draws import grouped_experiment
 
-
-def _file_rows(observations: Observations) -> Array:
-    """Count the rows of the file behind each distinct row. Keeping each one's lowest category keeps their order."""
-    lowest = (table_as_given(observations) > 0).argmax(axis=1)
-    return (
-        build_design(replace(observations, category=lowest, counts=None, weights=None)).problem.counts()[0].sum(axis=0)
-    )
+        return grouped_experiment(observations, settings, methods, truth_method, seed)
+    return independent_experiment(observations, settings, methods, truth_method, seed)
 
 
 def _performance(method: str, name: str, kind: str, truth: float, sums: Array) -> Performance:

@@ -6,7 +6,7 @@ from itertools import groupby
 from clmfit.choices import METHOD_NAMES
 from clmfit.output.numbers import count, fixed, number, percent
 from clmfit.output.page import Facts, Page, Table
-from clmfit.studies.simulation_record import Performance, SimulationRecord
+from clmfit.studies.simulation_record import Performance, SimulationRecord, Tally
 
 
 def _with_error(value: float | None, error: float | None, decimals: int, precision: float | None) -> str:
@@ -25,6 +25,23 @@ def _performance(result: Performance, usual: int) -> list[str]:
     ]
 
 
+def _tallies(tallies: Sequence[Tally]) -> Table:
+    header = ["Replicates", "Used", "Infinite", "Failed", "With an empty category"]
+    header += ["Zero variance"] * (tallies[0].n_zero_variance is not None)
+    rows = [
+        [
+            t.method,
+            *(
+                count(n)
+                for n in (t.n_used, t.n_infinite, t.n_failed, t.n_empty_category, t.n_zero_variance)
+                if n is not None
+            ),
+        ]
+        for t in tallies
+    ]
+    return Table(header, rows, "l" + "r" * (len(header) - 1))
+
+
 def simulation_page(simulation: SimulationRecord) -> Page:
     facts = [
         ("Truth", f"the {simulation.truth_method} fit to the data, {simulation.link} link"),
@@ -36,10 +53,7 @@ def simulation_page(simulation: SimulationRecord) -> Page:
     for method, group in groupby(simulation.results, lambda result: result.method):
         rows += [f"{method}: {METHOD_NAMES[method]}", *(_performance(result, used[method]) for result in group)]
     results = Table(["", "Truth", "Bias", "MSE", "Coverage", "Bias2/var"], rows, "lrrrrr")
-    counts = [
-        [t.method, *map(count, (t.n_used, t.n_infinite, t.n_failed, t.n_empty_category))] for t in simulation.counts
-    ]
-    tallies = Table(["Replicates", "Used", "Infinite", "Failed", "With an empty category"], counts, "lrrrr")
     return Page(
-        "Simulation from the fitted model", [Facts(facts), results, "In brackets: Monte Carlo errors.", tallies]
+        "Simulation from the fitted model",
+        [Facts(facts), results, "In brackets: Monte Carlo errors.", _tallies(simulation.counts)],
     )

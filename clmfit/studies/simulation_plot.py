@@ -1,13 +1,16 @@
 """Bias, mean squared error and coverage of each method, with their Monte Carlo errors."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from clmfit.output import canvas
 from clmfit.output.numbers import percent
 from clmfit.output.rows import records_frame
-from clmfit.studies.simulation_record import Performance, SimulationRecord
+from clmfit.studies.simulation_record import Performance, SimulationRecord, Tally
 
 _MOST_PARAMETERS = 40
 
@@ -20,7 +23,10 @@ def simulation_figure(simulation: SimulationRecord) -> Figure:
     labels = [canvas.label(name, 28) for name in shown]
     height = 1 + len(shown) * (0.12 + max(0.11 * len(methods), 0.17 * canvas.lines_in(labels)))
     title = f"{simulation.replicates:,} replicates from the {simulation.truth_method} fit, with two Monte Carlo errors"
-    figure, all_axes = canvas.panels(4, title + canvas.first_of(len(shown), len(names)), (3.1, height), across=4)
+    any_left_out = any(tally.n_infinite + tally.n_failed for tally in simulation.counts)
+    figure, all_axes = canvas.panels(
+        3 + any_left_out, title + canvas.first_of(len(shown), len(names)), (3.1, height), across=4
+    )
     for axes, measure in zip(all_axes, ("bias", "mse", "coverage"), strict=False):
         for index, method in enumerate(methods):
             own = results[results["method"] == method].set_index("name").reindex(shown)
@@ -35,11 +41,17 @@ def simulation_figure(simulation: SimulationRecord) -> Figure:
             else {"bias": "Bias", "mse": "Mean squared error"}[measure]
         )
         axes.set(title=name, ylim=(len(shown) - 0.5, -0.5))
-    lost = [tally.n_infinite + tally.n_failed for tally in simulation.counts]
-    all_axes[3].barh(methods, lost, 0.5, color=[canvas.colour(index) for index in range(len(methods))])
-    for row, tally in enumerate(simulation.counts):
-        all_axes[3].text(lost[row], row, f" {tally.n_infinite:,} infinite\n {tally.n_failed:,} failed", va="center")
-    all_axes[3].set(title="Replicates left out", xlim=(0, 1.7 * max(*lost, 3)), ylim=(len(methods) - 0.5, -0.5))
+    if any_left_out:
+        _draw_left_out(all_axes[-1], simulation.counts)
     handles = [Line2D([], [], color=canvas.colour(n), marker=canvas.marker(n), ls="") for n in range(len(methods))]
     canvas.legend(figure, handles, methods)
     return figure
+
+
+def _draw_left_out(axes: Axes, tallies: Sequence[Tally]) -> None:
+    lost = [tally.n_infinite + tally.n_failed for tally in tallies]
+    axes.barh([tally.method for tally in tallies], lost, 0.5, color=[canvas.colour(n) for n in range(len(tallies))])
+    for row, tally in enumerate(tallies):
+        parts = [f"{n:,} {word}" for n, word in ((tally.n_infinite, "infinite"), (tally.n_failed, "failed")) if n]
+        axes.text(lost[row], row, f" {', '.join(parts) or 'none'}", va="center")
+    axes.set(title="Replicates left out", xlim=(0, 2 * max(*lost, 3)), ylim=(len(tallies) - 0.5, -0.5))

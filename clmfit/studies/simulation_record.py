@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from clmfit.errors import Notice
+from clmfit.output.rows import occasional
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Tally:
     n_infinite: int
     n_failed: int
     n_empty_category: int
+    n_zero_variance: int | None = occasional()  # among those used, with random effects
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -76,3 +76,12 @@ def test_the_combined_interval_keeps_its_coverage_where_walds_loses_it():
 )
 def test_bad_requests_are_refused(run, flags, words):
     assert run(f"enumerate {flags}").fails(2, *words)
+
+
+def test_the_method_for_random_effects_is_refused(run):
+    assert run("enumerate --methods ml,spl").fails(2, "spl", "random effects")
+
+
+def test_the_plot_says_that_bias_is_conditional():
+    labels = [axes.get_ylabel() for axes in clmfit.enumerate_tables(spread=1).figure().axes]
+    assert ["conditional" in label for label in labels] == [False, True, True, False]

@@ -1,0 +1,142 @@
+"""The replicates of a simulation with independent observations. Many are drawn and fitted at once, as a batch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.design.aggregation import table_as_given
+from clmfit.design.matrices import Design, build_design
+from clmfit.errors import FitError, InputError
+from clmfit.fitting.cautions import cautions
+from clmfit.flag_values import choose
+from clmfit.inference.analysis import Analysis
+from clmfit.inference.empirical import group_distance
+from clmfit.inference.explanations import not_finite, notices
+from clmfit.inference.fitted_model import FittedModel
+from clmfit.inference.settings import Settings
+from clmfit.model.adjustments import all_cells
+from clmfit.model.problem import Problem
+from clmfit.studies.experiment import Experiment, error_sums, random_stream, stated_at_centre, whole_totals
+from clmfit.studies.measures import Plan, fit_tables
+from clmfit.variables.observations import Observations
+
+_MOST_REPLICATES_PER_TASK = 2000
+_CELLS_PER_TASK = 2_000_000
+_COST_OF_A_SEARCH = 10  # for the ends of intervals other than Wald's
+
+
+@dataclass(frozen=True)
+class _Replicator:
+    problem: Problem
+    plan: Plan
+    totals: Array  # per row
+    probability: Array  # (rows, categories)
+    constants: Array | float  # added to each cell of a row
+    truth: Array
+    seed: int
+    from_zero: tuple[Problem, Plan] | None  # finds the intervals, if `problem` has centred scale columns
+
+    def __call__(self, task: tuple[int, int]) -> tuple[Array, Array]:
+        number, size = task
+        random = random_stream(self.seed, number)
+        counts = random.multinomial(self.totals, self.probability, (size, len(self.totals))).swapaxes(1, 2)
+
+        def tables(problem: Problem) -> Problem:
+            return Problem.from_counts(problem.link, problem.predictor, counts + self.constants, problem.structure)
+
+        fits, ends = fit_tables(tables(self.problem), self.plan)
+        if self.from_zero:
+            ends = fit_tables(tables(self.from_zero[0]), self.from_zero[1])[1]
+        empty = (counts.sum(axis=2).min(axis=1) == 0).sum()
+        sums = [
+            error_sums(fit, next(iter(ends.values()), None), self.truth, self.plan.confidence) for fit in fits.values()
+        ]
+        return np.array(sums), np.array([[*fit.tally(), empty] for fit in fits.values()])
+
+
+def independent_experiment(
+    observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str, seed: int
+) -> Experiment:
+    if "spl" in (*methods, truth_method) or settings.quadrature:
+        what = "--quadrature" if settings.quadrature else "The method spl"
+        raise InputError(f"{what} is for models with random effects. Add --random, or drop it.")
+    truth_method = choose("--truth-method", truth_method, ("ml", "bc", "rb", "median"))
+    analysis = Analysis(observations, replace(settings, method=truth_method, add_constant=0.0, algorithm="scoring"))
+    design, totals = analysis.design, whole_totals(analysis.design.problem)
+    distance = group_distance(analysis) if "el" in methods else 1.0
+    _require_finite_truth(analysis)
+    model = FittedModel.of(analysis)
+    if centred := stated_at_centre(observations, model):
+        return independent_experiment(centred, settings, methods, truth_method, seed)
+
+    layout = design.layout
+    parameters = [parameter for parameter in layout.parameters if parameter.position is not None]
+    positions = np.array([parameter.position for parameter in parameters])
+    intervals = () if settings.ci == "wald" else (settings.ci,)
+    plan = Plan(
+        methods,
+        layout.reporting,
+        positions,
+        settings.control,
+        analysis.vcov,
+        intervals,
+        settings.confidence,
+        distance=distance,
+    )
+    from_zero = None
+    if intervals and layout.reporting.origin is not None:
+        other = _uncentred(analysis)
+        from_zero = other.problem, replace(plan, methods=(), reporting=other.layout.reporting)
+        plan = replace(plan, intervals=())
+    constants = settings.add_constant * _file_rows(observations) if settings.add_constant else 0.0
+    truth = layout.reporting.as_given(analysis.estimates.values())[0, positions]
+    return Experiment(
+        _Replicator(design.problem, plan, totals, _probabilities(analysis), constants, truth, seed, from_zero),
+        _task_size(design.problem, searches=bool(intervals)),
+        tuple((parameter.name, parameter.kind) for parameter in parameters),
+        truth,
+        (*notices(design, analysis.estimates), *cautions(layout, model)),
+    )
+
+
+def _require_finite_truth(analysis: Analysis) -> None:
+    if analysis.failure or (analysis.attempt.signs != 0).any():
+        cause = analysis.failure[0] if analysis.failure else not_finite(analysis.design, analysis.attempt.signs)
+        remedy = "Use --truth-method rb." if analysis.settings.method != "rb" else (analysis.failure or "  ")[1]
+        raise FitError(f"The {analysis.settings.method} fit cannot serve as the truth. {cause}. {remedy}")
+
+
+def _uncentred(analysis: Analysis) -> Design:
+    """Holding a reported parameter is a linear constraint only where the scale columns count from zero."""
+    if analysis.from_zero is None:
+        raise InputError(
+            f"A scale column is too far from zero for --ci {analysis.settings.ci}. Use --standardize, or --ci wald."
+        )
+    return analysis.from_zero.design
+
+
+def _probabilities(analysis: Analysis) -> Array:
+    """Return the true ones, with shape (rows, categories)."""
+    estimates, problem = analysis.estimates, analysis.estimates.problem
+    assert problem
+    probability = np.zeros((problem.predictor.n_rows, len(estimates.kept)))
+    for chunk in problem.chunks:
+        probability[chunk.rows, estimates.kept] = all_cells(problem, chunk, estimates.parameters).probability[0].T
+    return probability / probability.sum(axis=1, keepdims=True)
+
+
+def _task_size(problem: Problem, searches: bool) -> int:
+    predictor = problem.predictor
+    cells = predictor.n_rows * (predictor.n_thresholds + 1) + 4 * predictor.n_parameters**2
+    size = min(_CELLS_PER_TASK // cells, _MOST_REPLICATES_PER_TASK)
+    return max(size // _COST_OF_A_SEARCH if searches else size, 1)
+
+
+def _file_rows(observations: Observations) -> Array:
+    """Count the rows of the file behind each distinct row. Keeping each one's lowest category keeps their order."""
+    lowest = (table_as_given(observations) > 0).argmax(axis=1)
+    return (
+        build_design(replace(observations, category=lowest, counts=None, weights=None)).problem.counts()[0].sum(axis=0)
+    )

@@ -1,0 +1,72 @@
+"""What a simulation needs of any kind of model: a truth, and tasks that draw replicates and sum their errors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import sqrt
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.errors import InputError, Notice
+from clmfit.inference.distributions import critical_value
+from clmfit.inference.fitted_model import FittedModel
+from clmfit.model.problem import Problem
+from clmfit.studies.measures import Fits
+from clmfit.variables.observations import Observations
+
+_WHOLE = 1e-9  # a total this near to a whole number is one
+_LARGEST_TOTAL = 2**53
+# The log of the factor by which a replicate's parameters may grow from the scale columns' centres to zero.
+_MOST_STRETCH = 30
+_REACH = 4  # of a replicate, in standard errors
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`replicate` takes a task's number and size. It returns each method's `error_sums` and its tally."""
+
+    replicate: Callable[[tuple[int, int]], tuple[Array, Array]]
+    task_size: int
+    names: tuple[tuple[str, str], ...]  # of the parameters, with their kinds
+    truth: Array
+    notices: tuple[Notice, ...]  # about the fit that is the truth
+
+
+def random_stream(seed: int, task: int) -> np.random.Generator:
+    """Each task has its own, so that the workers do not matter."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(task,)))
+
+
+def whole_totals(problem: Problem) -> Array:
+    totals = np.concatenate([chunk.totals[0, 0] for chunk in problem.chunks])
+    if (np.abs(totals - np.round(totals)) > _WHOLE * totals).any() or totals.max() > _LARGEST_TOTAL:
+        raise InputError(
+            "Simulation draws whole observations, but the weights or counts are not whole numbers. Round them."
+        )
+    return np.round(totals).astype(np.int64)
+
+
+def stated_at_centre(observations: Observations, truth: FittedModel) -> Observations | None:
+    """Return the observations to use instead, if at a scale column's zero the replicates would differ vastly."""
+    if truth.layout.reporting.origin is None:
+        return None
+    stretch, variance = truth.log_stretch()
+    if abs(stretch) + _REACH * sqrt(variance) <= _MOST_STRETCH:
+        return None
+    return replace(observations, formula=replace(observations.formula, scale_origin="centre"))
+
+
+def error_sums(fits: Fits, ends: Array | None, truth: Array, confidence: float) -> Array:
+    """Sum the errors' powers 0, 1, 2 and 4, the errors below zero, and the intervals found and covering.
+
+    Without `ends` the intervals are Wald's.
+    """
+    used = np.isfinite(fits.estimate) & ~(fits.not_finite | fits.failed)[:, None]
+    error = np.where(used, fits.estimate - truth, 0)
+    if ends is None:
+        found, covers = used, np.abs(error) <= critical_value(confidence) * fits.std_error
+    else:
+        found, covers = used & ~np.isnan(ends).any(axis=2), (ends[..., 0] <= truth) & (truth <= ends[..., 1])
+    squares = error * error
+    parts = used, error, squares, squares * squares, error < 0, found, found & covers
+    return np.array([part.sum(axis=0) for part in parts])

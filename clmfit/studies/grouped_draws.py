@@ -1,0 +1,93 @@
+"""The replicates of a simulation with random effects. Each has new effects for its groups, and is fitted by itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.errors import FitError, InputError
+from clmfit.fitting.cautions import cautions
+from clmfit.inference.explanations import not_finite
+from clmfit.inference.settings import Settings
+from clmfit.mixed.mixed_engine import MixedEngine
+from clmfit.mixed.mixed_estimates import METHODS
+from clmfit.mixed.mixed_explanations import fit_notices
+from clmfit.mixed.replicates import MixedReplicator
+from clmfit.studies.experiment import Experiment, error_sums, random_stream, stated_at_centre, whole_totals
+from clmfit.studies.measures import Fits
+from clmfit.variables.observations import Observations
+
+_ROWS_PER_TASK = 5000
+_MOST_REPLICATES_PER_TASK = 10
+
+
+@dataclass(frozen=True)
+class _Replicator:
+    source: MixedReplicator
+    methods: Sequence[str]
+    confidence: float
+    seed: int
+
+    def __call__(self, task: tuple[int, int]) -> tuple[Array, Array]:
+        number, size = task
+        random = random_stream(self.seed, number)
+        tables = [self.source.draw(random) for _ in range(size)]
+        empty = sum(table.sum(axis=1).min() == 0 for table in tables)
+        sums, tallies = [], []
+        for method in self.methods:
+            fits, ends = self._refit(tables, method)
+            sums.append(error_sums(fits, ends, self.source.truth, self.confidence))
+            tallies.append([*fits.tally(), empty, self._count_zero_variances(fits)])
+        return np.array(sums), np.array(tallies)
+
+    def _refit(self, tables: Sequence[Array], method: str) -> tuple[Fits, Array]:
+        refits = [self.source.refit(table, method) for table in tables]
+        estimates, errors, ends, infinite, failed = (
+            np.array([getattr(refit, name) for refit in refits])
+            for name in ("estimates", "std_errors", "ends", "not_finite", "failed")
+        )
+        if not self.source.profile:
+            # An estimate on its boundary has no Wald interval. Leaving it out would flatter the coverage.
+            ends = np.where(np.isnan(ends), estimates[..., None], ends)
+        return Fits(estimates, errors, infinite, failed, None), ends
+
+    def _count_zero_variances(self, fits: Fits) -> int:
+        spreads = [kind == "random" and name.startswith("sd(") for name, kind in self.source.names]
+        return int(((fits.estimate[:, spreads] == 0).any(axis=1) & ~fits.not_finite).sum())
+
+
+def grouped_experiment(
+    observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str, seed: int
+) -> Experiment:
+    for flag, chosen in (("--methods", methods), ("--truth-method", [truth_method])):
+        if others := [method for method in chosen if method not in METHODS]:
+            raise InputError(
+                f"The method {others[0]} cannot fit random effects. Give {flag} ml or spl, or drop --random."
+            )
+    engine = MixedEngine(observations, replace(settings, method=truth_method))
+    analysis, totals = engine.analysis, whole_totals(engine.analysis.design.problem)
+    _require_finite_truth(engine)
+    model = engine.model()
+    if centred := stated_at_centre(observations, model):
+        return grouped_experiment(centred, settings, methods, truth_method, seed)
+    source = MixedReplicator.of(analysis)
+    notices = [
+        replace(notice, message=notice.message.replace("--method", "--truth-method"))
+        for notice in fit_notices(analysis.design, analysis.estimates, truth_method)
+    ]
+    return Experiment(
+        _Replicator(source, methods, settings.confidence, seed),
+        min(max(_ROWS_PER_TASK // len(totals), 1), _MOST_REPLICATES_PER_TASK),
+        source.names,
+        source.truth,
+        (*notices, *cautions(engine.layout, model)),
+    )
+
+
+def _require_finite_truth(engine: MixedEngine) -> None:
+    method, failure = engine.settings.method, engine.failure
+    if failure or engine.analysis.estimates.fixed_signs.any():
+        cause = failure[0] if failure else not_finite(engine.analysis.design, engine.analysis.estimates.fixed_signs)
+        remedy = failure[1] if failure and method == "spl" else "Use --truth-method spl."
+        raise FitError(f"The {method} fit cannot serve as the truth. {cause}. {remedy}")
