@@ -10,6 +10,8 @@ from scipy import stats
 
 import clmfit
 from tests.samples import MODELS, codes, dense_model, figures, found, sample, trial
+from tests.survey.repeated_sampling import DESIGN as DRAWN
+from tests.survey.repeated_sampling import shares
 
 SCHOOLS = {"response": "band", "covariates": "meals,ell", "sampling_weights": "pw"}
 DESIGN = {"strata": "stype", "cluster": "dnum"}
@@ -176,3 +178,9 @@ def test_faults_in_the_design(run):
     schools.assign(pw=schools.pw.where(schools.index != 3, -9)).to_csv("negative.csv", index=False)
     assert run("fit negative.csv --response band --sampling-weights pw").fails(2, "line 5", "negative")
     assert run("fit schools.csv --response band --weights pw --strata stype").fails(2, "--sampling-weights")
+
+
+def test_intervals_cover_in_repeated_sampling_only_with_the_design():
+    """A slice of the full run. With 150 samples the Monte Carlo error is 1.8%."""
+    assert shares(10, 150, **DRAWN) == approx(0.95, abs=0.05)
+    assert shares(10, 30, weights="weight").max() < 0.5
