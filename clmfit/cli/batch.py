@@ -45,8 +45,8 @@ def command(
     """Many fits from one file.
 
     Fits each group, each of several --response columns, or each candidate. Off a terminal the default output is JSON
-    Lines. A fit that fails is recorded and the rest go on; the exit status is then 3. It is 4 if the batch could
-    not be finished.
+    Lines. A fit that fails is recorded and the rest go on; the exit status is then 3. A batch that cannot be
+    finished also exits with 3, and its last record says "incomplete".
     """
     from clmfit import api
     from clmfit.cli.destination import Destination

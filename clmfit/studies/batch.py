@@ -25,6 +25,8 @@ from clmfit.variables.covariates import read_predictor
 from clmfit.variables.interpret import interpret, read_table
 from clmfit.variables.observations import Observations
 
+INCOMPLETE = "The output is incomplete"
+
 _ROWS_PER_TASK = 20_000
 _MOST_FITS_PER_TASK = 8
 _MOST_FILE_WARNINGS = 20
@@ -33,9 +35,7 @@ _Job = tuple[Row, Observations | ClmfitError]
 
 
 class IncompleteBatch(FitError):
-    """The batch stopped before its last fit. Its own status tells it from one that finished with some failures."""
-
-    exit_status = 4
+    """The batch stopped before its last fit. A fit that merely fails is a record, and raises nothing."""
 
 
 @dataclass(frozen=True)
@@ -176,7 +176,7 @@ class Batch:
         except (WorkLost, MemoryError) as error:
             cause = error if isinstance(error, WorkLost) else "Out of memory. Use fewer terms, levels or --jobs."
             raise IncompleteBatch(
-                f"The output is incomplete: the batch stopped after {done:,} of {plural(self.size, 'fit')}. {cause}"
+                f"{INCOMPLETE}: the batch stopped after {done:,} of {plural(self.size, 'fit')}. {cause}"
             ) from error
 
     def __iter__(self) -> Iterator[Row]:

@@ -3,14 +3,17 @@
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from clmfit.output.data import csv_cell, csv_text, json_line
 from clmfit.output.files import write_atomically
+from clmfit.output.page import Page
 from clmfit.output.rendering import Style
 from clmfit.output.rows import Row
-from clmfit.studies.batch import Batch, IncompleteBatch
+from clmfit.studies.batch import INCOMPLETE, Batch, IncompleteBatch
 from clmfit.studies.batch_page import batch_page, is_shown
 
+_LONGEST_ENDING = 4096  # bytes
 _KEYS = ("group", "response", "covariate")
 _BATCH_COLUMNS = {
     "coefficients": ("name", "kind", "term", "status", "estimate", "std_error", "z", "p_value", "ci_lower", "ci_upper"),
@@ -23,16 +26,32 @@ BATCH_TABLES = tuple(_BATCH_COLUMNS)
 def render_batch(batch: Batch, style: Style) -> Iterator[str]:
     table = style.table or BATCH_TABLES[0]
     if style.format == "json":
-        yield from (json_line(record) + "\n" for record in batch)
+        yield from (json_line(record) + "\n" for record in _with_ending(batch))
     elif style.format == "csv":
         columns = _columns(batch, table)
         header = [columns]  # held back, so that a batch that cannot start prints nothing
-        for record in batch:
+        for record in _with_ending(batch):
             yield csv_text(header + [[csv_cell(row.get(name)) for name in columns] for row in _tidy(record, table)])
             header = []
     else:
-        rows = [row for record in batch for row in _tidy(record, table) if is_shown(row)]
+        rows: list[Row] = []
+        try:
+            for record in batch:
+                rows += filter(is_shown, _tidy(record, table))
+        except IncompleteBatch as error:
+            page = batch_page(batch, rows, table)
+            yield style.page(Page(page.title, [*(page.blocks if rows else ()), str(error)]))
+            raise
         yield style.page(batch_page(batch, rows, table))
+
+
+def _with_ending(batch: Batch) -> Iterator[Row]:
+    """The exit status is also that of a finished batch with failures, so a last record says if this one is not."""
+    try:
+        yield from batch
+    except IncompleteBatch as error:
+        yield dict.fromkeys(_KEYS) | {"incomplete": True, "error": str(error)}
+        raise
 
 
 def _columns(batch: Batch, table: str) -> list[str]:
@@ -57,21 +76,38 @@ def write_or_set_aside(pieces: Iterable[str], path: str) -> None:
             copy.write(chunk := piece.encode())
             yield chunk
 
+    aside = f"{path}.incomplete"
     with tempfile.TemporaryFile() as copy:
         try:
             write_atomically(path, copied())
         except IncompleteBatch as error:
-            if not copy.tell() or (os.path.exists(path) and not os.path.isfile(path)):
-                raise IncompleteBatch(f"{error} Nothing was written to '{path}'.") from None
+            if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device has nothing beside it
+                raise
             copy.seek(0)
-            write_atomically(aside := f"{path}.incomplete", copy)
+            write_atomically(aside, copy)
             raise IncompleteBatch(f"{error} The finished fits are in '{aside}', and '{path}' is as it was.") from None
+    _remove_if_ours(aside)
+
+
+def _remove_if_ours(aside: str) -> None:
+    """Left from an earlier run, it would tell a script that this one was incomplete too."""
+    if os.path.isfile(aside):
+        with suppress(OSError):
+            with open(aside, "rb") as stream:
+                stream.seek(max(os.path.getsize(aside) - _LONGEST_ENDING, 0))
+                ours = INCOMPLETE.encode() in stream.read()
+            if ours:
+                os.remove(aside)
 
 
 def _tidy(record: Row, table: str) -> Iterator[Row]:
     """A fit that has no rows in the table still gets one, for its keys and its error."""
     shared = {name: record.get(name) for name in (*_KEYS, "n_observations", "error")}
     shared["warnings"] = " ".join(dict.fromkeys(warning["code"] for warning in record.get("warnings", ()))) or None
-    for row in record.get(table) or [{"status": "failed", "note": record.get("error")}]:
+    status = "incomplete" if record.get("incomplete") else "failed"
+    blank = {"status": status, "note": record.get("error")}
+    if status == "incomplete" and table == "tests":  # which has no column for the status
+        blank["kind"] = status
+    for row in record.get(table) or [blank]:
         infinite = {"estimate": float(row["status"])} if row.get("status") in ("+inf", "-inf") else {}
         yield shared | row | infinite

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.errors import FitError
 from clmfit.output.rows import Row
 
 
@@ -24,15 +25,20 @@ def with_adjusted_p_values(records: Iterable[Row], method: str) -> Iterator[Row]
     """Add `p_adjusted`. That needs every p-value, so the records wait in a temporary file."""
     families: dict[tuple[str | None, ...], list[float]] = {}
     with tempfile.TemporaryFile("w+", encoding="ascii") as waiting:
-        for record in records:
-            waiting.write(json.dumps(record) + "\n")
-            for family, row in _members(record):
-                families.setdefault(family, []).append(row["p_value"])
+        try:
+            for record in records:
+                for row in record.get("coefficients", []) + record.get("tests", []):
+                    row["p_adjusted"] = None
+                waiting.write(json.dumps(record) + "\n")
+                for family, row in _members(record):
+                    families.setdefault(family, []).append(row["p_value"])
+        except FitError:  # the finished fits are worth having, though nothing can be adjusted
+            waiting.seek(0)
+            yield from map(json.loads, waiting)
+            raise
         adjusted = {family: iter(adjust(np.array(values), method).tolist()) for family, values in families.items()}
         waiting.seek(0)
         for record in map(json.loads, waiting):
-            for row in record.get("coefficients", []) + record.get("tests", []):
-                row["p_adjusted"] = None
             for family, row in _members(record):
                 row["p_adjusted"] = next(adjusted[family])
             yield record

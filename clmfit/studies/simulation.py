@@ -86,9 +86,21 @@ def simulate_observations(
 def _experiment(
     observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str, seed: int
 ) -> Experiment:
+    formula = observations.formula
+    if formula.is_survey:
+        flag = "--sampling-weights" if formula.sampling_weights else "--strata"
+        raise InputError(
+            f"Simulation draws new responses from the model, not new samples from a population, so it cannot allow "
+            f"for {flag}. Drop the flags of the design to study the model on these rows."
+        )
+    if formula.imputation:
+        raise InputError(
+            "Simulation would have to impute each replicate anew, and clmfit does not impute. "
+            "Give the rows of one imputation, without --imputation."
+        )
     if len(observations.levels) > MAX_RESPONSE_LEVELS:
         raise too_many_levels(len(observations.levels), "clmfit simulate", "Group its values into fewer levels")
-    if observations.formula.random:
+    if formula.random:
         from clmfit.studies.grouped_draws import grouped_experiment
 
         return grouped_experiment(observations, settings, methods, truth_method, seed)

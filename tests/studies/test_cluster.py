@@ -129,5 +129,5 @@ def test_a_scheduler_needs_no_clmfit_and_its_loss_is_one_line(folder):
         assert "coefficients" in command.stdout.readline()
         scheduler.kill()
         message = command.communicate()[1]
-    assert command.returncode == 4 and message.count("\n") == 1
+    assert command.returncode == 3 and message.count("\n") == 1
     assert "incomplete" in message and f"Lost the Dask scheduler at {address}" in message

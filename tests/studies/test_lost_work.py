@@ -38,22 +38,33 @@ def test_the_tasks_of_a_killed_worker_are_run_again(run, folder, monkeypatch):
     assert run(LINE) == whole and len(list(folder.glob("death*"))) == 2
 
 
-def test_a_batch_that_cannot_finish_says_so_and_has_its_own_status(run, monkeypatch):
+@pytest.mark.parametrize("flags", ["", "--adjust holm"])
+def test_a_batch_that_cannot_finish_says_so_in_its_last_record(run, monkeypatch, flags):
     kill_at_judge(monkeypatch, "4", times=100)
-    result = run(LINE)
-    assert result.status == 4 and "incomplete" in result.err and "3 of 9 fits" in result.err
-    assert [json.loads(line)["group"] for line in result.out.splitlines()] == ["1", "2", "3"]
+    result = run(f"{LINE} {flags}")
+    assert result.status == 3 and "incomplete" in result.err and "3 of 9 fits" in result.err
+    *fits, last = map(json.loads, result.out.splitlines())
+    assert [fit["group"] for fit in fits] == ["1", "2", "3"] and last["incomplete"] and last["error"] in result.err
     assert not multiprocessing.active_children()
 
 
+def test_every_format_says_that_it_is_incomplete(run, monkeypatch):
+    kill_at_judge(monkeypatch, "2", times=100)
+    assert run(f"{LINE} --format csv").csv[-1]["status"] == "incomplete"
+    assert run(f"{LINE} --format csv --table tests").csv[-1]["kind"] == "incomplete"
+    text = run(f"{LINE} --format table").out
+    assert "temp[warm]" in text and "incomplete" in text
+
+
 def test_neither_the_earlier_file_nor_the_finished_fits_are_lost(run, folder, monkeypatch):
-    run(f"{LINE} --output fits.csv")
-    whole = (folder / "fits.csv").read_text()
-    kill_at_judge(monkeypatch, "4", times=100)
-    assert run(f"{LINE} --output fits.csv").fails(4, "incomplete", "'fits.csv.incomplete'")
-    assert (folder / "fits.csv").read_text() == whole
-    assert (folder / "fits.csv.incomplete").read_text().splitlines() == whole.splitlines()[: 1 + 3 * 5]
-    assert run(f"{LINE} --adjust holm --output other.csv").fails(4, "Nothing was written")
+    run(line := f"{LINE} --output fits.csv")
+    whole, aside = (folder / "fits.csv").read_text(), folder / "fits.csv.incomplete"
+    kill_at_judge(monkeypatch, "4", times=3)
+    assert run(line).fails(3, "incomplete", "'fits.csv.incomplete'") and (folder / "fits.csv").read_text() == whole
+    assert aside.read_text().splitlines()[:-1] == whole.splitlines()[: 1 + 3 * 5]
+    assert run(line).status == 0 and not aside.exists()
+    aside.write_text("my notes")
+    assert run(line).status == 0 and aside.exists()
 
 
 def test_workers_killed_in_the_middle_of_a_long_reply():

@@ -129,6 +129,8 @@ def test_memory_does_not_grow_with_the_replicates():
         (f"{WINE_FLAGS} --replicates 0", 2, ["--replicates"]),
         (f"{WINE_FLAGS} --methods el", 2, ["2 x k"]),
         (f"{WINE_FLAGS} --methods ml,spl", 2, ["spl", "--random"]),
+        ("schools.csv --response band --sampling-weights pw", 2, ["--sampling-weights", "new samples"]),
+        ("schools_imputed.csv --response band --imputation .imp", 2, ["one imputation"]),
         (f"{WINE_FLAGS} --quadrature 5", 2, ["--quadrature", "--random"]),
         (f"{WINE_FLAGS} --random judge --methods rb", 2, ["--methods ml or spl"]),
         (f"{WINE_FLAGS} --random judge --truth-method rb", 2, ["--truth-method ml or spl"]),
