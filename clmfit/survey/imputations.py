@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from clmfit.design.conditioning import condition
+from clmfit.design.layout import Layout
+from clmfit.design.matrices import values_of
 from clmfit.errors import InputError, Notice
 from clmfit.quoting import listing, quote
 from clmfit.variables.observations import Factor, Observations, Sample
@@ -12,6 +15,7 @@ from clmfit.variables.observations import Factor, Observations, Sample
 # Imputations are copies of one sample. A subset defined by an imputed value varies in size, but not by this factor.
 _MOST_SIZE_RATIO = 3
 _ROWS_FOR_SIZE_RATIO = 100
+_MANY_IMPUTATIONS = 100
 
 
 def split_imputations(stacked: Observations) -> list[Observations]:
@@ -44,7 +48,7 @@ def _require_copies(stacked: Observations, labels: Sequence[str], sizes: list[in
             "in one file, or drop --imputation."
         )
     fewest, most = min(sizes), max(sizes)
-    if len(labels) > most and len(labels) > _ROWS_FOR_SIZE_RATIO:
+    if len(labels) > most and len(labels) > _MANY_IMPUTATIONS:
         raise InputError(
             f"{name} has {len(labels):,} values with at most {most:,} rows each, so it seems to number the cases. "
             "Give --imputation the column that numbers the completed data sets, such as .imp or _mi_m."
@@ -68,6 +72,21 @@ def _require_same_levels(stacked: Observations, imputation: Factor) -> None:
                     f"Level {quote(column.levels[level])} of {quote(name)} does not occur in {where}, so its effect "
                     "cannot be pooled. In the file, merge it with another level."
                 )
+
+
+def require_same_columns(layout: Layout, labels: Sequence[str], parts: Sequence[Observations]) -> None:
+    """A column can be aliased in one imputation and not in all together, as when a cell of an interaction is empty."""
+    linear = [name for term in layout.nominal + layout.location for name in term.column_names()]
+    scale = [f"scale({name})" for term in layout.scale for name in term.column_names()]
+    shared = np.append(layout.linear_columns.used, layout.scale_columns.used)
+    for position, part in enumerate(parts):
+        n_rows = len(part.positions)
+        own = np.concatenate([condition(raw, n_rows).used for raw in layout.raw_columns(values_of(part), n_rows)])
+        if lost := [name for name, gone in zip(linear + scale, shared & ~own, strict=True) if gone]:
+            raise InputError(
+                f"In {named(labels, [position])} there is no estimate of {listing(lost)}, because it is constant or a "
+                "combination of other columns. So it cannot be pooled: drop that term, or merge its rare levels."
+            )
 
 
 def named(labels: Sequence[str], positions: Sequence[int]) -> str:

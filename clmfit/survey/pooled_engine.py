@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import fmean
 
 from clmfit.arrays import Array
@@ -14,12 +14,13 @@ from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
 from clmfit.output.rows import whole
 from clmfit.progress import counted, listening
-from clmfit.survey.imputations import merged_notices, named, size_notices, split_imputations
+from clmfit.survey.imputations import merged_notices, named, require_same_columns, size_notices, split_imputations
 from clmfit.survey.pooled_coefficients import Figures, pooled_coefficients, pooled_covariance
 from clmfit.survey.pooled_details import PooledDetails
 from clmfit.survey.pooled_model import PooledModel
 from clmfit.survey.pooled_tests import pooled_wald
 from clmfit.survey.survey_details import SurveyDetails
+from clmfit.survey.wald_only import only_wald
 from clmfit.variables.observations import Observations
 
 
@@ -31,6 +32,7 @@ class PooledEngine(Engine):
         parts, each = split_imputations(observations), replace(settings, tests="wald")
         # All the imputations together decide the coding: means, standard deviations and knots.
         self.layout = choose_engine(replace(observations, imputation=None), each, None).layout
+        require_same_columns(self.layout, self.labels, parts)
         self.members = [choose_engine(part, each, self.layout) for part in parts]
         self.observations = add_constant(observations, settings.add_constant) if settings.add_constant else observations
         self._input_notices = (*observations.notices, *size_notices(observations, parts))
@@ -49,12 +51,8 @@ class PooledEngine(Engine):
 
     def test(self, hypothesis: Hypothesis) -> list[HypothesisTest]:
         note = "This test cannot be pooled over imputations; the Wald test can."
-        blank = HypothesisTest(hypothesis.kind, hypothesis.term, "", df=len(hypothesis.rows) or None, note=note)
         with listening(None):
-            return [
-                pooled_wald(self.members, self.labels, hypothesis) if name == "wald" else replace(blank, test=name)
-                for name in self.tests
-            ]
+            return only_wald(self.tests, hypothesis, partial(pooled_wald, self.members, self.labels), note)
 
     def standard_tests(self) -> list[HypothesisTest]:
         records = super().standard_tests()

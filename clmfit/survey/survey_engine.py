@@ -16,10 +16,11 @@ from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
 from clmfit.inference.testing import run_tests
 from clmfit.output.numbers import p_value
-from clmfit.quoting import plural
+from clmfit.quoting import plural, quote
 from clmfit.survey.sampling import sample_design
 from clmfit.survey.sandwich import DesignAnalysis
 from clmfit.survey.survey_details import SurveyDetails
+from clmfit.survey.wald_only import only_wald
 from clmfit.variables.observations import Observations
 
 _FEW_CLUSTERS = 30
@@ -40,8 +41,7 @@ class SurveyEngine(OrdinaryEngine):
 
     def test(self, hypothesis: Hypothesis) -> list[HypothesisTest]:
         note = "This test cannot allow for the survey design; the Wald test does."
-        blank = HypothesisTest(hypothesis.kind, hypothesis.term, "", df=len(hypothesis.rows) or None, note=note)
-        return [self._wald(hypothesis) if name == "wald" else replace(blank, test=name) for name in self.tests]
+        return only_wald(self.tests, hypothesis, self._wald, note)
 
     def test_all(self, hypotheses: Sequence[Hypothesis]) -> list[HypothesisTest]:
         return Engine.test_all(self, hypotheses)  # no refits, so there is no work to share
@@ -55,7 +55,7 @@ class SurveyEngine(OrdinaryEngine):
             note = f"The design has too few clusters to test {plural(size, 'restriction')}."
             return replace(record, statistic=None, p_value=None, note=note)
         if record.statistic is None:
-            return replace(record, note=record.note and record.note.replace(" or --tests lr", ""))
+            return record
         ratio, left = record.statistic / size, df - size + 1
         caution = record.note
         if left / df < _NOTABLE_ADJUSTMENT:
@@ -94,6 +94,12 @@ class SurveyEngine(OrdinaryEngine):
             units = "observations" if self.sample.clusters is None else "clusters"
             message = f"With only {occupied} {units} in the fit, design-based standard errors tend to be too small."
             found.append(Notice("few_clusters", message))
+        elif (size := self.sample.effective_size) < min(_FEW_CLUSTERS, self.sample.sizes.sum() / 2):
+            message = (
+                f"A few rows have most of the weight, so the effective sample size is only {size:.1f} and the standard "
+                "errors are unreliable. Check the largest weights."
+            )
+            found.append(Notice("uneven_weights", message))
         return found
 
     def details(self) -> tuple[Details, ...]:
@@ -113,6 +119,8 @@ def _refuse_what_ignores_the_design(observations: Observations, settings: Settin
             f"{flag} cannot go with random effects, which would need a weight for each stage of the sampling. "
             f"Allow for the groups with --cluster in place of --random, or drop {flag}."
         )
+    if (column := observations.formula.weights) and column == observations.formula.sampling_weights:
+        raise InputError(f"{quote(column)} is both --weights and {flag}, so it would count twice. Drop --weights.")
     if settings.method == "el":
         raise InputError(f"--method el has no design-based variance, so it cannot go with {flag}. Use --method rb.")
     if settings.vcov not in (None, "robust"):

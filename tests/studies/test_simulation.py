@@ -38,11 +38,11 @@ def test_the_seed_decides_the_result_and_the_workers_do_not(run):
 
 
 def test_failed_replicates_are_counted():
-    result = clmfit.simulate(
-        sample("wine"), response="rating", nominal="temp", truth_method="rb", replicates=300, seed=0
-    )
-    assert all(tally.n_used + tally.n_infinite + tally.n_failed == 300 for tally in result.counts)
-    assert result.counts[2].n_failed > 0 and "fit_failed" in codes(result)
+    options = {"response": "rating", "covariates": "temp", "scale": "factor(bottle)", "truth_method": "rb"}
+    result = clmfit.simulate(sample("wine"), methods="ml", replicates=30, seed=0, **options)
+    (tally,) = result.counts
+    assert tally.n_used + tally.n_infinite + tally.n_failed == 30 and tally.n_failed > 0
+    assert "fit_failed" in codes(result)
 
 
 def test_other_intervals_and_scale_terms():

@@ -136,6 +136,13 @@ def test_few_clusters_limit_the_tests():
     assert f"{stats.f.sf(test.statistic * 4 / 5, 2, 4):.4f}" in test.note
 
 
+def test_one_overwhelming_weight_is_pointed_out():
+    schools = sample("schools")
+    assert codes(clmfit.fit(schools.assign(pw=schools.pw.where(schools.index > 0, 9999)), **SCHOOLS)) == [
+        "uneven_weights"
+    ]
+
+
 def test_the_report_and_the_saved_model(run, folder):
     line = f"fit {FLAGS} --strata stype --cluster dnum"
     weights = sample("schools").pw
@@ -163,6 +170,7 @@ def test_clusters_alone_are_no_survey(run):
         ("--vcov expected", ["Drop --vcov"]),
         ("--method el", ["--method rb"]),
         ("--add-constant 0.5", ["nobody sampled"]),
+        ("--weights pw", ["count twice"]),
         ("--weights meals", ["'meals'", "Drop --weights"]),
     ],
 )
@@ -184,3 +192,13 @@ def test_intervals_cover_in_repeated_sampling_only_with_the_design():
     """A slice of the full run. With 150 samples the Monte Carlo error is 1.8%."""
     assert shares(10, 150, **DRAWN) == approx(0.95, abs=0.05)
     assert shares(10, 30, weights="weight").max() < 0.5
+
+
+def test_thresholds_that_meet_blank_only_the_tests_that_rest_on_them():
+    frame = trial(300)
+    frame.loc[(frame.sex == "m") & (frame.y == 3), "y"] = 2
+    options = {"response": "y", "covariates": "x", "nominal": "sex", "sampling_weights": "n"}
+    fit = clmfit.fit(frame, hypothesis="2|3 + sex[m]@3|4 = 3|4 + sex[m]@2|3", **options)
+    assert "thresholds_meet" in codes(fit) and found(fit, "term", "x", "wald").p_value
+    assert fit.tests[-1].statistic is None and "--merge" in fit.tests[-1].note
+    assert "thresholds_meet" not in codes(clmfit.fit(frame, merge="2+3", **options))

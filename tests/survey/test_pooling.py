@@ -135,6 +135,16 @@ def test_imputations_that_are_not_copies():
             clmfit.fit(stack(*frames), **options)
 
 
+def test_a_column_that_is_aliased_in_one_imputation_is_named():
+    frame = trial()
+    stacked = stack(frame, frame.assign(sex=frame.sex.where(frame.arm != "c", "f")))
+    with pytest.raises(clmfit.InputError, match=r"imputation 2 .* arm\[c\]:sex\[m\]"):
+        clmfit.fit(stacked, response="y", covariates="arm*sex", imputation="m")
+    assert codes(clmfit.fit(stacked.assign(z=2 * stacked.x), response="y", covariates="x,z", imputation="m")) == [
+        "aliased"
+    ]
+
+
 def test_cells_without_variance_pool_quietly():
     pooled = pool(np.array([[0, np.nan], [0, 1.0]]), np.array([[0, np.nan], [0, 1.0]]))
     assert [part[0] for part in pooled] == [0, 0, np.inf, 0] and np.isnan(pooled.variance[1])
