@@ -7,9 +7,10 @@ import numpy as np
 
 from clmfit.design.conditioning import condition
 from clmfit.design.layout import Layout
-from clmfit.design.matrices import values_of
+from clmfit.design.matrices import lay_out, values_of
 from clmfit.errors import InputError, Notice
 from clmfit.quoting import listing, quote
+from clmfit.survey.sampling import sample_design, weighted
 from clmfit.variables.observations import Factor, Observations, Sample
 
 # Imputations are copies of one sample. A subset defined by an imputed value varies in size, but not by this factor.
@@ -72,6 +73,13 @@ def _require_same_levels(stacked: Observations, imputation: Factor) -> None:
                     f"Level {quote(column.levels[level])} of {quote(name)} does not occur in {where}, so its effect "
                     "cannot be pooled. In the file, merge it with another level."
                 )
+
+
+def shared_layout(stacked: Observations) -> Layout:
+    """All the imputations together decide the coding: means, standard deviations and knots."""
+    if stacked.formula.is_survey:
+        stacked = weighted(stacked, sample_design(stacked))
+    return lay_out(stacked, np.arange(len(stacked.positions)))[0]
 
 
 def require_same_columns(layout: Layout, labels: Sequence[str], parts: Sequence[Observations]) -> None:

@@ -14,7 +14,14 @@ from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
 from clmfit.output.rows import whole
 from clmfit.progress import counted, listening
-from clmfit.survey.imputations import merged_notices, named, require_same_columns, size_notices, split_imputations
+from clmfit.survey.imputations import (
+    merged_notices,
+    named,
+    require_same_columns,
+    shared_layout,
+    size_notices,
+    split_imputations,
+)
 from clmfit.survey.pooled_coefficients import Figures, pooled_coefficients, pooled_covariance
 from clmfit.survey.pooled_details import PooledDetails
 from clmfit.survey.pooled_model import PooledModel
@@ -30,8 +37,7 @@ class PooledEngine(Engine):
         _refuse_what_cannot_be_pooled(settings)
         self.labels, self.settings = observations.imputation.levels, settings
         parts, each = split_imputations(observations), replace(settings, tests="wald")
-        # All the imputations together decide the coding: means, standard deviations and knots.
-        self.layout = choose_engine(replace(observations, imputation=None), each, None).layout
+        self.layout = shared_layout(observations)
         require_same_columns(self.layout, self.labels, parts)
         self.members = [choose_engine(part, each, self.layout) for part in parts]
         self.observations = add_constant(observations, settings.add_constant) if settings.add_constant else observations

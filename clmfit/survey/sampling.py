@@ -1,6 +1,6 @@
 """The design of a sample: which stratum and sampling unit each row of a fit is in, and what it weighs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,6 +59,12 @@ def sample_design(observations: Observations) -> SampleDesign:
     _require_two_units(observations, [sample.strata.levels[code] for code in present[units[present] < 2]])
     clusters = None if unit_of_row is None else np.unique(unit_of_row[positions], return_inverse=True)[1]
     return SampleDesign(weights / np.average(weights, weights=sizes), sizes, strata, clusters, units[present])
+
+
+def weighted(observations: Observations, sample: SampleDesign) -> Observations:
+    """Return the observations as the estimators see them: independent, with the weights as counts."""
+    weights = sample.weights if observations.weights is None else sample.weights * observations.weights
+    return replace(observations, weights=weights, cluster=None)
 
 
 def _count_units(sample: Sample) -> tuple[Array, Array | None]:

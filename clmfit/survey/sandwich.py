@@ -17,7 +17,7 @@ from clmfit.inference.analysis import Analysis
 from clmfit.inference.covariance import covariance
 from clmfit.inference.settings import Settings
 from clmfit.model.likelihood import squared_scores
-from clmfit.survey.sampling import SampleDesign
+from clmfit.survey.sampling import SampleDesign, weighted
 from clmfit.variables.observations import Observations
 
 
@@ -28,9 +28,7 @@ class DesignAnalysis(Analysis):
         self, observations: Observations, settings: Settings, layout: Layout | None, sample: SampleDesign
     ) -> None:
         self.sample = sample
-        weights = sample.weights if observations.weights is None else sample.weights * observations.weights
-        weighted = replace(observations, weights=weights, cluster=None)
-        super().__init__(weighted, replace(settings, vcov="robust", tests="wald"), layout)
+        super().__init__(weighted(observations, sample), replace(settings, vcov="robust", tests="wald"), layout)
 
     @cached_property
     def failure(self) -> tuple[str, str] | None:

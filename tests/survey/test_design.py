@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import stats
 
 import clmfit
-from tests.samples import MODELS, codes, dense_model, figures, found, sample, trial
+from tests.samples import MODELS, ROOT, codes, dense_model, figures, found, sample, trial
 from tests.survey.repeated_sampling import DESIGN as DRAWN
 from tests.survey.repeated_sampling import shares
 
@@ -202,3 +202,12 @@ def test_thresholds_that_meet_blank_only_the_tests_that_rest_on_them():
     assert "thresholds_meet" in codes(fit) and found(fit, "term", "x", "wald").p_value
     assert fit.tests[-1].statistic is None and "--merge" in fit.tests[-1].note
     assert "thresholds_meet" not in codes(clmfit.fit(frame, merge="2+3", **options))
+
+
+def test_a_model_saved_earlier_predicts_as_a_new_fit_does():
+    saved, fit = (
+        clmfit.load(ROOT / "tests/saved_models/v2_survey.json"),
+        clmfit.fit(sample("schools"), **SCHOOLS, **DESIGN),
+    )
+    assert str(saved) == str(fit)
+    assert saved.predict().to_frame().ci_lower.to_numpy() == approx(fit.predict().to_frame().ci_lower.to_numpy())

@@ -10,7 +10,7 @@ from scipy import stats
 
 import clmfit
 from clmfit.survey.rubin import pool
-from tests.samples import MODELS, codes, figures, found, sample, trial
+from tests.samples import MODELS, ROOT, codes, figures, found, sample, trial
 
 IMPUTED = {"response": "band", "covariates": "meals,ell,stype", "imputation": ".imp"}
 LIKE_R = IMPUTED | {"method": "ml", "vcov": "observed"}
@@ -87,9 +87,8 @@ def test_the_imputations_share_their_coding_and_knots():
     options = {"response": "y", "covariates": "spline(x,3),shift", "standardize": "shift"}
     pooled, together = clmfit.fit(stacked, imputation="m", **options), clmfit.fit(stacked, **options)
     assert all(member.layout is pooled.model.layout for member in pooled.model.members)
-    coding = together.to_dict()["model"].keys() - {"parameters", "covariance", "kind"}
-    first, second = pooled.to_dict()["model"], together.to_dict()["model"]
-    assert all(first[key] == second[key] for key in coding & first.keys()) and "variables" in first
+    assert pooled.model.layout.variables == together.model.layout.variables
+    assert pooled.model.layout.bases["spline(x,3)"].knots == together.model.layout.bases["spline(x,3)"].knots
 
 
 def test_a_joint_test_does_not_depend_on_the_origin():
@@ -215,3 +214,13 @@ def test_a_variance_of_zero_in_one_imputation_leaves_no_interval(tmp_path):
     assert "imputation 2" in warning.message and "spl" in warning.message
     fit.save(tmp_path / "model.json")
     assert str(clmfit.load(tmp_path / "model.json")) == str(fit)
+
+
+def test_a_model_saved_earlier_predicts_as_a_new_fit_does():
+    design = {"covariates": "meals,ell", "sampling_weights": "pw", "strata": "stype", "cluster": "dnum"}
+    saved, fit = (
+        clmfit.load(ROOT / "tests/saved_models/v2_pooled.json"),
+        clmfit.fit(sample("schools_imputed"), **IMPUTED | design),
+    )
+    assert str(saved) == str(fit)
+    assert saved.predict().to_frame().ci_lower.to_numpy() == approx(fit.predict().to_frame().ci_lower.to_numpy())
