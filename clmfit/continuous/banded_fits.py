@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.continuous.adjusted_root import Adjusted, reduce_bias
 from clmfit.continuous.bordered import BorderedCovariance
 from clmfit.continuous.climbing import Climbed, Solved, climb
 from clmfit.continuous.observed import Observed, observe
-from clmfit.continuous.reduction import Adjusted, reduce_bias
 from clmfit.continuous.skeleton import expected_covariance
 from clmfit.continuous.sorted_sample import Point, Sample
 from clmfit.continuous.step_rules import marginal_point, out_of_voids

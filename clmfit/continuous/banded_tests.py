@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.continuous.adjusted_root import Adjusted
 from clmfit.continuous.banded_analysis import BandedAnalysis
 from clmfit.continuous.banded_fits import Ending, Fits, Found
-from clmfit.continuous.reduction import Adjusted
 from clmfit.inference.hypotheses import NO_DIMENSION, Hypothesis
 from clmfit.inference.records import HypothesisTest
 from clmfit.inference.testing import Unavailable

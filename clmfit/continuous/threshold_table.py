@@ -9,10 +9,11 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.inference.coefficients import finite_coefficient
-from clmfit.inference.distributions import critical_value
+from clmfit.inference.distributions import critical_value, normal_p_value
 from clmfit.inference.explanations import status_of
 from clmfit.inference.records import Coefficient
 from clmfit.output.documents import Damaged, get_array, require_valid
+from clmfit.output.rows import Row, plain_rows
 
 _SIGNS = {"finite": 0.0, "+inf": 1.0, "-inf": -1.0, "undetermined": np.nan}
 
@@ -66,6 +67,35 @@ class ThresholdTable(Sequence[Coefficient]):
 
     def name(self, threshold: int) -> str:
         return f"{self.levels[threshold]}|{self.levels[threshold + 1]}"
+
+    def threshold_rows(self, blank: Row, infinite: bool) -> list[Row]:
+        """Return their fields, followed by `blank`, without a record for each. `infinite` estimates may be shown."""
+        with np.errstate(all="ignore"):
+            margins, z = self.critical * self.std_errors, self.estimates / self.std_errors
+        figures = (self.estimates, self.std_errors, z, self.estimates - margins, self.estimates + margins)
+        rows = [
+            {
+                "name": name,
+                "kind": "threshold",
+                "term": None,
+                "status": "finite",
+                "estimate": estimate,
+                "std_error": std_error,
+                "z": ratio,
+                "p_value": normal_p_value(ratio),
+                "ci_lower": lower,
+                "ci_upper": upper,
+                **blank,
+            }
+            for name, estimate, std_error, ratio, lower, upper in zip(
+                _names(self.levels), *(values.tolist() for values in figures), strict=True
+            )
+        ]
+        for at in np.flatnonzero(~np.isfinite(z)).tolist():
+            rows[at] = plain_rows([self[at]])[0] | blank
+            if infinite and abs(self.signs[at]) == 1:
+                rows[at]["estimate"] = float(self.signs[at]) * np.inf
+        return rows
 
     @classmethod
     def from_rows(

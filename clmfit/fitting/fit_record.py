@@ -8,12 +8,15 @@ from math import exp, inf
 import pandas as pd
 
 from clmfit.arrays import Array
+from clmfit.continuous.threshold_table import ThresholdTable
 from clmfit.errors import Notice
 from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.output.rows import Row, plain_rows
 from clmfit.quoting import listing
+
+_EXPONENTIATED = ("estimate", "ci_lower", "ci_upper")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,14 +62,23 @@ class FitRecord:
                 return coefficient
         raise KeyError(f"{name!r} is not one of {listing([c.name for c in self.coefficients], 20)}")
 
+    def long_threshold_rows(self, infinite: bool) -> list[Row]:
+        """Return the thresholds' rows by a quicker way if they are very many, and otherwise none."""
+        if not isinstance(self.coefficients, ThresholdTable):
+            return []
+        blank = dict.fromkeys(f"exp_{name}" for name in _EXPONENTIATED if self.exp)
+        return self.coefficients.threshold_rows(blank, infinite)
+
     def coefficient_rows(self, effects_only: bool = False) -> list[Row]:
         """The coefficients with `inf` for infinite estimates, and their exponentials if these were asked for."""
+        if not effects_only and (thresholds := self.long_threshold_rows(infinite=True)):
+            return thresholds + self.coefficient_rows(effects_only=True)
         rows = [
             row | {"estimate": {"+inf": inf, "-inf": -inf}.get(row["status"], row["estimate"])}
             for row in plain_rows(self.effect_coefficients if effects_only else self.coefficients)
         ]
         for row in rows if self.exp else ():
-            for name in ("estimate", "ci_lower", "ci_upper"):
+            for name in _EXPONENTIATED:
                 value = None if row["kind"] in ("threshold", "random") else row[name]
                 row[f"exp_{name}"] = None if value is None else exp(value) if value < 709 else inf
             row |= {name: row.pop(name) for name in ("df", "missing_information") if name in row}  # later columns

@@ -15,6 +15,7 @@ from pathlib import Path as FilePath
 import numpy as np
 
 from clmfit import __version__, choices, limits
+from clmfit.continuous.threshold_table import ThresholdTable
 from clmfit.errors import InputError, Notice
 from clmfit.fitting.fit_record import FitRecord
 from clmfit.inference.engine import Details
@@ -34,14 +35,17 @@ _TEST_KINDS = ("term", "nonlinear", "parallel", "scale", "random", "hypothesis")
 def fit_to_dict(fit: FitRecord) -> Row:
     covariance = fit.covariance.astype(object)
     covariance[~np.isfinite(fit.covariance)] = None
+    thresholds = fit.long_threshold_rows(infinite=False)
+    others = zip(fit.coefficient_rows(effects_only=bool(thresholds)), fit.coefficients[len(thresholds) :], strict=True)
     return {
         "format_version": 2 if fit.details else fit.model.format_version if fit.model else 1,
         "clmfit_version": __version__,
         **plain_fields(fit, [field.name for field in fields(FitRecord) if field.name not in _NESTED]),
         # Here an infinite estimate has no exponential, not even zero.
-        "coefficients": [
+        "coefficients": thresholds
+        + [
             strict(row) if row["status"] == "finite" else {key: getattr(coefficient, key, None) for key in row}
-            for row, coefficient in zip(fit.coefficient_rows(), fit.coefficients, strict=True)
+            for row, coefficient in others
         ],
         "tests": strict_rows(fit.tests),
         "warnings": strict_rows(fit.warnings),
@@ -96,8 +100,6 @@ def fit_from_dict(document: Row) -> FitRecord:
     coefficients: Sequence[Coefficient] = tuple(_coefficient(row, unbounded) for row in rows[n_long:])
     size = len(coefficients)
     if banded:
-        from clmfit.continuous.threshold_table import ThresholdTable
-
         coefficients = ThresholdTable.from_rows(
             rows[:n_long], plain["levels"], plain["confidence"], tuple(coefficients)
         )

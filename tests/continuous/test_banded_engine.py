@@ -28,6 +28,9 @@ def assert_same(found, wanted, tolerance=1e-6):
     for table in ("coefficients", "tests"):
         frames = (fit.to_frame(table).drop(columns="p_value") for fit in (found, wanted))
         pd.testing.assert_frame_equal(*frames, rtol=tolerance, atol=tolerance)
+    assert [list(row) for row in found.to_dict()["coefficients"]] == [
+        list(row) for row in wanted.to_dict()["coefficients"]
+    ]
     size = len(found.covariance)
     np.testing.assert_allclose(found.covariance, wanted.covariance[-size:, -size:], rtol=tolerance, atol=1e-10)
     assert found.log_likelihood == pytest.approx(wanted.log_likelihood, abs=tolerance)
@@ -46,7 +49,7 @@ def both(observations, **settings):
         ({}, {"method": "rb", "hypothesis": ["age = 0.02; site[south] = site[west]", "age + 5*dose = 0.01"]}),
         ({"weights": "n", "offset": "shift"}, {"method": "ml", "link": "probit", "vcov": "observed"}),
         ({"weights": "n"}, {"method": "bc", "link": "cloglog", "vcov": "robust"}),
-        ({"cluster": "ward", "covariates": "age*site"}, {"link": "loglog"}),
+        ({"cluster": "ward", "covariates": "age*site"}, {"link": "loglog", "exp": True}),
         ({"covariates": "site"}, {"link": "cauchit", "method": "ml"}),
         ({"covariates": "spline(age,3),site,again"}, {}),
         ({"levels": [str(level) for level in range(-1, 40)]}, {"method": "rb"}),
