@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogFormatter
 
 from clmfit.errors import InputError
 from clmfit.output import canvas
@@ -116,29 +115,21 @@ def contrasts_figure(result: MeansRecord) -> Figure:
     height = 0.9 + len(labels) * (0.1 + 0.17 * canvas.lines_in(labels))
     figure, all_axes = canvas.panels(len(shown), title, (3.6, height), share=True)
     for axes, (heading, contrasts) in zip(all_axes, shown, strict=True):
-        names = [f"{'exp_' * result.exp}{name}" for name in ("estimate", "adjusted_lower", "adjusted_upper")]
-        estimate, lower, upper = np.array([[getattr(c, name) for name in names] for c in contrasts], float).T
-        positions, neutral = np.arange(len(contrasts)), float(result.exp)
+        estimate, lower, upper = np.array(
+            [(c.estimate, c.adjusted_lower, c.adjusted_upper) for c in contrasts], float
+        ).T
+        positions = np.arange(len(contrasts))
         if axes is not all_axes[0]:
             axes.sharex(all_axes[0])
-        elif result.exp:
-            axes.set_xscale("log")
-            axes.xaxis.set_major_formatter("{x:g}")
-            axes.xaxis.set_minor_formatter(_PlainLog(minor_thresholds=(2, 0.5)))
         axes.hlines(positions, lower, upper, color=canvas.colour(0), linewidth=1.6)
         axes.plot(estimate, positions, "o", color=canvas.colour(0), markersize=5)
         for position in positions[np.isnan(estimate)]:
-            axes.text(neutral, position, " no estimate", va="center", color="0.45")
-        axes.axvline(neutral, **canvas.GUIDE)
+            axes.text(0, position, " no estimate", va="center", color="0.45")
+        axes.axvline(0, **canvas.GUIDE)
         axes.set_yticks(positions, labels)
         axes.set(title=canvas.label(heading), xlabel=result.ratio_name if result.exp else "Difference")
         axes.set_ylim(len(labels) - 0.5, -0.5)
+    if result.exp:
+        canvas.exponential_ticks(all_axes[0].xaxis, all_axes[0].get_xlim())
     figure.supylabel(canvas.label(", ".join(result.over)), fontsize=9.5)
     return figure
-
-
-class _PlainLog(LogFormatter):
-    """Labels the ticks that LogFormatter would, without exponents."""
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return f"{x:g}" if super().__call__(x, pos) else ""

@@ -78,5 +78,6 @@ def test_plots_of_means_show_the_estimates():
     (axes,) = means.figure().axes
     assert [y for line in axes.lines for y in line.get_ydata()] == [mean.estimate for mean in means.means]
     (axes,) = means.figure("contrasts").axes
-    assert list(axes.lines[0].get_xdata()) == [contrast.exp_estimate for contrast in means.contrasts]
+    assert list(axes.lines[0].get_xdata()) == [contrast.estimate for contrast in means.contrasts]
+    assert np.allclose([float(label.get_text()) for label in axes.get_xticklabels()], np.exp(axes.get_xticks()))
     assert axes.get_xlabel() == "Odds ratio" and "rating" in texts(axes.figure)[0]
