@@ -10,6 +10,7 @@ from clmfit.continuous.expected import Expected
 from clmfit.continuous.nodes import MOST_NODES, place_nodes
 from clmfit.continuous.observed import observe
 from clmfit.continuous.robust_covariance import sandwich
+from clmfit.continuous.skeleton import covariance_and_adjustment
 from clmfit.continuous.sorted_sample import Point
 from clmfit.continuous.step_rules import marginal_point
 from clmfit.estimation.control import Control
@@ -122,3 +123,32 @@ def test_separation_is_named_as_by_the_dense_programme(seed):
         assert fits.reduced.ending == Ending.PERFECT_ORDER
     else:
         assert slow.statistic(fits.reduced.point.parameters, "rb") < 1e-14
+
+
+@pytest.mark.parametrize("link", ["logit", "cloglog"])
+def test_the_skeleton_gives_what_all_thresholds_give(link):
+    """The thresholds crowd in the middle, as those of a million rows do."""
+    thresholds = np.concatenate([[-3.0, -1.0], np.cumsum(np.random.default_rng(6).exponential(2e-5, 3000)), [0.5, 1.5]])
+    x = np.random.default_rng(7).normal(size=(len(thresholds) + 1, 2))
+    sample, point = sample_of(np.arange(len(x)), x, link), Point.at(thresholds, np.array([0.5, -0.3]))
+    expected = Expected.at(sample, point)
+    wanted = expected.information().inverse()
+    found, adjustment = covariance_and_adjustment(sample, point)
+    assert np.count_nonzero(found.block.sums) < len(thresholds) / 5
+    np.testing.assert_allclose(found.threshold_variances(), wanted.threshold_variances(), rtol=1e-7)
+    assert_close(found.cross(), wanted.cross(), 1e-7)
+    assert_close(adjustment @ found, expected.adjustment(wanted) @ wanted, 1e-7)
+
+
+@pytest.mark.parametrize("link", ["logit", "probit"])
+def test_a_row_far_out_that_follows_the_model_changes_nothing(link):
+    """Its threshold lies where the density underflows, and the other rows' likelihood is all there is."""
+    random = np.random.default_rng(8)
+    x = random.normal(size=(300, 1))
+    y = ranks(x[:, 0] + random.logistic(size=300))
+    near = Fits(sample_of(y, x, link), Control())
+    far = Fits(sample_of(np.append(y, 300), np.vstack([x, [1e5]]), link), Control())
+    assert (far.maximum.ending, far.reduced.ending) == (Ending.FITTED, Ending.FITTED)
+    assert_close(far.maximum.point.effects, near.maximum.point.effects, 1e-7)
+    assert_close(far.maximum.expected_covariance.effects, near.maximum.expected_covariance.effects, 1e-6)
+    assert_close(far.reduced.point.effects, near.reduced.point.effects, 1e-2)

@@ -91,10 +91,12 @@ def test_fitted_counts_are_refused(run, values):
 
 
 def test_a_covariate_made_from_the_response(frame):
-    fit = clmfit.fit(frame.assign(copy=np.log(frame.y)), response="y", covariates="copy", method="ml")
-    assert fit["copy"].status == "+inf" and fit.log_likelihood == 0
-    with pytest.raises(clmfit.FitError, match="copy"):
-        clmfit.fit(frame.assign(copy=np.log(frame.y)), response="y", covariates="copy", method="bc")
+    data = frame.drop_duplicates("y").assign(copy=np.log(frame.y))
+    fit = clmfit.fit(data, response="y", covariates="copy,shift", method="ml")
+    assert (fit["copy"].status, fit["shift"].status, fit.log_likelihood) == ("+inf", "undetermined", 0)
+    for method, words in (("bc", "copy"), ("rb", "made from the response")):
+        with pytest.raises(clmfit.FitError, match=words):
+            clmfit.fit(data, response="y", covariates="copy", method=method)
 
 
 def test_a_hypothesis_on_thresholds_has_the_wald_test(frame):
