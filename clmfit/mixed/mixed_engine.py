@@ -68,7 +68,7 @@ class MixedEngine(Engine):
         if self.settings.ci == "wald":
             ends = wald_ends(values, std_errors, spreads, critical)
         else:
-            ends = profile_ends(analysis.attempt("ml"), estimates.signs == 0, critical)
+            ends = profile_ends(estimates, analysis.attempt("ml"), critical)
         keys = [(p.name, p.kind, p.term) for p in self.layout.parameters]
         keys += [(spread.name, "random", spread.grouping) for spread in spreads]
         records = []

@@ -87,7 +87,7 @@ class MixedReplicator:
             return Refit(nothing, nothing, np.column_stack([nothing, nothing]), not infinite, infinite)
         if self.profile:
             ml = fit if method == "ml" else self.estimator.fit(table, "ml")
-            ends = profile_ends(ml, fit.signs == 0, self.critical)
+            ends = profile_ends(fit, ml, self.critical)
         else:
             ends = wald_ends(fit.values, fit.std_errors, fit.readout.spreads, self.critical)
         own, separated = self.positions, fit.is_separated

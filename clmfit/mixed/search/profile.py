@@ -21,15 +21,34 @@ from clmfit.mixed.search.singular import off_zero
 from clmfit.mixed.search.unbounded import grows_without_bound
 
 _STIFFNESS = 30.0  # in units of 1 / std_error^2
+_OVERSHOOT = 1 + 1 / _STIFFNESS  # how much further than the quantity its target must go
 _NEAR = 1e-4
 _ON_TARGET = 2e-3  # in the root of the deviance; the last Newton step squares this
-_MOST_TARGETS = 40
+_MOST_TARGETS = 25
+_MOST_FAILURES = 3
 _MOST_ITERATIONS = 200
 _GROWTH = 3.0
+_STIFFENING = 30.0
 # A likelihood this much higher on the way shows that the estimate is only a local maximum.
 _HIGHER = 1e-3
 # A quantity this many standard errors from its bound has reached it.
 _AT_BOUND = 1e-3
+
+
+@dataclass(frozen=True)
+class _Bracket:
+    """Distances of the target from the estimate: the one to try, the last inside the interval, the nearest outside."""
+
+    distance: float
+    inside: float = 0.0
+    outside: float = np.inf
+
+    def next(self, inside: bool, advance: float = np.nan) -> "_Bracket":
+        """Take Newton's `advance` if it stays within the bracket, and otherwise halve the bracket."""
+        low, high = (self.distance, self.outside) if inside else (self.inside, self.distance)
+        furthest = min(high, _GROWTH * self.distance)
+        proposal = min(self.distance + advance, furthest)
+        return _Bracket(proposal if low < proposal < high else (low + furthest) / 2, low, high)
 
 
 @dataclass(frozen=True)
@@ -41,30 +60,33 @@ class Profile:
 
     def end(self, quantity: Smooth, std_error: float, bound: float, critical: float) -> float:
         """Walk towards `bound`, the furthest that the quantity can go. Return NaN if the end is not found."""
-        origin = quantity(self.start.point.parameters)[0]
-        if abs(bound - origin) < _AT_BOUND * std_error:
+        origin, near = quantity(self.start.point.parameters)[0], _AT_BOUND * std_error
+        if abs(bound - origin) < near:
             return bound
         side, stiffness = np.sign(bound - origin), _STIFFNESS / std_error**2
-        # Distances of the target from the origin: the last one inside the interval, and the nearest outside.
-        inside, outside, distance = 0.0, np.inf, critical * std_error * (1 + 1 / _STIFFNESS)
-        last = self.start
+        bracket, last, failures = _Bracket(critical * std_error * _OVERSHOOT), self.start, 0
         for _ in range(_MOST_TARGETS):
-            target = origin + side * distance
+            target = origin + side * bracket.distance
             if (pulled := self._pulled(quantity, target, stiffness, last)) is None:
-                outside, distance = distance, (inside + distance) / 2
+                if (failures := failures + 1) == _MOST_FAILURES:
+                    break
+                bracket = bracket.next(inside=False)
                 continue
             reached, loss = quantity(pulled.point.parameters)[0], self.highest - pulled.point.likelihood.value
             if loss < -_HIGHER:
                 break
-            root, stretch = np.sqrt(2 * max(loss, 0)), abs(target - reached)
-            advance = (critical - root) * root / (stiffness * stretch) if root and stretch else np.inf
+            root, pull = np.sqrt(2 * max(loss, 0)), stiffness * abs(target - reached)
+            if abs(bound - reached) < near:
+                if root < critical:
+                    return bound
+                # Near a standard deviation of 0 the profile is convex, and a soft pull slides all the way down it.
+                low, high = abs(quantity(last.point.parameters)[0] - origin), abs(bound - origin)
+                bracket, stiffness = _Bracket((low + high) / 2, low, high), stiffness * _STIFFENING
+                continue
+            advance = (critical - root) * root / pull if root and pull else np.inf
             if abs(root - critical) < _ON_TARGET:
-                return float(_clipped(reached + side * advance, bound, side))
-            if root < critical and abs(bound - reached) < _AT_BOUND * std_error:
-                return bound
-            inside, outside, last = (distance, outside, pulled) if root < critical else (inside, distance, last)
-            proposal = min(distance + advance * (1 + 1 / _STIFFNESS), _GROWTH * distance)
-            distance = proposal if inside < proposal < outside else (inside + min(outside, _GROWTH * distance)) / 2
+                return float(reached + side * min(advance, abs(bound - reached)))
+            bracket, last = bracket.next(root < critical, advance * _OVERSHOOT), pulled if root < critical else last
         return np.nan
 
     def _pulled(self, quantity: Smooth, target: float, stiffness: float, last: Ascent) -> Ascent | None:
@@ -81,7 +103,3 @@ class Profile:
         start = Ascent(objective.at(parameters, last.point), curvature)
         ascent = reach_summit(objective, region, start, self.settle, _NEAR, _MOST_ITERATIONS).ascent
         return ascent if ascent.converged and not grows_without_bound(problem, ascent.point) else None
-
-
-def _clipped(value: float, bound: float, side: float) -> float:
-    return min(value, bound) if side > 0 else max(value, bound)
