@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.design.coding import Variable
 from clmfit.design.matrices import Design, values_of
 from clmfit.errors import Notice
 from clmfit.estimation.estimates import Estimates
@@ -40,22 +41,25 @@ def _nominal_values(design: Design, problem: Problem, patterns: Array) -> str:
     """Describe nominal patterns by the user's variables: "arm = b or c", or "(arm = b, age = 71) or ..."."""
     codes, formula = problem.predictor.gaps.codes, design.observations.formula
     assert codes is not None
-    rows = design.representatives[np.unique(codes, return_index=True)[1][patterns]]
+    values = values_of(design.observations, design.representatives[np.unique(codes, return_index=True)[1]])
     names = list(dict.fromkeys(formula.source(v.name) for term in design.layout.nominal for v in term.variables))
-    columns = [values_of(design.observations, rows)(name) for name in names]
-    levels = [design.layout.variables[name].levels for name in names]
+    # One variable is enough if its values pick out these patterns and no others.
+    enough = [name for name in names if np.isin(values(name), values(name)[patterns]).sum() == len(patterns)]
+    names = enough[:1] or names
+    distinct = np.unique(np.column_stack([values(name)[patterns] for name in names]), axis=0)
     shown = [
-        [
-            quote(own[column[row]])[1:-1] if own else format(column[row], ".10g")
-            for column, own in zip(columns, levels, strict=True)
-        ]
-        for row in np.lexsort(columns[::-1])[:_MOST_PATTERNS]
+        [_as_text(design.layout.variables[name], value) for name, value in zip(names, row, strict=True)]
+        for row in distinct[: max(_MOST_PATTERNS // len(names), 1)]
     ]
     if len(names) == 1:
         text = f"{names[0]} = {' or '.join(value for (value,) in shown)}"
     else:
-        text = " or ".join(f"({', '.join(map(' = '.join, zip(names, values, strict=True)))})" for values in shown)
-    return text + (f", and at {len(rows) - len(shown):,} more" if len(rows) > len(shown) else "")
+        text = " or ".join(f"({', '.join(map(' = '.join, zip(names, row, strict=True)))})" for row in shown)
+    return text + (f", and at {len(distinct) - len(shown):,} more" if len(distinct) > len(shown) else "")
+
+
+def _as_text(variable: Variable, value: float) -> str:
+    return quote(variable.levels[int(value)])[1:-1] if variable.levels else format(value, ".10g")
 
 
 def meeting_notices(design: Design, estimates: Estimates) -> Iterator[Notice]:
@@ -74,7 +78,7 @@ def meeting_notices(design: Design, estimates: Estimates) -> Iterator[Notice]:
     terms = listing([term.label for term in design.layout.nominal])
     yield Notice(
         "thresholds_meet",
-        f"Thresholds meet, so the fit gives probability 0 to {'; '.join(places)}. Nobody chose it there. The standard "
+        f"Thresholds meet, so the fit gives probability 0 to {'; '.join(places)}. No such response was seen. The standard "
         f"errors take that 0 as known. To avoid it, move {terms} from --nominal to --covariates, or merge levels, as "
         f"with {merge_flag(levels, _runs_with_neighbours(design, estimates.kept, categories))}.",
     )
