@@ -10,7 +10,7 @@ from clmfit.arrays import Array
 from clmfit.estimation.control import Control, Solution
 from clmfit.estimation.projection import ordered_steps
 from clmfit.estimation.roots import Equations, Proposal, find_root
-from clmfit.model.algebra import constrain
+from clmfit.model.algebra import constrain, span_of
 from clmfit.model.faces import on_boundary
 from clmfit.model.problem import Problem
 
@@ -165,9 +165,10 @@ class _FaceSearch:
 
     def _free_moves(self, member: int, closed: Array) -> Array:
         """Return, as a batch of one, the projection on the moves that are allowed and keep `closed` closed."""
-        basis = self.problem.face_basis(closed)
-        axes = np.eye(self.gaps.n_parameters) if basis is None else np.linalg.qr(basis)[0]
-        return constrain((axes @ axes.T)[None], None if self.held is None else self.held[[member]])
+        axes, rows = self.problem.free_axes, self.gaps.rows(closed)
+        across = span_of(rows if axes is None else rows @ axes @ axes.T)
+        free = (np.eye(len(across)) if axes is None else axes @ axes.T) - across @ across.T
+        return constrain(free[None], None if self.held is None else self.held[[member]])
 
     def _mean_widths(self, widths: Array) -> Array:
         by_category = widths.reshape(len(widths), self.gaps.n_thresholds - 1, self.gaps.n_patterns)

@@ -8,7 +8,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.model.adjustments import scoring
-from clmfit.model.algebra import dot
+from clmfit.model.algebra import dot, times
 from clmfit.model.problem import Problem
 
 
@@ -52,5 +52,6 @@ class Estimates:
 
     def std_errors(self, covariance: Array) -> Array:
         """Return the standard errors of the finite reported parameters, and NaN for the others."""
-        variances = dot(self.reported @ covariance, self.reported)
+        spread = times(self.reported, covariance[0])[None] if len(covariance) == 1 else self.reported @ covariance
+        variances = dot(spread, self.reported)
         return np.where(np.isfinite(self.values()), np.sqrt(np.maximum(variances, 0)), np.nan)

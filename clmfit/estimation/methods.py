@@ -16,13 +16,15 @@ from clmfit.estimation.projection import ordered_steps
 from clmfit.estimation.reduction import reduce_bias, reduce_median_bias
 from clmfit.estimation.starts import marginal_start, with_end_categories
 from clmfit.model.adjustments import scoring
-from clmfit.model.algebra import alike, apply
+from clmfit.model.algebra import LARGE, alike, apply
 from clmfit.model.likelihood import log_likelihood
 from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting, fitted_thresholds
 from clmfit.model.structure import categories_to_fit
+from clmfit.progress import phase
 
 _PILOT = Control(1e-2, 15)
+_MANY_ROWS = 1_000_000
 _CERTAIN = -1e-100  # a log-likelihood
 _CANCELLED = 1e-9  # a sum, as a share of its terms
 
@@ -105,13 +107,20 @@ class Estimator:
         maximum = self._peak.maximum
         return maximum if maximum.converged[0] and problem.smallest_gap(maximum.parameters)[0] > 0 else None
 
+    def _announce(self, name: str) -> None:
+        """Only a long fit names its phases. A short one may be one step of a phase that is being counted."""
+        predictor = self.whole.predictor
+        if predictor.n_parameters >= LARGE or predictor.n_rows >= _MANY_ROWS:
+            phase(name)
+
     @cached_property
     def _pilot(self) -> Pilot | None:
-        return self.ml_problem and _pilot(self.ml_problem, marginal_start(self.ml_problem))
+        return _pilot(self.ml_problem, marginal_start(self.ml_problem)) if self.ml_problem else None
 
     @cached_property
     def _peak(self) -> Peak:
         assert self.ml_problem
+        self._announce("Maximum likelihood")
         first = _maximum(self.ml_problem, marginal_start(self.ml_problem), self.control, self._pilot)
         return highest_peak(self.ml_problem, first, self.control) if self.search_peaks else Peak(first)
 
@@ -119,6 +128,7 @@ class Estimator:
     def _mean_reduced(self) -> Solution:
         direct = self.rb_problem is self.ml_problem and self.control.algorithm == "scoring"
         if direct and self._pilot and self._pilot.leads:
+            self._announce("Bias reduction")
             solution = self._pilot.reduce_bias(self.control)
             if solution.converged[0]:
                 return solution
@@ -127,6 +137,7 @@ class Estimator:
         if self.ml_problem:
             starts.insert(0, with_end_categories(self.ml_problem, self._finite_maxima(), self.ml_kept[self.rb_kept]))
         near = self._peak.maximum if self.rb_problem is self.ml_problem else None
+        self._announce("Bias reduction")
         return reduce_bias(self.rb_problem, starts, self.control, near)
 
     def _finite_maxima(self) -> Array:
@@ -135,7 +146,9 @@ class Estimator:
         first = self._peak.maximum
         maxima = usable(self.ml_problem, first)
         # A threshold between two empty cells has no curvature, so the first search gives up at its first point.
-        if self.ml_problem.gaps_can_close and (~first.converged & (first.iterations == 1)).any():
+        # With very many parameters some estimate is all but sure to be infinite, and finding out is slow.
+        affordable = self.ml_problem.gaps_can_close and self.ml_problem.n_free < LARGE
+        if affordable and (~first.converged & (first.iterations == 1)).any():
             for part in self._maximum_likelihood:
                 if part.problem and part.problem.recession is None:
                     fitted = part.outcome == Outcome.FITTED
@@ -144,7 +157,9 @@ class Estimator:
 
     def _median_reduced(self) -> Solution:
         reported = self.reporting.matrix(self.rb_problem.predictor.n_thresholds)
-        return reduce_median_bias(self.rb_problem, reported, self._mean_reduced, self.control)
+        mean = self._mean_reduced
+        self._announce("Median bias reduction")
+        return reduce_median_bias(self.rb_problem, reported, mean, self.control)
 
     @cached_property
     def _maximum_likelihood(self) -> list[Estimates]:
@@ -170,6 +185,7 @@ class Estimator:
         from clmfit.estimation.plateaus import unseen_directions
         from clmfit.estimation.separation import recession_cone
 
+        self._announce("Finding the infinite estimates")
         problem, cone = whole.members(members), recession_cone(whole.members(members[:1]))
         if cone is None:
             start, spent = self._peak.maximum.parameters[members], self._peak.maximum.iterations[members]

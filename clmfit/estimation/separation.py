@@ -125,7 +125,8 @@ def _z_rows(predictor: Predictor, rows: Array, thresholds: Array) -> sparse.csr_
     """Return the linear part of z_rs for these pairs of row and threshold."""
     columns, values = _entries(predictor.per_threshold.take(rows), len(rows))
     shared_columns, shared_values = _entries(predictor.location.take(rows), len(rows))
-    columns = np.vstack([columns + thresholds * len(columns), shared_columns + predictor.location_span.start])
+    columns = columns + thresholds * predictor.per_threshold.width
+    columns = np.vstack([columns, shared_columns + predictor.location_span.start])
     pointers = np.arange(len(rows) + 1) * len(columns)
     entries = (np.vstack([values, -shared_values]).T.ravel(), columns.T.ravel(), pointers)
     return sparse.csr_array(entries, shape=(len(rows), predictor.n_parameters))

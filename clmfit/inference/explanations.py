@@ -1,5 +1,6 @@
 """Says in the user's own names why a fit failed, or what is unusual about one that did not."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -10,13 +11,27 @@ from clmfit.design.matrices import Design
 from clmfit.errors import Notice
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.inference.closed_gaps import meeting_failure, meeting_notices
+from clmfit.model.algebra import LARGE
 from clmfit.model.faces import invert_on_face
 from clmfit.model.likelihood import likelihood
+from clmfit.progress import hint
 from clmfit.quoting import listing
 
 # In the solver's parameters, whose columns have a spread of 1.
 _FLAT_STD_ERROR = 1e3
 _RUNAWAY = 25
+
+
+def hint_at_size(design: Design) -> None:
+    """Say, before a fit with very many parameters, which term makes it slow and what would be quicker."""
+    layout, size = design.layout, design.problem.predictor.n_parameters
+    if size < LARGE or not layout.effects:
+        return
+    (kind, term), count = Counter((effect.kind, effect.term) for effect in layout.effects).most_common(1)[0]
+    if 2 * count < size:
+        return
+    remedy = "Move it to --covariates" if kind == "nominal" else "Use it in --random instead"
+    hint(f"{term} has {count:,} of the {size:,} parameters, which makes each pass slow. {remedy}, or group its levels.")
 
 
 def status_of(sign: float) -> str:

@@ -17,7 +17,7 @@ from clmfit.inference.explanations import failure
 from clmfit.inference.hypotheses import NO_DIMENSION, Hypothesis
 from clmfit.inference.records import HypothesisTest
 from clmfit.model.adjustments import scoring
-from clmfit.model.algebra import invert
+from clmfit.model.algebra import invert, sandwich, times
 from clmfit.model.faces import rests_on_closed_gap
 from clmfit.model.likelihood import log_likelihood
 from clmfit.model.problem import Problem
@@ -67,8 +67,8 @@ def restriction(
     if beyond.any() and hypothesis.kind == "hypothesis":
         raise Unavailable("Maximum likelihood has no estimate at the threshold of an empty end category.")
     rows, values = rows[~beyond], values[~beyond]
-    sizes = np.linalg.norm(np.abs(rows) @ np.abs(reported), axis=1)
-    rows = rows @ reported
+    sizes = np.linalg.norm(times(np.abs(rows), np.abs(reported)), axis=1)
+    rows = times(rows, reported)
     if problem.structure_basis:
         axes = np.linalg.qr(problem.structure_basis[0])[0]
         rows = rows @ axes @ axes.T
@@ -107,7 +107,7 @@ def _wald(analysis: Analysis, hypothesis: Hypothesis) -> tuple[float, int]:
         remedy = "Merge levels with --merge" if analysis.vcov == "robust" else "The score and lr tests stand"
         raise Unavailable(f"The test rests on thresholds that meet, whose distance has no variance. {remedy}.")
     distance = rows @ estimates.parameters[0] - values
-    return wald_statistic(distance, rows @ analysis.covariance @ rows.T, analysis.n_clusters)
+    return wald_statistic(distance, sandwich(rows, analysis.covariance), analysis.n_clusters)
 
 
 def wald_statistic(distance: Array, covariance: Array, n_clusters: int | None) -> tuple[float, int]:

@@ -9,6 +9,10 @@ from clmfit.arrays import Array
 # With a unit diagonal, an inverse that is larger than this has no correct digit to spare.
 _SINGULAR = 1e14
 
+LARGE = 600  # the order from which it pays to look for the structure of a matrix
+_SPARSE = 0.02  # the share of entries below which a product is faster with only those
+_NEARLY_DEFINITE = (0.0, 1e-12, 1e-6, 1.0)  # ridges that are tried on a large matrix, in place of its eigenvalues
+
 
 def symmetrise(upper: Array) -> Array:
     """Return the symmetric matrices that have these upper triangles."""
@@ -18,6 +22,20 @@ def symmetrise(upper: Array) -> Array:
 def apply(matrix: Array, vector: Array) -> Array:
     """Multiply each member's matrix and vector."""
     return np.einsum("...ij,...j->...i", matrix, vector)
+
+
+def times(rows: Array, matrix: Array) -> Array:
+    """Return rows @ matrix for two matrices, quickly where `rows` is large and mostly zero."""
+    if min(rows.shape) < LARGE or np.count_nonzero(rows) > _SPARSE * rows.size:
+        return rows @ matrix
+    from scipy import sparse
+
+    return sparse.csr_array(rows) @ matrix
+
+
+def sandwich(rows: Array, matrix: Array) -> Array:
+    """Return rows @ matrix @ rows' for a symmetric matrix."""
+    return times(rows, times(rows, matrix).T)
 
 
 def dot(first: Array, second: Array) -> Array:
@@ -41,15 +59,27 @@ def invert(matrix: Array, basis: Array | None = None) -> tuple[Array, Array]:
         return matrix, np.ones(len(matrix), bool)
     root = np.sqrt(np.abs(diagonal(matrix)))
     root[~(root > 1e-140)] = 1
-    scaling = root[:, :, None] * root[:, None, :]
-    scaled = matrix / scaling
+    scaled = matrix / root[:, :, None]
+    scaled /= root[:, None, :]
     finite = np.isfinite(scaled.sum(axis=(1, 2)))
-    scaled[~finite] = np.eye(size)
+    if not finite.all():
+        scaled[~finite] = np.eye(size)
     inverse, definite = _invert_scaled(scaled)
-    return inverse / scaling, definite & finite & (np.abs(diagonal(inverse)).max(axis=1) < _SINGULAR)
+    definite &= finite & (np.abs(diagonal(inverse)).max(axis=1) < _SINGULAR)
+    inverse /= root[:, :, None]
+    inverse /= root[:, None, :]
+    return inverse, definite
 
 
 def _invert_scaled(matrix: Array) -> tuple[Array, Array]:
+    if matrix.shape[-1] >= LARGE and len(matrix) == 1:
+        from clmfit.model.large_matrices import definite_inverse
+
+        nearby = matrix[0].copy()
+        for ridge in _NEARLY_DEFINITE:
+            diagonal(nearby)[...] += ridge
+            if (found := definite_inverse(nearby)) is not None:
+                return found[None], np.array([not ridge])
     try:
         np.linalg.cholesky(matrix)
         return np.linalg.inv(matrix), np.ones(len(matrix), bool)
@@ -60,12 +90,28 @@ def _invert_scaled(matrix: Array) -> tuple[Array, Array]:
         return inverse, values[:, 0] > 1 / _SINGULAR
 
 
+def invert_across(matrix: Array, rows: Array) -> tuple[Array, Array]:
+    """As `invert`, within the directions d with rows @ d = 0. A few sparse rows then leave a matrix its structure."""
+    stiffness = np.abs(diagonal(matrix)).mean(axis=1)[:, None, None]
+    inverse, definite = invert(matrix + stiffness * times(rows.T, rows))
+    across = span_of(rows)
+    pushes = across.T @ inverse
+    inverse -= pushes.swapaxes(1, 2) @ np.linalg.solve(pushes @ across, pushes)
+    return inverse, definite
+
+
 def constrain(inverse: Array, held: Array | None) -> Array:
     """Return the inverse that gives steps d with held'd = 0, for one row of `held` per member."""
     if held is None:
         return inverse
     column = apply(inverse, held)
     return inverse - column[:, :, None] * (column / dot(column, held)[:, None])[:, None, :]
+
+
+def span_of(rows: Array, tolerance: float = 1e-10) -> Array:
+    """Return orthonormal columns that span `rows`, which are all of about one size."""
+    _, values, vectors = np.linalg.svd(rows, full_matrices=False)
+    return vectors[values > tolerance * values.max(initial=0)].T
 
 
 def split_space(rows: Array, tolerance: float = 1e-12) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ All of them accept any leading axes.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 from math import prod
 from typing import Any
 
@@ -18,6 +18,7 @@ from clmfit.arrays import Array
 Rows = slice | Array
 
 STRIPS = 32  # a sum over a multiple of this many rows is faster
+_SHORTEST_RUN = 24  # of columns that are worth storing as codes too
 _BAND = 48  # columns that are enough for a product at full speed
 
 
@@ -120,13 +121,53 @@ class Stack:
         return np.concatenate([part.reduce(values) for part in self.parts], axis=-1)
 
 
+@dataclass(frozen=True)
+class MostlyCoded(Dense):
+    """Dense columns that hold a factor with many levels. Their products go through the same columns as `stack`."""
+
+    stack: Stack
+
+    @cached_property
+    def row_sizes(self) -> Array:
+        return sum(np.abs(part.values).reshape(-1, self.values.shape[1]).sum(axis=0) for part in self.stack.parts)
+
+    def take(self, rows: Rows) -> "MostlyCoded":
+        return MostlyCoded(super().take(rows).values, self.stack.take(rows))
+
+    def expand(self, coefficients: Array) -> Array:
+        return self.stack.expand(coefficients)
+
+    def reduce(self, values: Array) -> Array:
+        return self.stack.reduce(values)
+
+
+def with_codes(values: Array) -> Dense:
+    """Return these columns, with each long run of them in which no two share a row also stored as codes."""
+    if len(values) < _SHORTEST_RUN:
+        return Dense(values)
+    starts, taken = [0], np.zeros(values.shape[1], bool)
+    for position, column in enumerate(values):
+        if (taken & (used := column != 0)).any():
+            starts.append(position)
+            taken[:] = False
+        taken |= used
+    parts: list[Dense | Coded] = []
+    for coded, group in groupby(pairwise([*starts, len(values)]), lambda run: run[1] - run[0] >= _SHORTEST_RUN):
+        runs = list(group)
+        if not coded:
+            parts.append(Dense(values[runs[0][0] : runs[-1][1]]))
+        for run in (values[start:stop] for start, stop in runs if coded):
+            parts.append(Coded((run != 0).argmax(axis=0), run.sum(axis=0), len(run)))
+    return MostlyCoded(values, Stack(tuple(parts))) if any(isinstance(p, Coded) for p in parts) else Dense(values)
+
+
 Block = Ones | Dense | Coded
 Columns = Block | Stack
 
 
 def blocks(columns: Columns) -> Iterator[tuple[Block, slice]]:
     """Yield each block with the positions of its columns."""
-    start = 0
+    start, columns = 0, columns.stack if isinstance(columns, MostlyCoded) else columns
     for part in columns.parts if isinstance(columns, Stack) else (columns,):
         yield part, slice(start, start + part.width)
         start += part.width
@@ -135,11 +176,11 @@ def blocks(columns: Columns) -> Iterator[tuple[Block, slice]]:
 def add_gram(out: Array, left: Columns, right: Columns, weights: Array) -> None:
     """Add left' diag(weights) right to `out`, of shape (..., left.width, right.width).
 
-    Where `left` is `right`, only the upper triangle can be relied on.
+    Where `left` and `right` are one stack, only the upper triangle can be relied on.
     """
     for first, rows in blocks(left):
         for second, columns in blocks(right):
-            if left is not right or rows.start <= columns.start:
+            if left is not right or not isinstance(left, Stack) or rows.start <= columns.start:
                 _add_gram(out[..., rows, columns], first, second, weights)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.model.algebra import alike, invert, split_space
+from clmfit.model.algebra import LARGE, alike, invert, invert_across, split_space
 from clmfit.model.columns import Dense
 from clmfit.model.problem import Problem
 
@@ -35,7 +35,11 @@ def invert_on_face(problem: Problem, information: Array, parameters: Array) -> t
         return invert(information, problem.basis)
     inverse, definite = np.empty_like(information), np.empty(len(information), bool)
     for members, closed in faces(problem, parameters):
-        inverse[members], definite[members] = invert(information[members], problem.face_basis(closed))
+        if problem.basis is None and problem.concave and len(closed) and problem.n_free >= LARGE:
+            found = invert_across(information[members], problem.predictor.gaps.rows(closed))
+        else:
+            found = invert(information[members], problem.face_basis(closed))
+        inverse[members], definite[members] = found
     return inverse, definite
 
 

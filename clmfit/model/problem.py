@@ -54,7 +54,10 @@ def make_chunk(predictor: Predictor, rows: slice, counts: Array, first: int = 0)
     window = slice(max(low - 1, 0), min(high + 1, predictor.n_thresholds))
     padded = np.zeros((len(counts), window.stop - window.start + 1, counts.shape[2]))
     padded[:, low - window.start : high - window.start + 1] = counts[:, low - first : high - first + 1]
-    return Chunk(rows, predictor.take(rows), window, padded, padded.sum(axis=1, keepdims=True))
+    totals = padded.sum(axis=1, keepdims=True)
+    if len(counts) == 1 and totals.size > STRIPS**2 and (totals == totals[0, 0, 0]).all():
+        totals = np.broadcast_to(totals[0, 0, 0], totals.shape)  # as in a long file, which this saves 8 bytes a row
+    return Chunk(rows, predictor.take(rows), window, padded, totals)
 
 
 @dataclass(frozen=True)

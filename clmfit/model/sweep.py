@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from clmfit.model.problem import TILE_CELLS, Problem
 
 # Chunks are dealt to a fixed number of lanes, so that rounding does not depend on the number of threads.
 _LANES = 4
+_MOST_ENTRIES_PER_LANE = 2**22  # larger sums cost more to add up than the lanes gain
 
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 _listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
@@ -90,7 +92,7 @@ def accumulate(chunks: Sequence[Any], shapes: Sequence[tuple[int, ...]], visit: 
                 visit(chunk, *sums)
         return sums
 
-    if len(chunks) < _LANES:
+    if len(chunks) < _LANES or max(map(prod, shapes)) > _MOST_ENTRIES_PER_LANE:
         result = run(chunks)
     else:
         with nullcontext() if _threads.get() == 1 else _blas().limit(limits=1), np.errstate(all="ignore"):

@@ -9,7 +9,7 @@ from clmfit.estimation import pilot
 from clmfit.inference import shared_refits, testing
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.hypotheses import standard_hypotheses, user_hypothesis
-from clmfit.model.columns import Dense, quadratic
+from clmfit.model import algebra, columns, faces, large_matrices
 from tests.samples import figures, trial
 
 FRAME = trial(6000).assign(z=np.random.default_rng(1).exponential(size=6000))
@@ -65,6 +65,35 @@ def test_a_pilot_leads_to_the_same_fit(monkeypatch, options, method):
 
 def test_the_quadratic_form_of_many_columns():
     random = np.random.default_rng(0)
-    columns, matrix = Dense(random.normal(size=(150, 40))), random.normal(size=(2, 1, 150, 150))
-    expected = np.einsum("ir,abij,jr->abr", columns.values, matrix, columns.values, optimize=True)
-    assert_allclose(quadratic(columns, matrix, columns), expected)
+    wide, matrix = columns.Dense(random.normal(size=(150, 40))), random.normal(size=(2, 1, 150, 150))
+    expected = np.einsum("ir,abij,jr->abr", wide.values, matrix, wide.values, optimize=True)
+    assert_allclose(columns.quadratic(wide, matrix, wide), expected)
+
+
+@pytest.mark.parametrize("method", ["ml", "rb"])
+@pytest.mark.parametrize("options", [{"covariates": "x,site"}, {"covariates": "x", "nominal": "site"}])
+def test_the_routes_for_many_parameters_give_the_same_fit(monkeypatch, options, method):
+    frame = trial(1500, categories=4).query("not (site == 's03' and y == 2)")
+    options = options | {"response": "y", "method": method, "tests": "wald"}
+    plain = clmfit.fit(frame, **options)
+    for module in (algebra, faces):
+        monkeypatch.setattr(module, "LARGE", 10)
+    monkeypatch.setattr(algebra, "_SPARSE", 0.5)
+    monkeypatch.setattr(large_matrices, "_DENSE_ROW", 0.3)
+    monkeypatch.setattr(columns, "_SHORTEST_RUN", 5)
+    result = clmfit.fit(frame, **options)
+    assert_allclose(figures(result), figures(plain), atol=1e-8)
+    assert_allclose(result.covariance, plain.covariance, atol=1e-8)
+    assert result.tests[0].statistic == pytest.approx(plain.tests[0].statistic) and result.warnings == plain.warnings
+
+
+def test_coded_nominal_columns_have_the_products_of_dense_ones():
+    random = np.random.default_rng(0)
+    values = np.vstack(
+        [np.ones(200), -1.0 * (np.arange(1, 30)[:, None] == np.arange(200) % 30), random.normal(size=200)]
+    )
+    coded, weights, gram = columns.with_codes(values), random.normal(size=200), np.zeros((31, 31))
+    columns.add_gram(gram, coded, coded, weights)
+    assert isinstance(coded, columns.MostlyCoded)
+    assert_allclose(gram, values * weights @ values.T, atol=1e-12)
+    assert_allclose(coded.take(slice(7, 90)).expand(gram), gram @ values[:, 7:90], atol=1e-12)
