@@ -111,6 +111,9 @@ class ModelKeywords(TypedDict, total=False):
     vcov: Annotated[str | None, _choice("Inference", "The covariance", choices.Covariance, default="expected")]
     ci: Annotated[str, _choice("Inference", "The intervals", choices.Interval, "wald")]
     confidence: Annotated[float, Flag("Inference", "LEVEL", "Level of the intervals.", float, value=0.95)]
+    cluster: Annotated[
+        str | None, Flag("Inference", "COL", "Make the covariance robust to dependence within these clusters.")
+    ]
     sampling_weights: Annotated[str | None, Flag(_SURVEY, "COL", "Inverse probabilities of selection.")]
     strata: Annotated[str | None, Flag(_SURVEY, "COL", "The strata. --cluster names the sampling units within them.")]
     imputation: Annotated[str | None, Flag(_SURVEY, "COL", "Numbers stacked imputations, to fit each and pool them.")]
@@ -130,9 +133,6 @@ class InferenceKeywords(TypedDict, total=False):
     hypothesis: Annotated[
         Words,
         Flag("Inference", "TEXT", 'A joint linear hypothesis on the coefficients, as "a = b; c + 2*d = 1".', list),
-    ]
-    cluster: Annotated[
-        str | None, Flag("Inference", "COL", "Make the covariance robust to dependence within these clusters.")
     ]
     exp: Annotated[bool, Flag("Inference", None, "Also show exp(estimate): odds ratios, with the logit link.", bool)]
 

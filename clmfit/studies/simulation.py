@@ -100,6 +100,8 @@ def _experiment(
         )
     if len(observations.levels) > MAX_RESPONSE_LEVELS:
         raise too_many_levels(len(observations.levels), "clmfit simulate", "Group its values into fewer levels")
+    if formula.cluster:
+        raise InputError("simulate draws independent responses, so it cannot allow for --cluster. Use --random.")
     if formula.random:
         from clmfit.studies.grouped_draws import grouped_experiment
 
