@@ -78,9 +78,9 @@ def meeting_notices(design: Design, estimates: Estimates) -> Iterator[Notice]:
     terms = listing([term.label for term in design.layout.nominal])
     yield Notice(
         "thresholds_meet",
-        f"Thresholds meet, so the fit gives probability 0 to {'; '.join(places)}. No such response was seen. The standard "
-        f"errors take that 0 as known. To avoid it, move {terms} from --nominal to --covariates, or merge levels, as "
-        f"with {merge_flag(levels, _runs_with_neighbours(design, estimates.kept, categories))}.",
+        f"Thresholds meet, so the fit gives probability 0 to {'; '.join(places)}. No such response was seen, and the "
+        f"standard errors take that 0 as known. To avoid it, move {terms} from --nominal to --covariates, or merge "
+        f"levels with {merge_flag(levels, _runs_with_neighbours(design, estimates.kept, categories))}.",
     )
 
 
