@@ -190,7 +190,7 @@ def test_faults_in_the_design(run):
 
 def test_intervals_cover_in_repeated_sampling_only_with_the_design():
     """A slice of the full run. With 150 samples the Monte Carlo error is 1.8%."""
-    assert shares(10, 150, **DRAWN) == approx(0.95, abs=0.05)
+    assert shares(10, 150, **DRAWN) == approx(0.95, abs=4 * 0.018)
     assert shares(10, 30, weights="weight").max() < 0.5
 
 
@@ -210,4 +210,5 @@ def test_a_model_saved_earlier_predicts_as_a_new_fit_does():
         clmfit.fit(sample("schools"), **SCHOOLS, **DESIGN),
     )
     assert str(saved) == str(fit)
-    assert saved.predict().to_frame().ci_lower.to_numpy() == approx(fit.predict().to_frame().ci_lower.to_numpy())
+    then, now = ([row["ci_lower"] for row in own.predict().to_dict()["predictions"]] for own in (saved, fit))
+    assert then == approx(now)

@@ -223,4 +223,5 @@ def test_a_model_saved_earlier_predicts_as_a_new_fit_does():
         clmfit.fit(sample("schools_imputed"), **IMPUTED | design),
     )
     assert str(saved) == str(fit)
-    assert saved.predict().to_frame().ci_lower.to_numpy() == approx(fit.predict().to_frame().ci_lower.to_numpy())
+    then, now = ([row["ci_lower"] for row in own.predict().to_dict()["predictions"]] for own in (saved, fit))
+    assert then == approx(now)
