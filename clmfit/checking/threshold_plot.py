@@ -11,7 +11,6 @@ from clmfit.errors import InputError
 from clmfit.fitting.fit_page import ratio_name
 from clmfit.fitting.forest import draw_estimate, span_of
 from clmfit.output import canvas
-from clmfit.output.canvas import exponential_ticks
 from clmfit.output.numbers import percent
 
 _LONG_NAMES = 30  # characters in all
@@ -48,7 +47,7 @@ def draw_by_threshold(axes: Axes, check: CheckRecord, name: str) -> None:
     axes.axhline(0, **canvas.GUIDE)
     axes.set(title=canvas.label(name), ylim=span, ylabel="Effect")
     if check.fit.exp and max(map(abs, span)) < LARGEST_EXPONENT:
-        exponential_ticks(axes.yaxis, span)
+        canvas.exponential_ticks(axes.yaxis, span)
         axes.set_ylabel(ratio_name(check.fit.link))
     if sum(map(len, check.thresholds)) > _LONG_NAMES:
         canvas.category_ticks(axes, [check.fit.levels[split - 1] for split in check.splits])

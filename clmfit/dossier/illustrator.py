@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _PANEL = (3.15, 2.5)  # inches; two fit side by side
 _FULL_WIDTH = 4.5
+_NAME_WIDTH = 25  # characters
+_LINE_HEIGHT = 0.17
 _SLANT = 45
 _TITLE_HEIGHT = 0.3
 _INCHES_PER_CHARACTER = 0.075
@@ -44,7 +46,7 @@ class Illustrator:
             figure.suptitle("").set_visible(False)
             figure.set_figheight(figure.get_figheight() - _TITLE_HEIGHT)
             if len(figure.axes) == 1:
-                figure.set_figwidth(max(_FULL_WIDTH, _longest(figure.axes[0].get_yticklabels()) + _NARROWEST_AXES))
+                _size_as_list(figure)
             return figure
 
         return self._picture(narrowed, caption)
@@ -77,9 +79,27 @@ class Illustrator:
         return self._picture(alone, caption)
 
     def _picture(self, draw: Callable[[], "Figure"], caption: str) -> Picture:
+        def clear() -> "Figure":
+            (figure := draw()).patch.set_visible(False)  # or it would hide the page's hint to scroll
+            return figure
+
         self._count += 1
         name = f"f{self._count}"
-        return Picture(*inline_svg(svg_of(draw, name), name), caption)
+        return Picture(*inline_svg(svg_of(clear, name), name), caption)
+
+
+def _size_as_list(figure: "Figure") -> None:
+    """Long names of rows take more lines, to leave the axes room."""
+    from clmfit.output import canvas
+
+    axes = figure.axes[0]
+    if _longest(axes.get_yticklabels()) > _FULL_WIDTH - _NARROWEST_AXES:
+        before = [label.get_text() for label in axes.get_yticklabels()]
+        after = [canvas.label(text.replace("\n", " "), _NAME_WIDTH) for text in before]
+        axes.set_yticks(axes.get_yticks(), after)
+        more_lines = canvas.lines_in(after) - canvas.lines_in(before)
+        figure.set_figheight(figure.get_figheight() + _LINE_HEIGHT * more_lines * len(after))
+    figure.set_figwidth(max(_FULL_WIDTH, _longest(axes.get_yticklabels()) + _NARROWEST_AXES))
 
 
 def _size_as_panel(figure: "Figure") -> None:
