@@ -10,7 +10,7 @@ from clmfit.arrays import Array
 from clmfit.design.bases import Basis
 from clmfit.design.coding import CodedTerm, Values, Variable, raw_columns
 from clmfit.design.conditioning import Conditioning
-from clmfit.model.columns import Dense, Ones, Stack
+from clmfit.model.columns import Dense, Ones, Stack, with_codes
 from clmfit.model.predictor import Predictor
 from clmfit.model.reporting import Reporting
 
@@ -127,7 +127,7 @@ class Layout:
         per_threshold: Ones | Dense = Ones()
         if count or not constant:
             nominal = parts[0].values[:count] if count else np.zeros((0, n_rows))
-            per_threshold = Dense(np.vstack([np.full(n_rows, constant), -nominal]))
+            per_threshold = with_codes(np.vstack([np.full(n_rows, constant), -nominal]))
         if count:
             parts = tuple(part for part in (Dense(parts[0].values[count:]), *parts[1:]) if part.width)
         scale = self.scale_columns.apply(raw[1], 0, constant)

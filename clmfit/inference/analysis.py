@@ -14,7 +14,7 @@ from clmfit.errors import FitError, InputError, Notice
 from clmfit.estimation.estimates import Estimates
 from clmfit.estimation.methods import Estimator
 from clmfit.inference.covariance import covariance
-from clmfit.inference.explanations import failure
+from clmfit.inference.explanations import failure, hint_at_size
 from clmfit.inference.settings import Settings
 from clmfit.model.likelihood import log_likelihood
 from clmfit.variables.observations import Observations
@@ -91,6 +91,7 @@ class Analysis(Setup):
     @cached_property
     def attempt(self) -> Estimates:
         """The fit by the chosen method, whether or not it succeeded."""
+        hint_at_size(self.design)
         return self.estimator.fit(self.settings.method)[0]
 
     @cached_property

@@ -12,7 +12,7 @@ from clmfit.inference.distributions import critical_value, normal_p_value
 from clmfit.inference.explanations import status_of
 from clmfit.inference.intervals import interval_ends
 from clmfit.inference.records import Coefficient
-from clmfit.model.algebra import dot
+from clmfit.model.algebra import dot, sandwich
 from clmfit.model.reporting import Reporting
 from clmfit.quoting import listing
 
@@ -82,7 +82,7 @@ def reported_covariance(analysis: Analysis) -> Array:
     if (reporting := analysis.design.layout.reporting).origin is not None:
         rows = reporting.jacobian(estimates.values()[0]) @ rows
     rows = rows[[position or 0 for position in positions]]
-    matrix = rows @ analysis.covariance @ rows.T
+    matrix = sandwich(rows, analysis.covariance)
     absent = np.array([position is None or estimates.signs[position] != 0 for position in positions])
     matrix[absent] = matrix[:, absent] = np.nan
     return (matrix + matrix.T) / 2
