@@ -89,8 +89,9 @@ def test_a_damaged_or_newer_file(run, change, words):
     assert run("predict -", stdin=change(run(f"fit {WINE_FLAGS} --format json").out)).fails(2, *words)
 
 
-def test_any_damage_gives_a_working_model_or_our_own_error(tmp_path):
-    document = clmfit.fit(WINES, **WINE, nominal="contact", scale="temp", offset="bottle").to_dict()
+@pytest.mark.parametrize("more", [{}, {"covariates": "temp,spline(judge,2),log(judge)"}])
+def test_any_damage_gives_a_working_model_or_our_own_error(tmp_path, more):
+    document = clmfit.fit(WINES, **WINE | more, nominal="contact", scale="temp", offset="bottle").to_dict()
     random, path, refused = np.random.default_rng(0), tmp_path / "model.json", 0
     for _ in range(400):
         damaged = holder = copy.deepcopy(document)
@@ -105,3 +106,27 @@ def test_any_damage_gives_a_working_model_or_our_own_error(tmp_path):
         except clmfit.ClmfitError:
             refused += 1
     assert refused > 300
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests" / "saved_models").glob("v2_*.json")), ids=lambda path: path.stem
+)
+def test_a_version_2_model_opens_whole(path):
+    fit, document = clmfit.load(path), json.loads(path.read_text())
+    assert contains(fit.to_dict(), document) and fit.to_dict()["format_version"] == 2
+    assert fit.coefficients[-1].name in repr(fit)
+    jsonschema.validate(document, SCHEMA)
+
+
+def test_a_saved_spline_predicts_as_clm_does():
+    fit = clmfit.load(ROOT / "tests" / "saved_models" / "v2_spline.json")
+    expected = [0.02245985062, 0.51324045828, 0.01925075761]  # R's ordinal::clm with splines::ns
+    assert_allclose(fit.predict(at={"age": [10, 50, 95]}).probabilities["1"], expected, atol=1e-8)
+
+
+def test_saved_functions_and_centres_predict_from_their_coefficients():
+    fit = clmfit.load(ROOT / "tests" / "saved_models" / "v2_functions_centred.json")
+    rows = WINES.assign(year=WINES.judge + 100_000)
+    location = np.column_stack([np.log(rows.bottle), rows.judge, rows.judge**2])
+    dense = Dense(np.ones((72, 5)), location, scale=rows[["year"]].to_numpy() - rows.year.mean())
+    assert_allclose(fit.predict(rows).probabilities, dense.probabilities(fit.estimates.to_numpy()), atol=1e-9)
