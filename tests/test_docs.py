@@ -80,3 +80,15 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_warning_code_is_on_the_page_of_warnings():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "clmfit").rglob("*.py"))
+    raised = set(re.findall(r'(?:Notice|[._]add)\(\s*"([a-z_]+)",', source))
+    listed = set(re.findall(r"^\| `(\w+)`", (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8"), re.MULTILINE))
+    assert raised - listed == set() and [code for code in listed if f'"{code}"' not in source] == []
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
