@@ -88,6 +88,8 @@ def means_in(
 ) -> Means:
     require_confidence(confidence)
     ensemble, method = grid.ensemble, PairAdjustment(choose("--adjust", adjust, PairAdjustment))
+    if method != PairAdjustment.tukey and not pairs:
+        raise InputError(f"--adjust {method} applies to comparisons between the means. Add --pairs, or drop it.")
     chosen = _quantity(quantity, exp, ensemble.scale)
     sums = MeanSums(grid, chosen, pairs)
     averaged = _add_rows(sums, grid, data, options, weights, ensemble.rows_at_a_time(chosen.per_level))

@@ -136,6 +136,7 @@ def test_csv_holds_the_pairs_if_they_were_asked_for(run):
         ("--over x", ["is a number", "--at x="]),
         ("--over arm --by arm", ["both"]),
         ("--pairs", ["at least two"]),
+        ("--over arm --adjust holm", ["Add --pairs"]),
         ("--over arm --exp", ["--quantity latent"]),
         ("--over arm --table contrasts", ["--pairs"]),
         ("--over arm --weights n", ["FILE"]),
