@@ -315,8 +315,8 @@ class Dense:
     def varying(self, delta, recession):
         """Marks the parameters that can move from a maximum, in its limit, without changing the likelihood."""
         seen = self._bordering()
-        seen = seen[seen @ recession < 0.5]
-        if np.linalg.matrix_rank(np.vstack([seen, np.zeros(self.size)])) == self.size:
+        seen = np.vstack([seen[seen @ recession < 0.5], self.log_scale])
+        if np.linalg.matrix_rank(seen) == self.size:
             return np.zeros(self.size, bool)
         gaps = np.unique(np.diff(self.linear, axis=1).reshape(-1, self.size), axis=0)
         gaps = gaps[gaps @ recession < 0.5]

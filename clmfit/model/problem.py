@@ -161,7 +161,8 @@ class Problem:
         return self.restricted(np.eye(predictor.n_parameters)[predictor.scale_span]) if predictor.scale.width else self
 
     def members(self, members: slice | Array) -> "Problem":
-        if len(self.chunks[0].counts) == 1:
+        count = len(self.chunks[0].counts)
+        if count == 1 or np.array_equal(np.arange(count)[members], np.arange(count)):
             return self
         subset = replace(self, chunks=tuple(chunk.members(members) for chunk in self.chunks))
         # These are too slow to redo at each iteration.
