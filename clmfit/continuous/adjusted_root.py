@@ -24,7 +24,7 @@ _REACH = 1.5
 _GREATEST_GAIN = 1e4
 _NEWTON_STEPS = 5  # for each adjustment, at most
 _NEWTON_GAIN = 1e-8  # they stop once they have shrunk the decrement by this
-_NEWTON_PASSES = 30  # after which Fisher scoring takes over
+_NEWTON_PASSES = 100  # after which Fisher scoring takes over
 
 _MEMORY = 5
 _NEAR = 0.1  # the decrement below which steps are extrapolated
