@@ -13,7 +13,7 @@ from functools import cache, partial
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.continuous.portions import sum_over_portions
+from clmfit.continuous.portions import for_each_portion, sum_over_portions
 from clmfit.model.columns import Coded, Columns, Dense, Rows, add_gram, quadratic
 
 MOST_NODES = 80  # in one piece
@@ -44,9 +44,7 @@ class Nodes:
         carried = []
         for piece in self.parts:
             count = len(self.values[piece.nodes])
-            (sums,) = sum_over_portions(
-                self._size(piece), _ROWS_AT_A_TIME, [(count, columns.width)], partial(add, piece)
-            )
+            sums = sum_over_portions(self._size(piece), _ROWS_AT_A_TIME, (count, columns.width), partial(add, piece))
             carried.append(coefficient_map(count).T @ sums if piece.interval else sums)
         return np.vstack(carried)
 
@@ -61,7 +59,7 @@ class Nodes:
         for piece in self.parts:
             own = at_nodes[piece.nodes]
             coefficients = coefficient_map(len(own)) @ own if piece.interval else own
-            sum_over_portions(self._size(piece), _ROWS_AT_A_TIME, [], partial(fill, piece, coefficients))
+            for_each_portion(self._size(piece), _ROWS_AT_A_TIME, partial(fill, piece, coefficients))
         return result
 
     def _size(self, piece: _Piece) -> int:

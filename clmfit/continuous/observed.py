@@ -8,7 +8,7 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.continuous.bordered import Information
 from clmfit.continuous.narrow_cells import FORMS, CellTerms, bottom_terms, top_terms
-from clmfit.continuous.portions import sum_over_portions
+from clmfit.continuous.portions import for_each_portion, sum_over_portions
 from clmfit.continuous.sorted_sample import Point, Sample
 from clmfit.continuous.tridiagonal import Tridiagonal
 from clmfit.model.algebra import symmetrise
@@ -87,7 +87,7 @@ def observe(sample: Sample, point: Point, locations: Array | None = None) -> Obs
         category, shift = sample.category[rows], shifts[rows]
         store(rows, forms.terms(thresholds[category] - shift, thresholds[1:][category] - shift, gaps[category]))
 
-    sum_over_portions(sample.n_rows, _CELLS_AT_A_TIME, [], visit)
+    for_each_portion(sample.n_rows, _CELLS_AT_A_TIME, visit)
     bottom, top = sample.open_ended
     with np.errstate(all="ignore"):
         store(bottom, bottom_terms(sample.link, point.thresholds[sample.category[bottom]] - shifts[bottom]))
@@ -102,7 +102,7 @@ def gram(columns: Stack, weights: Array) -> Array:
         some = columns.take(rows)
         add_gram(upper, some, some, weights[rows])
 
-    return symmetrise(sum_over_portions(len(weights), _ROWS_AT_A_TIME, [(columns.width,) * 2], visit)[0])
+    return symmetrise(sum_over_portions(len(weights), _ROWS_AT_A_TIME, (columns.width,) * 2, visit))
 
 
 def row_variances(columns: Stack, n_rows: int, covariance: Array) -> Array:
@@ -113,7 +113,7 @@ def row_variances(columns: Stack, n_rows: int, covariance: Array) -> Array:
         some = columns.take(rows)
         variances[rows] = quadratic(some, covariance, some)
 
-    sum_over_portions(n_rows, _ROWS_AT_A_TIME, [], visit)
+    for_each_portion(n_rows, _ROWS_AT_A_TIME, visit)
     return variances
 
 
@@ -132,5 +132,4 @@ def columns_at_thresholds(sample: Sample, at_lower: Array, at_upper: Array) -> A
                     sums[span, category[starts] + side] += np.add.reduceat(block.values * values, starts, axis=1)
 
     shape = sample.n_effects, sample.n_thresholds + 2
-    small = shape[0] * shape[1] < sample.n_rows  # each thread has sums of its own
-    return sum_over_portions(sample.n_rows, _ROWS_AT_A_TIME, [shape], visit, small)[0][:, 1:-1]
+    return sum_over_portions(sample.n_rows, _ROWS_AT_A_TIME, shape, visit)[:, 1:-1]

@@ -90,6 +90,15 @@ def test_an_outlier_is_a_node_of_its_own():
     assert len(nodes.values) == 13 and nodes.values[-1] == 1e6
 
 
+def test_repeating_the_rows_is_weighting_them():
+    """So many rows are summed on threads."""
+    weighted = random_sample(9, rows=400)
+    repeated = weighted.take(np.repeat(np.arange(400), 260))
+    found, wanted = (Fits(s, Control()).reduced for s in (repeated, replace(weighted, counts=weighted.counts * 260)))
+    assert_close(found.point.parameters, wanted.point.parameters)
+    assert_close(found.expected_covariance.dense(), wanted.expected_covariance.dense(), 1e-7)
+
+
 def test_without_covariates_bias_reduction_adds_a_half_at_each_end():
     """The closed form for the logit link, here with gaps of 1e-4 and weights that span nine orders."""
     counts = np.ones(40_000)
