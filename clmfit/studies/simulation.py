@@ -99,7 +99,7 @@ def _experiment(
             "Give the rows of one imputation, without --imputation."
         )
     if len(observations.levels) > MAX_RESPONSE_LEVELS:
-        raise too_many_levels(len(observations.levels), "clmfit simulate", "Group its values into fewer levels")
+        raise too_many_levels(len(observations.levels), "clmfit simulate", "Simulate from a sample of the rows")
     if formula.cluster:
         raise InputError("simulate draws independent responses, so it cannot allow for --cluster. Use --random.")
     if formula.random:

@@ -63,7 +63,7 @@ class PooledEngine(Engine):
     def standard_tests(self) -> list[HypothesisTest]:
         records = super().standard_tests()
         if self.settings.tests is None or "lr" in self.tests:
-            note = "The test of a variance cannot be pooled over imputations. See its interval."
+            note = "The test of a variance rests on the likelihood, so it cannot be pooled over imputations."
             groupings = dict.fromkeys(str(c.term) for c in self._tables[0] if c.kind == "random")
             records += [HypothesisTest("random", grouping, "lr", note=note) for grouping in groupings]
         return records
