@@ -9,15 +9,15 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.errors import FitError
 from clmfit.output.rows import Row
+from clmfit.prediction.simultaneous import holm
 
 
 def adjust(p_values: Array, method: str) -> Array:
     """Holm's step-down procedure, or Benjamini and Hochberg's step-up one."""
-    count, order = len(p_values), np.argsort(p_values, kind="stable")
     if method == "holm":
-        ordered = np.maximum.accumulate(p_values[order] * np.arange(count, 0, -1))
-    else:
-        ordered = np.minimum.accumulate((p_values[order] * count / np.arange(1, count + 1))[::-1])[::-1]
+        return holm(p_values)
+    count, order = len(p_values), np.argsort(p_values, kind="stable")
+    ordered = np.minimum.accumulate((p_values[order] * count / np.arange(1, count + 1))[::-1])[::-1]
     return np.minimum(ordered, 1)[np.argsort(order)]
 
 
