@@ -10,7 +10,7 @@ from clmfit.arrays import Array
 from clmfit.estimation.control import ROUGH, Control, Solution
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.newton import Maximum, maximise, usable
-from clmfit.estimation.peaks import Peak, highest_peak, off_ridges
+from clmfit.estimation.peaks import Peak, highest_peak, off_ridges, prone_to_peaks
 from clmfit.estimation.pilot import Pilot, pilot_problem
 from clmfit.estimation.projection import ordered_steps
 from clmfit.estimation.reduction import reduce_bias, reduce_median_bias
@@ -118,10 +118,15 @@ class Estimator:
         return _pilot(self.ml_problem, marginal_start(self.ml_problem)) if self.ml_problem else None
 
     @cached_property
-    def _peak(self) -> Peak:
+    def _first_maximum(self) -> Maximum:
         assert self.ml_problem
         self._announce("Maximum likelihood")
-        first = _maximum(self.ml_problem, marginal_start(self.ml_problem), self.control, self._pilot)
+        return _maximum(self.ml_problem, marginal_start(self.ml_problem), self.control, self._pilot)
+
+    @cached_property
+    def _peak(self) -> Peak:
+        assert self.ml_problem
+        first = self._first_maximum
         return highest_peak(self.ml_problem, first, self.control) if self.search_peaks else Peak(first)
 
     @cached_property
@@ -133,17 +138,18 @@ class Estimator:
             if solution.converged[0]:
                 return solution
         # The equations can have further roots, as with a far outlier. The one wanted is next to the ML estimate.
-        starts = [marginal_start(self.rb_problem)]
+        starts, near = [marginal_start(self.rb_problem)], None
         if self.ml_problem:
-            starts.insert(0, with_end_categories(self.ml_problem, self._finite_maxima(), self.ml_kept[self.rb_kept]))
-        near = self._peak.maximum if self.rb_problem is self.ml_problem else None
+            maximum = self._peak.maximum if prone_to_peaks(self.ml_problem) else self._first_maximum
+            finite = self._finite_maxima(maximum)
+            starts.insert(0, with_end_categories(self.ml_problem, finite, self.ml_kept[self.rb_kept]))
+            near = maximum if self.rb_problem is self.ml_problem else None
         self._announce("Bias reduction")
         return reduce_bias(self.rb_problem, starts, self.control, near)
 
-    def _finite_maxima(self) -> Array:
+    def _finite_maxima(self, first: Maximum) -> Array:
         """Return the maxima of the likelihood, with NaN where they may be infinite."""
         assert self.ml_problem
-        first = self._peak.maximum
         maxima = usable(self.ml_problem, first)
         # A threshold between two empty cells has no curvature, so the first search gives up at its first point.
         # With very many parameters some estimate is all but sure to be infinite, and finding out is slow.

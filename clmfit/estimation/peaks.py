@@ -20,6 +20,8 @@ _MOST_SHAKING = 3.0
 _SEARCH = Control(1e-4, 60)
 _MOST_SEARCHES = 3
 _CLEAR_GAIN = 1e-6  # per observation
+_FEW_PER_PARAMETER = 25  # observations
+_OUTLYING = 8  # in the solver's columns, whose typical spread is 1
 
 # With scale terms the likelihood has curved ridges. Past this variance inflation, a stop on one is due to rounding.
 _MOST_INFLATION = 1e10
@@ -48,6 +50,12 @@ def highest_peak(problem: Problem, maximum: Maximum, control: Control) -> Peak:
         maximum = higher
     gain = float(highest - maximum.value[0])
     return Peak(maximum, gain if gain > clear else 0.0)
+
+
+def prone_to_peaks(problem: Problem) -> bool:
+    """Whether the search is worth its cost where the maximum only serves as a start for the adjusted scores."""
+    outlying = any(np.abs(part.values).max() > _OUTLYING for part in problem.predictor.scale.parts)
+    return outlying or not problem.link.log_concave or problem.total < _FEW_PER_PARAMETER * problem.n_free
 
 
 def off_ridges(problem: Problem, parameters: Array) -> tuple[Array, Array]:

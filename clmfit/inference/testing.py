@@ -9,7 +9,7 @@ from clmfit.arrays import Array
 from clmfit.estimation.control import Control
 from clmfit.estimation.methods import first_maximum
 from clmfit.estimation.newton import supremum, usable
-from clmfit.estimation.peaks import highest_peak
+from clmfit.estimation.peaks import highest_peak, prone_to_peaks
 from clmfit.estimation.reduction import reduce_bias
 from clmfit.estimation.starts import start_on
 from clmfit.inference.analysis import Analysis, Setup
@@ -126,8 +126,9 @@ def _smaller_model(problem: Problem, rows: Array, values: Array) -> tuple[Proble
     return problem.restricted(rows), start
 
 
-def _finite_maximum(problem: Problem, start: Array, control: Control) -> Array:
-    return usable(problem, highest_peak(problem, first_maximum(problem, start, control), control).maximum)
+def _finite_maximum(problem: Problem, start: Array, control: Control, search: bool = True) -> Array:
+    maximum = first_maximum(problem, start, control)
+    return usable(problem, highest_peak(problem, maximum, control).maximum if search else maximum)
 
 
 def _smaller_maximum(analysis: Analysis, problem: Problem, rows: Array, values: Array) -> tuple[Array, bool]:
@@ -152,7 +153,7 @@ def _score(analysis: Analysis, hypothesis: Hypothesis) -> tuple[float, int]:
     ordinary, converged = True, True
     if adjusted:
         smaller, start = _smaller_model(problem, rows, values)
-        near = _finite_maximum(smaller, start, control)
+        near = _finite_maximum(smaller, start, control, search=prone_to_peaks(smaller))
         solution = reduce_bias(smaller, [near, start], replace(control, algorithm="scoring"))
         point, converged = solution.parameters, solution.converged[0]
     else:
