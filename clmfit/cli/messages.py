@@ -96,18 +96,22 @@ class _FitProgress:
     """Shows the phase. How many passes one will need is not known, so these are counted."""
 
     def __init__(self, update: Callable[..., None]) -> None:
-        self._update, self._started = update, time.monotonic()
+        self._update = update
         self._name, self._total, self._passes = "Fitting", 0, 0
-        self._hints: dict[str, bool] = {}  # whether each has been shown
+        # The hint for the work in hand, and the processor time at its start: a busy machine is no reason to show it.
+        self._hint: tuple[str, float] | None = None
+        self._shown: set[str] = set()
 
     def phase(self, name: str, done: int, total: int | None) -> None:
+        if self._total and not total:  # the counted work is over
+            self._hint = None
         self._name, self._total, self._passes = name, total or 0, 0
         self._update(done, total, f"{name} {done:,}/{total:,}" if total else name)
         self._show_hints()
 
     def hint(self, text: str) -> None:
-        self._hints.setdefault(text, False)
-        self._show_hints()
+        if self._hint is None or self._hint[0] != text:
+            self._hint, self._total = (text, time.process_time()), 0
 
     def count_pass(self) -> None:
         self._passes += 1
@@ -116,10 +120,13 @@ class _FitProgress:
         self._show_hints()
 
     def _show_hints(self) -> None:
-        if time.monotonic() - self._started > _SECONDS_BEFORE_HINTS:
-            for text in [text for text, shown in self._hints.items() if not shown]:
-                self._hints[text] = True
-                self._update(note=text)
+        if (
+            self._hint
+            and self._hint[0] not in self._shown
+            and time.process_time() - self._hint[1] > _SECONDS_BEFORE_HINTS
+        ):
+            self._shown.add(self._hint[0])
+            self._update(note=self._hint[0])
 
 
 @contextmanager
