@@ -5,12 +5,14 @@ One fault shows in several families, so only the test with the strongest evidenc
 """
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from math import lgamma, log
 
-from clmfit.checking.assumptions import Finding
+from clmfit.checking.assumptions import Examiner, Finding
 from clmfit.checking.departures import Departure
+from clmfit.inference.distributions import f_p_value
+from clmfit.inference.engine import Engine
 from clmfit.inference.records import OVERALL, HypothesisTest
 from clmfit.quoting import listing
 
@@ -35,26 +37,23 @@ class _Evidence:
 
 
 def advise(
-    findings: Sequence[Finding],
-    goodness: Sequence[HypothesisTest],
-    passed_over: Mapping[str, int],
-    level: float,
-    obstacle: Callable[[Departure], str | None],
+    findings: Sequence[Finding], goodness: Sequence[HypothesisTest], passed_over: Mapping[str, int], examiner: Examiner
 ) -> Advice:
-    """`passed_over` counts, by kind, the omitted terms that a rough test set aside. `obstacle` tries a remedy."""
-    evidence = _gather(findings, goodness)
+    """`passed_over` counts, by kind, the omitted terms that a rough test set aside."""
+    evidence, level = _gather(findings, goodness), 1 - examiner.base.settings.confidence
     sizes = Counter(item.family for item in evidence) + Counter(passed_over)
     sizes.update(finding.departure.kind for finding in findings if finding.passed_over)
+    cluster_df = _cluster_df(examiner.base)
 
     def log_adjusted(item: _Evidence) -> float:
-        return _log_p_value(item.test) + log(sizes[item.family])
+        return _log_p_value(_with_few_clusters(item.test, cluster_df)) + log(sizes[item.family])
 
     share = 1 - (1 - level) ** (1 / max(len(sizes), 1))
     alarms = [item for item in evidence if log_adjusted(item) < log(share)]
     if specific := [item for item in alarms if item.family != _GENERAL]:
         strongest = min(specific, key=log_adjusted).finding
         assert strongest
-        return _remedy(strongest.departure, obstacle(strongest.departure))
+        return _remedy(strongest.departure, examiner.obstacle(strongest.departure))
     if alarms:
         poor = any(item.finding is None for item in alarms)
         cause = "The model may fit the counts poorly" if poor else "The terms together may depart from the assumptions"
@@ -76,6 +75,22 @@ def _gather(findings: Sequence[Finding], goodness: Sequence[HypothesisTest]) -> 
             family = _GENERAL if departure.label == OVERALL else departure.kind
             evidence.setdefault((departure.kind, frozenset(departure.terms)), _Evidence(family, test, finding))
     return [*evidence.values(), *([_Evidence(_GENERAL, test, None)] if (test := _best(goodness)) else [])]
+
+
+def _cluster_df(engine: Engine) -> float | None:
+    """The degrees of freedom of a covariance that is estimated from clusters. Pooled tests have their own."""
+    if engine.observations.imputation is not None:
+        return None
+    model, n_clusters = engine.model(), engine.statistics().n_clusters
+    return model.df if model and model.df else n_clusters and n_clusters - 1
+
+
+def _with_few_clusters(test: HypothesisTest, cluster_df: float | None) -> HypothesisTest:
+    """Refer a robust Wald test to Hotelling's distribution. As it is, it raises too many false alarms."""
+    if not cluster_df or not test.statistic or not test.df:
+        return test
+    ratio, left = test.statistic / (test.df if test.denominator_df is None else 1), max(cluster_df - test.df + 1, 1)
+    return replace(test, p_value=f_p_value(ratio * left / cluster_df, test.df, left))
 
 
 def _log_p_value(test: HypothesisTest) -> float:

@@ -114,7 +114,7 @@ def check_fit(engine: Engine, fit: Fit, observations: Observations, seed: int) -
         tests += [*_tests_of(found), *omissions.untested]
         passed_over[kind] = omissions.n_passed_over
     goodness = goodness_of_fit(engine)
-    advice = advise(findings, goodness, passed_over, 1 - engine.settings.confidence, examiner.obstacle)
+    advice = advise(findings, goodness, passed_over, examiner)
     splits = tuple(range(1, len(cut.levels)) if cut is observations else band_starts(observations)[1:].tolist())
     assert fit.model
     return Check(

@@ -22,6 +22,7 @@ RIGHT_MODELS = {
     "the same, by ml": (80, 4, {"covariates": "x,z,g,arm", "method": "ml"}),
     "two categories, often separated": (80, 2, {"covariates": "x,z,rare"}),
     "a mean of 10 standard deviations": (150, 5, {"covariates": "far"}),
+    "30 clusters": (300, 4, {"covariates": "x,g,arm", "cluster": "site", "tests": "wald"}),
     "eight covariates": (400, 4, {"covariates": "x,z,g,h,arm,n1,n2,n3"}),
 }
 FAULTY = (400, 5, {"covariates": "x,z,g,h"})
@@ -53,6 +54,7 @@ def study(random, rows, categories, options, fault=None):
     if fault == "nominal":
         thresholds[:, 1:3] += np.outer(g, [-0.45, 0.45])
     labels = {name: np.array(list("abc"))[frame[name]] for name in ("g", "h", "arm")}
+    frame["site"] = np.arange(rows) % 30
     return frame.assign(y=1 + (latent[:, None] > thresholds).sum(axis=1), far=frame.far + 10, **labels)
 
 

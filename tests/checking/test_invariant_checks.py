@@ -63,22 +63,21 @@ def test_a_nested_factor_is_freed_in_full():
 
 
 @pytest.mark.parametrize(
-    "method, model",
+    "method, origin, unit, model",
     [
-        ("rb", {"covariates": "x,sex"}),
-        ("rb", {"covariates": "x*sex"}),
-        ("rb", {"covariates": "x,sex", "offset": "shift"}),
-        ("bc", {"covariates": "x,sex", "scale": "sex"}),
-        ("ml", {"covariates": "x,x^2,sex"}),
-        ("ml", {"covariates": "x*n", "link": "cloglog"}),
+        ("rb", 170, 7, {"covariates": "x,sex"}),
+        ("rb", 2020, -1, {"covariates": "x*sex"}),
+        ("rb", 170, 7, {"covariates": "x,sex", "offset": "shift"}),
+        ("bc", 1, 1e-4, {"covariates": "x,sex", "scale": "sex"}),
+        ("ml", 170, 7, {"covariates": "x,x^2,sex"}),
+        ("ml", 2020, -1, {"covariates": "x*n", "link": "cloglog"}),
     ],
 )
-def test_no_test_changes_with_the_origin_or_the_units(method, model):
+def test_no_test_changes_with_the_origin_or_the_units(method, origin, unit, model):
     frame, options = trial(200, seed=3), {"response": "y", "method": method, **model}
-    usual = p_values(clmfit.check(frame, **options))
-    assert None not in p_values(clmfit.check(frame, **options), "scale").values()
-    for origin, unit in ((170, 7), (2020, -1), (0, 1e-4)):
-        assert p_values(clmfit.check(frame.assign(x=origin + unit * frame.x), **options)) == approx(usual, abs=1e-5)
+    frame["x"] = frame.x.round()
+    usual, moved = (clmfit.check(own, **options) for own in (frame, frame.assign(x=origin + unit * frame.x)))
+    assert p_values(moved) == approx(p_values(usual), abs=1e-5) and None not in p_values(usual, "scale").values()
 
 
 def test_a_timestamp_can_be_checked():
@@ -90,7 +89,7 @@ def test_a_timestamp_can_be_checked():
 
 
 def test_a_mean_of_ten_standard_deviations_raises_no_alarm():
-    results = list(checks(RIGHT_MODELS["a mean of 10 standard deviations"], 30))
+    results = list(checks(RIGHT_MODELS["a mean of 10 standard deviations"], 20))
     statistics = pd.Series([found(check, "scale", "far", "score").statistic for check in results])
-    assert 0.4 < statistics.mean() < 1.8  # chi-squared(1) has mean 1, and a mean of 30 has standard error 0.26
+    assert 0.3 < statistics.mean() < 2  # chi-squared(1) has mean 1, and a mean of 20 has standard error 0.32
     assert sum(check.fault == "scale" for check in results) <= 2

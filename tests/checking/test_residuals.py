@@ -40,8 +40,8 @@ def test_concordance_counts_weights_and_tables_as_rows():
 @pytest.mark.parametrize("link", LINKS)
 def test_under_a_right_model_the_residuals_follow_the_link(link):
     random, errors = np.random.default_rng(0), ERRORS[link]
-    frame = pd.DataFrame({"x": random.normal(size=1500), "g": random.integers(2, size=1500)})
-    latent = frame.x + errors.rvs(size=1500, random_state=random) * np.exp(0.5 * frame.g)
+    frame = pd.DataFrame({"x": random.normal(size=2100), "g": random.integers(2, size=2100)})
+    latent = frame.x + errors.rvs(size=2100, random_state=random) * np.exp(0.5 * frame.g)
     frame["y"] = np.digitize(latent, [-1, 0, 1.5])
     options = {"response": "y", "covariates": "x", "scale": "g", "link": link, "tests": "wald", "method": "ml"}
     table = clmfit.check(frame, **options).to_frame("residuals")
