@@ -117,7 +117,11 @@ class BandedAnalysis(Setup):
 
 def _cells(observations: Observations) -> tuple[Array, Array, Array]:
     """Return an observation, the category and the count of each occupied cell, sorted by category."""
-    patterns = aggregate(observations)
+    patterns, category = aggregate(observations), observations.category
+    if category is not None and len(patterns.representatives) < len(patterns.cell_rows) == len(category):
+        # A design with a row for each observation counts on having each of them once.
+        rows, weights = np.argsort(category, kind="stable"), observations.weights
+        return rows, category[rows].astype(np.intp), np.ones(len(rows)) if weights is None else weights[rows]
     order = np.argsort(patterns.cell_categories, kind="stable")
     counts = np.ones(len(order)) if patterns.cell_counts is None else patterns.cell_counts[order].astype(float)
     return patterns.representatives[patterns.cell_rows[order]], patterns.cell_categories[order].astype(np.intp), counts
