@@ -1,13 +1,17 @@
 """Above 2,000 levels, as users meet it."""
 
+import gzip
 import json
 
+import jsonschema
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 import clmfit
 from tests.continuous.cases import measurements
+from tests.samples import ROOT
 
 FIT = "fit values.csv --response y --covariates age,dose,site"
 
@@ -109,3 +113,15 @@ def test_a_hypothesis_on_thresholds_has_the_wald_test(frame):
     assert (wald.statistic, wald.std_error) == pytest.approx((log_odds**2 / variance, variance**0.5))
     assert ratio.statistic is None and "Wald" in ratio.note
     assert isinstance(fit.to_frame("covariance"), pd.DataFrame)
+
+
+def test_the_first_saved_form_still_opens_and_predicts(tmp_path):
+    text = gzip.decompress((ROOT / "tests" / "saved_models" / "v2_banded.json.gz").read_bytes())
+    (tmp_path / "model.json").write_bytes(text)
+    document, fit = json.loads(text), clmfit.load(tmp_path / "model.json")
+    jsonschema.validate(document, json.loads((ROOT / "docs" / "model.schema.json").read_text()))
+    *thresholds, age = (row["estimate"] for row in document["coefficients"])
+    probabilities = np.diff(special.expit(np.array(thresholds) - 60 * age), prepend=0, append=1)
+    mean = fit.predict(at={"age": 60}, summary="mean").to_dict()["predictions"][0]
+    assert mean["estimate"] == pytest.approx(probabilities @ np.array(document["levels"], float), rel=1e-10)
+    assert 0 < mean["std_error"] < 0.1 * mean["estimate"]
