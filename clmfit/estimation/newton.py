@@ -26,8 +26,11 @@ _LEVEL = 1e-10
 
 # These are per observation.
 _ROUNDING = 1e-13  # in the log-likelihood, and in its curvature
-_BOUNDARY_RIDGE = 1e-11  # only the bounds hold a threshold between two empty cells; this gives it a curvature
 _CLOSED_STIFFNESS = 10.0  # across a face, where the curvature at a maximum need not be positive
+
+# Only the bounds hold a threshold between two empty cells. A ridge gives it a curvature: the greater of these shares
+# of one observation's and of all.
+_BOUNDARY_RIDGE = (1e-6, 1e-10)
 
 # A supremum is reached when a step promises less than the first, plus the second per observation.
 _NO_GAIN = (1e-9, 1e-15)
@@ -178,7 +181,7 @@ def _newton(problem: Problem, point: Array, score: Array, curvature: Array, held
 def _bounded_step(problem: Problem, point: Array, score: Array, curvature: Array, held: Array | None) -> Array:
     """Maximise the quadratic model over all ordered thresholds, so that gaps may close and closed ones open."""
     gaps = problem.predictor.gaps
-    diagonal(curvature)[...] += _BOUNDARY_RIDGE * problem.total
+    diagonal(curvature)[...] += max(_BOUNDARY_RIDGE[0] * problem.unit, _BOUNDARY_RIDGE[1] * problem.total)
     for members, closed in faces(problem, point):
         rows = gaps.rows(closed)
         curvature[members] += _CLOSED_STIFFNESS * problem.total * (rows.T / dot(rows, rows)) @ rows

@@ -32,8 +32,12 @@ def unseen_directions(problem: Problem) -> Array:
 
 
 def plateau(problem: Problem, unseen: Array, start: Array, control: Control) -> tuple[Array, Array]:
-    """Return a point inside the set of a single table's maxima, and orthonormal columns that span that set."""
-    return plateau_around(problem, unseen, supremum(problem, start, control).parameters)
+    """Return a point inside the set of a single table's maxima, and orthonormal columns that span that set.
+
+    The point is NaN if no maximum was reached.
+    """
+    bound = supremum(problem, start, control)
+    return plateau_around(problem, unseen, bound.parameters) if bound.converged[0] else (start * np.nan, unseen[:, :0])
 
 
 def plateau_around(problem: Problem, unseen: Array, point: Array) -> tuple[Array, Array]:

@@ -10,6 +10,8 @@ _IMMOVABLE = 1e-15
 # A gap has crossed if it is negative by more than this share of the step.
 _CROSSING = 1e-13
 _MOST_ROUNDS = 30
+_REFINEMENTS = 2
+_DEPENDENT = 1e-14  # an eigenvalue of the bounds' Gram matrix, as a share of the largest
 
 
 def ordered_steps(gaps: Gaps, widths: Array, steps: Array, inverses: Array) -> Array:
@@ -50,9 +52,11 @@ def _nearest(rows: Array, widths: Array, wanted: Array, inverse: Array) -> Array
         return wanted
     multipliers = _multipliers(gram, shortfall)
     step, tight = wanted + pushes @ multipliers, np.flatnonzero(multipliers > 0)
-    # One round of refinement closes the tight gaps to rounding, also where the metric is ill conditioned.
-    misses = widths[tight] + rows[tight] @ step
-    return step - pushes[:, tight] @ np.linalg.lstsq(gram[np.ix_(tight, tight)], misses)[0]
+    # Refinement closes the tight gaps to rounding, also where the metric is ill conditioned.
+    corrections = pushes[:, tight] @ np.linalg.pinv(gram[np.ix_(tight, tight)], _DEPENDENT, hermitian=True)
+    for _ in range(_REFINEMENTS):
+        step = step - corrections @ (widths[tight] + rows[tight] @ step)
+    return step
 
 
 def _multipliers(gram: Array, shortfall: Array) -> Array:

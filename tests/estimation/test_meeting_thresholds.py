@@ -206,3 +206,12 @@ def test_a_batch_gives_each_table_its_own_face(method):
 @pytest.mark.parametrize("seed, method", [(0, "ml"), (42, "ml"), (104, "ml"), (4, "rb"), (37, "rb"), (358, "rb")])
 def test_hard_problems_of_the_stress_run(seed, method):
     assert stress.verdict(stress.make_problem("nominal", seed), method) in ("boundary", "infinite")
+
+
+@pytest.mark.parametrize("link", ["logit", "cloglog"])
+def test_a_level_with_a_run_of_empty_cells_closes_them_all(link):
+    frame = trial(90, categories=6).query("arm != 'c' or y in (1, 6)")
+    options = {"covariates": "x", "nominal": "arm"}
+    result = fit(options, frame, method="ml", link=link)
+    assert_optimal(dense_model(frame, options, link, categories=6), result)
+    assert codes(result) == ["thresholds_meet"]
