@@ -26,6 +26,10 @@ def effect_in_words(fit: Fit, name: str, profile: Profile | None, upper_levels: 
     layout = fit.model.layout
     sentences = [_prediction(fit, profile, upper_levels) if profile else None]
     terms = [term for term in layout.location + layout.nominal if _has(term, name)]
+    if layout.offset and layout.offset.name == name:
+        return " ".join(
+            filter(None, [*sentences, "It is also the offset, so its estimate is only a part of its effect."])
+        )
     if any(_is_confounded(layout, term) for term in terms):
         sentences.append("Some or all of its effect cannot be told apart from those of other terms.")
     elif len(terms) == 1 and terms[0] in layout.location and terms[0].term == (name,) and not layout.scale:
