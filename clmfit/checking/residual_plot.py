@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from clmfit.arrays import Array
-from clmfit.checking.residuals import Diagnostics, Draws, error_quantiles
+from clmfit.checking.residuals import Diagnostics, Draws, error_quantiles, own_generator
 from clmfit.checking.weighted import weighted_quantiles
 from clmfit.output import canvas
 from clmfit.variables.observations import Factor
@@ -51,7 +51,7 @@ def draw_quantiles(axes: Axes, diagnostics: Diagnostics) -> None:
 def draw_against(axes: Axes, diagnostics: Diagnostics, name: str) -> None:
     """Draw some of the residuals, and the quartiles of all of them in groups along the covariate."""
     draws, link, column = diagnostics.draws[0], diagnostics.model.link, diagnostics.observations.predictors[name]
-    random = np.random.default_rng(diagnostics.seed)
+    random = own_generator(diagnostics.seed).spawn(1)[0]
     some = _sample(draws, random)
     if isinstance(column, Factor):
         values = groups = column.codes[draws.rows]

@@ -20,6 +20,7 @@ from clmfit.model.links import LINKS, Link
 from clmfit.variables.observations import Factor, Observations
 
 DEFAULT_SEED = 1
+_STREAM = 0x5EED
 _MOST_DRAWS = 200_000  # counts that add up to more share their draws
 _MEANS = {"cloglog": -np.euler_gamma, "loglog": np.euler_gamma}  # the other links are symmetric about zero
 _MIRRORS = {"cloglog": "loglog", "loglog": "cloglog"}
@@ -64,7 +65,7 @@ class Diagnostics:
     @cached_property
     def draws(self) -> Sequence[Draws]:
         """Of each imputation, or of the one set of data."""
-        random = np.random.default_rng(self.seed)
+        random = own_generator(self.seed)
         return [_draw(cells, LINKS[self.model.link], random) for cells in self._cells]
 
     def frame(self) -> pd.DataFrame:
@@ -87,6 +88,11 @@ class Diagnostics:
                 heading += "_"
             columns[heading] = _values(observations.predictors[name])[rows]
         return pd.DataFrame(columns)
+
+
+def own_generator(seed: int) -> np.random.Generator:
+    """Made-up data often come from NumPy with a small seed. Draws that repeated theirs would show false patterns."""
+    return np.random.default_rng([seed, _STREAM])
 
 
 def error_quantiles(link: str, shares: Array) -> Array:

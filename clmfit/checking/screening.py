@@ -86,9 +86,13 @@ class _Screen:
         # The thresholds take up a product's mean, and a column takes up the part of its square that follows it.
         correlation = self._whitening @ self._covariance @ self._whitening.T
         variances = np.maximum(squares - correlation**2 - np.diag(skewness**2), _TINY) * self._information.sum()
-        statistics, firsts = (products - correlation * score.sum()) ** 2 / variances, self._starts[:-1]
-        sums = np.add.reduceat(np.add.reduceat(statistics, firsts, axis=0), firsts, axis=1)
-        return _deviates(sums, np.outer(np.diff(self._starts), np.diff(self._starts)))
+        # A pair's columns share their mean variance, so that the baselines do not matter.
+        df = np.outer(np.diff(self._starts), np.diff(self._starts))
+        return _deviates(df * self._sums((products - correlation * score.sum()) ** 2) / self._sums(variances), df)
+
+    def _sums(self, by_column: Array) -> Array:
+        """Add up each pair of terms' block."""
+        return np.add.reduceat(np.add.reduceat(by_column, self._starts[:-1], axis=0), self._starts[:-1], axis=1)
 
     def by_term(self, kind: str) -> Array:
         """The score of the common effect, which the fit has made 0, is among the scores, so that it is allowed for."""

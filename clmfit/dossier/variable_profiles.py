@@ -11,6 +11,7 @@ import pandas as pd
 
 from clmfit.arrays import Array
 from clmfit.checking.latent import occupied_cells
+from clmfit.checking.residuals import own_generator
 from clmfit.checking.weighted import weighted_quantiles
 from clmfit.design.aggregation import row_totals
 from clmfit.dossier.observed_shares import MOST_GROUPS, commonest
@@ -127,7 +128,7 @@ class Profiler:
         rows = np.arange(size)
         if self.is_sampled:
             draws = MOST_AVERAGED_ROWS * self._copies
-            chosen = np.random.default_rng(self.seed).choice(size, draws, p=weight / weight.sum())
+            chosen = own_generator(self.seed).choice(size, draws, p=weight / weight.sum())
             rows, weight = np.unique(chosen, return_counts=True)
         heading = formula.sampling_weights or "weight"
         while heading in columns:

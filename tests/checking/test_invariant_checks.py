@@ -16,6 +16,7 @@ def p_values(check, kind=None):
 
 def shops(seed):
     frame = trial(360, seed, categories=3)
+    frame["wide"] = frame.site.str[-1]
     return frame.assign(shop=frame.arm + np.random.default_rng(seed).choice(["1", "2"], len(frame)))
 
 
@@ -29,6 +30,7 @@ def shops(seed):
         {"covariates": "sex,arm:sex", "nominal": "arm", "link": "probit"},
         {"formula": "y ~ arm / x + sex"},
         {"covariates": "arm,shop,sex"},
+        {"covariates": "arm,sex,x,n,shift,wide", "tests": "score"},
         {"covariates": "shop,arm,sex"},
         {"covariates": "sex", "nominal": "arm,shop"},
     ],
