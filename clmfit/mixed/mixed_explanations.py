@@ -36,7 +36,7 @@ def why_no_fit(
         name = quote(estimates.readout.groupings[int(np.argmax(sizes))].name)
         cause = (
             f"The variance between the groups of {name} is infinite under maximum likelihood: the groups and the "
-            "covariates account for every response, and leave no noise to measure it against"
+            "covariates account for the responses, and leave no noise to measure it against"
         )
         return cause, "Use --method spl, which stays finite."
     cause, remedies = _flat(design, estimates, failure) or _not_converged(design, settings, failure, method)

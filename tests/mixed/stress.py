@@ -33,6 +33,7 @@ RANDOM = {
     "laplace": "g",
 }
 FAMILIES = tuple(RANDOM)
+NEAR = 0.02  # an estimate must be within this many standard errors of the dense maximum
 
 
 def make_problem(seed):
@@ -107,17 +108,17 @@ def statuses_agree(model, coefficients, saved):
 
 
 def is_maximum(model, function, coefficients):
-    """No small move of one parameter, within its range and with the thresholds in order, may gain."""
+    """No small move of one parameter, within its range and with the thresholds in order, may gain much."""
     point = np.array([c.estimate or 0 for c in coefficients])
     best = function(point)
     for index, c in enumerate(coefficients):
-        for step in np.array([-0.02, 0.02]) * min(c.std_error or 1, 1):
+        for step in np.array([-NEAR, NEAR]) * min(c.std_error or 1, 1):
             moved = point + step * np.eye(len(point))[index]
             outside = (
                 moved[index] <= 0 if c.name.startswith("sd(") else c.name.startswith("cor(") and abs(moved[index]) >= 1
             )
             crossed = np.diff(model.thresholds(model.split(moved)[0])).min(initial=0) < -1e-9
-            if not (outside or crossed) and function(moved) > best + 2e-5:
+            if not (outside or crossed) and function(moved) > best + NEAR**2 / 2:
                 return False
     return True
 

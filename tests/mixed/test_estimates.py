@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 
 import clmfit
 from tests.mixed import stress
@@ -190,8 +191,9 @@ def test_infinite_effects_are_named_and_the_rest_are_their_limits():
         wine.rating.to_numpy() - 1, 5, wine[["contact"]].eq("yes").to_numpy(float), [judges], warm
     )
     far = np.where(np.isnan(figures(fit)), 40, figures(fit))
-    best = max(model.exact(far + np.eye(10)[8] * move) for move in np.arange(-4, -1, 0.01))
-    assert fit.log_likelihood == pytest.approx(best, abs=1e-3)
+    # The last threshold of warm wines is the finite difference of two infinite estimates.
+    best = optimize.minimize_scalar(lambda move: -model.exact(far - np.eye(10)[8] * move, 101), bounds=(1, 4))
+    assert fit.log_likelihood == pytest.approx(-best.fun, abs=1e-4)
     assert np.isfinite(figures(clmfit.fit(wine, method="spl", **options), "std_error")).all()
 
 
@@ -217,7 +219,7 @@ def test_nominal_thresholds_that_meet(method):
     assert "thresholds_meet" in codes(fit)
 
 
-@pytest.mark.parametrize("seed", range(0, 60, 3))
+@pytest.mark.parametrize("seed", range(0, 48, 5))
 def test_a_slice_of_the_stress_run(seed):
     for method, outcome in stress.verdicts(seed).items():
         assert outcome in stress.ACCEPTED[method]

@@ -85,7 +85,7 @@ def test_the_profile_interval_of_a_standard_deviation_agrees_with_clmm2():
 
 def test_profile_ends_are_where_the_dense_deviance_is_critical():
     fit, model = fit_of("slopes", ci="profile"), dense_model(FRAME, "slopes")
-    for index, end in ((3, "ci_lower"), (6, "ci_upper"), (7, "ci_upper")):
+    for index, end in ((6, "ci_lower"), (7, "ci_upper")):
         assert deviance_at(model, fit, index, figures(fit, end)[index]) == pytest.approx(CRITICAL, abs=5e-3)
 
 

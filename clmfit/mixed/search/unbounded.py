@@ -16,6 +16,8 @@ from clmfit.mixed.search.objective import Point
 # Random effects this many times as wide as the link leave it under 3% of the latent variance.
 _OVERWHELMING = 6.0
 _MOSTLY = 0.5
+# A search gets this far when a slope's effects explain just the responses that they reach.
+_RUNAWAY = 400.0
 
 
 def _overwhelms_noise(problem: MixedProblem, parameters: Array) -> bool:
@@ -23,6 +25,8 @@ def _overwhelms_noise(problem: MixedProblem, parameters: Array) -> bool:
 
 
 def grows_without_bound(problem: MixedProblem, point: Point) -> bool:
+    if np.linalg.norm(point.parameters[problem.n_fixed :]) > _RUNAWAY:
+        return True
     if not (_overwhelms_noise(problem, point.parameters) and point.likelihood.modes):
         return False
     median = problem.fixed.link.quantile(np.array([0.5]))
