@@ -10,12 +10,12 @@ from clmfit.arrays import Array
 from clmfit.estimation.control import Control, Solution
 from clmfit.estimation.projection import ordered_steps
 from clmfit.estimation.roots import Equations, Proposal, find_root
-from clmfit.model.algebra import constrain, span_of
+from clmfit.model.algebra import constrain, dot, span_of
 from clmfit.model.faces import on_boundary
 from clmfit.model.problem import Problem
 
 # A shrinking gap is closed below this share of its category's mean width. Each time that it cannot be, the share is
-# multiplied by the second number. A gap that had to be opened again closes only below the third, and then for good.
+# multiplied by the second number. A gap that had to be opened again closes only below the third.
 _NARROW = 0.03
 _WARIER = 0.01
 _VANISHING = 1e-9
@@ -57,6 +57,7 @@ class _FaceSearch:
         # For each gap, the share of its category's mean width below which it closes; 0 if it may not.
         self.narrow = np.zeros((members, 1)) + _NARROW * problem.empty_gaps
         self.reopened = np.zeros(self.narrow.shape, bool)
+        self.left: set[tuple[int, bytes]] = set()  # each member's faces on which a gap was opened
 
     def solve_on_faces(self, members: Array, start: Array, control: Control) -> tuple[Solution, Array]:
         """Iterate to a root, or until gaps are about to close. Return a mark for each of those too."""
@@ -94,15 +95,15 @@ class _FaceSearch:
         nudges = _NUDGE * widths[:, None] * np.linalg.lstsq(pushes @ rows.T, pushes, rcond=1e-10)[0]
         same = np.full(len(numbers), member)
         responses = self.equations(self.problem.members(same), point + nudges, same).step - step
-        slopes = -rows @ responses.T
-        if not (np.isfinite(responses).all() and (np.diag(slopes) > _NUDGE * widths).any()):
+        steep = -dot(rows, responses) > _NUDGE * widths
+        if not (np.isfinite(responses).all() and steep.any()):
             return step
         # A gap to which the step responds less than the information implies keeps its plain step.
-        responses = np.where((np.diag(slopes) > _NUDGE * widths)[:, None], responses, -nudges)
-        counts = np.linalg.lstsq(-rows @ responses.T, rows @ step)[0]
-        counts = np.maximum(counts, -_MOST_SHRINKAGE / _NUDGE)
-        rest = step + counts @ responses
-        return counts @ nudges + rest - rows @ rest / (_NUDGE * widths) @ nudges
+        responses = np.where(steep[:, None], responses, -nudges)
+        multiples = np.maximum(np.linalg.lstsq(-rows @ responses.T, rows @ step)[0], -_MOST_SHRINKAGE / _NUDGE)
+        # After so many nudges the step would leave these gaps alone. Add that step, less any trace of them.
+        rest = step + multiples @ responses
+        return rest + (multiples - rows @ rest / (_NUDGE * widths)) @ nudges
 
     def _inverse(self, proposal: Proposal, members: Array) -> Array:
         return constrain(proposal.scoring.covariance, None if self.held is None else self.held[members])
@@ -138,9 +139,13 @@ class _FaceSearch:
             return members
         widths = self.gaps.at(solution.parameters[members])
         growth = self._growth(members, solution.parameters[members], widths == 0)
-        growth[(widths > 0) | self.reopened[members]] = 0
+        # A gap that was opened, and has shrunk to nothing again on the way back to the same face, stays closed.
+        faces = [(member, (own == 0).tobytes()) for member, own in zip(members.tolist(), widths, strict=True)]
+        returned = np.array([face in self.left for face in faces])
+        growth[(widths > 0) | (self.reopened[members] & returned[:, None])] = 0
         solution.converged[members] = (growth < _PULL).all(axis=1)
         pulled = np.flatnonzero(growth.max(axis=1) >= _PULL)
+        self.left.update(faces[at] for at in pulled)
         for member, own, shares in zip(members[pulled], widths[pulled], growth[pulled], strict=True):
             shares[shares < max(_PULL, _WEAKER_PULL * shares.max())] = 0
             self.narrow[member, shares > 0], self.reopened[member, shares > 0] = _VANISHING, True

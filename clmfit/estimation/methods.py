@@ -206,7 +206,7 @@ class Estimator:
             for one in np.arange(len(members))[:, None]:
                 yield self._on_plateau(problem.members(one), members[one], unseen, start[one], signs.copy())
             return
-        solution = maximise(problem, start, self.control)
+        solution = self._known_maximum(problem, start)
         solution.iterations += spent
         if cone is None and self.search_peaks:
             peak = highest_peak(problem, solution, self.control)
@@ -214,6 +214,14 @@ class Estimator:
             yield replace(estimates, gain_elsewhere=peak.gain_elsewhere)
         else:
             yield self._estimates(members, self.ml_kept, problem, solution, signs)
+
+    def _known_maximum(self, problem: Problem, start: Array) -> Maximum:
+        """Climb to a maximum that is known to be finite."""
+        maximum = maximise(problem, start, self.control)
+        if problem.gaps_can_close and problem.concave:
+            # Where it is flat to rounding, a huge variance says more than a refusal to invert the information.
+            maximum.covariance = scoring(problem, maximum.parameters, adjusted=False).covariance
+        return maximum
 
     def _on_plateau(self, problem: Problem, member: Array, unseen: Array, start: Array, signs: Array) -> Estimates:
         """Fit a table whose maximum may not be unique. What differs among its maxima is undetermined."""
@@ -227,7 +235,7 @@ class Estimator:
             # As with any recession, the parameters are then only one of the points that the estimate stands for.
             recession = np.zeros(len(span)) if problem.recession is None else problem.recession
             problem = replace(problem.restricted(span.T), recession=recession)
-        return self._estimates(member, self.ml_kept, problem, maximise(problem, point, self.control), signs)
+        return self._estimates(member, self.ml_kept, problem, self._known_maximum(problem, point), signs)
 
     def _corrected(self, ml: Estimates) -> Estimates:
         """Subtract the first-order bias from the maximum likelihood estimate, within its face: ml + F^-1 U(a)."""

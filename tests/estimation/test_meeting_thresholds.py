@@ -203,7 +203,7 @@ def test_a_batch_gives_each_table_its_own_face(method):
     assert len(faces) > 2
 
 
-@pytest.mark.parametrize("seed, method", [(0, "ml"), (42, "ml"), (104, "ml"), (4, "rb"), (37, "rb"), (358, "rb")])
+@pytest.mark.parametrize("seed, method", [(0, "ml"), (19, "ml"), (104, "ml"), (4, "rb"), (37, "rb"), (358, "rb")])
 def test_hard_problems_of_the_stress_run(seed, method):
     assert stress.verdict(stress.make_problem("nominal", seed), method) in ("boundary", "infinite")
 
