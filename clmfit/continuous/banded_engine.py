@@ -19,6 +19,7 @@ from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.hypotheses import Hypothesis
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
+from clmfit.progress import hint
 from clmfit.variables.observations import Observations
 
 _FLAT_STD_ERROR = 1e3  # in the solver's parameters, whose columns have a spread of 1
@@ -38,6 +39,8 @@ class BandedEngine(Engine):
 
     @property
     def failure(self) -> tuple[str, str] | None:
+        if self.settings.method == "rb":
+            hint("With this many levels, --method ml is quicker.")
         return self.analysis.failure
 
     def test(self, hypothesis: Hypothesis) -> list[HypothesisTest]:

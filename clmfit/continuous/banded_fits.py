@@ -15,6 +15,7 @@ from clmfit.continuous.observed import Observed, observe
 from clmfit.continuous.skeleton import expected_covariance
 from clmfit.continuous.sorted_sample import Point, Sample
 from clmfit.continuous.step_rules import marginal_point, out_of_voids
+from clmfit.errors import FitError
 from clmfit.estimation.control import Control
 
 if TYPE_CHECKING:
@@ -103,7 +104,7 @@ class Fits:
 
         try:
             recession = find_recession(self.ml_sample)
-        except Undecided:
+        except (Undecided, FitError):  # the second is a linear programme that failed
             return Found(self.ml_kept, self.ml_sample, first.point, Ending.UNDECIDED, first.iterations)
         if recession is None:
             steps_left = replace(self.control, max_iterations=self.control.max_iterations - first.iterations)
