@@ -11,7 +11,7 @@ from clmfit.estimation.control import Control, Solution
 from clmfit.estimation.projection import ordered_steps
 from clmfit.estimation.roots import Equations, Proposal, find_root
 from clmfit.model.algebra import constrain, dot, span_of
-from clmfit.model.faces import on_boundary
+from clmfit.model.faces import on_boundary, onto_faces
 from clmfit.model.problem import Problem
 
 # A shrinking gap is closed below this share of its category's mean width. Each time that it cannot be, the share is
@@ -25,6 +25,7 @@ _NUDGE = 1e-3  # the share by which a gap is widened to see how the step respond
 # The multipliers are limits as the gaps close. Their signs are read with the gaps this wide.
 _AJAR = 1e-6
 _PULL = 1e-5  # the share by which a step from there must widen a gap, to be more than rounding
+_AS_GOOD_AS_CLOSED = 1e-2  # the variance of a gap that is ajar; far out in a tail it stays large
 _WEAKER_PULL = 1e-3  # a gap that is pulled by less than this share of the strongest pull waits its turn
 _OPENING = 0.1  # the share of the narrowest category's mean width to which gaps are opened
 
@@ -41,6 +42,7 @@ def solve_ordered(
     active = np.arange(len(start))
     for _ in range(_MOST_FACES):
         found, narrow = search.solve_on_faces(active, solution.parameters[active], control)
+        onto_faces(problem, found.parameters)
         solution.update(active, found)
         closed = search.close(solution, active[~found.converged], narrow[~found.converged])
         opened = search.reopen(solution, active[found.converged & on_boundary(problem, found.parameters)])
@@ -139,18 +141,32 @@ class _FaceSearch:
             return members
         widths = self.gaps.at(solution.parameters[members])
         growth = self._growth(members, solution.parameters[members], widths == 0)
-        # A gap that was opened, and has shrunk to nothing again on the way back to the same face, stays closed.
-        faces = [(member, (own == 0).tobytes()) for member, own in zip(members.tolist(), widths, strict=True)]
-        returned = np.array([face in self.left for face in faces])
-        growth[(widths > 0) | (self.reopened[members] & returned[:, None])] = 0
+        growth[widths > 0] = 0
         solution.converged[members] = (growth < _PULL).all(axis=1)
-        pulled = np.flatnonzero(growth.max(axis=1) >= _PULL)
-        self.left.update(faces[at] for at in pulled)
-        for member, own, shares in zip(members[pulled], widths[pulled], growth[pulled], strict=True):
+        changed = []
+        for at in np.flatnonzero(growth.max(axis=1) >= _PULL):
+            member, own, shares = members[at], widths[at], growth[at]
             shares[shares < max(_PULL, _WEAKER_PULL * shares.max())] = 0
+            opening = self._opening(member, own, shares / shares.max())
+            if (face := (int(member), (own == 0).tobytes())) in self.left:
+                # They were opened before, and shrank to nothing. Was it only the other gaps ajar that pulled?
+                point = solution.parameters[member]
+                solution.converged[member] = self._holds_alone(member, point, opening, shares > 0)
+                continue
+            self.left.add(face)
             self.narrow[member, shares > 0], self.reopened[member, shares > 0] = _VANISHING, True
-            solution.parameters[member] += self._opening(member, own, shares / shares.max())
-        return members[pulled]
+            solution.parameters[member] += opening
+            changed.append(member)
+        return np.array(changed, int)
+
+    @np.errstate(all="ignore")
+    def _holds_alone(self, member: int, point: Array, opening: Array, marks: Array) -> bool:
+        """Whether the marked gaps, when only they are ajar, are as good as closed and a step widens none."""
+        one, rows = np.array([member]), self.gaps.rows(np.flatnonzero(marks))
+        ajar = point + opening * _AJAR / (rows @ opening).max()
+        proposal = self.equations(self.problem.members(one), ajar[None], one)
+        variances = dot(rows @ proposal.scoring.covariance[0], rows)
+        return bool((variances < _AS_GOOD_AS_CLOSED).all() and (rows @ proposal.step[0] < _PULL * _AJAR).all())
 
     @np.errstate(all="ignore")
     def _growth(self, members: Array, point: Array, closed: Array) -> Array:

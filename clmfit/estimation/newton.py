@@ -8,7 +8,7 @@ from clmfit.arrays import Array
 from clmfit.estimation.control import Control, Solution, Stopping, step_limit
 from clmfit.estimation.projection import ordered_steps
 from clmfit.model.algebra import apply, constrain, diagonal, dot, invert
-from clmfit.model.faces import faces, invert_on_face
+from clmfit.model.faces import faces, invert_on_face, onto_faces
 from clmfit.model.likelihood import Likelihood, likelihood
 from clmfit.model.problem import Problem
 
@@ -150,6 +150,7 @@ def _climb(
         stops = ~(length[active] >= _SHORTEST_STEP) | (best.value[active] == -np.inf)
         stops[climbed] |= goal.judge(best, moved, newton)
         active = active[~stops & (best.iterations[active] < most_iterations)]
+    onto_faces(problem, best.parameters)
     return best
 
 
@@ -168,14 +169,22 @@ def _newton(problem: Problem, point: Array, score: Array, curvature: Array, held
     inverse, definite = invert_on_face(problem, curvature, point)
     step = _across(apply(constrain(inverse, held), score), held)
     if problem.gaps_can_close:
-        closed = problem.widths(point) == 0
-        unfit = ~definite | (problem.smallest_gap(point + step) < 0)
-        if len(some := np.flatnonzero(unfit | closed.any(axis=1))):
+        touching = (problem.smallest_gap(point) == 0) | (problem.smallest_gap(point + step) < 0)
+        if len(some := np.flatnonzero(touching | ~definite)):
+            along_face = np.where(definite[some, None], _up_to_bound(problem, point[some], step[some]), 0)
             own = None if held is None else held[some]
             bounded = _bounded_step(problem, point[some], score[some], curvature[some], own)
-            better = unfit[some] | (closed[some] & (problem.widths(point[some] + bounded) > 0)).any(axis=1)
-            step[some[better]] = bounded[better]
+            # The ridge slows the bounded step where the likelihood is flat, so take whichever promises more.
+            gains = [dot(d, score[some] - apply(curvature[some], d) / 2) for d in (along_face, bounded)]
+            step[some] = np.where((~definite[some] | (gains[1] > gains[0]))[:, None], bounded, along_face)
     return _Newton(step, np.abs(dot(step, score)), inverse, definite)
+
+
+def _up_to_bound(problem: Problem, point: Array, step: Array) -> Array:
+    """Shorten the step so that it ends where it first closes a gap."""
+    widths = problem.widths(point)
+    closing = np.where(widths > 0, -problem.predictor.gaps.change(step) / widths, 0)
+    return step / closing.max(axis=1, keepdims=True, initial=1)
 
 
 def _bounded_step(problem: Problem, point: Array, score: Array, curvature: Array, held: Array | None) -> Array:

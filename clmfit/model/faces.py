@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.model.algebra import LARGE, alike, invert, invert_across, split_space
+from clmfit.model.algebra import LARGE, alike, invert, invert_across, span_of, split_space
 from clmfit.model.columns import Dense
 from clmfit.model.problem import Problem
 
@@ -24,6 +24,14 @@ def faces(problem: Problem, parameters: Array) -> Iterator[tuple[Array, Array]]:
     closed = problem.widths(parameters) == 0
     for members in alike(closed):
         yield members, np.flatnonzero(closed[members[0]])
+
+
+def onto_faces(problem: Problem, parameters: Array) -> None:
+    """Remove, in place, the rounding that steps along a face have left in its closed gaps."""
+    if on_boundary(problem, parameters).any():
+        for members, closed in faces(problem, parameters):
+            across = span_of(problem.predictor.gaps.rows(closed))
+            parameters[members] -= parameters[members] @ across @ across.T
 
 
 def invert_on_face(problem: Problem, information: Array, parameters: Array) -> tuple[Array, Array]:
