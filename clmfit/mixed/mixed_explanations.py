@@ -15,8 +15,8 @@ from clmfit.quoting import listing, plural, quote
 
 _FEW_GROUPS = 5
 _FLAT_STD_ERROR = 1e3  # for a column of unit spread
-# An unsettled change in the log-likelihood below this moves no printed digit.
-_WORTH_A_WARNING = 1e-3
+# An unsettled change in the log-likelihood below this is a tiny part of a standard error.
+_WORTH_A_WARNING = 1e-4
 _KEEPS_OFF = "--method spl keeps variances off zero and correlations off 1."
 
 

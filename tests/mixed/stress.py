@@ -11,6 +11,7 @@ import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -123,6 +124,13 @@ def is_maximum(model, function, coefficients):
     return True
 
 
+def disagreement(model, likelihood, fit, coefficients):
+    if not abs(likelihood(np.array([c.estimate or 0 for c in coefficients])) - fit.log_likelihood) < 2e-3:
+        return "wrong likelihood"
+    objective = likelihood if fit.method == "ml" else lambda at: likelihood(at) + model.penalty(at)
+    return None if is_maximum(model, objective, coefficients) else "wrong maximum"
+
+
 def verdict(family, model, method):
     """Return one of `ACCEPTED` for an answer that holds up, and otherwise what is wrong."""
     try:
@@ -139,12 +147,12 @@ def verdict(family, model, method):
     if "quadrature_unsettled" in codes and not by_laplace:
         return "unsettled"
     fitted.floored = "curvature_floored" in codes
-    likelihood = fitted.laplace if by_laplace else fitted.exact
-    if not abs(likelihood(np.array([c.estimate or 0 for c in coefficients])) - fit.log_likelihood) < 2e-3:
-        return "wrong likelihood"
-    penalised = method == "spl"
-    if not is_maximum(fitted, lambda at: likelihood(at) + (fitted.penalty(at) if penalised else 0), coefficients):
-        return "wrong maximum"
+    fault = disagreement(fitted, fitted.laplace if by_laplace else fitted.exact, fit, coefficients)
+    if fault and not by_laplace and fitted.random[0].columns.shape[1] == 2:
+        # The usual grid in two dimensions is too coarse for very wide effects.
+        fault = disagreement(fitted, partial(fitted.exact, points=241), fit, coefficients)
+    if fault:
+        return fault
     if "zero_variance" in codes:
         return "boundary"
     return "finite" if all(c.std_error is not None and c.std_error >= 0 for c in coefficients) else "wrong errors"
