@@ -18,7 +18,7 @@ from clmfit.model.problem import Problem
 # multiplied by the second number. A gap that had to be opened again closes only below the third.
 _NARROW = 0.03
 _WARIER = 0.01
-_VANISHING = 1e-9
+_VANISHING = 1e-7
 _MOST_SHRINKAGE = 0.85  # of an empty gap, in one step
 _NUDGE = 1e-3  # the share by which a gap is widened to see how the step responds
 
