@@ -17,10 +17,12 @@ from clmfit.inference.explanations import failure
 from clmfit.inference.hypotheses import NO_DIMENSION, Hypothesis
 from clmfit.inference.records import HypothesisTest
 from clmfit.model.adjustments import scoring
-from clmfit.model.algebra import invert, sandwich, times
+from clmfit.model.algebra import LARGE, invert, sandwich, times
 from clmfit.model.faces import rests_on_closed_gap
 from clmfit.model.likelihood import log_likelihood
 from clmfit.model.problem import Problem
+
+_PLAIN_INFLATION = 1e6
 
 
 class Unavailable(Exception):
@@ -76,13 +78,13 @@ def restriction(
 
 
 def independent_rows(rows: Array, values: Array, sizes: Array, kind: str) -> tuple[Array, Array]:
-    """Return orthonormal rows for the same equations. `sizes` are those of the terms that each row is the sum of."""
+    """Return independent rows of length 1 for these equations. `sizes` are those of the terms summed in each row."""
     norms = np.linalg.norm(rows, axis=1)
     # Cancelling units, as in the distance between two thresholds beside a timestamp, leave a small but exact row.
     void = norms <= 1e-14 * sizes
     contradiction = bool(values[void].any())
     rows, values = rows[~void] / norms[~void, None], values[~void] / norms[~void]
-    if (rows != 0).sum(axis=0).max(initial=0) > 1:
+    if not _plainly_independent(rows):
         left, singular, right = np.linalg.svd(rows, full_matrices=False)
         rank = int((singular > 1e-12 * singular[0]).sum())
         within = left[:, :rank].T @ values
@@ -94,6 +96,16 @@ def independent_rows(rows: Array, values: Array, sizes: Array, kind: str) -> tup
         aliased = kind in ("term", "scale")
         raise Unavailable(NO_DIMENSION if aliased else "There is nothing to test: the model already implies it.")
     return rows, values
+
+
+def _plainly_independent(rows: Array) -> bool:
+    """Rows that share no column are. Of very many, the Gram matrix tells far sooner than the singular values."""
+    if (rows != 0).sum(axis=0).max(initial=0) <= 1:
+        return True
+    if len(rows) < LARGE:
+        return False
+    inverse, definite = invert(times(rows, rows.T)[None])
+    return bool(definite[0] and inverse.max() < _PLAIN_INFLATION)
 
 
 def _wald(analysis: Analysis, hypothesis: Hypothesis) -> tuple[float, int]:

@@ -10,8 +10,8 @@ from tests import stress
 from tests.samples import WINE, codes, found, sample
 
 
-def nelder_mead(model, start):
-    options = {"xatol": 1e-7, "fatol": 1e-11, "maxfev": 20_000, "maxiter": 20_000}
+def nelder_mead(model, start, steps=20_000):
+    options = {"xatol": 1e-7, "fatol": 1e-11, "maxfev": steps, "maxiter": steps}
     return optimize.minimize(lambda delta: -model.log_likelihood(delta), start, method="Nelder-Mead", options=options)
 
 
@@ -26,6 +26,13 @@ def test_the_higher_of_two_peaks_is_the_estimate(family, seed, start):
     higher = nelder_mead(model, start)
     assert [c.estimate for c in coefficients] == approx(higher.x, rel=1e-3, abs=1e-3)
     assert fit.log_likelihood == approx(-higher.fun) and "local_maximum" not in codes(fit)
+
+
+def test_a_likelihood_that_is_higher_at_infinity_gets_a_warning():
+    problem = stress.make_problem("scale", 54)
+    fit = stress.fit_problem(problem, "ml")
+    assert -nelder_mead(problem, [0.129, 0.061, 0.022, -0.043, -4.0], 600).fun > fit.log_likelihood + 1
+    assert "local_maximum" in codes(fit)
 
 
 def test_likelihood_ratios_compare_the_highest_peaks():

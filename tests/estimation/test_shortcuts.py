@@ -71,12 +71,13 @@ def test_the_quadratic_form_of_many_columns():
 
 
 @pytest.mark.parametrize("method", ["ml", "rb"])
-@pytest.mark.parametrize("options", [{"covariates": "x,site"}, {"covariates": "x", "nominal": "site"}])
-def test_the_routes_for_many_parameters_give_the_same_fit(monkeypatch, options, method):
-    frame = trial(1500, categories=4).query("not (site == 's03' and y == 2)")
-    options = options | {"response": "y", "method": method, "tests": "wald"}
+@pytest.mark.parametrize("role, unseen", [("covariates", 0), ("nominal", 0), ("nominal", 2)])
+def test_the_routes_for_many_parameters_give_the_same_fit(monkeypatch, role, unseen, method):
+    frame = trial(1500, categories=4).query(f"not (site == 's03' and y == {unseen})")
+    options = {"response": "y", "covariates": "x", "method": method, "tests": "wald"}
+    options[role] = "x,site" if role == "covariates" else "site"
     plain = clmfit.fit(frame, **options)
-    for module in (algebra, faces):
+    for module in (algebra, faces, testing):
         monkeypatch.setattr(module, "LARGE", 10)
     monkeypatch.setattr(algebra, "_SPARSE", 0.5)
     monkeypatch.setattr(large_matrices, "_DENSE_ROW", 0.3)
@@ -84,7 +85,8 @@ def test_the_routes_for_many_parameters_give_the_same_fit(monkeypatch, options, 
     result = clmfit.fit(frame, **options)
     assert_allclose(figures(result), figures(plain), atol=1e-8)
     assert_allclose(result.covariance, plain.covariance, atol=1e-8)
-    assert result.tests[0].statistic == pytest.approx(plain.tests[0].statistic) and result.warnings == plain.warnings
+    assert [t.statistic for t in result.tests] == pytest.approx([t.statistic for t in plain.tests])
+    assert result.warnings == plain.warnings
 
 
 def test_coded_nominal_columns_have_the_products_of_dense_ones():
