@@ -64,7 +64,8 @@ def _not_converged(design: Design, estimates: Estimates, method: str, most_itera
         terms = listing([term.label for term in layout.scale])
         cause += f"; the scale effects of {terms} may be infinite or not identified"
         numeric = [v.name for term in layout.scale for v in term.variables if not (v.levels or v.standard_deviation)]
-        remedies += [*(f"use --standardize {name}" for name in numeric[:1]), "drop a --scale term"]
+        # Only beside an offset are the scale columns not centred already.
+        remedies += [*(f"use --standardize {name}" for name in numeric[:1] if layout.offset), "drop a --scale term"]
     elif runs_away:
         cause += ": it drifts without bound, so its equations may have no finite solution for these data"
     elif steps < most_iterations:
