@@ -226,6 +226,26 @@ class Dense:
             pull = (self.score(delta) if method == "ml" else self._limiting_score(delta, method)) @ across
         return optimize.nnls((rows @ across).T, -pull)[1] / (1 + np.linalg.norm(pull))
 
+    def each_stays_closed(self, delta, method, width):
+        """Open one gap at a time to `width`, and solve along the face again. Does a scoring step then narrow it?"""
+        rows, face, basis = np.unique(self.closed_rows(delta), axis=0), self.face(delta), self.basis()[0]
+        for row, opening in zip(rows, np.linalg.pinv(rows).T, strict=True):
+            ajar = delta + width * basis @ opening
+            for _ in range(40):  # short scoring steps bring the root finder within reach
+                move = np.linalg.solve(face.T @ self.information(ajar) @ face, self.score(ajar, method) @ face)
+                ajar = ajar + basis @ face @ move / (3 + np.abs(move).max())
+            unit = np.linalg.cholesky(face.T @ self.information(ajar) @ face)
+
+            def along(move, ajar=ajar, unit=unit):
+                return np.linalg.solve(unit, self.score(ajar + basis @ face @ move, method) @ face)
+
+            root = optimize.root(along, np.zeros(face.shape[1]), options={"eps": 1e-10})
+            at = ajar + basis @ face @ root.x
+            step = self.inverse(self.information(at), at) @ self.score(at, method)
+            if not (np.abs(root.fun).max() < 1e-4 and row @ step < 1e-5 * width):
+                return False
+        return True
+
     def _limiting_score(self, delta, method, share=1e-8):
         """The adjusted score with the closed cells kept in, in the limit as they close.
 

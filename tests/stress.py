@@ -117,7 +117,7 @@ def verdict(model, method):
     if not abs(fitted.statistic(delta, method)) < 1e-9:
         return "wrong root"
     hairline = not fitted.pull_open(delta, method) < 1e-5
-    if hairline and (method == "ml" or not fitted.pull_open(delta, method, HAIRLINE) < 1e-5):
+    if hairline and (method == "ml" or not holds_at_hairline(fitted, delta, method)):
         return "wrong face"
     if method == "ml" and model.nominal.size and fitted.varying(delta, 0 * delta).any():
         return "wrong status"
@@ -128,6 +128,10 @@ def verdict(model, method):
     if not (agree | flat).all():
         return "wrong errors"
     return "hairline" if hairline else "boundary" if closed.any() else "finite"
+
+
+def holds_at_hairline(fitted, delta, method):
+    return fitted.pull_open(delta, method, HAIRLINE) < 1e-5 or fitted.each_stays_closed(delta, method, HAIRLINE)
 
 
 def verdict_on_limit(fitted, fit, coefficients):

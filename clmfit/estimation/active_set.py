@@ -25,10 +25,10 @@ _NUDGE = 1e-3  # the share by which a gap is widened to see how the step respond
 # The multipliers are limits as the gaps close. Their signs are read with the gaps this wide.
 _AJAR = 1e-6
 _PULL = 1e-5  # the share by which a step from there must widen a gap, to be more than rounding
-_AS_GOOD_AS_CLOSED = 1e-2  # the variance of a gap that is ajar; far out in a tail it stays large
 _WEAKER_PULL = 1e-3  # a gap that is pulled by less than this share of the strongest pull waits its turn
 _OPENING = 0.1  # the share of the narrowest category's mean width to which gaps are opened
 
+_SETTLED = Control(1e-5, 100)
 _MOST_FACES = 40
 
 
@@ -140,7 +140,7 @@ class _FaceSearch:
         if not len(members):
             return members
         widths = self.gaps.at(solution.parameters[members])
-        growth = self._growth(members, solution.parameters[members], widths == 0)
+        growth = self._growth(members, self.gaps.widened(solution.parameters[members], _AJAR), widths == 0)
         growth[widths > 0] = 0
         solution.converged[members] = (growth < _PULL).all(axis=1)
         changed = []
@@ -149,9 +149,9 @@ class _FaceSearch:
             shares[shares < max(_PULL, _WEAKER_PULL * shares.max())] = 0
             opening = self._opening(member, own, shares / shares.max())
             if (face := (int(member), (own == 0).tobytes())) in self.left:
-                # They were opened before, and shrank to nothing. Was it only the other gaps ajar that pulled?
-                point = solution.parameters[member]
-                solution.converged[member] = self._holds_alone(member, point, opening, shares > 0)
+                # They were opened before, and shrank to nothing. Either the pull was due to other gaps being ajar, or
+                # the root lies between closed and ajar.
+                solution.converged[member] = self._holds(member, solution.parameters[member], opening, shares > 0)
                 continue
             self.left.add(face)
             self.narrow[member, shares > 0], self.reopened[member, shares > 0] = _VANISHING, True
@@ -160,18 +160,26 @@ class _FaceSearch:
         return np.array(changed, int)
 
     @np.errstate(all="ignore")
-    def _holds_alone(self, member: int, point: Array, opening: Array, marks: Array) -> bool:
-        """Whether the marked gaps, when only they are ajar, are as good as closed and a step widens none."""
+    def _holds(self, member: int, point: Array, opening: Array, marks: Array) -> bool:
+        """Whether no marked gap is pulled open, once the other equations are solved with only these held ajar."""
         one, rows = np.array([member]), self.gaps.rows(np.flatnonzero(marks))
+
+        def along_face(some: Problem, parameters: Array, _: Array) -> Proposal:
+            proposal = self.equations(some, parameters, one)
+            if not proposal.scoring.definite[0]:
+                return proposal
+            pushes = rows @ self._inverse(proposal, one)[0]
+            multipliers = np.linalg.lstsq(pushes @ rows.T, rows @ proposal.step[0], rcond=1e-13)[0]
+            return Proposal(proposal.step - multipliers @ pushes, proposal.scoring)
+
         ajar = point + opening * _AJAR / (rows @ opening).max()
-        proposal = self.equations(self.problem.members(one), ajar[None], one)
-        variances = dot(rows @ proposal.scoring.covariance[0], rows)
-        return bool((variances < _AS_GOOD_AS_CLOSED).all() and (rows @ proposal.step[0] < _PULL * _AJAR).all())
+        root = find_root(self.problem.members(one), along_face, ajar[None], _SETTLED)
+        return bool(root.converged[0] and (self._growth(one, root.parameters, marks[None])[0, marks] < _PULL).all())
 
     @np.errstate(all="ignore")
-    def _growth(self, members: Array, point: Array, closed: Array) -> Array:
+    def _growth(self, members: Array, ajar: Array, closed: Array) -> Array:
         """Return the share by which a step would widen each closed gap from ajar, if it may narrow none."""
-        proposal = self.equations(self.problem.members(members), self.gaps.widened(point, _AJAR), members)
+        proposal = self.equations(self.problem.members(members), ajar, members)
         inverse = self._inverse(proposal, members)
         return self.gaps.change(ordered_steps(self.gaps, np.where(closed, 0, np.inf), proposal.step, inverse)) / _AJAR
 

@@ -203,9 +203,16 @@ def test_a_batch_gives_each_table_its_own_face(method):
     assert len(faces) > 2
 
 
-@pytest.mark.parametrize("seed, method", [(0, "ml"), (19, "ml"), (104, "ml"), (4, "rb"), (37, "rb"), (358, "rb")])
+@pytest.mark.parametrize(
+    "seed, method", [(0, "ml"), (19, "ml"), (104, "ml"), (4, "rb"), (37, "rb"), (358, "rb"), (386, "rb")]
+)
 def test_hard_problems_of_the_stress_run(seed, method):
     assert stress.verdict(stress.make_problem("nominal", seed), method) in ("boundary", "infinite")
+
+
+@pytest.mark.parametrize("seed, method", [(111, "rb"), (397, "median")])
+def test_a_root_with_a_gap_too_narrow_to_represent_is_reported_as_closed(seed, method):
+    assert stress.verdict(stress.make_problem("nominal", seed), method) == "hairline"
 
 
 @pytest.mark.parametrize("link", ["logit", "cloglog"])
