@@ -42,7 +42,6 @@ def advise(
     """`passed_over` counts, by kind, the omitted terms that a rough test set aside."""
     evidence, level = _gather(findings, goodness), 1 - examiner.base.settings.confidence
     sizes = Counter(item.family for item in evidence) + Counter(passed_over)
-    sizes.update(finding.departure.kind for finding in findings if finding.passed_over)
     cluster_df = _cluster_df(examiner.base)
 
     def log_adjusted(item: _Evidence) -> float:
@@ -71,7 +70,7 @@ def _gather(findings: Sequence[Finding], goodness: Sequence[HypothesisTest]) -> 
     evidence: dict[object, _Evidence] = {}
     for finding in findings:
         departure = finding.departure
-        if departure.flags and not (finding.unconfirmed or finding.passed_over) and (test := _best(finding.tests)):
+        if departure.flags and not finding.unconfirmed and (test := _best(finding.tests)):
             family = _GENERAL if departure.label == OVERALL else departure.kind
             evidence.setdefault((departure.kind, frozenset(departure.terms)), _Evidence(family, test, finding))
     return [*evidence.values(), *([_Evidence(_GENERAL, test, None)] if (test := _best(goodness)) else [])]

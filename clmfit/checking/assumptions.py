@@ -7,7 +7,6 @@ import numpy as np
 
 from clmfit.checking.bands import bands_note, in_bands
 from clmfit.checking.departures import Departure
-from clmfit.checking.screening import STRONGEST, WIDEST, strengths
 from clmfit.design.layout import Layout
 from clmfit.errors import InputError
 from clmfit.fitting.pipeline import choose_engine
@@ -20,18 +19,12 @@ from clmfit.variables.observations import Factor, Observations
 
 # Past these numbers of levels the larger model is too sparse or too slow, and the test is made on bands.
 _MOST_LEVELS = {"parallel": 30, "scale": 200}
-MANY_TERMS = 40
-_MOST_WORK = 20_000_000  # rows times terms times columns
 _PHASES = {
     "parallel": "Checking equal effects",
     "scale": "Checking the scale",
     "interaction": "Checking interactions",
     "nonlinear": "Checking curvature",
 }
-_PASSED_OVER = (
-    f"The model is large, so a rough test picked the {STRONGEST} strongest terms for fits of their own. The advice "
-    "allows for that. --tests wald,score fits them all."
-)
 _UNCONFIRMED = (
     "The likelihood does not confirm this, so it may come from the adjustment for bias in sparse data. The advice "
     "leaves it out."
@@ -43,7 +36,6 @@ class Finding:
     departure: Departure
     tests: tuple[HypothesisTest, ...]
     by_threshold: tuple[Coefficient, ...] = ()
-    passed_over: bool = False  # for showing little in a rough test
     unconfirmed: bool = False  # the adjusted score test objects, and the likelihood does not
 
 
@@ -66,30 +58,15 @@ class Examiner:
         if not (listed := list(departures)):
             return
         observations = self.observations_for(listed[0].kind)
-        weak = self._weak_terms(listed[0].kind, observations)
         done: dict[object, Finding] = {}
         for departure in counted(_PHASES[listed[0].kind], listed):
-            if departure.flags and departure.label in weak:
-                yield replace(self._blank(departure, _PASSED_OVER), passed_over=True)
-            elif (key := frozenset(departure.terms)) not in done:
+            if (key := frozenset(departure.terms)) not in done:
                 with listening(None):
                     done[key] = self._examine(departure, observations)
                 yield done[key]
             else:  # the overall test of a model with one term, or with one interaction
                 tests = tuple(replace(test, term=departure.label) for test in done[key].tests)
                 yield replace(done[key], departure=departure, tests=tests, by_threshold=())
-
-    def _weak_terms(self, kind: str, observations: Observations) -> set[str]:
-        """Where a fit for every term would take minutes, name those that a rough test sets aside."""
-        terms = self.base.layout.location
-        work = len(observations.positions) * len(terms) * sum(term.width for term in terms)
-        if self.base.settings.tests or kind not in _MOST_LEVELS or len(terms) <= MANY_TERMS or work <= _MOST_WORK:
-            return set()
-        base = self.base if observations is self.observations else choose_engine(observations, self._settings)
-        if base.failure:
-            return set()
-        weakest = np.argsort(strengths(kind, terms, base, observations))[:-STRONGEST]
-        return {terms[position].label for position in weakest if terms[position].width <= WIDEST}
 
     def _blank(self, departure: Departure, note: str) -> Finding:
         tests = (HypothesisTest(departure.kind, departure.label, test, note=note) for test in self.base.tests)

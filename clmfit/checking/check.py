@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from clmfit.checking.advice import advise
-from clmfit.checking.assumptions import MANY_TERMS, Examiner, Finding
+from clmfit.checking.assumptions import Examiner, Finding
 from clmfit.checking.bands import band_starts
 from clmfit.checking.brant import with_brant
 from clmfit.checking.check_page import check_page
@@ -32,8 +32,6 @@ from clmfit.variables.observations import Observations
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_TERMS_WITH_HINT = range(6, MANY_TERMS + 1)  # with more, naming the tests would turn the rough test off
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,7 +99,7 @@ def require_checkable(settings: Settings) -> None:
 
 def check_fit(engine: Engine, fit: Fit, observations: Observations, seed: int) -> Check:
     """Check the `fit` that `engine` made of these observations."""
-    if len(engine.tests) > 1 and len(engine.layout.location) in _TERMS_WITH_HINT:
+    if len(engine.tests) > 1:
         hint("Each term is checked in fits of its own. --tests wald halves their number.")
     formula = observations.formula
     examiner, search = Examiner(engine, observations), OmissionSearch(engine, observations)

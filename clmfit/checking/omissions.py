@@ -102,7 +102,7 @@ class OmissionSearch:
 
     @cached_property
     def _strengths(self) -> Array:
-        return strengths("interaction", self.effects, self.base, self.observations)
+        return strengths(self.effects, self.base, self.observations)
 
 
 def _has_inner_values(column: Array | Factor) -> bool:

@@ -1,8 +1,7 @@
 """Rough score tests of many departures at once, to choose the few that are worth a fit of their own.
 
 With s the score of a row's linear predictor and w its information, the product of centred columns a and b has the
-score sum(s a b) and about the variance sum(w a^2 b^2). Both take one matrix product for all pairs. A nominal or scale
-effect of a has the score sum(v a), where v is the row's score in the thresholds or in its log scale.
+score sum(s a b) and about the variance sum(w a^2 b^2). Both take one matrix product for all pairs.
 """
 
 from collections.abc import Iterator, Sequence
@@ -30,13 +29,12 @@ _FAR = 30.0  # beyond this a latent bound is as good as infinite
 _TINY = 1e-12
 
 
-def strengths(kind: str, terms: Sequence[CodedTerm], base: Engine, observations: Observations) -> Array:
-    """Return the evidence, as normal deviates: by term for `parallel` and `scale`, and otherwise by pair of terms.
+def strengths(terms: Sequence[CodedTerm], base: Engine, observations: Observations) -> Array:
+    """Return the evidence, as normal deviates, for the interaction of each pair of terms.
 
     The diagonal is that for a term's square. Where no rough test can be made, the evidence is 0.
     """
-    by_term = kind in ("parallel", "scale")
-    found, model = np.zeros((len(terms),) * (1 if by_term else 2)), base.model()
+    found, model = np.zeros((len(terms), len(terms))), base.model()
     if model and model.separated:
         finite = replace(base.settings, method="spl" if observations.formula.random else "rb")
         with suppress(ClmfitError):
@@ -45,7 +43,7 @@ def strengths(kind: str, terms: Sequence[CodedTerm], base: Engine, observations:
     if model and not model.separated and narrow:
         for cells in latent_cells(model, observations):
             screen = _Screen([terms[position] for position in narrow], observations, cells, LINKS[model.link])
-            found[np.ix_(*[narrow] * found.ndim)] += screen.by_term(kind) if by_term else screen.by_pair()
+            found[np.ix_(narrow, narrow)] += screen.by_pair()
     return found
 
 
@@ -93,21 +91,6 @@ class _Screen:
     def _sums(self, by_column: Array) -> Array:
         """Add up each pair of terms' block."""
         return np.add.reduceat(np.add.reduceat(by_column, self._starts[:-1], axis=0), self._starts[:-1], axis=1)
-
-    def by_term(self, kind: str) -> Array:
-        """The score of the common effect, which the fit has made 0, is among the scores, so that it is allowed for."""
-        cells = self._cells
-        if kind == "scale":
-            scores = np.stack([self._pulls.sum(axis=0), (self._pulls * self._bounds).sum(axis=0)])
-        else:
-            category = np.unique(cells.category, return_inverse=True)[1]
-            thresholds = np.arange(category.max())[:, None]
-            scores = (thresholds == category - 1) * self._pulls[0] + (thresholds == category) * self._pulls[1]
-        weighted = scores * cells.weight
-        totals = self._whitening @ np.sum([own @ weighted[:, block].T for block, own in self._centred()], axis=0)
-        statistics = (totals @ np.linalg.pinv(weighted @ scores.T, hermitian=True) * totals).sum(axis=1)
-        df = np.diff(self._starts) * max(len(scores) - 1, 1)
-        return _deviates(np.add.reduceat(statistics, self._starts[:-1]), df)
 
 
 def _deviates(statistics: Array, df: Array) -> Array:

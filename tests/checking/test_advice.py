@@ -7,8 +7,7 @@ from pytest import approx
 from scipy import stats
 
 import clmfit
-from clmfit.checking import assumptions
-from tests.checking.false_alarms import FAULTS, FAULTY, diagnoses, false_alarms, study
+from tests.checking.false_alarms import FAULTS, diagnoses, false_alarms, study
 from tests.samples import SAMPLES, found, trial
 
 
@@ -90,17 +89,6 @@ def test_an_adjusted_score_that_the_likelihood_does_not_confirm_is_left_out():
     check = clmfit.check(SAMPLES / "endometrial.csv", response="HG", covariates="NV,PI,EH", tests="score")
     assert "does not confirm" in found(check, "scale", "NV", "score").note
     assert check.flags == "--covariates 'PI^2'"
-
-
-@pytest.mark.parametrize("fault, flags", [("nominal", "--nominal g"), ("scale", "--scale g")])
-def test_in_a_large_model_a_rough_test_picks_the_terms_to_fit(monkeypatch, fault, flags):
-    monkeypatch.setattr(assumptions, "MANY_TERMS", 3)
-    monkeypatch.setattr(assumptions, "_MOST_WORK", 0)
-    monkeypatch.setattr(assumptions, "STRONGEST", 1)
-    frame = study(np.random.default_rng(2), 800, *FAULTY[1:], fault)
-    check = clmfit.check(frame, response="y", **FAULTY[2], method="ml", link="probit")
-    kind = "parallel" if fault == "nominal" else fault
-    assert check.flags == flags and "rough test" in found(check, kind, "x", "score").note
 
 
 def test_few_clusters_do_not_raise_an_alarm_that_hotellings_test_would_not():
