@@ -110,6 +110,8 @@ class Dense:
 
     def closed(self, delta):
         """Marks the interior cells whose thresholds meet. `derivatives` merges them away."""
+        if not self.nominal.size:
+            return np.zeros((len(self.counts), self.q - 1), bool)
         return np.abs(self.gaps(delta)) < 1e-12 * (10 + np.abs(delta).max()) * np.abs(self.linear).max()
 
     def closed_rows(self, delta):
