@@ -17,7 +17,8 @@ from clmfit.estimation.reduction import reduce_bias, reduce_median_bias
 from clmfit.estimation.starts import marginal_start, with_end_categories
 from clmfit.model.adjustments import scoring
 from clmfit.model.algebra import LARGE, alike, apply
-from clmfit.model.likelihood import log_likelihood
+from clmfit.model.faces import held_firmly, on_boundary
+from clmfit.model.likelihood import log_likelihood, score
 from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting, fitted_thresholds
 from clmfit.model.structure import categories_to_fit
@@ -178,10 +179,15 @@ class Estimator:
             nothing.converged[:], nothing.covariance[:] = True, 0
             return [self._estimates(self.everyone, self.ml_kept, None, nothing)]
         first, parts = self._peak.maximum, []
-        if len(fine := np.flatnonzero(first.converged)):
+        finite = first.converged.copy()
+        if len(tied := np.flatnonzero(finite & on_boundary(problem, first.parameters))):
+            # A gap that is closed for no gain can hide a direction in which the estimate is infinite.
+            some, point = problem.members(tied), first.parameters[tied]
+            finite[tied] = held_firmly(some, point, score(some, point))
+        if len(fine := np.flatnonzero(finite)):
             estimates = self._estimates(fine, self.ml_kept, problem.members(fine), first.of(fine))
             parts.append(replace(estimates, gain_elsewhere=self._peak.gain_elsewhere))
-        if len(rest := np.flatnonzero(~first.converged)):
+        if len(rest := np.flatnonzero(~finite)):
             occupied = [chunk.members(rest).counts.reshape(len(rest), -1) > 0 for chunk in problem.chunks]
             parts += [part for same in alike(np.hstack(occupied)) for part in self._limits(problem, rest[same])]
         return parts

@@ -50,6 +50,7 @@ class _Newton:
     decrement: Array  # twice the gain that the step promises
     inverse: Array
     definite: Array
+    opens: Array  # whether the step opens a gap. It is then short, however far the maximum is
 
 
 class _Peak:
@@ -69,6 +70,7 @@ class _Peak:
         variance = diagonal(newton.inverse).max(axis=1)
         suspect, level = ~(variance < self.ceiling), (variance > self.flat) & (newton.decrement < _LEVEL)
         settled = self.stopping.reached(members, newton.decrement, newton.step, maximum.parameters[members])
+        settled, level = settled & ~newton.opens, level & ~newton.opens
         sharp = settled & newton.definite & ~suspect
         maximum.parameters[members[sharp]] += newton.step[sharp]
         maximum.converged[members] = sharp | level
@@ -82,7 +84,7 @@ class _Height:
         self.ridge, self.no_gain = _ROUNDING * total, _NO_GAIN[0] + _NO_GAIN[1] * total
 
     def judge(self, maximum: Maximum, members: Array, newton: _Newton) -> Array:
-        maximum.converged[members] = newton.decrement < self.no_gain
+        maximum.converged[members] = (newton.decrement < self.no_gain) & ~newton.opens
         return maximum.converged[members]
 
 
@@ -168,6 +170,7 @@ def _newton(problem: Problem, point: Array, score: Array, curvature: Array, held
         score = _across(score, held)
     inverse, definite = invert_on_face(problem, curvature, point)
     step = _across(apply(constrain(inverse, held), score), held)
+    opens = np.zeros(len(step), bool)
     if problem.gaps_can_close:
         touching = (problem.smallest_gap(point) == 0) | (problem.smallest_gap(point + step) < 0)
         if len(some := np.flatnonzero(touching | ~definite)):
@@ -177,7 +180,8 @@ def _newton(problem: Problem, point: Array, score: Array, curvature: Array, held
             # The ridge slows the bounded step where the likelihood is flat, so take whichever promises more.
             gains = [dot(d, score[some] - apply(curvature[some], d) / 2) for d in (along_face, bounded)]
             step[some] = np.where((~definite[some] | (gains[1] > gains[0]))[:, None], bounded, along_face)
-    return _Newton(step, np.abs(dot(step, score)), inverse, definite)
+            opens[some] = ((problem.widths(point[some]) == 0) & (problem.widths((point + step)[some]) > 0)).any(axis=1)
+    return _Newton(step, np.abs(dot(step, score)), inverse, definite, opens)
 
 
 def _up_to_bound(problem: Problem, point: Array, step: Array) -> Array:

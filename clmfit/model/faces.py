@@ -10,6 +10,7 @@ from clmfit.model.columns import Dense
 from clmfit.model.problem import Problem
 
 _ZERO = 1e-9  # beside weights and rows of size 1
+_FIRM = 1e-4  # a multiplier, as a share of one observation's score
 
 
 def on_boundary(problem: Problem, parameters: Array) -> Array:
@@ -32,6 +33,17 @@ def onto_faces(problem: Problem, parameters: Array) -> None:
         for members, closed in faces(problem, parameters):
             across = span_of(problem.predictor.gaps.rows(closed))
             parameters[members] -= parameters[members] @ across @ across.T
+
+
+def held_firmly(problem: Problem, parameters: Array, scores: Array) -> Array:
+    """Whether the score presses on each closed gap by clearly more than rounding, as -A'lambda with lambda > 0."""
+    firm = np.ones(len(parameters), bool)
+    for members, closed in faces(problem, parameters):
+        rows = problem.predictor.gaps.rows(closed)
+        axes = np.eye(rows.shape[1]) if problem.free_axes is None else problem.free_axes
+        multipliers = np.linalg.lstsq((rows @ axes).T, -(scores[members] @ axes).T)[0]
+        firm[members] = (multipliers > _FIRM * problem.unit).all(axis=0)
+    return firm
 
 
 def invert_on_face(problem: Problem, information: Array, parameters: Array) -> tuple[Array, Array]:

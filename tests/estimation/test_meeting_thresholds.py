@@ -204,7 +204,7 @@ def test_a_batch_gives_each_table_its_own_face(method):
 
 
 @pytest.mark.parametrize(
-    "seed, method", [(0, "ml"), (19, "ml"), (104, "ml"), (4, "rb"), (37, "rb"), (358, "rb"), (386, "rb")]
+    "seed, method", [(0, "ml"), (19, "ml"), (1668, "ml"), (4, "rb"), (37, "rb"), (358, "rb"), (386, "rb")]
 )
 def test_hard_problems_of_the_stress_run(seed, method):
     assert stress.verdict(stress.make_problem("nominal", seed), method) in ("boundary", "infinite")
