@@ -232,21 +232,28 @@ class Dense:
         """Open one gap at a time to `width`, and solve along the face again. Does a scoring step then narrow it?"""
         rows, face, basis = np.unique(self.closed_rows(delta), axis=0), self.face(delta), self.basis()[0]
         for row, opening in zip(rows, np.linalg.pinv(rows).T, strict=True):
-            ajar = delta + width * basis @ opening
-            for _ in range(40):  # short scoring steps bring the root finder within reach
-                move = np.linalg.solve(face.T @ self.information(ajar) @ face, self.score(ajar, method) @ face)
-                ajar = ajar + basis @ face @ move / (3 + np.abs(move).max())
-            unit = np.linalg.cholesky(face.T @ self.information(ajar) @ face)
-
-            def along(move, ajar=ajar, unit=unit):
-                return np.linalg.solve(unit, self.score(ajar + basis @ face @ move, method) @ face)
-
-            root = optimize.root(along, np.zeros(face.shape[1]), options={"eps": 1e-10})
-            at = ajar + basis @ face @ root.x
-            step = self.inverse(self.information(at), at) @ self.score(at, method)
-            if not (np.abs(root.fun).max() < 1e-4 and row @ step < 1e-5 * width):
+            roots = (self._root_along(face, delta + width * basis @ opening, method, steps) for steps in (0, 40))
+            at = next((root for root in roots if root is not None), None)
+            if at is None or not row @ self.inverse(self.information(at), at) @ self.score(at, method) < 1e-5 * width:
                 return False
         return True
+
+    def _root_along(self, face, start, method, steps):
+        """Solve the equations along the face after some short scoring steps, or return None."""
+        moves = self.basis()[0] @ face
+        try:
+            for _ in range(steps):
+                move = np.linalg.solve(face.T @ self.information(start) @ face, self.score(start, method) @ face)
+                start = start + moves @ move / (3 + np.abs(move).max())
+            unit = np.linalg.cholesky(face.T @ self.information(start) @ face)
+            root = optimize.root(
+                lambda move: np.linalg.solve(unit, self.score(start + moves @ move, method) @ face),
+                np.zeros(face.shape[1]),
+                options={"eps": 1e-10},
+            )
+        except np.linalg.LinAlgError:
+            return None
+        return start + moves @ root.x if np.abs(root.fun).max() < 1e-4 else None
 
     def _limiting_score(self, delta, method, share=1e-8):
         """The adjusted score with the closed cells kept in, in the limit as they close.

@@ -147,20 +147,20 @@ class _FaceSearch:
         for at in np.flatnonzero(growth.max(axis=1) >= _PULL):
             member, own, shares = members[at], widths[at], growth[at]
             shares[shares < max(_PULL, _WEAKER_PULL * shares.max())] = 0
-            opening = self._opening(member, own, shares / shares.max())
             if (face := (int(member), (own == 0).tobytes())) in self.left:
                 # They were opened before, and shrank to nothing. Either the pull was due to other gaps being ajar, or
                 # the root lies between closed and ajar.
-                solution.converged[member] = self._holds(member, solution.parameters[member], opening, shares > 0)
+                each = (np.arange(len(own)) == number for number in np.flatnonzero(own == 0))
+                solution.converged[member] = all(self._holds(member, solution.parameters[member], one) for one in each)
                 continue
             self.left.add(face)
             self.narrow[member, shares > 0], self.reopened[member, shares > 0] = _VANISHING, True
-            solution.parameters[member] += opening
+            solution.parameters[member] += self._opening(member, own, shares / shares.max())
             changed.append(member)
         return np.array(changed, int)
 
     @np.errstate(all="ignore")
-    def _holds(self, member: int, point: Array, opening: Array, marks: Array) -> bool:
+    def _holds(self, member: int, point: Array, marks: Array) -> bool:
         """Whether no marked gap is pulled open, once the other equations are solved with only these held ajar."""
         one, rows = np.array([member]), self.gaps.rows(np.flatnonzero(marks))
 
@@ -172,6 +172,9 @@ class _FaceSearch:
             multipliers = np.linalg.lstsq(pushes @ rows.T, rows @ proposal.step[0], rcond=1e-13)[0]
             return Proposal(proposal.step - multipliers @ pushes, proposal.scoring)
 
+        opening = self._opening(member, self.gaps.at(point[None])[0], marks.astype(float))
+        if not (rows @ opening).max() > _AJAR:
+            return True  # the other closed gaps keep these closed
         ajar = point + opening * _AJAR / (rows @ opening).max()
         root = find_root(self.problem.members(one), along_face, ajar[None], _SETTLED)
         return bool(root.converged[0] and (self._growth(one, root.parameters, marks[None])[0, marks] < _PULL).all())
