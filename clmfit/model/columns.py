@@ -129,7 +129,7 @@ class MostlyCoded(Dense):
 
     @cached_property
     def row_sizes(self) -> Array:
-        return sum(np.abs(part.values).reshape(-1, self.values.shape[1]).sum(axis=0) for part in self.stack.parts)
+        return np.vstack([np.abs(part.values) for part in self.stack.parts]).sum(axis=0)
 
     def take(self, rows: Rows) -> "MostlyCoded":
         return MostlyCoded(super().take(rows).values, self.stack.take(rows))
