@@ -61,25 +61,27 @@ __all__ = [
     "simulate",
 ]
 
-# Each name is in the first of these modules that has it.
-_HOMES = (
-    "api",
-    "inference.records",
-    "prediction.effects_record",
-    "prediction.means_record",
-    "prediction.means",
-    "prediction.effects",
-    "prediction.probabilities",
-    "studies.enumeration",
-    "dossier.report",
-)
+# The functions, `Fit` and `Executor` are in api.py.
+_HOMES = {
+    "checking.check": ("Check",),
+    "dossier.report": ("Report",),
+    "fitting.comparison": ("Comparison",),
+    "inference.records": ("Coefficient", "HypothesisTest"),
+    "prediction.effects": ("Effect", "Effects"),
+    "prediction.means": ("Means",),
+    "prediction.means_record": ("Contrast", "Mean"),
+    "prediction.probabilities": ("Prediction",),
+    "studies.batch": ("Batch",),
+    "studies.enumeration": ("Enumeration", "enumerate_tables"),
+    "studies.simulation": ("Simulation",),
+}
 
 
 def __getattr__(name: str) -> object:
-    for home in _HOMES if name in __all__ else ():
-        if hasattr(module := import_module(f"clmfit.{home}"), name):
-            return getattr(module, name)
-    raise AttributeError(f"module 'clmfit' has no attribute '{name}'")
+    if name not in __all__:
+        raise AttributeError(f"module 'clmfit' has no attribute '{name}'")
+    home = next((home for home, names in _HOMES.items() if name in names), "api")
+    return getattr(import_module(f"clmfit.{home}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,14 +1,15 @@
-"""The Python functions. Each takes a DataFrame or a path, and the flags of its command as keywords."""
+"""The Python functions. Each takes a DataFrame or a path, and the flags of its command as keywords.
+
+All but `fit` import their code when they are called, so that a fit does not wait for it.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 from clmfit import choices
-from clmfit.checking.check import Check, check_observations
 from clmfit.design.lending import lendable
 from clmfit.errors import InputError, announce
-from clmfit.fitting.comparison import Comparison, compare_formulas, compare_observations
 from clmfit.fitting.fit import Fit
 from clmfit.fitting.pipeline import fit_observations
 from clmfit.fitting.saved import load_fit
@@ -20,14 +21,15 @@ from clmfit.keywords import FitKeywords, SimulateKeywords, Words
 from clmfit.output.files import Path
 from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
-from clmfit.studies.batch import Batch
 from clmfit.studies.executors import Executor
-from clmfit.studies.simulation import Simulation, simulate_observations
-from clmfit.variables.common_rows import load_alike
 from clmfit.variables.interpret import load as load_observations
 
 if TYPE_CHECKING:
+    from clmfit.checking.check import Check
     from clmfit.dossier.report import Report
+    from clmfit.fitting.comparison import Comparison
+    from clmfit.studies.batch import Batch
+    from clmfit.studies.simulation import Simulation
 
 
 def _sort_out(options: Mapping[str, Any], allowed: type = FitKeywords) -> tuple[ModelSpec, ReadOptions, Settings]:
@@ -54,19 +56,24 @@ def fit(data: Data, **options: Unpack[FitKeywords]) -> Fit:
     return result
 
 
-def check(data: Data, *, seed: int = 1, **options: Unpack[FitKeywords]) -> Check:
+def check(data: Data, *, seed: int = 1, **options: Unpack[FitKeywords]) -> "Check":
     """Test a model's assumptions, term by term. The `seed` is that of the surrogate residuals."""
+    from clmfit.checking.check import check_observations
+
     spec, reading, settings = _sort_out(options)
     result = check_observations(load_observations(data, spec, reading), settings, seed)
     announce(result.warnings)
     return result
 
 
-def compare(data: Data, *, methods: Words = (), links: Words = (), **options: Unpack[FitKeywords]) -> Comparison:
+def compare(data: Data, *, methods: Words = (), links: Words = (), **options: Unpack[FitKeywords]) -> "Comparison":
     """Fit one model by each of `methods` with each of `links`. With neither, compare ml, bc and rb.
 
     With several formulas, fit each to the rows that are complete for all, and test those that are nested.
     """
+    from clmfit.fitting.comparison import compare_formulas, compare_observations
+    from clmfit.variables.common_rows import load_alike
+
     spec, reading, settings = _sort_out(options)
     formulas = strings(spec.formula)
     one_method = links or len(formulas) > 1
@@ -93,8 +100,10 @@ def simulate(
     truth_method: str = "ml",
     executor: Executor = Executor(),
     **options: Unpack[SimulateKeywords],
-) -> Simulation:
+) -> "Simulation":
     """Estimate the bias, mean squared error and coverage of each method, under the model fitted to `data`."""
+    from clmfit.studies.simulation import simulate_observations
+
     spec, reading, settings = _sort_out(options, SimulateKeywords)
     chosen, observations = (
         _methods(methods, options.get("method"), _usual_methods(spec)),
@@ -113,8 +122,10 @@ def batch(
     adjust: str | None = None,
     executor: Executor = Executor(),
     **options: Unpack[FitKeywords],
-) -> Batch:
+) -> "Batch":
     """Prepare a fit per group, per response and per candidate. Iterate over the result to run them."""
+    from clmfit.studies.batch import Batch
+
     return Batch(data, *_sort_out(options), by, each, adjust, executor)
 
 

@@ -28,10 +28,11 @@ def command(
     the goodness of fit. It ends with what to try next. --exp adds each effect's ratio at each threshold.
     """
     from clmfit import api
+    from clmfit.checking.check import Check
     from clmfit.cli.destination import Destination
 
     data = data_source(file)
-    destination = Destination(output, [data], api.Check.tables, table, plot)
+    destination = Destination(output, [data], Check.tables, table, plot)
     with fitting():
         result = api.check(data, seed=seed, **keywords(model, tests, reading))
     destination.deliver(result)

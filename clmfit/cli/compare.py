@@ -40,9 +40,10 @@ def command(
     """
     from clmfit import api
     from clmfit.cli.destination import Destination
+    from clmfit.fitting.comparison import Comparison
 
     data = data_source(file)
-    destination = Destination(output, [data], api.Comparison.tables, table, plot)
+    destination = Destination(output, [data], Comparison.tables, table, plot)
     with fitting():
         result = api.compare(data, methods=methods or (), links=links or (), **keywords(model, tests, reading))
     destination.deliver(result)

@@ -49,9 +49,10 @@ def command(
     """
     from clmfit import api
     from clmfit.cli.destination import Destination
+    from clmfit.studies.simulation import Simulation
 
     data = data_source(file)
-    destination = Destination(output, [data], api.Simulation.tables, table, plot)
+    destination = Destination(output, [data], Simulation.tables, table, plot)
     with progress("Simulating") as update:
         result = api.simulate(
             data,

@@ -7,8 +7,10 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.model.algebra import symmetrise
 from clmfit.model.columns import Coded, Dense, Stack, add_gram, blocks
+from clmfit.model.sweep import side_by_side
 
 _SAMPLE_ROWS = 8192
+_MANY_VALUES = 2_000_000
 
 # A column is aliased if what earlier columns leave of it is rounding error, in the file or in the factorisation.
 _FILE_ROUNDING = 2e-14
@@ -205,8 +207,14 @@ def _standardise(part: Dense | Coded, centre: Array, spread: Array) -> Dense | C
     if isinstance(part, Coded) and not centre.any():
         return replace(part, values=part.values / spread[part.codes])
     values = _dense(part)
-    values -= centre[:, None]
-    values *= 1 / spread[:, None]
+
+    def adjust(rows: slice) -> None:
+        values[:, rows] -= centre[:, None]
+        values[:, rows] *= 1 / spread[:, None]
+
+    # Both steps are taken while a piece is in the cache.
+    pieces = [slice(start, start + _SAMPLE_ROWS) for start in range(0, values.shape[1], _SAMPLE_ROWS)]
+    side_by_side(adjust, pieces, worthwhile=values.size > _MANY_VALUES)
     return Dense(values)
 
 

@@ -28,7 +28,7 @@ def in_threads(parse: Callable[[Block], Any], blocks: Iterable[Block]) -> Iterat
 
     # Freeing one large array tells glibc to keep the parser's buffers between blocks, not to map them afresh each time.
     np.empty(_REUSED_BYTES, np.uint8)
-    threads = min(available_cores(), _MOST_THREADS)
+    threads = min(available_cores() + 1, _MOST_THREADS)  # one is often waiting for the interpreter
     pending: deque[tuple[Block, Future[Any]]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for block in chain(first, remaining):

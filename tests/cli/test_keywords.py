@@ -42,3 +42,7 @@ def test_each_keyword_reaches_one_field_with_the_same_default():
     assert sorted(name for name, _ in defaults) == sorted(FitKeywords.__annotations__)
     shown = {name: hint.__metadata__[0].value for name, hint in FitKeywords.__annotations__.items()}
     assert [name for name, default in defaults if shown[name] not in (None, default)] == []
+
+
+def test_every_public_name_can_be_imported():
+    assert [name for name in clmfit.__all__ if getattr(clmfit, name).__name__ != name] == []
