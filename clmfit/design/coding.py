@@ -18,6 +18,7 @@ from clmfit.variables.observations import Factor
 
 # A term whose factors have more columns than this is stored as one code per row.
 _MOST_DENSE_COLUMNS = 12
+MANY_ROWS = 100_000  # from here, columns are worth a thread each
 
 # Gives a variable's values in some rows: numbers in the file's units, or positions among its levels.
 Values = Callable[[str], Array]
@@ -178,5 +179,5 @@ def _dense_columns(terms: Sequence[CodedTerm], values: Values, n_rows: int, slop
         for column, (entries, code) in enumerate(product(runs, range(terms[index].run_width)), starts[index]):
             np.multiply(entries, codes == code, out=matrix[column])
 
-    side_by_side(fill, range(len(terms)), worthwhile=n_rows > 100_000)
+    side_by_side(fill, range(len(terms)), worthwhile=n_rows > MANY_ROWS)
     return Dense(matrix)

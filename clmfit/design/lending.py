@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from math import ceil, log10
 
 import numpy as np
 
@@ -13,11 +14,12 @@ from clmfit.design.layout import Layout
 from clmfit.model.predictor import Predictor
 from clmfit.variables.observations import Factor, Observations
 
-_FEWEST_VALUES = 50_000_000
+_FEWEST_VALUES = 10_000_000
+_DIGITS = 13  # of a column's largest value. Rounding to these gives back the very numbers of almost any file
 
 
 class Lendable(Mapping[str, Array | Factor]):
-    """Predictors that a design may take over. One that it has taken is still there, correct to rounding."""
+    """Predictors that a design may take over. One that it has taken is still there, to 13 digits."""
 
     def __init__(self, columns: Mapping[str, Array | Factor]) -> None:
         self._columns: dict[str, Array | Factor | Callable[[], Array]] = dict(columns)
@@ -74,4 +76,6 @@ def _recovered(name: str, layout: Layout, predictor: Predictor, rows: Array) -> 
     weights = np.linalg.solve(columns.matrix(), recipe[np.append(True, columns.used)])
     values = np.empty(len(rows))
     values[rows] = weights[0] + predictor.location.expand(weights[1:])
-    return values * variable.standard_deviation + variable.mean if variable.standard_deviation else values
+    if variable.standard_deviation:
+        values = values * variable.standard_deviation + variable.mean
+    return np.round(values, _DIGITS - ceil(log10(max(-variable.minimum, variable.maximum) or 1)))

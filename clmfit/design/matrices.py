@@ -7,7 +7,7 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.design.aggregation import aggregate, row_totals, table_as_given
 from clmfit.design.bases import make_basis
-from clmfit.design.coding import Part, Values, code_terms, describe_variable, raw_columns
+from clmfit.design.coding import MANY_ROWS, Part, Values, Variable, code_terms, describe_variable, raw_columns
 from clmfit.design.conditioning import condition
 from clmfit.design.layout import Layout
 from clmfit.design.lending import Lendable
@@ -17,6 +17,7 @@ from clmfit.model.columns import Stack
 from clmfit.model.links import LINKS
 from clmfit.model.predictor import Predictor
 from clmfit.model.problem import Problem
+from clmfit.model.sweep import side_by_side
 from clmfit.variables.observations import Factor, Observations
 
 
@@ -124,10 +125,12 @@ def scale_centres(observations: Observations, layout: Layout) -> Array:
 def _code(observations: Observations) -> Layout:
     """Return the layout with its terms, but with no conditioning yet."""
     formula, totals = observations.formula, row_totals(observations)
-    variables = {
-        name: describe_variable(name, observations.predictors[name], totals, name in formula.standardize)
-        for name in formula.predictors
-    }
+
+    def describe(name: str) -> Variable:
+        return describe_variable(name, observations.predictors[name], totals, name in formula.standardize)
+
+    described = side_by_side(describe, formula.predictors, worthwhile=len(observations.positions) > MANY_ROWS)
+    variables = {variable.name: variable for variable in described}
     parts = {name: Part(variable) for name, variable in variables.items()}
     for label, transform in formula.transforms.items():
         if not isinstance(column := observations.predictors.get(transform.column), Factor | None):

@@ -28,3 +28,10 @@ def test_lending_changes_nothing(monkeypatch, options):
     for table in ("coefficients", "fitted"):
         pd.testing.assert_frame_equal(lent.to_frame(table), kept.to_frame(table), rtol=1e-7, atol=1e-9)
     assert "u" in recovered
+
+
+def test_the_numbers_of_a_file_come_back_exactly(monkeypatch):
+    monkeypatch.setattr(lending, "_FEWEST_VALUES", 0)
+    frame = FRAME.assign(u=FRAME.u.round(4))
+    fitted = clmfit.fit(frame, response="y", covariates="x,u", standardize="u").to_frame("fitted")
+    assert (list(fitted.x[::5]), list(fitted.u[::5])) == (list(frame.x), list(frame.u))
