@@ -14,7 +14,7 @@ from clmfit.reading.row_blocks import Block
 from clmfit.reading.table import text_column
 
 _MOST_THREADS = 4
-_REUSED_BYTES = 31 * 2**20
+_REUSED_BYTES = 7 * 2**20  # above the parser's buffers. Longer columns still go back to the system when they are freed
 
 
 def in_threads(parse: Callable[[Block], Any], blocks: Iterable[Block]) -> Iterator[tuple[Block, Any]]:
