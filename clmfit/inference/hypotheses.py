@@ -1,5 +1,6 @@
 """Linear hypotheses on the reported parameters: those of each term, and the user's own."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -145,6 +146,8 @@ def standard_hypotheses(layout: Layout) -> Iterator[Hypothesis]:
 
 def user_hypothesis(layout: Layout, text: str) -> Hypothesis:
     """Each row is an equation's left side less its right."""
+    if layout.slopes and re.search(r"\b(sd|cor)\([^=]*\|", text):
+        raise InputError("--hypothesis takes fixed effects only. For a variance, see its own test or --ci profile.")
     parameters = layout.parameters if "|" in text else layout.effects or layout.parameters  # thresholds may be many
     rows, values = parse_hypothesis(text, [parameter.name for parameter in parameters])
     estimated = np.array([parameter.position is not None for parameter in parameters])

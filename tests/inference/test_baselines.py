@@ -74,3 +74,8 @@ def test_one_equation_gets_its_difference():
     assert found(fit, "hypothesis", texts[1], "wald").estimate == approx(fit["2|3"].estimate - fit["1|2"].estimate)
     assert found(fit, "hypothesis", texts[2], "wald").estimate is None and "Left side less right" in repr(fit)
     assert list(fit.to_frame("tests"))[-5:] == ["note", "estimate", "std_error", "ci_lower", "ci_upper"]
+
+
+def test_a_hypothesis_on_a_variance_is_refused_with_what_to_use(run):
+    line = "fit wine.csv --response rating --random judge --hypothesis sd(1|judge)=1"
+    assert run(line).fails(2, "fixed effects", "--ci profile")
