@@ -8,8 +8,9 @@ from clmfit.choices import METHOD_NAMES
 from clmfit.dossier.outline import Listing, Piece
 from clmfit.dossier.plain_words import name_of_test
 from clmfit.fitting.fit import Fit
-from clmfit.fitting.fit_page import MOST_LEVELS_SHOWN, head_facts
+from clmfit.fitting.fit_page import head_facts
 from clmfit.formula.spec import Formula, Term
+from clmfit.output.page import MOST_LEVELS_SHOWN
 from clmfit.quoting import listing
 
 _SERIES_B = "Journal of the Royal Statistical Society, Series B"

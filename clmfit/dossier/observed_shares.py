@@ -10,9 +10,8 @@ from clmfit.arrays import Array
 from clmfit.checking.latent import Occupied, occupied_cells
 from clmfit.checking.weighted import weighted_quantiles
 from clmfit.dossier.outline import Bar, Bars, Fold, Piece
-from clmfit.fitting.fit_page import MOST_LEVELS_SHOWN
 from clmfit.output.numbers import count, value_text
-from clmfit.output.page import Table
+from clmfit.output.page import MOST_LEVELS_SHOWN, Table
 from clmfit.variables.observations import Factor, Observations
 
 MOST_GROUPS = 12

@@ -17,7 +17,7 @@ from clmfit.design.aggregation import row_totals
 from clmfit.dossier.observed_shares import MOST_GROUPS, commonest
 from clmfit.errors import ClmfitWarning, Notice
 from clmfit.fitting.fit import Fit
-from clmfit.fitting.fit_page import MOST_LEVELS_SHOWN
+from clmfit.output.page import MOST_LEVELS_SHOWN
 from clmfit.prediction.means import Means
 from clmfit.variables.observations import Factor, Observations
 

@@ -9,7 +9,7 @@ from clmfit.fitting.fit_record import FitRecord
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.output.numbers import count, fixed, interval_header, number, p_value, percent
-from clmfit.output.page import Block, Facts, Notes, Page, Table
+from clmfit.output.page import MOST_LEVELS_SHOWN, Block, Facts, Notes, Page, Table
 from clmfit.quoting import plural
 
 KINDS = {
@@ -44,7 +44,6 @@ _RATIOS = {
     "loglog": ("Hazard ratio", "With loglog, this is the hazard ratio for stopping at a category on the way down."),
 }
 _MOST_LISTED = 30
-MOST_LEVELS_SHOWN = 30  # with more, a report sums the thresholds up
 
 
 def _elided(items: Sequence[str], separator: str, most: int = _MOST_LISTED) -> str:

@@ -7,10 +7,10 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.errors import InputError
+from clmfit.output.page import MOST_LEVELS_SHOWN
 from clmfit.prediction.vocabulary import Quantity
 from clmfit.reading.numerals import plain_number
 
-MOST_LEVELS_SHOWN = 30
 MAX_LEVELS_LISTED = 2_000
 
 
