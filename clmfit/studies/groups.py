@@ -11,9 +11,8 @@ from clmfit.formula.spec import Formula
 from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.quoting import plural, quote
 from clmfit.reading import Table
-from clmfit.variables.factors import group_labels, sort_key
 from clmfit.variables.labels import read_labels
-from clmfit.variables.membership import original_rows
+from clmfit.variables.membership import membership, original_rows
 from clmfit.variables.observations import Factor, Observations
 from clmfit.variables.totals import find_totals
 
@@ -50,11 +49,10 @@ def find_groups(table: Table, by: Sequence[str], formula: Formula) -> Groups:
                 raise InputError(f"{problem}. Fill it in, or remove those rows.")
             notices.append(Notice("rows_dropped", f"{problem}. Those rows are in no group."))
         present &= ~missing
-        merged = group_labels(labels, formula.keep_case, as_codes=True)
-        order = sorted(range(len(merged.names)), key=[sort_key(label) for label in merged.names].__getitem__)
-        codes.append(labels.spread(np.argsort(order)[merged.of_label], -1))
-        names.append([merged.names[position] for position in order])
-        notices += merged.notices
+        factor, merged = membership(labels, formula.keep_case)
+        codes.append(factor.codes)
+        names.append(factor.levels)
+        notices += merged
     of_row = np.full(len(table), -1)
     distinct, inverse = np.unique(np.column_stack(codes)[present], axis=0, return_inverse=True)
     of_row[present] = inverse.ravel()
