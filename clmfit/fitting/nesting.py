@@ -11,7 +11,7 @@ from clmfit.design.matrices import values_of
 from clmfit.errors import FitError
 from clmfit.fitting.pipeline import choose_engine
 from clmfit.formula.spec import Formula
-from clmfit.inference.distributions import chi_squared_p_value
+from clmfit.inference.distributions import boundary_p_value
 from clmfit.inference.engine import Details, Engine, Statistics
 from clmfit.inference.records import HypothesisTest
 from clmfit.model.algebra import invert, symmetrise
@@ -68,10 +68,9 @@ def _likelihood_ratio(term: str, small: Statistics, large: Statistics, added: se
         note = "The larger model fits no better: it has several maxima, or its quadrature differs."
         return HypothesisTest("nested", term, "lr", df=df, note=note)
     test, variances = HypothesisTest.of("nested", term, "lr", 2 * gain, df), sum(len(own) == 1 for _, own in added)
-    if variances == 1 and test.statistic and test.p_value is not None:
-        fewer = chi_squared_p_value(test.statistic, df - 1) if df > 1 else 0.0
+    if variances == 1 and test.statistic:
         note = "A variance is tested at zero, so the p-value is from an equal mixture of chi-squared laws."
-        return replace(test, p_value=(test.p_value + fewer) / 2, note=note)
+        return replace(test, p_value=boundary_p_value(test.statistic, df), note=note)
     return (
         replace(test, note="Several variances are tested at zero, so the p-value is too large.")
         if variances > 1

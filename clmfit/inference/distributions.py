@@ -34,3 +34,9 @@ def chi_squared_p_value(statistic: float, df: int) -> float:
     powers = (df / 2 - step for step in range(1, df // 2 + 1))
     terms = [exp(power * log(half) - half - lgamma(power + 1)) for power in powers]
     return min(fsum(terms) + (erfc(sqrt(half)) if df % 2 else 0), 1.0)
+
+
+def boundary_p_value(statistic: float, df: int) -> float:
+    """For a variance that is tested at zero: an equal mixture of chi-squared laws with df and df - 1."""
+    fewer = chi_squared_p_value(statistic, df - 1) if df > 1 else float(statistic == 0)
+    return (chi_squared_p_value(statistic, df) + fewer) / 2

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.inference.distributions import chi_squared_p_value
+from clmfit.inference.distributions import boundary_p_value
 from clmfit.inference.records import HypothesisTest
 from clmfit.mixed.grouping import INTERCEPT, Grouping
 
@@ -27,8 +27,7 @@ class NoVariation:
 
     def record(self, statistic: float) -> HypothesisTest:
         statistic = statistic if statistic > _NO_GAIN else 0.0
-        fewer = chi_squared_p_value(statistic, self.df - 1) if self.df > 1 else float(statistic == 0)
-        p_value = (chi_squared_p_value(statistic, self.df) + fewer) / 2
+        p_value = boundary_p_value(statistic, self.df)
         note = _MIXTURE if self.effects.sum() == 1 else _BOUND
         return HypothesisTest("random", self.term, "lr", statistic, self.df, p_value, note)
 
