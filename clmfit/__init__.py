@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     from clmfit.fitting.comparison import Comparison
     from clmfit.fitting.fit import Fit
     from clmfit.inference.records import Coefficient, HypothesisTest
-    from clmfit.prediction.effects import Effects
-    from clmfit.prediction.effects_record import Effect
-    from clmfit.prediction.means import Means
-    from clmfit.prediction.means_record import Contrast, Mean
-    from clmfit.prediction.probabilities import Prediction
+    from clmfit.prediction.effects.record import Effect
+    from clmfit.prediction.effects.result import Effects
+    from clmfit.prediction.means.record import Contrast, Mean
+    from clmfit.prediction.means.result import Means
+    from clmfit.prediction.predict.result import Prediction
     from clmfit.studies.batch import Batch
     from clmfit.studies.enumeration import Enumeration, enumerate_tables
     from clmfit.studies.executors import Executor
@@ -67,10 +67,11 @@ _HOMES = {
     "dossier.report": ("Report",),
     "fitting.comparison": ("Comparison",),
     "inference.records": ("Coefficient", "HypothesisTest"),
-    "prediction.effects": ("Effect", "Effects"),
-    "prediction.means": ("Means",),
-    "prediction.means_record": ("Contrast", "Mean"),
-    "prediction.probabilities": ("Prediction",),
+    "prediction.effects.record": ("Effect",),
+    "prediction.effects.result": ("Effects",),
+    "prediction.means.result": ("Means",),
+    "prediction.means.record": ("Contrast", "Mean"),
+    "prediction.predict.result": ("Prediction",),
     "studies.batch": ("Batch",),
     "studies.enumeration": ("Enumeration", "enumerate_tables"),
     "studies.simulation": ("Simulation",),

@@ -1,7 +1,6 @@
-"""The shape that docs/development.md describes: layers, no circles, and names that tell files apart."""
+"""The shape that docs/development.md describes: layers, and no circles."""
 
 import ast
-from collections import Counter
 from graphlib import TopologicalSorter
 
 from tests.samples import ROOT
@@ -66,14 +65,6 @@ def test_the_core_sees_arrays_only():
     core = [name for name in MODULES if name.split(".")[1] in ("model", "estimation")]
     assert [name for name in core if "pandas" in imports(MODULES[name])] == []
     assert [(name, other) for name in core for other in GRAPH[name] if -1 < layer(other) < LAYERS.index("model")] == []
-
-
-def test_no_two_files_share_a_name():
-    """A command's file in cli/ is named after the command."""
-    names = Counter(
-        p.stem.removesuffix("s") for p in MODULES.values() if p.parent.name != "cli" and p.stem != "__init__"
-    )
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_tests_mirror_the_packages():

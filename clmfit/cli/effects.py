@@ -56,7 +56,7 @@ def command(
     """
     from clmfit import api
     from clmfit.cli.destination import Destination
-    from clmfit.prediction.effects import Effects
+    from clmfit.prediction.effects.result import Effects
 
     require_one_pipe(model, file)
     destination = Destination(output, [model, file], Effects.tables, table, plot)

@@ -64,7 +64,7 @@ def command(
     """
     from clmfit import api
     from clmfit.cli.destination import Destination
-    from clmfit.prediction.means import Means
+    from clmfit.prediction.means.result import Means
 
     require_one_pipe(model, file)
     destination = Destination(output, [model, file], Means.tables, table, plot)

@@ -60,9 +60,9 @@ def command(
     from clmfit import api
     from clmfit.cli.destination import Destination
     from clmfit.prediction.evaluation.ensemble import Ensemble
-    from clmfit.prediction.piecewise import Piece, Predictions
-    from clmfit.prediction.probabilities import Prediction
-    from clmfit.prediction.streaming import render_predictions
+    from clmfit.prediction.predict.piecewise import Piece, Predictions
+    from clmfit.prediction.predict.result import Prediction
+    from clmfit.prediction.predict.streaming import render_predictions
     from clmfit.reading import ReadOptions
 
     require_one_pipe(model, file)

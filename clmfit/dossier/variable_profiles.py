@@ -18,7 +18,7 @@ from clmfit.dossier.observed_shares import MOST_GROUPS, commonest
 from clmfit.errors import ClmfitWarning, Notice
 from clmfit.fitting.fit import Fit
 from clmfit.output.page import MOST_LEVELS_SHOWN
-from clmfit.prediction.means import Means
+from clmfit.prediction.means.result import Means
 from clmfit.variables.observations import Factor, Observations
 
 MOST_AVERAGED_ROWS = 10_000

@@ -11,11 +11,11 @@ from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
 
 if TYPE_CHECKING:
-    from clmfit.prediction.at_grid import At
-    from clmfit.prediction.effects import Effects
+    from clmfit.prediction.effects.result import Effects
     from clmfit.prediction.evaluation.ensemble import Ensemble
-    from clmfit.prediction.means import Means
-    from clmfit.prediction.probabilities import Prediction
+    from clmfit.prediction.means.result import Means
+    from clmfit.prediction.predict.result import Prediction
+    from clmfit.prediction.rows.grid import At
 
 
 class ModelUses(ABC):
@@ -47,7 +47,7 @@ class ModelUses(ABC):
 
         `summary`, such as "mean,median,0.9", and `exceed` give a few figures for each row in place of the levels.
         """
-        from clmfit.prediction.piecewise import Predictions
+        from clmfit.prediction.predict.piecewise import Predictions
 
         prediction = Predictions.of(
             self._ensemble(groups),
@@ -74,7 +74,7 @@ class ModelUses(ABC):
         **file: Unpack[FileKeywords],
     ) -> "Effects":
         """Return effects averaged over the rows of `data`, or of each group that `by` makes, weighted as in the fit."""
-        from clmfit.prediction.effects import effects_in
+        from clmfit.prediction.effects.result import effects_in
 
         effects = effects_in(
             self._ensemble(groups),
@@ -108,8 +108,8 @@ class ModelUses(ABC):
 
         It is averaged over the rows of `data`, or else equally over the other factors, with numbers at their means.
         """
-        from clmfit.prediction.means import means_in
-        from clmfit.prediction.means_grid import MeansGrid
+        from clmfit.prediction.means.grid import MeansGrid
+        from clmfit.prediction.means.result import means_in
 
         means = means_in(
             MeansGrid.of(self._ensemble(groups), over, by, at),

@@ -9,7 +9,7 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.errors import FitError
 from clmfit.output.rows import Row
-from clmfit.prediction.simultaneous import holm
+from clmfit.prediction.means.simultaneous import holm
 
 
 def adjust(p_values: Array, method: str) -> Array:

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from clmfit.prediction.simultaneous import holm, tukey_tail
+from clmfit.prediction.means.simultaneous import holm, tukey_tail
 
 
 @pytest.mark.parametrize("n_means, df", [(3, np.inf), (40, np.inf), (4, 1), (3, 2.5), (12, 14), (60, 3), (5, 2000)])

@@ -8,8 +8,8 @@ from clmfit.output.data import appended_csv, frame_csv, json_line, json_text
 from clmfit.output.rendering import Style
 from clmfit.output.rows import strict_rows
 from clmfit.prediction.input_columns import beside_inputs
-from clmfit.prediction.piecewise import Piece, Predictions
-from clmfit.prediction.probability_page import prediction_page
+from clmfit.prediction.predict.page import prediction_page
+from clmfit.prediction.predict.piecewise import Piece, Predictions
 
 
 def render_predictions(predictions: Predictions, pieces: Iterable[Piece], style: Style) -> Iterator[str]:

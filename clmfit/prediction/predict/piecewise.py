@@ -8,13 +8,13 @@ import pandas as pd
 
 from clmfit.errors import InputError, Notice
 from clmfit.flag_values import Numbers, require_confidence
-from clmfit.prediction.at_grid import At, Choices, along_a_curve, parse_at, profile_rows
 from clmfit.prediction.evaluation.ensemble import Ensemble
-from clmfit.prediction.forecaster import Forecaster
-from clmfit.prediction.new_rows import NewRows, read_rows
-from clmfit.prediction.prediction_record import Probabilities
-from clmfit.prediction.probabilities import Prediction
-from clmfit.prediction.summary_statistics import Statistic, parse_statistics
+from clmfit.prediction.predict.forecaster import Forecaster
+from clmfit.prediction.predict.record import Probabilities
+from clmfit.prediction.predict.result import Prediction
+from clmfit.prediction.predict.summaries import Statistic, parse_statistics
+from clmfit.prediction.rows.grid import At, Choices, along_a_curve, parse_at, profile_rows
+from clmfit.prediction.rows.reading import NewRows, read_rows
 from clmfit.reading import ReadOptions, open_source
 from clmfit.reading.opening import Data
 

@@ -9,8 +9,8 @@ import pandas as pd
 from clmfit.arrays import Array
 from clmfit.errors import InputError
 from clmfit.output.numbers import value_text
-from clmfit.prediction.at_grid import FEWEST_POINTS_FOR_A_CURVE, MOST_CURVE_PANELS
-from clmfit.prediction.prediction_record import PredictionRecord
+from clmfit.prediction.predict.record import PredictionRecord
+from clmfit.prediction.rows.grid import FEWEST_POINTS_FOR_A_CURVE, MOST_CURVE_PANELS
 from clmfit.quoting import listing
 
 MOST_POINTS = 400

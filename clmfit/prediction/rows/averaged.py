@@ -11,8 +11,8 @@ from clmfit.design.coding import Values
 from clmfit.errors import InputError, Notice
 from clmfit.formula.names import Header
 from clmfit.prediction.evaluation.ensemble import Ensemble
-from clmfit.prediction.new_rows import NewRows, read_rows
-from clmfit.prediction.row_warnings import RowWarnings
+from clmfit.prediction.rows.cautions import RowWarnings
+from clmfit.prediction.rows.reading import NewRows, read_rows
 from clmfit.quoting import listing, quote, quote_all
 from clmfit.reading import Source, Table
 from clmfit.reading.numerals import plain_number

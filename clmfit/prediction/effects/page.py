@@ -5,7 +5,7 @@ from itertools import groupby
 
 from clmfit.output.numbers import count, interval_header, p_value
 from clmfit.output.page import Notes, Page, Table
-from clmfit.prediction.effects_record import Effect, EffectsRecord
+from clmfit.prediction.effects.record import Effect, EffectsRecord
 from clmfit.prediction.figure_cells import (
     averaging_sentences,
     estimate_cells,

@@ -8,7 +8,7 @@ import numpy as np
 from clmfit.output.numbers import fixed, interval_header, number, percent, value_text
 from clmfit.output.page import MOST_LEVELS_SHOWN, Page, Table
 from clmfit.prediction.figure_cells import estimate_cells, pooling_cells, pooling_header
-from clmfit.prediction.prediction_record import PredictionRecord
+from clmfit.prediction.predict.record import PredictionRecord
 
 _MOST_ROWS_IN_FULL = 12
 _BAR_WIDTH = 20

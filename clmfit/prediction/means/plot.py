@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 from clmfit.errors import InputError
 from clmfit.output import canvas
 from clmfit.output.numbers import percent, value_text
-from clmfit.prediction.at_grid import FEWEST_POINTS_FOR_A_CURVE
 from clmfit.prediction.figure_cells import level_label
-from clmfit.prediction.means_record import Mean, MeansRecord, cell_text
+from clmfit.prediction.means.record import Mean, MeansRecord, cell_text
+from clmfit.prediction.rows.grid import FEWEST_POINTS_FOR_A_CURVE
 from clmfit.prediction.vocabulary import Quantity
 
 _MOST_PAIRS = 45

@@ -9,12 +9,12 @@ import numpy as np
 from clmfit.design.coding import Variable
 from clmfit.errors import InputError
 from clmfit.output.rows import Row
-from clmfit.prediction.averaged_rows import Slice
 from clmfit.prediction.averages import CLOSED_NOTE, Average, Flaw, closed_in, flaw_in, flaw_of
-from clmfit.prediction.effects_record import Effect
+from clmfit.prediction.effects.record import Effect
 from clmfit.prediction.evaluation.ensemble import Ensemble, require_room
 from clmfit.prediction.evaluation.evaluator import Responses
 from clmfit.prediction.evaluation.tabulated import TabulatedResponses
+from clmfit.prediction.rows.averaged import Slice
 from clmfit.prediction.vocabulary import Quantity
 
 _NOTES = {

@@ -13,7 +13,7 @@ from clmfit.flag_values import parse_numbers
 from clmfit.formula.names import Header, strings
 from clmfit.limits import MAX_GRID_POINTS
 from clmfit.prediction.evaluation.ensemble import Ensemble
-from clmfit.prediction.new_rows import NewRows
+from clmfit.prediction.rows.reading import NewRows
 from clmfit.quoting import listing, quote, quote_all
 from clmfit.reading.frames import spell
 from clmfit.reading.numerals import plain_number

@@ -11,10 +11,10 @@ import numpy as np
 from clmfit.errors import InputError
 from clmfit.formula.names import Header, strings
 from clmfit.keywords import Words
-from clmfit.prediction.at_grid import At, Choices, grid_rows, grid_size, parse_at, variable_named, with_defaults
-from clmfit.prediction.averaged_rows import Slice
 from clmfit.prediction.evaluation.ensemble import Ensemble
-from clmfit.prediction.means_record import Cell
+from clmfit.prediction.means.record import Cell
+from clmfit.prediction.rows.averaged import Slice
+from clmfit.prediction.rows.grid import At, Choices, grid_rows, grid_size, parse_at, variable_named, with_defaults
 from clmfit.quoting import quote, shell_word
 
 MAX_CELLS = 5_000

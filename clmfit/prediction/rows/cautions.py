@@ -8,7 +8,7 @@ from clmfit.arrays import Array
 from clmfit.design.coding import Variable
 from clmfit.design.layout import Layout
 from clmfit.errors import Notice
-from clmfit.prediction.new_rows import NewRows
+from clmfit.prediction.rows.reading import NewRows
 from clmfit.quoting import quote
 
 _ROUNDING = 1e-9  # as a share of a variable's range

@@ -12,8 +12,8 @@ from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, strict_rows
 from clmfit.prediction.input_columns import beside_inputs
-from clmfit.prediction.prediction_record import PredictionRecord
-from clmfit.prediction.probability_page import prediction_page
+from clmfit.prediction.predict.page import prediction_page
+from clmfit.prediction.predict.record import PredictionRecord
 from clmfit.prediction.vocabulary import Groups
 
 if TYPE_CHECKING:
@@ -112,6 +112,6 @@ class Prediction(PredictionRecord, Result):
         return prediction_page(self)
 
     def figure(self, table: str | None = None) -> "Figure":
-        from clmfit.prediction.probability_plot import prediction_figure
+        from clmfit.prediction.predict.plot import prediction_figure
 
         return prediction_figure(self._for_plot() if self._for_plot else self)

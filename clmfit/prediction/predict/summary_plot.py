@@ -8,8 +8,8 @@ from matplotlib.lines import Line2D
 from clmfit.arrays import Array
 from clmfit.output import canvas
 from clmfit.output.numbers import percent
-from clmfit.prediction.plot_rows import MOST_POINTS, PlotRows
-from clmfit.prediction.prediction_record import PredictionRecord
+from clmfit.prediction.predict.plot_rows import MOST_POINTS, PlotRows
+from clmfit.prediction.predict.record import PredictionRecord
 
 _PROBABILITY = "Probability"
 _SPREAD = 0.6  # how much of the space between two rows the statistics of one of them share

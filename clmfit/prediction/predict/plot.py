@@ -7,9 +7,9 @@ from matplotlib.patches import Patch
 from clmfit.arrays import Array
 from clmfit.output import canvas
 from clmfit.output.numbers import percent
-from clmfit.prediction.plot_rows import MOST_POINTS, PlotRows
-from clmfit.prediction.prediction_record import PredictionRecord
-from clmfit.prediction.summary_plot import summary_figure
+from clmfit.prediction.predict.plot_rows import MOST_POINTS, PlotRows
+from clmfit.prediction.predict.record import PredictionRecord
+from clmfit.prediction.predict.summary_plot import summary_figure
 
 _SMALLEST_LABELLED_SHARE = 0.06
 

@@ -12,7 +12,7 @@ from clmfit.prediction.figure_cells import (
     pooling_cells,
     pooling_header,
 )
-from clmfit.prediction.means_record import Contrast, Mean, MeansRecord, cell_text
+from clmfit.prediction.means.record import Contrast, Mean, MeansRecord, cell_text
 from clmfit.prediction.vocabulary import Quantity
 from clmfit.quoting import listing
 

@@ -10,10 +10,10 @@ from clmfit.prediction.evaluation.ensemble import Ensemble
 from clmfit.prediction.evaluation.evaluator import Responses
 from clmfit.prediction.evaluation.tabulated import TabulatedResponses
 from clmfit.prediction.evaluation.uncertain import Uncertain
-from clmfit.prediction.new_rows import NewRows
-from clmfit.prediction.prediction_record import Probabilities
-from clmfit.prediction.row_warnings import RowWarnings
-from clmfit.prediction.summary_statistics import Statistic, beyond_the_scale, estimate_statistic
+from clmfit.prediction.predict.record import Probabilities
+from clmfit.prediction.predict.summaries import Statistic, beyond_the_scale, estimate_statistic
+from clmfit.prediction.rows.cautions import RowWarnings
+from clmfit.prediction.rows.reading import NewRows
 from clmfit.prediction.vocabulary import Groups
 from clmfit.quoting import listing, quote
 

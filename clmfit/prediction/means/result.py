@@ -10,16 +10,16 @@ from clmfit.flag_values import choose, require_confidence
 from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, records_frame, strict_rows, whole
-from clmfit.prediction.at_grid import at_their_means
-from clmfit.prediction.averaged_rows import AveragedRows
 from clmfit.prediction.averages import NEW_GROUPS
 from clmfit.prediction.input_columns import beside_inputs
-from clmfit.prediction.mean_sums import MeanSums
-from clmfit.prediction.means_grid import MeansGrid
-from clmfit.prediction.means_page import means_page
-from clmfit.prediction.means_record import Contrast, Mean, MeansRecord
+from clmfit.prediction.means.grid import MeansGrid
+from clmfit.prediction.means.page import means_page
+from clmfit.prediction.means.record import Contrast, Mean, MeansRecord
+from clmfit.prediction.means.sums import MeanSums
 from clmfit.prediction.response_scale import ResponseScale
-from clmfit.prediction.row_warnings import given_values_notices
+from clmfit.prediction.rows.averaged import AveragedRows
+from clmfit.prediction.rows.cautions import given_values_notices
+from clmfit.prediction.rows.grid import at_their_means
 from clmfit.prediction.vocabulary import PairAdjustment, Quantity
 from clmfit.reading import ReadOptions, open_source
 from clmfit.reading.opening import Data
@@ -69,7 +69,7 @@ class Means(MeansRecord, Result):
         return means_page(self)
 
     def figure(self, table: str | None = None) -> "Figure":
-        from clmfit.prediction.means_plot import contrasts_figure, means_figure
+        from clmfit.prediction.means.plot import contrasts_figure, means_figure
 
         return contrasts_figure(self) if table == "contrasts" and self._contrasts() else means_figure(self)
 

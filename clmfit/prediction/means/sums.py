@@ -11,14 +11,14 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.errors import InputError
 from clmfit.output.rows import Row
-from clmfit.prediction.averaged_rows import Slice
 from clmfit.prediction.averages import CLOSED_NOTE, Average, Flaw, closed_in, flaw_in, flaw_of
 from clmfit.prediction.evaluation.ensemble import require_room
 from clmfit.prediction.evaluation.evaluator import Evaluator
 from clmfit.prediction.evaluation.uncertain import Uncertain
-from clmfit.prediction.means_grid import MeansGrid
-from clmfit.prediction.means_record import Contrast, Mean
-from clmfit.prediction.simultaneous import adjust_pairs
+from clmfit.prediction.means.grid import MeansGrid
+from clmfit.prediction.means.record import Contrast, Mean
+from clmfit.prediction.means.simultaneous import adjust_pairs
+from clmfit.prediction.rows.averaged import Slice
 from clmfit.prediction.vocabulary import PairAdjustment, Quantity
 
 MAX_CONTRASTS = 100_000

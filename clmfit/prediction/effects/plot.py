@@ -10,7 +10,7 @@ from clmfit.arrays import Array
 from clmfit.errors import InputError
 from clmfit.output import canvas
 from clmfit.output.numbers import percent
-from clmfit.prediction.effects_record import Effect, EffectsRecord
+from clmfit.prediction.effects.record import Effect, EffectsRecord
 
 _MOST_POINTS = 60
 _LONG_NAMES = 30  # characters in all the levels, above which their labels are slanted

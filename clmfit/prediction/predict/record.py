@@ -9,8 +9,8 @@ import pandas as pd
 from clmfit.arrays import Array
 from clmfit.errors import Notice
 from clmfit.prediction.figure_cells import level_label
+from clmfit.prediction.predict.summaries import Statistic
 from clmfit.prediction.provenance import Provenance
-from clmfit.prediction.summary_statistics import Statistic
 
 
 @dataclass(frozen=True)

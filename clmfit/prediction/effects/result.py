@@ -11,13 +11,13 @@ from clmfit.keywords import Words
 from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, records_frame, strict_rows, whole
-from clmfit.prediction.averaged_rows import AveragedRows
 from clmfit.prediction.averages import NEW_GROUPS
-from clmfit.prediction.effect_sums import EffectSums
-from clmfit.prediction.effects_page import effects_page
-from clmfit.prediction.effects_record import Effect, EffectsRecord
+from clmfit.prediction.effects.page import effects_page
+from clmfit.prediction.effects.record import Effect, EffectsRecord
+from clmfit.prediction.effects.sums import EffectSums
 from clmfit.prediction.evaluation.ensemble import Ensemble
 from clmfit.prediction.response_scale import ResponseScale
+from clmfit.prediction.rows.averaged import AveragedRows
 from clmfit.prediction.vocabulary import EFFECT_QUANTITIES, Quantity
 from clmfit.reading import ReadOptions, open_source
 from clmfit.reading.opening import Data
@@ -50,7 +50,7 @@ class Effects(EffectsRecord, Result):
         return effects_page(self)
 
     def figure(self, table: str | None = None) -> "Figure":
-        from clmfit.prediction.effects_plot import effects_figure
+        from clmfit.prediction.effects.plot import effects_figure
 
         return effects_figure(self)
 

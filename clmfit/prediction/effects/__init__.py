@@ -1,0 +1,1 @@
+"""`effects`: slopes and contrasts, averaged over the rows of a file."""

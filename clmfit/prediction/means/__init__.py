@@ -1,0 +1,1 @@
+"""`means`: marginal means, and the comparisons between them."""

@@ -1,0 +1,1 @@
+"""`predict`: probabilities or summaries of the response for each row."""
