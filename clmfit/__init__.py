@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from clmfit.api import batch, check, compare, fit, load, report, simulate
     from clmfit.checking.check import Check
     from clmfit.dossier.report import Report
+    from clmfit.executors.executor import Executor
     from clmfit.fitting.comparison import Comparison
     from clmfit.fitting.fit import Fit
     from clmfit.inference.records import Coefficient, HypothesisTest
@@ -22,10 +23,9 @@ if TYPE_CHECKING:
     from clmfit.prediction.means.record import Contrast, Mean
     from clmfit.prediction.means.result import Means
     from clmfit.prediction.predict.result import Prediction
-    from clmfit.studies.batch import Batch
-    from clmfit.studies.enumeration import Enumeration, enumerate_tables
-    from clmfit.studies.executors import Executor
-    from clmfit.studies.simulation import Simulation
+    from clmfit.studies.batch.result import Batch
+    from clmfit.studies.enumeration.result import Enumeration, enumerate_tables
+    from clmfit.studies.simulation.result import Simulation
 
 __version__ = "1.1.0"
 
@@ -72,9 +72,9 @@ _HOMES = {
     "prediction.means.result": ("Means",),
     "prediction.means.record": ("Contrast", "Mean"),
     "prediction.predict.result": ("Prediction",),
-    "studies.batch": ("Batch",),
-    "studies.enumeration": ("Enumeration", "enumerate_tables"),
-    "studies.simulation": ("Simulation",),
+    "studies.batch.result": ("Batch",),
+    "studies.enumeration.result": ("Enumeration", "enumerate_tables"),
+    "studies.simulation.result": ("Simulation",),
 }
 
 

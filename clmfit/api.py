@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from clmfit import choices
 from clmfit.design.lending import lendable
 from clmfit.errors import InputError, announce
+from clmfit.executors.executor import Executor
 from clmfit.fitting.fit import Fit
 from clmfit.fitting.pipeline import fit_observations
 from clmfit.fitting.saved import load_fit
@@ -21,15 +22,14 @@ from clmfit.keywords import FitKeywords, SimulateKeywords, Words
 from clmfit.output.files import Path
 from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
-from clmfit.studies.executors import Executor
 from clmfit.variables.interpret import load as load_observations
 
 if TYPE_CHECKING:
     from clmfit.checking.check import Check
     from clmfit.dossier.report import Report
     from clmfit.fitting.comparison import Comparison
-    from clmfit.studies.batch import Batch
-    from clmfit.studies.simulation import Simulation
+    from clmfit.studies.batch.result import Batch
+    from clmfit.studies.simulation.result import Simulation
 
 
 def _sort_out(options: Mapping[str, Any], allowed: type = FitKeywords) -> tuple[ModelSpec, ReadOptions, Settings]:
@@ -102,7 +102,7 @@ def simulate(
     **options: Unpack[SimulateKeywords],
 ) -> "Simulation":
     """Estimate the bias, mean squared error and coverage of each method, under the model fitted to `data`."""
-    from clmfit.studies.simulation import simulate_observations
+    from clmfit.studies.simulation.result import simulate_observations
 
     spec, reading, settings = _sort_out(options, SimulateKeywords)
     chosen, observations = (
@@ -124,7 +124,7 @@ def batch(
     **options: Unpack[FitKeywords],
 ) -> "Batch":
     """Prepare a fit per group, per response and per candidate. Iterate over the result to run them."""
-    from clmfit.studies.batch import Batch
+    from clmfit.studies.batch.result import Batch
 
     return Batch(data, *_sort_out(options), by, each, adjust, executor)
 

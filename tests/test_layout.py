@@ -6,6 +6,7 @@ from graphlib import TopologicalSorter
 from tests.samples import ROOT
 
 LAYERS = [
+    "executors",
     "output",
     "reading",
     "formula",

@@ -50,7 +50,7 @@ def command(
     """
     from clmfit import api
     from clmfit.cli.destination import Destination
-    from clmfit.studies.batch_output import BATCH_TABLES, render_batch, write_or_set_aside
+    from clmfit.studies.batch.streaming import BATCH_TABLES, render_batch, write_or_set_aside
 
     data = data_source(file)
     destination = Destination(output, [data], BATCH_TABLES, table, default="json")

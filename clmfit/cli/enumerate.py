@@ -45,8 +45,8 @@ def command(
     The two rows have x = -1/2 and 1/2. Each table is fitted once, for all values of --spread and --beta.
     """
     from clmfit.cli.destination import Destination
-    from clmfit.studies.enumeration import Enumeration, enumerate_tables
-    from clmfit.studies.executors import Executor
+    from clmfit.executors.executor import Executor
+    from clmfit.studies.enumeration.result import Enumeration, enumerate_tables
 
     destination = Destination(output, [], Enumeration.tables, table, plot)
     with progress("Fitting tables") as update:

@@ -49,7 +49,7 @@ def command(
     """
     from clmfit import api
     from clmfit.cli.destination import Destination
-    from clmfit.studies.simulation import Simulation
+    from clmfit.studies.simulation.result import Simulation
 
     data = data_source(file)
     destination = Destination(output, [data], Simulation.tables, table, plot)

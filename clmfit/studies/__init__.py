@@ -1,1 +1,1 @@
-"""Many fits at once: simulation, complete enumeration and batches, on local processes or a cluster."""
+"""Many fits at once: batches, simulation and complete enumeration."""

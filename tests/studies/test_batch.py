@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import stats
 
 import clmfit
-from clmfit.studies.multiplicity import adjust
+from clmfit.studies.batch.multiplicity import adjust
 from tests.samples import sample, trial
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import clmfit
+from clmfit.executors.tasks import WorkLost
 from clmfit.studies import batch
-from clmfit.studies.tasks import WorkLost
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the workers must be forked to inherit a patch")
 

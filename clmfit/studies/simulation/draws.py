@@ -18,8 +18,8 @@ from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.settings import Settings
 from clmfit.model.adjustments import all_cells
 from clmfit.model.problem import Problem
-from clmfit.studies.experiment import Experiment, error_sums, random_stream, stated_at_centre, whole_totals
 from clmfit.studies.measures import Plan, fit_tables
+from clmfit.studies.simulation.experiment import Experiment, error_sums, random_stream, stated_at_centre, whole_totals
 from clmfit.variables.observations import Observations
 
 _MOST_REPLICATES_PER_TASK = 2000

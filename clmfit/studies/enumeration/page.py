@@ -5,7 +5,7 @@ from itertools import groupby
 
 from clmfit.output.numbers import fixed, percent
 from clmfit.output.page import Facts, Page, Table
-from clmfit.studies.enumeration_record import EnumerationRecord
+from clmfit.studies.enumeration.record import EnumerationRecord
 
 
 def enumeration_page(enumeration: EnumerationRecord) -> Page:

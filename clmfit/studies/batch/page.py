@@ -11,7 +11,7 @@ from clmfit.output.page import Page
 from clmfit.output.rows import Row
 from clmfit.output.tabulation import frame_table
 from clmfit.quoting import plural
-from clmfit.studies.batch import Batch
+from clmfit.studies.batch.result import Batch
 
 _HEADINGS = {
     "response": "Response",

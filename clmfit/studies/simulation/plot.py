@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from clmfit.output import canvas
 from clmfit.output.numbers import percent
 from clmfit.output.rows import records_frame
-from clmfit.studies.simulation_record import Performance, SimulationRecord, Tally
+from clmfit.studies.simulation.record import Performance, SimulationRecord, Tally
 
 _MOST_PARAMETERS = 40
 

@@ -10,7 +10,7 @@ from itertools import islice
 
 from clmfit.cores import available_cores
 from clmfit.errors import InputError
-from clmfit.studies.tasks import FORKS, Outcome, Task, run_alone
+from clmfit.executors.tasks import FORKS, Outcome, Task, run_alone
 
 # Forking is cheap, while a spawned process must import NumPy anew.
 _SECONDS_WORTH_SHARING = 0.4 if FORKS else 3.0
@@ -37,7 +37,7 @@ class Executor:
 
     def _outcomes(self, work: Callable[[Task], Outcome], tasks: Iterator[Task], count: int) -> Iterator[Outcome]:
         if self.scheduler is not None:
-            from clmfit.studies.dask_cluster import on_cluster
+            from clmfit.executors.dask_cluster import on_cluster
 
             yield from on_cluster(self.scheduler, work, tasks)
             return
@@ -47,7 +47,7 @@ class Executor:
                 return
             yield run_alone(work, following[0])
             done += 1
-        from clmfit.studies.local_workers import on_processes
+        from clmfit.executors.local_workers import on_processes
 
         yield from on_processes(work, tasks, min(jobs, count - done, 4 * available_cores()))
 

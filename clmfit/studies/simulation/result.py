@@ -12,16 +12,16 @@ import pandas as pd
 from clmfit.arrays import Array
 from clmfit.continuous.scope import too_many_levels
 from clmfit.errors import InputError, Notice
+from clmfit.executors.executor import Executor
 from clmfit.inference.settings import Settings
 from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, records_frame, strict_rows
-from clmfit.studies.draws import independent_experiment
-from clmfit.studies.executors import Executor
-from clmfit.studies.experiment import Experiment
-from clmfit.studies.simulation_page import simulation_page
-from clmfit.studies.simulation_record import Performance, SimulationRecord, Tally
+from clmfit.studies.simulation.draws import independent_experiment
+from clmfit.studies.simulation.experiment import Experiment
+from clmfit.studies.simulation.page import simulation_page
+from clmfit.studies.simulation.record import Performance, SimulationRecord, Tally
 from clmfit.variables.observations import Observations
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Simulation(SimulationRecord, Result):
         return simulation_page(self)
 
     def figure(self, table: str | None = None) -> "Figure":
-        from clmfit.studies.simulation_plot import simulation_figure
+        from clmfit.studies.simulation.plot import simulation_figure
 
         return simulation_figure(self)
 
@@ -103,7 +103,7 @@ def _experiment(
     if formula.cluster:
         raise InputError("simulate draws independent responses, so it cannot allow for --cluster. Use --random.")
     if formula.random:
-        from clmfit.studies.grouped_draws import grouped_experiment
+        from clmfit.studies.simulation.grouped_draws import grouped_experiment
 
         return grouped_experiment(observations, settings, methods, truth_method, seed)
     return independent_experiment(observations, settings, methods, truth_method, seed)

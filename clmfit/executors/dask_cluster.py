@@ -15,10 +15,10 @@ from typing import Any
 
 from clmfit import __version__
 from clmfit.errors import ClmfitError, InputError
+from clmfit.executors.dask_versions import other_versions, unusable_scheduler, wrong_clmfit
+from clmfit.executors.tasks import Outcome, Task, WorkLost, in_order, run_alone
 from clmfit.extras import require
 from clmfit.quoting import LONGEST_NAME, quote
-from clmfit.studies.dask_versions import other_versions, unusable_scheduler, wrong_clmfit
-from clmfit.studies.tasks import Outcome, Task, WorkLost, in_order, run_alone
 
 _SECONDS_TO_CONNECT = 4
 _SECONDS_FOR_A_WORKER = 60

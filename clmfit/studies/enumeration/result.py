@@ -11,6 +11,7 @@ import pandas as pd
 from clmfit import choices, limits
 from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
+from clmfit.executors.executor import Executor
 from clmfit.flag_values import Numbers, choose, choose_several, parse_numbers, require_confidence
 from clmfit.inference.distributions import critical_value
 from clmfit.model.cells import category_probabilities
@@ -19,10 +20,9 @@ from clmfit.model.reporting import Reporting
 from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, records_frame, strict_rows
-from clmfit.studies.all_tables import Tables, X, compositions, count_tables, fit_all
-from clmfit.studies.enumeration_page import enumeration_page
-from clmfit.studies.enumeration_record import EnumerationRecord, ExactPerformance
-from clmfit.studies.executors import Executor
+from clmfit.studies.enumeration.all_tables import Tables, X, compositions, count_tables, fit_all
+from clmfit.studies.enumeration.page import enumeration_page
+from clmfit.studies.enumeration.record import EnumerationRecord, ExactPerformance
 from clmfit.studies.measures import Fits, Plan
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Enumeration(EnumerationRecord, Result):
         return enumeration_page(self)
 
     def figure(self, table: str | None = None) -> "Figure":
-        from clmfit.studies.enumeration_plot import enumeration_figure
+        from clmfit.studies.enumeration.plot import enumeration_figure
 
         return enumeration_figure(self)
 

@@ -6,6 +6,8 @@ from itertools import islice, repeat
 
 from clmfit import choices
 from clmfit.errors import ClmfitError, FitError, InputError, Notice
+from clmfit.executors.executor import Executor
+from clmfit.executors.tasks import WorkLost
 from clmfit.fitting.pipeline import choose_engine, fit_observations
 from clmfit.flag_values import choose
 from clmfit.formula.names import match_columns
@@ -17,10 +19,8 @@ from clmfit.output.rows import Row
 from clmfit.quoting import plural, quote
 from clmfit.reading import ReadOptions, open_source
 from clmfit.reading.opening import Data
-from clmfit.studies.executors import Executor
-from clmfit.studies.groups import find_groups
-from clmfit.studies.multiplicity import with_adjusted_p_values
-from clmfit.studies.tasks import WorkLost
+from clmfit.studies.batch.groups import find_groups
+from clmfit.studies.batch.multiplicity import with_adjusted_p_values
 from clmfit.variables.covariates import read_predictor
 from clmfit.variables.interpret import interpret, read_table
 from clmfit.variables.observations import Observations

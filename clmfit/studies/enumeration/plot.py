@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from clmfit.errors import InputError
 from clmfit.output import canvas
 from clmfit.output.rows import records_frame
-from clmfit.studies.enumeration_record import EnumerationRecord, ExactPerformance
+from clmfit.studies.enumeration.record import EnumerationRecord, ExactPerformance
 
 _MEASURES = {
     "prob_not_finite": "P(not finite)",

@@ -6,7 +6,7 @@ from itertools import groupby
 from clmfit.choices import METHOD_NAMES
 from clmfit.output.numbers import count, fixed, number, percent
 from clmfit.output.page import Facts, Page, Table
-from clmfit.studies.simulation_record import Performance, SimulationRecord, Tally
+from clmfit.studies.simulation.record import Performance, SimulationRecord, Tally
 
 
 def _with_error(value: float | None, error: float | None, decimals: int, precision: float | None) -> str:

@@ -17,7 +17,7 @@ from multiprocessing.connection import Connection, wait
 from queue import SimpleQueue
 from typing import Any
 
-from clmfit.studies.tasks import FORKS, Outcome, Task, WorkLost, in_order, run_alone
+from clmfit.executors.tasks import FORKS, Outcome, Task, WorkLost, in_order, run_alone
 
 _MOST_DEATHS = 3  # of the workers that run one task
 _TASKS_IN_HAND = 2  # so that a worker has its next task while we deal with its last

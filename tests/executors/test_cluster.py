@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import clmfit
-from clmfit.studies.dask_versions import other_versions
+from clmfit.executors.dask_versions import other_versions
 from tests.samples import ROOT, WINE, WINE_FLAGS, sample
 
 
@@ -53,7 +53,7 @@ def test_a_worker_killed_mid_run_changes_nothing(cluster):
 
 
 def test_an_unreachable_scheduler(run, monkeypatch):
-    monkeypatch.setattr("clmfit.studies.dask_cluster._SECONDS_TO_CONNECT", 0.5)
+    monkeypatch.setattr("clmfit.executors.dask_cluster._SECONDS_TO_CONNECT", 0.5)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # reserved, and not listening
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

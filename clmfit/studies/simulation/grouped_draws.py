@@ -14,8 +14,8 @@ from clmfit.mixed.mixed_engine import MixedEngine
 from clmfit.mixed.mixed_estimates import METHODS
 from clmfit.mixed.mixed_explanations import fit_notices
 from clmfit.mixed.replicates import MixedReplicator
-from clmfit.studies.experiment import Experiment, error_sums, random_stream, stated_at_centre, whole_totals
 from clmfit.studies.measures import Fits
+from clmfit.studies.simulation.experiment import Experiment, error_sums, random_stream, stated_at_centre, whole_totals
 from clmfit.variables.observations import Observations
 
 _ROWS_PER_TASK = 5000

@@ -10,8 +10,8 @@ from clmfit.output.files import write_atomically
 from clmfit.output.page import Page
 from clmfit.output.rendering import Style
 from clmfit.output.rows import Row
-from clmfit.studies.batch import INCOMPLETE, Batch, IncompleteBatch
-from clmfit.studies.batch_page import batch_page, is_shown
+from clmfit.studies.batch.page import batch_page, is_shown
+from clmfit.studies.batch.result import INCOMPLETE, Batch, IncompleteBatch
 
 _LONGEST_ENDING = 4096  # bytes
 _KEYS = ("group", "response", "covariate")

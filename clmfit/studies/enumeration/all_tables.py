@@ -8,11 +8,11 @@ from math import comb
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.executors.executor import Executor
 from clmfit.model.columns import Dense, Stack
 from clmfit.model.links import Link
 from clmfit.model.predictor import Predictor
 from clmfit.model.problem import Problem
-from clmfit.studies.executors import Executor
 from clmfit.studies.measures import Fits, Plan, fit_tables
 
 X = np.array([-0.5, 0.5])

@@ -1,0 +1,1 @@
+"""`batch`: a fit for each group, response or candidate covariate."""

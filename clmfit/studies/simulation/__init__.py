@@ -1,0 +1,1 @@
+"""`simulate`: bias, mean squared error and coverage under a fitted model."""
