@@ -18,6 +18,7 @@ LAYERS = [
     "continuous",
     "mixed",
     "survey",
+    "pooling",
     "prediction",
     "fitting",
     "checking",

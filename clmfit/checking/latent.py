@@ -57,7 +57,7 @@ def latent_cells(model: FittedModel, observations: Observations) -> list[Latent]
     imputation = observations.imputation
     if imputation is None:
         return [_cells(model, observations, np.arange(len(observations.positions)))]
-    from clmfit.survey.pooled_model import PooledModel
+    from clmfit.pooling.model import PooledModel
 
     assert isinstance(model, PooledModel)
     members = enumerate(model.members)
@@ -85,7 +85,7 @@ def _cells(model: FittedModel, observations: Observations, rows: Array) -> Laten
 def _group_effects(model: FittedModel, observations: Observations, rows: Array) -> Array | float:
     if not observations.formula.random:
         return 0.0
-    from clmfit.mixed.mixed_model import MixedModel
+    from clmfit.mixed.model import MixedModel
 
     assert isinstance(model, MixedModel)
     codes = {}

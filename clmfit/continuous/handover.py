@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from clmfit.arrays import Array
-from clmfit.continuous.banded_engine import BandedEngine
+from clmfit.continuous.engine import BandedEngine
 from clmfit.design.layout import Layout
 from clmfit.errors import Notice
 from clmfit.inference.engine import Engine, Statistics

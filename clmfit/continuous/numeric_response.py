@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.continuous.bordered import BorderedCovariance
-from clmfit.continuous.expected import node_rule
+from clmfit.continuous.algebra.bordered import BorderedCovariance
+from clmfit.continuous.algebra.nodes import Nodes, chebyshev_points, coefficient_map, place_nodes, polynomials
+from clmfit.continuous.algebra.portions import portions
 from clmfit.continuous.narrow_cells import FORMS
-from clmfit.continuous.nodes import Nodes, chebyshev_points, coefficient_map, place_nodes, polynomials
-from clmfit.continuous.observed import row_variances
-from clmfit.continuous.portions import portions
+from clmfit.continuous.sums.expected import node_rule
+from clmfit.continuous.sums.observed import row_variances
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.model.columns import Coded, Dense, Ones, Stack, quadratic
 from clmfit.model.links import LINKS

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.continuous.banded_fits import Found
-from clmfit.continuous.bordered import BorderedCovariance
+from clmfit.continuous.algebra.bordered import BorderedCovariance
+from clmfit.continuous.search.fits import Found
 from clmfit.model.reporting import fitted_thresholds
 
 

@@ -58,15 +58,15 @@ def choose_engine(observations: Observations, settings: Settings, layout: Layout
 
         return banded_engine(observations, settings, layout)
     if observations.imputation is not None:
-        from clmfit.survey.pooled_engine import PooledEngine
+        from clmfit.pooling.engine import PooledEngine
 
         return PooledEngine(observations, settings, choose_engine)
     if formula.is_survey:
-        from clmfit.survey.survey_engine import SurveyEngine
+        from clmfit.survey.engine import SurveyEngine
 
         return SurveyEngine(observations, settings, layout)
     if formula.random:
-        from clmfit.mixed.mixed_engine import MixedEngine
+        from clmfit.mixed.engine import MixedEngine
 
         return MixedEngine(observations, settings, layout)
     if settings.method == "el":

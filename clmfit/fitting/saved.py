@@ -135,15 +135,15 @@ def _coefficient(row: object, unbounded: bool) -> Coefficient:
 
 def _model_class(kind: object) -> type[FittedModel]:
     if kind == "mixed":
-        from clmfit.mixed.mixed_model import MixedModel
+        from clmfit.mixed.model import MixedModel
 
         return MixedModel
     if kind == "pooled":
-        from clmfit.survey.pooled_model import PooledModel
+        from clmfit.pooling.model import PooledModel
 
         return PooledModel
     if kind == "banded":
-        from clmfit.continuous.banded_model import BandedModel
+        from clmfit.continuous.model import BandedModel
 
         return BandedModel
     require_valid(kind == FittedModel.kind, "kind")
@@ -152,14 +152,14 @@ def _model_class(kind: object) -> type[FittedModel]:
 
 def _details(document: Row) -> Iterator[Details]:
     if "random" in document:
-        from clmfit.mixed.mixed_details import MixedDetails
+        from clmfit.mixed.details import MixedDetails
 
         yield MixedDetails.from_dict(get(document, "random", dict))
     if "survey" in document:
-        from clmfit.survey.survey_details import SurveyDetails
+        from clmfit.survey.details import SurveyDetails
 
         yield SurveyDetails.from_dict(get(document, "survey", dict))
     if "imputation" in document:
-        from clmfit.survey.pooled_details import PooledDetails
+        from clmfit.pooling.details import PooledDetails
 
         yield PooledDetails.from_dict(get(document, "imputation", dict))

@@ -7,9 +7,9 @@ from math import pi
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.mixed.estimates import MixedEstimates
 from clmfit.mixed.integral.group_effects import GroupEffects
 from clmfit.mixed.integral.random_term import parents
-from clmfit.mixed.mixed_estimates import MixedEstimates
 
 # The Cauchy distribution has none.
 _LINK_VARIANCES = {"logit": pi**2 / 3, "probit": 1.0, "cloglog": pi**2 / 6, "loglog": pi**2 / 6}

@@ -6,10 +6,10 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.inference.distributions import critical_value
+from clmfit.mixed.analysis import MixedAnalysis
+from clmfit.mixed.estimates import MixedEstimator
 from clmfit.mixed.integral.marginal import MixedProblem
-from clmfit.mixed.mixed_analysis import MixedAnalysis
-from clmfit.mixed.mixed_estimates import MixedEstimator
-from clmfit.mixed.mixed_intervals import profile_ends, wald_ends
+from clmfit.mixed.intervals import profile_ends, wald_ends
 from clmfit.model.cells import category_probabilities
 from clmfit.model.problem import Problem
 

@@ -1,1 +1,1 @@
-"""Sample surveys and multiply imputed data: design-based covariances, and fits pooled by Rubin's rules."""
+"""Sample surveys: the design, and the covariance and tests that follow it."""

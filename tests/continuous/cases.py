@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from clmfit.continuous.sorted_sample import Sample
+from clmfit.continuous.sums.sample import Sample
 from clmfit.model.columns import Dense, Stack
 from clmfit.model.links import LINKS
 from tests import dense

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from clmfit.continuous.banded_engine import BandedEngine
+from clmfit.continuous.engine import BandedEngine
 from clmfit.continuous.handover import HandoverEngine
 from clmfit.fitting.pipeline import choose_engine, fit_of
 from clmfit.formula.spec import ModelSpec

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from clmfit.continuous.banded_fits import Ending, Fits
-from clmfit.continuous.expected import Expected
-from clmfit.continuous.nodes import MOST_NODES, place_nodes
-from clmfit.continuous.observed import observe
-from clmfit.continuous.robust_covariance import sandwich
-from clmfit.continuous.skeleton import covariance_and_adjustment
-from clmfit.continuous.sorted_sample import Point
-from clmfit.continuous.step_rules import marginal_point
+from clmfit.continuous.algebra.nodes import MOST_NODES, place_nodes
+from clmfit.continuous.search.fits import Ending, Fits
+from clmfit.continuous.search.starts import marginal_point
+from clmfit.continuous.sums.expected import Expected
+from clmfit.continuous.sums.observed import observe
+from clmfit.continuous.sums.robust import sandwich
+from clmfit.continuous.sums.sample import Point
+from clmfit.continuous.sums.skeleton import covariance_and_adjustment
 from clmfit.estimation.control import Control
 from clmfit.model.columns import Coded, Stack
 from tests import dense

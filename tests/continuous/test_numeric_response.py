@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from clmfit.continuous.banded_fits import Fits
 from clmfit.continuous.numeric_response import NumericResponse
+from clmfit.continuous.search.fits import Fits
 from clmfit.estimation.control import Control
 from clmfit.model.columns import Dense, Stack
 from clmfit.model.predictor import Predictor

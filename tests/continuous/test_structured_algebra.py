@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from clmfit.continuous.algebra.threshold_scores import ThresholdScores
+from clmfit.continuous.algebra.tridiagonal import Tridiagonal
 from clmfit.continuous.narrow_cells import FORMS
-from clmfit.continuous.threshold_scores import ThresholdScores
-from clmfit.continuous.tridiagonal import Tridiagonal
 from tests import dense
 
 

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 import clmfit
 from clmfit.formula.spec import ModelSpec
 from clmfit.inference.settings import Settings
-from clmfit.mixed.mixed_analysis import MixedAnalysis
+from clmfit.mixed.analysis import MixedAnalysis
 from clmfit.mixed.replicates import MixedReplicator
 from clmfit.reading import ReadOptions
 from clmfit.variables.interpret import load

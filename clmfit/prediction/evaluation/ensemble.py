@@ -94,7 +94,7 @@ class Ensemble:
         """Take one answer from each evaluator."""
         if len(answers) == 1:
             return replace(answers[0], df=self.model.df)
-        from clmfit.survey.rubin import pool
+        from clmfit.pooling.rubin import pool
 
         values, variances = np.array([(own.value, np.maximum(own.variance, 0)) for own in answers]).swapaxes(0, 1)
         with np.errstate(all="ignore"):

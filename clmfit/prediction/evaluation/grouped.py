@@ -12,7 +12,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.design.coding import Values, Variable
-from clmfit.mixed.mixed_model import MixedModel
+from clmfit.mixed.model import MixedModel
 from clmfit.mixed.population import average_link
 from clmfit.mixed.shifts import Shifts
 from clmfit.model.columns import Columns, Dense, Ones, blocks

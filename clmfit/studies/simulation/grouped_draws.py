@@ -10,9 +10,9 @@ from clmfit.errors import FitError, InputError
 from clmfit.fitting.cautions import cautions
 from clmfit.inference.explanations import not_finite
 from clmfit.inference.settings import Settings
-from clmfit.mixed.mixed_engine import MixedEngine
-from clmfit.mixed.mixed_estimates import METHODS
-from clmfit.mixed.mixed_explanations import fit_notices
+from clmfit.mixed.engine import MixedEngine
+from clmfit.mixed.estimates import METHODS
+from clmfit.mixed.explanations import fit_notices
 from clmfit.mixed.replicates import MixedReplicator
 from clmfit.studies.measures import Fits
 from clmfit.studies.simulation.experiment import Experiment, error_sums, random_stream, stated_at_centre, whole_totals

@@ -1,0 +1,1 @@
+"""Matrices with a tridiagonal block of thresholds, and interpolation at Chebyshev nodes."""

@@ -1,0 +1,92 @@
+"""An information matrix whose threshold block T is tridiagonal, and a covariance in the form that its inverse has.
+
+With B the block between effects and thresholds, the estimates of the thresholds are alpha = e + Y'beta, where
+Y = -B T^-1. Under the model e has covariance T^-1 and is uncorrelated with beta. Vectors hold the thresholds first.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.continuous.algebra.portions import portions
+from clmfit.continuous.algebra.threshold_scores import ThresholdScores
+from clmfit.continuous.algebra.tridiagonal import Tridiagonal
+from clmfit.model.algebra import invert
+
+_THRESHOLDS_AT_A_TIME = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Robust:
+    """What a sandwich changes: e is T^-1 times the sum of `scores`, and is correlated with beta."""
+
+    scores: ThresholdScores
+    mixed: Array  # the covariance of beta and e: (effects, thresholds)
+
+
+@dataclass(frozen=True, eq=False)
+class BorderedCovariance:
+    block: Tridiagonal  # T
+    slopes: Array  # Y: (effects, thresholds)
+    effects: Array  # the covariance of beta
+    robust: Robust | None = None
+
+    __array_ufunc__ = None  # so that `array @ self` comes to __rmatmul__
+
+    def __len__(self) -> int:
+        return sum(self.slopes.shape)
+
+    @cached_property
+    def _own_variances(self) -> Array:
+        """Those of e."""
+        return self.robust.scores.solved_variances(self.block) if self.robust else self.block.inverse_bands[0]
+
+    def threshold_variances(self, shift: Array | None = None) -> Array:
+        """Return the variance of each alpha_s + shift'beta."""
+        variances = self._own_variances.copy()
+        for part in portions(len(variances), _THRESHOLDS_AT_A_TIME):
+            slopes = self.slopes[:, part] if shift is None else self.slopes[:, part] + shift[:, None]
+            spread = self.effects @ slopes
+            if self.robust:
+                spread += 2 * self.robust.mixed[:, part]
+            variances[part] += np.einsum("ps,ps->s", slopes, spread)
+        return variances
+
+    def cross(self, thresholds: Array | slice = slice(None)) -> Array:
+        """Return the covariances of the effects with these thresholds."""
+        cross = self.effects @ self.slopes[:, thresholds]
+        return cross + self.robust.mixed[:, thresholds] if self.robust else cross
+
+    def __rmatmul__(self, vectors: Array) -> Array:
+        """Return V v for each v along the last axis."""
+        on_thresholds, on_effects = np.split(vectors, [self.slopes.shape[1]], axis=-1)
+        on_effects = on_effects + on_thresholds @ self.slopes.T
+        own, effects = self.block.solve(on_thresholds), on_effects @ self.effects
+        if self.robust:
+            own = self.block.solve(self.robust.scores.squares_times(own)) + on_effects @ self.robust.mixed
+            effects += on_thresholds @ self.robust.mixed.T
+        return np.concatenate([own + effects @ self.slopes, effects], axis=-1)
+
+    def dense(self) -> Array:
+        """Return the whole matrix, for a model that is small enough."""
+        matrix = np.eye(len(self)) @ self
+        return (matrix + matrix.T) / 2
+
+
+@dataclass(frozen=True)
+class Information:
+    block: Tridiagonal
+    cross: Array  # B: (effects, thresholds)
+    effects: Array
+
+    def inverse(self, basis: Array | None = None) -> BorderedCovariance | None:
+        """Invert by the Schur complement, with the effects held to `basis`. None if that is not positive definite."""
+        if not self.block.definite:
+            return None
+        slopes = self.block.solve(self.cross)
+        np.negative(slopes, out=slopes)
+        complement = self.effects + slopes @ self.cross.T
+        inverse, definite = invert((complement + complement.T)[None] / 2, basis)
+        return BorderedCovariance(self.block, slopes, inverse[0]) if definite[0] else None

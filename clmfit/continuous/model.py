@@ -1,0 +1,112 @@
+"""A fitted model whose covariance is too large to hold as a matrix, and its saved form."""
+
+import binascii
+from base64 import b64decode, b64encode
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.continuous.algebra.bordered import BorderedCovariance, Robust
+from clmfit.continuous.algebra.threshold_scores import ThresholdScores
+from clmfit.continuous.algebra.tridiagonal import Tridiagonal
+from clmfit.continuous.reported import Reported
+from clmfit.continuous.threshold_table import ThresholdTable
+from clmfit.inference.fitted_model import FittedModel
+from clmfit.inference.records import Coefficient
+from clmfit.output.documents import Damaged, get, get_triangle, require_valid
+from clmfit.output.rows import Row
+
+_FLOAT, _INDEX = np.dtype("<f8"), np.dtype("<u4")
+_AGREEMENT = 1e-6  # between the coefficients and the model block
+
+
+@dataclass(frozen=True, eq=False)
+class BandedModel(FittedModel):
+    covariance: Any  # a BorderedCovariance V, for which `vectors @ V` works; None under separation
+
+    kind: ClassVar[str] = "banded"
+
+    def to_dict(self) -> Row:
+        return self._common_to_dict() | {"covariance": None if self.separated else _to_dict(self.covariance)}
+
+    @classmethod
+    def from_dict(cls, row: Row, levels: tuple[str, ...], link: str) -> Self:
+        common = cls._common_from_dict(row, levels, link)
+        require_valid(not (common["layout"].nominal or common["layout"].scale), "model")
+        if common["separated"]:
+            return cls(**common, covariance=None)
+        size = int(common["kept"].sum()) - 1
+        require_valid((np.diff(common["parameters"][:size]) >= -_AGREEMENT).all(), "parameters")
+        return cls(
+            **common, covariance=_from_dict(get(row, "covariance", dict), size, len(common["parameters"]) - size)
+        )
+
+    def cross_check(self, coefficients: Sequence[Coefficient]) -> None:
+        assert isinstance(coefficients, ThresholdTable)
+        if [p.name for p in self.layout.effects] != [c.name for c in coefficients.effects]:
+            raise Damaged("the names of the coefficients do not match the model's levels and terms")
+        if self.separated:
+            return
+        first = len(coefficients.signs)
+        positions = [first + index for index, p in enumerate(self.layout.effects) if p.position is not None]
+        listed = np.array([[coefficients[at].estimate, coefficients[at].std_error] for at in positions], float)
+        listed = np.hstack([[coefficients.estimates, coefficients.std_errors], listed.reshape(-1, 2).T])
+        reported = Reported.without_separation(self.layout.reporting.single, self.kept)
+        with np.errstate(all="ignore"):
+            own = np.array([reported.estimates(self.parameters), reported.std_errors(self.covariance)])
+            agrees = np.abs(own - listed).max(axis=0) / (np.abs(own).sum(axis=0) + np.finfo(float).tiny) <= _AGREEMENT
+        if len(wrong := np.flatnonzero(reported.finite & ~agrees)):
+            at = int(wrong[0]) if wrong[0] < first else positions[wrong[0] - first]
+            raise Damaged(f"the coefficient '{coefficients[at].name}' does not match the 'model' block")
+
+
+def _to_dict(covariance: BorderedCovariance) -> Row:
+    """Millions of numbers would be slow to write and read as decimals, so the long arrays are in base 64."""
+    long = {"sums": covariance.block.sums, "links": covariance.block.links, "slopes": covariance.slopes}
+    saved: Row = {name: _packed(values, _FLOAT) for name, values in long.items()}
+    saved["effects"] = [row[: index + 1].tolist() for index, row in enumerate(covariance.effects)]
+    if robust := covariance.robust:
+        saved["robust"] = {
+            "mixed": _packed(robust.mixed, _FLOAT),
+            "cluster": _packed(robust.scores.cluster, _INDEX),
+            "threshold": _packed(robust.scores.threshold, _INDEX),
+            "score": _packed(robust.scores.value, _FLOAT),
+        }
+    return saved
+
+
+def _from_dict(row: Row, n_thresholds: int, n_effects: int) -> BorderedCovariance:
+    block = Tridiagonal(_unpacked(row, "sums", (n_thresholds,)), _unpacked(row, "links", (n_thresholds - 1,)))
+    require_valid(block.definite and block.links.min(initial=0) >= 0, "covariance")
+    robust = _robust(get(row, "robust", dict), n_thresholds, n_effects) if "robust" in row else None
+    slopes = _unpacked(row, "slopes", (n_effects, n_thresholds))
+    return BorderedCovariance(block, slopes, get_triangle(row, "effects", n_effects), robust)
+
+
+def _robust(row: Row, n_thresholds: int, n_effects: int) -> Robust:
+    value = _unpacked(row, "score", None)
+    cluster, threshold = (
+        _unpacked(row, name, value.shape, _INDEX).astype(np.intp) for name in ("cluster", "threshold")
+    )
+    in_order = (np.diff(cluster * n_thresholds + threshold) > 0).all()
+    require_valid(len(value) and in_order and threshold.max() < n_thresholds, "threshold")
+    require_valid(cluster[-1] < len(cluster), "cluster")
+    return Robust(ThresholdScores(cluster, threshold, value), _unpacked(row, "mixed", (n_effects, n_thresholds)))
+
+
+def _packed(values: Array, kind: np.dtype) -> str:
+    return b64encode(values.astype(kind, copy=False).tobytes()).decode("ascii")
+
+
+def _unpacked(row: Row, name: str, shape: tuple[int, ...] | None, kind: np.dtype = _FLOAT) -> Array:
+    text = get(row, name, str)
+    try:
+        values = np.frombuffer(b64decode(text, validate=True), kind)
+    except (binascii.Error, ValueError):
+        raise Damaged(f"'{name}' is not a table of numbers") from None
+    require_valid((shape is None or values.size == prod(shape)) and np.isfinite(values).all(), name)
+    return values if shape is None else values.reshape(shape)

@@ -1,0 +1,97 @@
+"""What the two solvers share: where to start, how far a step may go, and when to stop."""
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.continuous.sums.observed import Observed
+from clmfit.continuous.sums.sample import Point, Sample
+
+_MOST_CLOSING = 0.9  # of any gap, in one step
+_FLOATING_VARIANCE = 8.0  # a threshold beside a single observation has about 1
+_BESIDE = 0.2  # the probability that a row leaves beyond a threshold that is put beside it
+_START_NODES = 2_000  # between which the quantile function is interpolated
+
+# With very unequal counts, rounding in the score can hold the decrement just above the tolerance.
+_STALLED_STEPS = 8
+_ROUNDING_DECREMENT = 1e-9
+# The decrement also vanishes while estimates drift to infinity, but then the effects' relative step stays above this.
+_SETTLED_STEP = 1e-5
+
+
+def marginal_point(sample: Sample, effects: Array | None = None) -> Point:
+    """Return the thresholds of the fit without covariates, widened to the spread that the locations start with."""
+    effects = np.zeros(sample.n_effects) if effects is None else effects
+    parts: list[Array] = []
+    gaps: list[Array] = []
+    for own, _ in sample.runs():
+        locations = own.locations(effects)
+        thresholds, own_gaps = _marginal_thresholds(own)
+        stretch = np.hypot(1, locations.std())
+        parts.append(thresholds * stretch + locations.mean())
+        gaps += [own_gaps * stretch, np.array([np.inf])]
+    return Point(np.concatenate(parts), np.concatenate(gaps[:-1]), effects)
+
+
+def _marginal_thresholds(sample: Sample) -> tuple[Array, Array]:
+    """Each gap is its category's share of the log odds, times the slope of the link's quantiles in the log odds."""
+    totals = sample.category_totals.copy()
+    totals[[0, -1]] += min(sample.unit, 1) / 2
+    below, above = np.cumsum(totals)[:-1], np.cumsum(totals[::-1])[::-1][1:]
+    log_odds = np.log(below / above)
+    rises = np.log1p(totals[1:-1] / below[:-1]) + np.log1p(totals[1:-1] / above[1:])
+    grid = np.linspace(log_odds[0] - 1, log_odds[-1] + 1, min(_START_NODES, 4 * len(totals)))
+    grid = grid[np.abs(grid) < -np.log(np.finfo(float).eps) / 1.5]
+    quantiles = sample.link.quantile(1 / (1 + np.exp(-grid)))
+    gaps = rises * np.interp((log_odds[1:] + log_odds[:-1]) / 2, grid, np.gradient(quantiles, grid))
+    middle = int(np.argmin(np.abs(log_odds)))
+    outwards = [-np.cumsum(gaps[:middle][::-1])[::-1], np.zeros(1), np.cumsum(gaps[middle:])]
+    return np.interp(log_odds[middle], grid, quantiles) + np.concatenate(outwards), gaps
+
+
+def out_of_voids(at: Observed, point: Point) -> Point:
+    """Move each threshold that floats between two far rows next to the one that is nearer the middle of the data.
+
+    The likelihood is flat in such a threshold, and the adjusted score has a root at either end of the void.
+    """
+    sample = at.sample
+    floating = at.block.inverse_bands[0] > _FLOATING_VARIANCE
+    if not sample.link.log_concave or not floating.any():
+        return point
+    starts = np.searchsorted(sample.category, np.arange(sample.n_thresholds + 1))
+    lowest, highest = (extreme.reduceat(at.locations, starts) for extreme in (np.minimum, np.maximum))
+    padded = np.pad(point.thresholds, 1, constant_values=(-np.inf, np.inf))
+    down, up = sample.link.quantile(np.array([_BESIDE, 1 - _BESIDE]))
+    lowered = np.minimum(np.maximum(padded[:-2], highest[:-1]) + up - point.thresholds, 0)
+    raised = np.maximum(np.minimum(padded[2:], lowest[1:]) + down - point.thresholds, 0)
+    upper_half = np.cumsum(sample.category_totals)[:-1] > sample.total / 2
+    step = np.where(floating, np.where(upper_half, lowered, raised), 0)
+    moved = point.moved(np.concatenate([step, np.zeros(sample.n_effects)]))
+    return moved if step.any() and moved.ordered else point
+
+
+def allowed_share(point: Point, step: Array, reach: float) -> float:
+    """Return the share of `step`, at most 1, that keeps every gap open and moves no parameter too far.
+
+    The columns have a typical spread of 1, so `reach` bounds the move of eta in typical rows.
+    """
+    closing = -(np.diff(step[: len(point.thresholds)]) / point.gaps).min(initial=0) / _MOST_CLOSING
+    return 1 / max(1.0, closing, float((np.abs(step) / (1 + np.abs(point.parameters) / 2)).max()) / reach)
+
+
+class Convergence:
+    """Decides from the decrement U'F^-1 U, the squared distance to the solution in standard errors, and the step."""
+
+    def __init__(self, tolerance: float, greatest_gain: float) -> None:
+        self.tolerance, self.greatest_gain = tolerance, greatest_gain
+        self.previous, self.best, self.stalled = 0.0, np.inf, 0
+
+    def reached(self, decrement: float, step: Array, point: Point) -> bool:
+        """Whether `step` is the last one needed, counting on it to gain about as much as the one before."""
+        gain = self.greatest_gain if not decrement else min(max(self.previous / decrement, 1), self.greatest_gain)
+        self.previous = decrement
+        self.best, self.stalled = (decrement, 0) if decrement < self.best / 2 else (self.best, self.stalled + 1)
+        rounding = self.stalled >= _STALLED_STEPS and decrement < _ROUNDING_DECREMENT
+        if decrement > gain * self.tolerance**2 and not rounding:
+            return False
+        bound = max(min(self.tolerance, 100 * _SETTLED_STEP), _SETTLED_STEP)
+        return bool((np.abs(step[len(point.thresholds) :]) <= bound * (1 + np.abs(point.effects))).all())

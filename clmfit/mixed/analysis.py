@@ -1,0 +1,83 @@
+"""One design with random effects, its settings, and the fits that inference on it asks for, each computed once."""
+
+from dataclasses import replace
+from functools import cached_property
+
+from clmfit.design.layout import Layout
+from clmfit.errors import FitError, InputError
+from clmfit.inference.analysis import Analysis
+from clmfit.inference.settings import Settings
+from clmfit.mixed.capacity import check_capacity
+from clmfit.mixed.design import random_design
+from clmfit.mixed.estimates import METHODS, MixedEstimates, MixedEstimator
+from clmfit.mixed.explanations import why_no_fit
+from clmfit.mixed.integral.marginal import MixedProblem
+from clmfit.variables.observations import Observations
+
+
+class MixedAnalysis:
+    def __init__(self, observations: Observations, settings: Settings, layout: Layout | None = None) -> None:
+        require_method(settings.method)
+        _refuse_other_settings(observations, settings)
+        self.settings, self.plain = settings, Analysis(observations, settings, layout)
+        self.design = self.plain.design
+        groupings, terms = random_design(self.design)
+        check_capacity(MixedProblem(self.design.problem, terms), groupings, settings.quadrature)
+        reporting = self.design.layout.reporting
+        self.estimator = MixedEstimator(groupings, terms, reporting, settings.quadrature, settings.control)
+        self._attempts: dict[str, MixedEstimates | None] = {}
+
+    @cached_property
+    def from_zero(self) -> "MixedAnalysis":
+        """The same model with scale columns that are not centred, in which any hypothesis is linear."""
+        observations = self.design.observations
+        formula = replace(observations.formula, scale_origin="zero")
+        return MixedAnalysis(replace(observations, formula=formula), self.settings)
+
+    def attempt(self, method: str) -> MixedEstimates | None:
+        if method not in self._attempts:
+            self._attempts[method] = self.estimator.fit(self.design.problem, method)
+        return self._attempts[method]
+
+    def failure(self, method: str) -> tuple[str, str] | None:
+        return why_no_fit(self.design, self.attempt(method), self.settings, method)
+
+    @property
+    def estimates(self) -> MixedEstimates:
+        """The fit by the chosen method."""
+        if failure := self.failure(self.settings.method):
+            raise FitError(". ".join(failure))
+        estimates = self.attempt(self.settings.method)
+        assert estimates
+        return estimates
+
+
+def require_method(method: str) -> None:
+    if method not in METHODS:
+        raise InputError(
+            f"The method {method} is defined for independent observations, so it cannot fit random effects. Use "
+            "--method spl, which also stays finite, or --method ml. To keep it and only correct the standard errors "
+            "for the groups, replace --random with --cluster."
+        )
+
+
+def _refuse_other_settings(observations: Observations, settings: Settings) -> None:
+    if observations.cluster is not None:
+        raise InputError(
+            "--cluster and random effects are two ways to allow for groups, and cannot be combined. Drop --cluster, "
+            "and add its column to --random if it is another grouping."
+        )
+    if settings.vcov not in (None, "observed"):
+        raise InputError(
+            f"With random effects the standard errors come from the observed information. Drop --vcov {settings.vcov}."
+        )
+    if settings.ci not in ("wald", "profile"):
+        raise InputError(
+            f"--ci {settings.ci} needs the adjusted score, which is not defined with random effects. "
+            "Use --ci wald or --ci profile."
+        )
+    if settings.add_constant:
+        raise InputError(
+            "--add-constant would make the groups look more alike than they are. Drop it, and use --method spl for "
+            "finite estimates."
+        )

@@ -1,0 +1,116 @@
+"""What a fit with random effects keeps in order to predict, and its saved form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from clmfit.design.layout import Layout
+from clmfit.inference.fitted_model import FittedModel
+from clmfit.inference.records import Coefficient
+from clmfit.mixed.capacity import MAX_EFFECTS_PER_GROUP
+from clmfit.mixed.estimates import Readout
+from clmfit.mixed.grouping import Grouping, slopes_of
+from clmfit.mixed.integral.group_effects import GroupEffects
+from clmfit.mixed.shifts import RandomEffects
+from clmfit.output.documents import Damaged, get, get_array, get_triangle, require_valid
+from clmfit.output.rows import Row
+
+_AGREEMENT = 1e-6  # relative to an estimate and its standard error
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MixedModel(FittedModel):
+    """The fixed `parameters` are followed by the entries of the Cholesky factors, which a `Predictor` ignores."""
+
+    random: RandomEffects
+
+    kind: ClassVar[str] = "mixed"
+
+    @property
+    def readout(self) -> Readout:
+        return Readout(self.layout.reporting, self.kept, self.random.groupings)
+
+    @property
+    def further_terms(self) -> list[str]:
+        effects = [(own.name, term) for own in self.random.groupings for term in [None] * own.intercept + [*own.slopes]]
+        return [f"u{n}[{name}]{f'*{term.label}' if term else ''}" for n, (name, term) in enumerate(effects, 1)]
+
+    def log_stretch(self) -> tuple[float, float]:
+        size = self.readout.spans[0].start
+        fixed = replace(self, parameters=self.parameters[:size], covariance=self.covariance[:size, :size])
+        return FittedModel.log_stretch(fixed)
+
+    def to_dict(self) -> Row:
+        """The entries of each Cholesky factor are saved with its grouping."""
+        pairs, spans = zip(self.random.groupings, self.random.effects, strict=True), self.readout.spans
+        return super().to_dict() | {
+            "parameters": self.parameters[: spans[0].start].tolist(),
+            "groupings": [
+                _grouping_to_dict(grouping)
+                | {"cholesky": self.parameters[span].tolist()}
+                | {name: values.tolist() for name, values in vars(effects).items()}
+                for (grouping, effects), span in zip(pairs, spans, strict=True)
+            ],
+        }
+
+    @classmethod
+    def from_dict(cls, row: Row, levels: tuple[str, ...], link: str) -> Self:
+        common, entries = cls._common_from_dict(row, levels, link), get(row, "groupings", tuple[dict, ...])
+        require_valid(entries, "groupings")
+        groupings = tuple(_grouping_from_dict(entry, common["layout"]) for entry in entries)
+        pairs = list(zip(entries, groupings, strict=True))
+        factors = [get_array(get(entry, "cholesky", list), "cholesky", (len(own.spreads),)) for entry, own in pairs]
+        parameters = np.concatenate([common.pop("parameters"), *factors])
+        effects = tuple(_effects_from_dict(entry, grouping, len(parameters)) for entry, grouping in pairs)
+        covariance = get_triangle(row, "covariance", len(parameters))
+        random = RandomEffects(groupings, effects, parameters)
+        return cls(**common, parameters=parameters, covariance=covariance, random=random)
+
+    def cross_check(self, coefficients: Sequence[Coefficient]) -> None:
+        readout, fixed = self.readout, self.layout.parameters
+        if [p.name for p in fixed] + [spread.name for spread in readout.spreads] != [c.name for c in coefficients]:
+            raise Damaged("the names of the coefficients do not match the model's levels and terms")
+        with np.errstate(all="ignore"):
+            values, jacobian = readout(self.parameters)
+            std_errors = np.sqrt(np.maximum(((jacobian @ self.covariance) * jacobian).sum(axis=1), 0))
+        positions = [*(parameter.position for parameter in fixed), *range(len(readout.linear), len(values))]
+        for at, coefficient in zip(positions, coefficients, strict=True):
+            if coefficient.estimate is not None and at is not None:
+                saved = coefficient.std_error if jacobian[at].any() else 0
+                miss = max(abs(values[at] - coefficient.estimate), abs(std_errors[at] - (saved or 0)))
+                if not miss <= _AGREEMENT * (abs(values[at]) + std_errors[at]) < np.inf:
+                    raise Damaged(f"the coefficient '{coefficient.name}' does not match the 'model' block")
+
+
+def _grouping_to_dict(grouping: Grouping) -> Row:
+    return {
+        "columns": list(grouping.columns),
+        "labels": [list(labels) for labels in grouping.labels],
+        "intercept": grouping.intercept,
+        "slopes": list(grouping.sources),
+        **{name: getattr(grouping, name).tolist() for name in ("blocks", "centre", "spread")},
+    }
+
+
+def _grouping_from_dict(row: Row, layout: Layout) -> Grouping:
+    columns, intercept = get(row, "columns", tuple[str, ...]), get(row, "intercept", bool)
+    labels = tuple(map(tuple, get(row, "labels", tuple[tuple[str, ...], ...])))
+    require_valid(columns and len(labels) == len(columns) and len(set(map(len, labels))) == 1 and labels[0], "labels")
+    sources = get(row, "slopes", tuple[int, ...])
+    require_valid(all(0 <= source < len(layout.slopes) for source in sources), "slopes")
+    slopes = slopes_of(layout, sources)
+    width = intercept + sum(term.width for term in slopes)
+    require_valid(0 < width <= MAX_EFFECTS_PER_GROUP, "slopes")
+    blocks, centre, spread = (
+        get_array(get(row, name, list), name, (width,)) for name in ("blocks", "centre", "spread")
+    )
+    require_valid((spread > 0).all(), "spread")
+    return Grouping(columns, labels, intercept, sources, slopes, blocks, centre, spread)
+
+
+def _effects_from_dict(row: Row, grouping: Grouping, n_parameters: int) -> GroupEffects:
+    shape = len(grouping.blocks), grouping.n_groups
+    shapes = {"modes": shape, "roots": (shape[0], *shape), "gradients": (n_parameters, *shape)}
+    return GroupEffects(**{name: get_array(get(row, name, list), name, own) for name, own in shapes.items()})

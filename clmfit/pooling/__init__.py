@@ -1,0 +1,1 @@
+"""Multiply imputed data: a fit to each imputation, pooled by Rubin's rules."""
