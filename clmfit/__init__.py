@@ -12,17 +12,17 @@ from clmfit.errors import ClmfitError, ClmfitWarning, FitError, InputError, Noti
 
 if TYPE_CHECKING:
     from clmfit.api import batch, check, compare, fit, load, report, simulate
-    from clmfit.checking.check import Check
-    from clmfit.dossier.report import Report
+    from clmfit.checking.result import Check
     from clmfit.executors.executor import Executor
-    from clmfit.fitting.comparison import Comparison
-    from clmfit.fitting.fit import Fit
+    from clmfit.fitting.compare.result import Comparison
+    from clmfit.fitting.result import Fit
     from clmfit.inference.records import Coefficient, HypothesisTest
     from clmfit.prediction.effects.record import Effect
     from clmfit.prediction.effects.result import Effects
     from clmfit.prediction.means.record import Contrast, Mean
     from clmfit.prediction.means.result import Means
     from clmfit.prediction.predict.result import Prediction
+    from clmfit.reports.result import Report
     from clmfit.studies.batch.result import Batch
     from clmfit.studies.enumeration.result import Enumeration, enumerate_tables
     from clmfit.studies.simulation.result import Simulation
@@ -63,9 +63,9 @@ __all__ = [
 
 # The functions, `Fit` and `Executor` are in api.py.
 _HOMES = {
-    "checking.check": ("Check",),
-    "dossier.report": ("Report",),
-    "fitting.comparison": ("Comparison",),
+    "checking.result": ("Check",),
+    "reports.result": ("Report",),
+    "fitting.compare.result": ("Comparison",),
     "inference.records": ("Coefficient", "HypothesisTest"),
     "prediction.effects.record": ("Effect",),
     "prediction.effects.result": ("Effects",),

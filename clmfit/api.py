@@ -11,8 +11,8 @@ from clmfit import choices
 from clmfit.design.lending import lendable
 from clmfit.errors import InputError, announce
 from clmfit.executors.executor import Executor
-from clmfit.fitting.fit import Fit
 from clmfit.fitting.pipeline import fit_observations
+from clmfit.fitting.result import Fit
 from clmfit.fitting.saved import load_fit
 from clmfit.flag_values import choose_several
 from clmfit.formula.names import strings
@@ -25,9 +25,9 @@ from clmfit.reading.opening import Data
 from clmfit.variables.interpret import load as load_observations
 
 if TYPE_CHECKING:
-    from clmfit.checking.check import Check
-    from clmfit.dossier.report import Report
-    from clmfit.fitting.comparison import Comparison
+    from clmfit.checking.result import Check
+    from clmfit.fitting.compare.result import Comparison
+    from clmfit.reports.result import Report
     from clmfit.studies.batch.result import Batch
     from clmfit.studies.simulation.result import Simulation
 
@@ -58,7 +58,7 @@ def fit(data: Data, **options: Unpack[FitKeywords]) -> Fit:
 
 def check(data: Data, *, seed: int = 1, **options: Unpack[FitKeywords]) -> "Check":
     """Test a model's assumptions, term by term. The `seed` is that of the surrogate residuals."""
-    from clmfit.checking.check import check_observations
+    from clmfit.checking.result import check_observations
 
     spec, reading, settings = _sort_out(options)
     result = check_observations(load_observations(data, spec, reading), settings, seed)
@@ -71,7 +71,7 @@ def compare(data: Data, *, methods: Words = (), links: Words = (), **options: Un
 
     With several formulas, fit each to the rows that are complete for all, and test those that are nested.
     """
-    from clmfit.fitting.comparison import compare_formulas, compare_observations
+    from clmfit.fitting.compare.result import compare_formulas, compare_observations
     from clmfit.variables.common_rows import load_alike
 
     spec, reading, settings = _sort_out(options)
@@ -133,8 +133,8 @@ def report(
     data: Data, *, output: Path | None = None, title: str | None = None, seed: int = 1, **options: Unpack[FitKeywords]
 ) -> "Report":
     """Fit one model and describe it in one page of HTML, which is written to `output` if that is given."""
-    from clmfit.dossier.report import report_observations
-    from clmfit.dossier.reproduction import Request
+    from clmfit.reports.reproduction import Request
+    from clmfit.reports.result import report_observations
 
     spec, reading, settings = _sort_out(options)
     request = Request.of(data, {**options, "seed": seed, "title": title}, output)

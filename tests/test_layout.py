@@ -23,7 +23,7 @@ LAYERS = [
     "fitting",
     "checking",
     "studies",
-    "dossier",
+    "reports",
     "api",
     "cli",
     "__main__",

@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from clmfit.checking.check_record import LARGEST_EXPONENT, CheckRecord
+from clmfit.checking.record import LARGEST_EXPONENT, CheckRecord
 from clmfit.errors import InputError
-from clmfit.fitting.fit_page import ratio_name
 from clmfit.fitting.forest import draw_estimate, span_of
+from clmfit.fitting.page import ratio_name
 from clmfit.output import canvas
 from clmfit.output.numbers import percent
 

@@ -28,7 +28,7 @@ def command(
     the goodness of fit. It ends with what to try next. --exp adds each effect's ratio at each threshold.
     """
     from clmfit import api
-    from clmfit.checking.check import Check
+    from clmfit.checking.result import Check
     from clmfit.cli.destination import Destination
 
     data = data_source(file)

@@ -40,7 +40,7 @@ def command(
     """
     from clmfit import api
     from clmfit.cli.destination import Destination
-    from clmfit.fitting.comparison import Comparison
+    from clmfit.fitting.compare.result import Comparison
 
     data = data_source(file)
     destination = Destination(output, [data], Comparison.tables, table, plot)

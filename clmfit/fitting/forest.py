@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 from clmfit.choices import METHOD_NAMES
 from clmfit.design.coding import Part
 from clmfit.design.layout import Layout
-from clmfit.fitting.fit_page import ratio_name
-from clmfit.fitting.fit_record import FitRecord
+from clmfit.fitting.page import ratio_name
+from clmfit.fitting.record import FitRecord
 from clmfit.inference.records import Coefficient
 from clmfit.output import canvas
 from clmfit.output.numbers import percent

@@ -10,7 +10,7 @@ from clmfit.design.aggregation import category_totals
 from clmfit.design.layout import Layout
 from clmfit.errors import InputError
 from clmfit.fitting.cautions import cautions
-from clmfit.fitting.fit import Fit
+from clmfit.fitting.result import Fit
 from clmfit.inference.differences import with_difference
 from clmfit.inference.empirical import EmpiricalEngine
 from clmfit.inference.engine import Engine

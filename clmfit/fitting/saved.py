@@ -17,7 +17,7 @@ import numpy as np
 from clmfit import __version__, choices, limits
 from clmfit.continuous.threshold_table import ThresholdTable
 from clmfit.errors import InputError, Notice
-from clmfit.fitting.fit_record import FitRecord
+from clmfit.fitting.record import FitRecord
 from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest

@@ -61,7 +61,7 @@ def study(random, rows, categories, options, fault=None):
 def checks(design, replicates, fault=None, first=0):
     """The advice goes by the score tests, so the Wald and Brant tests and the effects by threshold are skipped."""
     with (
-        patch("clmfit.checking.check.with_brant", lambda findings, *_: findings),
+        patch("clmfit.checking.result.with_brant", lambda findings, *_: findings),
         patch("clmfit.checking.assumptions._by_threshold", lambda *_: ()),
     ):
         options = {"response": "y", "tests": "score", **design[2]}

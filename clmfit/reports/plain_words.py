@@ -5,15 +5,15 @@ from math import exp, floor, isfinite, log10
 
 import numpy as np
 
-from clmfit.checking.check_record import LARGEST_EXPONENT
+from clmfit.checking.record import LARGEST_EXPONENT
 from clmfit.design.coding import CodedTerm
 from clmfit.design.layout import Layout
-from clmfit.dossier.variable_profiles import Profile
-from clmfit.fitting.fit import Fit
-from clmfit.fitting.fit_page import TEST_NAMES
+from clmfit.fitting.page import TEST_NAMES
+from clmfit.fitting.result import Fit
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.output.numbers import percent, value_text
 from clmfit.quoting import listing
+from clmfit.reports.variable_profiles import Profile
 
 _MOST_LISTED = 5
 _SMALLEST_P_VALUE = 0.001

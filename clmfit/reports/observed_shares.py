@@ -9,9 +9,9 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.checking.latent import Occupied, occupied_cells
 from clmfit.checking.weighted import weighted_quantiles
-from clmfit.dossier.outline import Bar, Bars, Fold, Piece
 from clmfit.output.numbers import count, value_text
 from clmfit.output.page import MOST_LEVELS_SHOWN, Table
+from clmfit.reports.outline import Bar, Bars, Fold, Piece
 from clmfit.variables.observations import Factor, Observations
 
 MOST_GROUPS = 12

@@ -4,22 +4,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from html import escape
 
-from clmfit.checking.check import Check, check_fit, require_checkable, require_seed
+from clmfit.checking.result import Check, check_fit, require_checkable, require_seed
 from clmfit.choices import METHOD_NAMES
-from clmfit.dossier.chapters import Chapters
-from clmfit.dossier.illustrator import NO_MATPLOTLIB
-from clmfit.dossier.methods_paragraph import methods
-from clmfit.dossier.outline import Listing, Outline, Piece, Section
-from clmfit.dossier.reproduction import Request
-from clmfit.dossier.web_page import document
 from clmfit.errors import Notice
-from clmfit.fitting.fit import Fit
 from clmfit.fitting.pipeline import fit_of, fitted_engine
+from clmfit.fitting.result import Fit
 from clmfit.inference.settings import Settings
 from clmfit.output.files import Path, write_atomically
 from clmfit.output.numbers import count
 from clmfit.progress import phase
 from clmfit.quoting import listing
+from clmfit.reports.chapters import Chapters
+from clmfit.reports.illustrator import NO_MATPLOTLIB
+from clmfit.reports.methods_paragraph import methods
+from clmfit.reports.outline import Listing, Outline, Piece, Section
+from clmfit.reports.reproduction import Request
+from clmfit.reports.web_page import document
 from clmfit.variables.observations import Observations
 
 _MOST_NAMED = 4

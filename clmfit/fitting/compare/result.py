@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from clmfit.errors import FitError, Notice
-from clmfit.fitting.comparison_page import comparison_page
-from clmfit.fitting.fit import Fit
-from clmfit.fitting.nesting import nested_tests
+from clmfit.fitting.compare.nesting import nested_tests
+from clmfit.fitting.compare.page import comparison_page
 from clmfit.fitting.pipeline import choose_engine, fit_of, fitted
+from clmfit.fitting.result import Fit
 from clmfit.inference.engine import Engine
 from clmfit.inference.records import HypothesisTest
 from clmfit.inference.settings import Settings

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
-from clmfit.dossier.outline import Piece
 from clmfit.errors import InputError
 from clmfit.keywords import FileKeywords, InferenceKeywords, ModelKeywords
 from clmfit.output.files import require_writable
 from clmfit.output.page import Verbatim, visible
 from clmfit.quoting import shell_word
 from clmfit.reading.frames import spell
+from clmfit.reports.outline import Piece
 
 DEFAULT_OUTPUT = "report.html"
 _STAND_IN = "data.csv"

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from clmfit.errors import FitError, InputError
-from clmfit.fitting.fit_page import fit_page
-from clmfit.fitting.fit_record import FitRecord
+from clmfit.fitting.page import fit_page
+from clmfit.fitting.record import FitRecord
 from clmfit.fitting.saved import fit_to_dict
 from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 from clmfit import __version__
-from clmfit.checking.check import Check
+from clmfit.checking.result import Check
 from clmfit.choices import METHOD_NAMES
-from clmfit.dossier.outline import Listing, Piece
-from clmfit.dossier.plain_words import name_of_test
-from clmfit.fitting.fit import Fit
-from clmfit.fitting.fit_page import head_facts
+from clmfit.fitting.page import head_facts
+from clmfit.fitting.result import Fit
 from clmfit.formula.spec import Formula, Term
 from clmfit.output.page import MOST_LEVELS_SHOWN
 from clmfit.quoting import listing
+from clmfit.reports.outline import Listing, Piece
+from clmfit.reports.plain_words import name_of_test
 
 _SERIES_B = "Journal of the Royal Statistical Society, Series B"
 # By the words that cite each one.

@@ -11,8 +11,8 @@ from pytest import approx
 
 import clmfit
 from clmfit.dossier import chapters, illustrator
-from clmfit.dossier.reproduction import Request
-from tests.dossier.pages import HOSTILE_MODEL, hostile_frame, parse, section, text_of
+from clmfit.reports.reproduction import Request
+from tests.reports.pages import HOSTILE_MODEL, hostile_frame, parse, section, text_of
 from tests.samples import SAMPLES, WINE, WINE_FLAGS, codes, sample, trial
 
 SURVEY = {"response": "band", "covariates": "ell", "sampling_weights": "pw", "strata": "stype", "cluster": "dnum"}

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
 from clmfit.choices import METHOD_NAMES
-from clmfit.fitting.fit_page import HYPOTHESES, KINDS, TEST_NAMES, estimate_text, head_facts, ratio_blocks, test_blocks
-from clmfit.fitting.fit_record import FitRecord
+from clmfit.fitting.page import HYPOTHESES, KINDS, TEST_NAMES, estimate_text, head_facts, ratio_blocks, test_blocks
+from clmfit.fitting.record import FitRecord
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.output.numbers import fixed, number, p_value
 from clmfit.output.page import MOST_LEVELS_SHOWN, Facts, Page, Table

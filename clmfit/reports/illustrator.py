@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
-from clmfit.dossier.inline_svg import inline_svg
-from clmfit.dossier.outline import Picture
 from clmfit.errors import Notice
 from clmfit.output.pictures import svg_of
+from clmfit.reports.inline_svg import inline_svg
+from clmfit.reports.outline import Picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

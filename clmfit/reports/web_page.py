@@ -7,7 +7,8 @@ from importlib.resources import files
 import numpy as np
 
 from clmfit import __version__
-from clmfit.dossier.outline import (
+from clmfit.output.page import Facts, Table, Verbatim, visible
+from clmfit.reports.outline import (
     Bar,
     Bars,
     Fold,
@@ -20,7 +21,6 @@ from clmfit.dossier.outline import (
     Piece,
     Points,
 )
-from clmfit.output.page import Facts, Table, Verbatim, visible
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _MOST_ROWS = 400

@@ -10,7 +10,7 @@ from html import escape, unescape
 import pytest
 
 import clmfit
-from tests.dossier.pages import HOSTILE, HOSTILE_MODEL, LABELS, LEVELS, hostile_frame
+from tests.reports.pages import HOSTILE, HOSTILE_MODEL, LABELS, LEVELS, hostile_frame
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium")

@@ -3,22 +3,22 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 
-from clmfit.checking.check import Check
-from clmfit.checking.check_page import HEADINGS, READING, advice_blocks, ratio_blocks
+from clmfit.checking.page import HEADINGS, READING, advice_blocks, ratio_blocks
 from clmfit.checking.residuals import Diagnostics
-from clmfit.dossier.illustrator import Illustrator
-from clmfit.dossier.observed_shares import responses_by_group
-from clmfit.dossier.outline import Bar, Bars, Fold, Gallery, Heading, Omitted, Picture, Piece, Points
-from clmfit.dossier.plain_words import effect_in_words
-from clmfit.dossier.variable_profiles import MOST_AVERAGED_ROWS, Profiler
+from clmfit.checking.result import Check
 from clmfit.errors import ClmfitError, Notice
-from clmfit.fitting.fit import Fit
-from clmfit.fitting.fit_page import head_facts, test_blocks
+from clmfit.fitting.page import head_facts, test_blocks
+from clmfit.fitting.result import Fit
 from clmfit.output.numbers import percent, value_text
 from clmfit.output.page import Facts
 from clmfit.prediction.response_scale import ResponseScale
 from clmfit.progress import counted
 from clmfit.quoting import listing, plural
+from clmfit.reports.illustrator import Illustrator
+from clmfit.reports.observed_shares import responses_by_group
+from clmfit.reports.outline import Bar, Bars, Fold, Gallery, Heading, Omitted, Picture, Piece, Points
+from clmfit.reports.plain_words import effect_in_words
+from clmfit.reports.variable_profiles import MOST_AVERAGED_ROWS, Profiler
 from clmfit.variables.observations import Observations
 
 _ABOUT_THE_DATA = ("Levels", "Observations", "Groups", "Weights", "Design", "Imputations")

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from clmfit.choices import METHOD_NAMES
 from clmfit.design.layout import Layout
-from clmfit.fitting.fit_record import FitRecord
+from clmfit.fitting.record import FitRecord
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.output.numbers import count, fixed, interval_header, number, p_value, percent

@@ -12,15 +12,15 @@ from clmfit.checking.advice import advise
 from clmfit.checking.assumptions import Examiner, Finding
 from clmfit.checking.bands import band_starts
 from clmfit.checking.brant import with_brant
-from clmfit.checking.check_page import check_page
-from clmfit.checking.check_record import CheckRecord, exponentials, threshold_names
 from clmfit.checking.departures import parallel_departures, scale_departures
 from clmfit.checking.goodness import goodness_of_fit
 from clmfit.checking.omissions import OmissionSearch
+from clmfit.checking.page import check_page
+from clmfit.checking.record import CheckRecord, exponentials, threshold_names
 from clmfit.checking.residuals import DEFAULT_SEED, Diagnostics
 from clmfit.errors import InputError
-from clmfit.fitting.fit import Fit
 from clmfit.fitting.pipeline import fit_of, fitted_engine
+from clmfit.fitting.result import Fit
 from clmfit.inference.engine import Engine
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings

@@ -6,7 +6,7 @@ from math import exp, inf
 
 from clmfit.checking.residuals import Diagnostics
 from clmfit.errors import Notice
-from clmfit.fitting.fit import Fit
+from clmfit.fitting.result import Fit
 from clmfit.inference.records import Coefficient, HypothesisTest
 
 LARGEST_EXPONENT = 700  # exp overflows a little above

@@ -14,11 +14,11 @@ from clmfit.checking.latent import occupied_cells
 from clmfit.checking.residuals import own_generator
 from clmfit.checking.weighted import weighted_quantiles
 from clmfit.design.aggregation import row_totals
-from clmfit.dossier.observed_shares import MOST_GROUPS, commonest
 from clmfit.errors import ClmfitWarning, Notice
-from clmfit.fitting.fit import Fit
+from clmfit.fitting.result import Fit
 from clmfit.output.page import MOST_LEVELS_SHOWN
 from clmfit.prediction.means.result import Means
+from clmfit.reports.observed_shares import MOST_GROUPS, commonest
 from clmfit.variables.observations import Factor, Observations
 
 MOST_AVERAGED_ROWS = 10_000

@@ -1,0 +1,1 @@
+"""`compare`: fits side by side, and the tests between those that are nested."""
