@@ -2,13 +2,9 @@
 
 from enum import StrEnum, auto
 
+from clmfit.links import LINK_NAMES
 
-class Link(StrEnum):
-    logit = auto()
-    probit = auto()
-    cloglog = auto()
-    loglog = auto()
-    cauchit = auto()
+Link = StrEnum("Link", LINK_NAMES)  # type: ignore[misc]
 
 
 class Method(StrEnum):

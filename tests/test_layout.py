@@ -50,9 +50,9 @@ GRAPH = {name: imports(path) & set(MODULES) for name, path in MODULES.items()}
 
 
 def layer(module):
-    """The small files at the top of the package are below every layer."""
+    """The links and the small files at the top of the package are below every layer."""
     part = module.split(".")[1]
-    return LAYERS.index(part) if part in LAYERS or (ROOT / "clmfit" / part).is_dir() else -1
+    return LAYERS.index(part) if part in LAYERS or (part != "links" and (ROOT / "clmfit" / part).is_dir()) else -1
 
 
 def test_each_package_imports_only_from_those_below_it():

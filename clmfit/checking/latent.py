@@ -8,7 +8,7 @@ from clmfit.arrays import Array
 from clmfit.design.aggregation import table_as_given
 from clmfit.design.matrices import values_of
 from clmfit.inference.fitted_model import FittedModel
-from clmfit.model.links import LINKS
+from clmfit.links import link_named
 from clmfit.model.predictor import Predictor
 from clmfit.variables.observations import Observations
 
@@ -106,5 +106,5 @@ def _thresholds_at(predictor: Predictor, parameters: Array, positions: Array) ->
 def _expected_category(model: FittedModel, predictor: Predictor) -> Array:
     size = max(_BLOCK_CELLS // predictor.n_thresholds, 1)
     blocks = (predictor.take(slice(start, start + size)) for start in range(0, predictor.n_rows, size))
-    above = (LINKS[model.link].evaluate(block.at(model.parameters[None]).eta[0])[1] for block in blocks)
+    above = (link_named(model.link).evaluate(block.at(model.parameters[None]).eta[0])[1] for block in blocks)
     return np.concatenate([shares.sum(axis=0) for shares in above])

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from clmfit.checking.record import CheckRecord, exponentials
 from clmfit.choices import METHOD_NAMES
-from clmfit.fitting.page import HYPOTHESES, head_facts, ratio_name, test_blocks
+from clmfit.fitting.page import HYPOTHESES, head_facts, test_blocks
 from clmfit.inference.records import Coefficient
+from clmfit.links import ratio_name
 from clmfit.output.numbers import fixed, interval_header, number
 from clmfit.output.page import Block, Facts, Page, Table, Verbatim
 

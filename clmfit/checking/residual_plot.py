@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from clmfit.arrays import Array
 from clmfit.checking.residuals import Diagnostics, Draws, error_quantiles, own_generator
 from clmfit.checking.weighted import weighted_quantiles
+from clmfit.links import link_named
 from clmfit.output import canvas
 from clmfit.variables.observations import Factor
 
@@ -40,7 +41,7 @@ def draw_quantiles(axes: Axes, diagnostics: Diagnostics) -> None:
     draws, link = diagnostics.draws[0], diagnostics.model.link
     count = min(len(draws.residual), _MOST_POINTS)
     shares = (np.arange(count) + 0.5) / count
-    if link == "cauchit":
+    if link_named(link).variance is None:
         shares = shares[np.abs(shares - 0.5) < 0.5 - _SHOWN_TAIL]
     expected = error_quantiles(link, shares)
     axes.plot(expected, weighted_quantiles(draws.residual, draws.weight, shares), color=canvas.colour(0), **_POINTS)  # type: ignore[arg-type]
@@ -68,7 +69,7 @@ def draw_against(axes: Axes, diagnostics: Diagnostics, name: str) -> None:
     axes.errorbar(places, middle, spans, color=canvas.colour(1), marker="o", markersize=4, linestyle=line, zorder=3)
     for expected in error_quantiles(link, _QUARTILES):
         axes.axhline(expected, **canvas.GUIDE)
-    if link == "cauchit":
+    if link_named(link).variance is None:
         axes.set_ylim(*error_quantiles(link, np.array([3 * _SHOWN_TAIL, 1 - 3 * _SHOWN_TAIL])))
     axes.set(title=canvas.label(name), ylabel="Residual")
 

@@ -16,14 +16,13 @@ from clmfit.checking.concordance import concordance
 from clmfit.checking.latent import Latent, latent_cells
 from clmfit.errors import FitError
 from clmfit.inference.fitted_model import FittedModel
-from clmfit.model.links import LINKS, Link
+from clmfit.links import link_named
+from clmfit.links.base import Link
 from clmfit.variables.observations import Factor, Observations
 
 DEFAULT_SEED = 1
 _STREAM = 0x5EED
 _MOST_DRAWS = 200_000  # counts that add up to more share their draws
-_MEANS = {"cloglog": -np.euler_gamma, "loglog": np.euler_gamma}  # the other links are symmetric about zero
-_MIRRORS = {"cloglog": "loglog", "loglog": "cloglog"}
 _SMALLEST = 1e-300
 
 
@@ -66,7 +65,7 @@ class Diagnostics:
     def draws(self) -> Sequence[Draws]:
         """Of each imputation, or of the one set of data."""
         random = own_generator(self.seed)
-        return [_draw(cells, LINKS[self.model.link], random) for cells in self._cells]
+        return [_draw(cells, link_named(self.model.link), random) for cells in self._cells]
 
     def frame(self) -> pd.DataFrame:
         observations = self.observations
@@ -97,7 +96,7 @@ def own_generator(seed: int) -> np.random.Generator:
 
 def error_quantiles(link: str, shares: Array) -> Array:
     """Return the quantiles that residuals have under a right model."""
-    return LINKS[link].quantile(shares) - _MEANS.get(link, 0.0)
+    return link_named(link).quantile(shares) - link_named(link).mean
 
 
 def _values(column: Array | Factor) -> Array:
@@ -113,9 +112,8 @@ def _draw(cells: Latent, link: Link, random: np.random.Generator) -> Draws:
     # Far in the upper tail the distribution function rounds to 1, so those draws are made in the mirror image.
     upper = cells.lower > 0
     errors[~upper] = _between(link, cells.lower[~upper], cells.upper[~upper], shares[~upper])
-    mirror = LINKS[_MIRRORS.get(link.name, link.name)]
-    errors[upper] = -_between(mirror, -cells.upper[upper], -cells.lower[upper], shares[upper])
-    residual = errors - _MEANS.get(link.name, 0.0)
+    errors[upper] = -_between(link.mirror, -cells.upper[upper], -cells.lower[upper], shares[upper])
+    residual = errors - link.mean
     return Draws(cells.rows, cells.category, cells.weight / copies[source], cells.rank, residual)
 
 

@@ -18,7 +18,8 @@ from clmfit.design.matrices import values_of
 from clmfit.errors import ClmfitError
 from clmfit.fitting.pipeline import choose_engine
 from clmfit.inference.engine import Engine
-from clmfit.model.links import LINKS, Link
+from clmfit.links import link_named
+from clmfit.links.base import Link
 from clmfit.variables.observations import Observations
 
 STRONGEST = 5  # how many of one kind are fitted
@@ -42,7 +43,7 @@ def strengths(terms: Sequence[CodedTerm], base: Engine, observations: Observatio
     narrow = [position for position, term in enumerate(terms) if term.width <= WIDEST]
     if model and not model.separated and narrow:
         for cells in latent_cells(model, observations):
-            screen = _Screen([terms[position] for position in narrow], observations, cells, LINKS[model.link])
+            screen = _Screen([terms[position] for position in narrow], observations, cells, link_named(model.link))
             found[np.ix_(narrow, narrow)] += screen.by_pair()
     return found
 

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from clmfit.checking.record import LARGEST_EXPONENT, CheckRecord
 from clmfit.errors import InputError
 from clmfit.fitting.forest import draw_estimate, span_of
-from clmfit.fitting.page import ratio_name
+from clmfit.links import ratio_name
 from clmfit.output import canvas
 from clmfit.output.numbers import percent
 

@@ -22,7 +22,7 @@ class DesignOptions:
     beta: Annotated[
         Words, option("Design", "LIST", "The true effects, as a list or FROM:TO:COUNT.", default="-6:0:25")
     ] = None
-    link: Annotated[Link, choice("Design", "The link", Link)] = Link.logit
+    link: Annotated[Link, choice("Design", "The link", Link)] = Link("logit")
     methods: Annotated[
         Words, option("Design", "LIST", "Some of ml, bc, rb, median and el.", default="ml,bc,rb, and el for logit")
     ] = None

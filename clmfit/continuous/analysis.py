@@ -17,7 +17,7 @@ from clmfit.errors import InputError
 from clmfit.inference.analysis import Setup
 from clmfit.inference.explanations import describe_statuses, status_of
 from clmfit.inference.settings import Settings
-from clmfit.model.links import LINKS
+from clmfit.links import link_named
 from clmfit.variables.observations import Observations
 
 MAX_LEVELS_TIMES_COLUMNS = 100_000_000  # the covariance of thresholds and effects, of which a few copies are held
@@ -30,7 +30,7 @@ class BandedAnalysis(Setup):
         self.layout, predictor = lay_out(observations, rows, layout)
         self._check_size(predictor.location.width)
         self.clusters = None if observations.cluster is None else observations.cluster[rows]
-        link, size = LINKS[settings.link], predictor.n_thresholds
+        link, size = link_named(settings.link), predictor.n_thresholds
         self.fits = Fits(Sample(link, size, category, counts, predictor.location, predictor.offset), settings.control)
 
     @property

@@ -14,12 +14,11 @@ from clmfit.arrays import Array
 from clmfit.continuous.algebra.bordered import BorderedCovariance
 from clmfit.continuous.algebra.nodes import Nodes, chebyshev_points, coefficient_map, place_nodes, polynomials
 from clmfit.continuous.algebra.portions import portions
-from clmfit.continuous.narrow_cells import FORMS
 from clmfit.continuous.sums.expected import node_rule
 from clmfit.continuous.sums.observed import row_variances
 from clmfit.inference.fitted_model import FittedModel
+from clmfit.links import link_named
 from clmfit.model.columns import Coded, Dense, Ones, Stack, quadratic
-from clmfit.model.links import LINKS
 from clmfit.model.predictor import Predictor
 
 _ERROR = 1e-13
@@ -34,7 +33,7 @@ class NumericResponse:
 
     def __init__(self, model: FittedModel, values: Array) -> None:
         fitted = np.asarray(values, float)[model.kept]
-        self._link, self._covariance = LINKS[model.link], model.covariance
+        self._link, self._covariance = link_named(model.link), model.covariance
         self._thresholds, self._effects = np.split(model.parameters, [len(fitted) - 1])
         # Sums run outwards from the middle level, so that a far end level costs no digits.
         self._middle, self._rises = len(fitted) // 2, np.diff(fitted)
@@ -140,7 +139,7 @@ class NumericResponse:
         curves, pull = np.empty((3, len(locations))), np.zeros(len(nodes.values))
         for part in portions(len(locations), max(_VALUES_AT_A_TIME // len(pull), 1)):
             eta = nodes.values - locations[part, None]
-            (cdf, survival, _), (density, slope) = self._link.evaluate(eta), FORMS[self._link.name].density(eta)
+            (cdf, survival, _), (density, slope) = self._link.evaluate(eta), self._link.density(eta)
             change = density * slope
             curves[:, part] = survival @ upper - cdf @ lower, density @ (lower + upper), -change @ (lower + upper)
             pull += shares[part] @ (change if order else -density)

@@ -4,7 +4,7 @@ from clmfit.design.aggregation import category_totals
 from clmfit.errors import InputError
 from clmfit.inference.settings import Settings
 from clmfit.limits import MAX_RESPONSE_LEVELS
-from clmfit.model.links import LINKS
+from clmfit.links import link_named
 from clmfit.variables.observations import Observations
 
 # With more observed levels than this, the ordinary engine is the slower one.
@@ -18,7 +18,7 @@ def is_banded(observations: Observations, settings: Settings) -> bool:
     obstacle, observed = _obstacle(observations, settings), int((category_totals(observations) > 0).sum())
     if n_levels <= MAX_RESPONSE_LEVELS:
         # With several peaks, as the cauchit link allows, two solvers need not reach the same one.
-        return obstacle is None and observed > LEAST_LEVELS + 1 and LINKS[settings.link].log_concave
+        return obstacle is None and observed > LEAST_LEVELS + 1 and link_named(settings.link).log_concave
     if obstacle:
         raise too_many_levels(n_levels, *obstacle)
     if observed < 2:

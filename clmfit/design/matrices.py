@@ -13,8 +13,8 @@ from clmfit.design.layout import Layout
 from clmfit.design.lending import Lendable
 from clmfit.errors import InputError
 from clmfit.limits import MAX_MAGNITUDE, MAX_PARAMETERS
+from clmfit.links import link_named
 from clmfit.model.columns import Stack
-from clmfit.model.links import LINKS
 from clmfit.model.predictor import Predictor
 from clmfit.model.problem import Problem
 from clmfit.model.sweep import side_by_side
@@ -55,7 +55,7 @@ def build_design(
     _check_size(coding, counting_thresholds=True)
     patterns = aggregate(observations)
     layout, predictor = _condition(observations, patterns.representatives, coding, shared=layout is not None)
-    problem = Problem(LINKS[link], predictor, tuple(patterns.chunks(predictor)), structure)
+    problem = Problem(link_named(link), predictor, tuple(patterns.chunks(predictor)), structure)
     if observations.formula.scale_origin == "zero" and layout.scale:
         columns = layout.scale_columns
         problem = replace(

@@ -12,9 +12,9 @@ from matplotlib.lines import Line2D
 from clmfit.choices import METHOD_NAMES
 from clmfit.design.coding import Part
 from clmfit.design.layout import Layout
-from clmfit.fitting.page import ratio_name
 from clmfit.fitting.record import FitRecord
 from clmfit.inference.records import Coefficient
+from clmfit.links import ratio_name
 from clmfit.output import canvas
 from clmfit.output.numbers import percent
 

@@ -8,6 +8,7 @@ from clmfit.design.layout import Layout
 from clmfit.fitting.record import FitRecord
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.links import link_named
 from clmfit.output.numbers import count, fixed, interval_header, number, p_value, percent
 from clmfit.output.page import MOST_LEVELS_SHOWN, Block, Facts, Notes, Page, Table
 from clmfit.quoting import plural
@@ -34,14 +35,6 @@ _INTERVALS = {
     "profile": "profile likelihood",
     "score": "adjusted score",
     "combined": "combined profile and score",
-}
-_RATIOS = {
-    "logit": ("Odds ratio", "An odds ratio above 1 raises the odds of a higher category."),
-    "cloglog": (
-        "1 / hazard ratio",
-        "With cloglog, exp(estimate) is the inverse of the hazard ratio for stopping at a category on the way up.",
-    ),
-    "loglog": ("Hazard ratio", "With loglog, this is the hazard ratio for stopping at a category on the way down."),
 }
 _MOST_LISTED = 30
 
@@ -171,14 +164,10 @@ def _coefficient_table(fit: FitRecord, coefficients: Sequence[Coefficient]) -> T
     return Table(header, rows, "l" + "r" * (len(header) - 1))
 
 
-def ratio_name(link: str) -> str:
-    return _RATIOS[link][0] if link in _RATIOS else "exp(estimate)"
-
-
 def ratio_blocks(fit: FitRecord) -> Iterator[Table | str]:
     plain = ("exp(estimate)", f"With {fit.link}, exp(estimate) is neither an odds ratio nor a hazard ratio.")
     scale = ("Scale ratio", "A scale ratio above 1 spreads the responses towards both ends.")
-    for kinds, (name, meaning) in ((("location", "nominal"), _RATIOS.get(fit.link, plain)), (("scale",), scale)):
+    for kinds, (name, meaning) in ((("location", "nominal"), link_named(fit.link).ratio or plain), (("scale",), scale)):
         rows = [
             [
                 row["name"],

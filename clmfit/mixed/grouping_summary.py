@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import pi
 
 import numpy as np
 
@@ -10,9 +9,6 @@ from clmfit.arrays import Array
 from clmfit.mixed.estimates import MixedEstimates
 from clmfit.mixed.integral.group_effects import GroupEffects
 from clmfit.mixed.integral.random_term import parents
-
-# The Cauchy distribution has none.
-_LINK_VARIANCES = {"logit": pi**2 / 3, "probit": 1.0, "cloglog": pi**2 / 6, "loglog": pi**2 / 6}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +38,12 @@ def _intraclass_correlations(estimates: MixedEstimates) -> list[float | None]:
     """
     problem, parameters = estimates.whole, estimates.maximum.parameters
     fixed, terms = problem.fixed, problem.terms
-    if fixed.link.name not in _LINK_VARIANCES or estimates.maximum.is_certain:
+    if fixed.link.variance is None or estimates.maximum.is_certain:
         return [None] * len(terms)
     shares = np.concatenate([chunk.totals[0, 0] for chunk in fixed.chunks]) / fixed.total
     factors = zip(terms, problem.cholesky_factors(parameters), strict=True)
     variances = np.array([((factor.T @ term.columns) ** 2).sum(axis=0) @ shares for term, factor in factors])
     scales = np.exp(2 * fixed.predictor.scale.expand(parameters[fixed.predictor.scale_span]))
-    total = variances.sum() + _LINK_VARIANCES[fixed.link.name] * (scales * shares).sum()
+    total = variances.sum() + fixed.link.variance * (scales * shares).sum()
     holders = [[parents(term.codes, other.codes) is not None for other in terms] for term in terms]
     return [float(variances[own].sum() / total) for own in holders]

@@ -3,11 +3,8 @@
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.model.links import Link
+from clmfit.links.base import Link
 
-# The trapezoid rule converges geometrically at a rate set by the link's nearest singularity, however wide the effect
-# is, which Gauss-Hermite quadrature does not. These steps in eta give about 11 digits.
-_STEPS = {"logit": 0.7, "cloglog": 0.3, "loglog": 0.3, "cauchit": 0.25}
 _LONGEST_STEP = 0.6  # in standard deviations
 _RANGE = 8.0
 # A far tail of the average comes from effects that are further out, by up to the standard deviation.
@@ -19,7 +16,7 @@ _WIDEST = 512.0
 def average_link(link: Link, eta: Array, variance: Array) -> tuple[Array, Array, Array, Array]:
     """Return the means of G, 1 - G and g at eta - u, for u ~ N(0, variance), and the first's slope in `variance`."""
     eta, variance = np.broadcast_arrays(eta, variance)
-    if link.name == "probit":
+    if link.averaging_step is None:
         spread = np.sqrt(1 + variance)
         cdf, survival, density = link.evaluate(eta / spread)
         return cdf, survival, density / spread, -eta * density / (2 * spread**3)
@@ -33,8 +30,10 @@ def average_link(link: Link, eta: Array, variance: Array) -> tuple[Array, Array,
 
 
 def _trapezoid(link: Link, eta: Array, deviation: Array) -> Array:
+    """It converges geometrically however wide the effect is, which Gauss-Hermite quadrature does not."""
+    assert link.averaging_step
     widest = float(deviation.max())
-    step = _LONGEST_STEP / np.hypot(1, widest * _LONGEST_STEP / _STEPS[link.name])
+    step = _LONGEST_STEP / np.hypot(1, widest * _LONGEST_STEP / link.averaging_step)
     count = int((_RANGE + min(widest, _MOST_EXTRA_RANGE)) / step) if widest else 0
     nodes = step * np.arange(-count, count + 1)
     weights, sums = np.exp(-nodes * nodes / 2), np.zeros((4, len(eta)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.model.links import Link
+from clmfit.links.base import Link
 from clmfit.model.predictor import Jacobian
 
 # Probabilities below this are too near underflow to divide by.

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.links.base import Link
 from clmfit.model.algebra import split_space
 from clmfit.model.columns import STRIPS, Coded
-from clmfit.model.links import Link
 from clmfit.model.predictor import Predictor
 from clmfit.model.structure import threshold_basis
 

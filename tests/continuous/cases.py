@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from clmfit.continuous.sums.sample import Sample
+from clmfit.links import link_named
 from clmfit.model.columns import Dense, Stack
-from clmfit.model.links import LINKS
 from tests import dense
 
 
@@ -14,7 +14,9 @@ def sample_of(y, x, link="logit", counts=None, offset=None, n_levels=None):
     counts = np.ones(len(y)) if counts is None else counts
     columns = Stack((Dense(np.ascontiguousarray(x[order].T, float)),)) if x.shape[1] else Stack()
     thresholds = (n_levels or int(y.max()) + 1) - 1
-    return Sample(LINKS[link], thresholds, y[order], counts[order], columns, None if offset is None else offset[order])
+    return Sample(
+        link_named(link), thresholds, y[order], counts[order], columns, None if offset is None else offset[order]
+    )
 
 
 def dense_of(sample):

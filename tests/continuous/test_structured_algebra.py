@@ -5,7 +5,7 @@ import pytest
 
 from clmfit.continuous.algebra.threshold_scores import ThresholdScores
 from clmfit.continuous.algebra.tridiagonal import Tridiagonal
-from clmfit.continuous.narrow_cells import FORMS
+from clmfit.links import link_named
 from tests import dense
 
 
@@ -52,7 +52,7 @@ def test_cells_of_any_width_keep_their_digits(link):
     points, weights = np.polynomial.legendre.leggauss(100)
     inside = lower[:, None] + width[:, None] * (points + 1) / 2
     probability, change = (f(inside) @ weights * width / 2 for f in (density, derivative))
-    terms = FORMS[link].terms(lower, lower + width, width)
+    terms = link_named(link).cell_terms(lower, lower + width, width)
     np.testing.assert_allclose(terms.log_probability, np.log(probability), rtol=0, atol=1e-12)
     np.testing.assert_allclose(terms.above, density(lower) / probability, rtol=1e-12)
     np.testing.assert_allclose(terms.below, density(lower + width) / probability, rtol=1e-12)
@@ -63,6 +63,6 @@ def test_cells_of_any_width_keep_their_digits(link):
 def test_cells_far_in_the_tails_are_finite(link):
     lower, width = np.array([-900.0, -50.0, 40.0, 900.0, -900.0]), np.array([1e-6, 1.0, 1e-6, 1.0, 1800.0])
     with np.errstate(all="ignore"):
-        terms = FORMS[link].terms(lower, lower + width, width)
+        terms = link_named(link).cell_terms(lower, lower + width, width)
     assert np.isfinite(terms[:4]).all()
     assert (terms.log_probability[:-1] < -5).all() and terms.log_probability[-1] > -1e-3

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import clmfit
+from clmfit.links import link_named
 from tests import stress
 from tests.dense import Dense
 from tests.samples import LINKS, WINE, codes, figures, sample, trial
@@ -31,7 +32,7 @@ def test_rb_is_finite_on_every_2_by_4_table_with_totals_3(link):
         counts, shares = (row.filter(regex=f"^{letter}[12]_").to_numpy(float).reshape(2, 4) for letter in "yp")
         kept = counts.any(axis=0) | [True, False, False, True]
         dense = Dense(counts[:, kept], np.array([[-0.5], [0.5]]), link=link)
-        thresholds = clmfit.model.links.LINKS[link].quantile(np.cumsum(shares[1, kept])[:-1]) + row.beta / 2
+        thresholds = link_named(link).quantile(np.cumsum(shares[1, kept])[:-1]) + row.beta / 2
         assert dense.statistic(np.append(thresholds, row.beta), "rb") < 1e-10
 
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import clmfit
+from clmfit.links import link_named
 from clmfit.model import adjustments, problem, sweep
-from clmfit.model.links import LINKS as FAST_LINKS
 from tests.samples import LINKS, MODELS, dense_model, figures, trial
 
 FRAME = trial()
@@ -74,5 +74,5 @@ def test_coded_factors_and_many_chunks(monkeypatch, options, method):
     ],
 )
 def test_both_tails_keep_their_digits(link, eta, lower, upper):
-    cdf, survival, _ = FAST_LINKS[link].evaluate(np.array([-eta, eta]))
+    cdf, survival, _ = link_named(link).evaluate(np.array([-eta, eta]))
     assert_allclose([cdf[0], survival[1]], [lower, upper], rtol=1e-12)

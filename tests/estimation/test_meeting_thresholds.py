@@ -12,8 +12,8 @@ from scipy import optimize, stats
 import clmfit
 from clmfit.estimation.control import Control
 from clmfit.estimation.methods import Estimator, estimators
+from clmfit.links import link_named
 from clmfit.model.columns import Dense, Stack
-from clmfit.model.links import LINKS
 from clmfit.model.predictor import Predictor
 from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting
@@ -192,7 +192,7 @@ def test_a_batch_gives_each_table_its_own_face(method):
     nominal = Dense(np.array([[1.0] * 6, [0, 0, -1, -1, -2, -2]]))
     predictor = Predictor(6, 3, nominal, Stack((Dense(random.normal(size=(1, 6))),)))
     counts = random.multinomial(5, [0.4, 0.1, 0.1, 0.4], (12, 6)).swapaxes(1, 2).astype(float)
-    reporting, batch = Reporting(np.eye(3), 2), Problem.from_counts(LINKS["logit"], predictor, counts)
+    reporting, batch = Reporting(np.eye(3), 2), Problem.from_counts(link_named("logit"), predictor, counts)
     faces = set()
     for members, estimator in estimators(batch, reporting, Control()):
         for part in estimator.fit(method):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from clmfit.links import link_named
 from clmfit.mixed.integral import marginal as marginal_module
 from clmfit.mixed.integral import modes, sparsity
 from clmfit.mixed.integral.brackets import FAR, evaluate_brackets
@@ -11,7 +12,6 @@ from clmfit.mixed.integral.marginal import MixedProblem, marginal
 from clmfit.mixed.integral.random_term import RandomTerm
 from clmfit.mixed.population import average_link
 from clmfit.model.columns import Dense, Ones, Stack
-from clmfit.model.links import LINKS
 from clmfit.model.predictor import Predictor
 from clmfit.model.problem import Problem
 from tests import dense
@@ -31,7 +31,7 @@ def problem_of(model):
     counts = (np.eye(model.categories)[model.y] * model.w[:, None]).T[None]
     shapes = [(np.tri if own.correlated else np.eye)(own.columns.shape[1], dtype=bool) for own in model.random]
     terms = tuple(RandomTerm(own.codes, own.columns.T, free) for own, free in zip(model.random, shapes, strict=True))
-    return MixedProblem(Problem.from_counts(LINKS[model.link], predictor, counts), terms, model.floored)
+    return MixedProblem(Problem.from_counts(link_named(model.link), predictor, counts), terms, model.floored)
 
 
 def some_point(problem):
@@ -118,7 +118,7 @@ def test_the_routes_for_large_data_agree(monkeypatch, structure):
 
 def test_a_probability_that_underflows_keeps_its_logarithm_and_slope():
     with np.errstate(all="ignore"):
-        found = evaluate_brackets(LINKS["probit"], np.array([[-50.0, FAR], [-FAR, 50.0]]))
+        found = evaluate_brackets(link_named("probit"), np.array([[-50.0, FAR], [-FAR, 50.0]]))
     hazard = np.exp(stats.norm.logpdf(50) - stats.norm.logsf(50))
     assert found.log_probability == pytest.approx([stats.norm.logsf(50)] * 2)
     assert found.first == pytest.approx([hazard, -hazard])
@@ -127,7 +127,7 @@ def test_a_probability_that_underflows_keeps_its_logarithm_and_slope():
 @pytest.mark.parametrize("link", LINKS)
 def test_the_link_averaged_over_a_normal_effect(link):
     eta, variance = np.array([-6.0, 0.7, 2.0, -3.0]), np.array([0.3, 0.0, 9.0, 100.0])
-    cdf, _, density, slope = dense.LINKS[link]
+    cdf, _, density, slope = dense.link_named(link)
 
     def mean(function):
         def blurred(z):
@@ -136,4 +136,4 @@ def test_the_link_averaged_over_a_normal_effect(link):
         return integrate.quad_vec(blurred, -9, 9, epsabs=1e-12)[0]
 
     expected = [mean(cdf), 1 - mean(cdf), mean(density), mean(slope) / 2]
-    assert np.array(average_link(LINKS[link], eta, variance)) == pytest.approx(np.array(expected), abs=1e-8)
+    assert np.array(average_link(link_named(link), eta, variance)) == pytest.approx(np.array(expected), abs=1e-8)

@@ -7,10 +7,10 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from clmfit.reports import chapters, illustrator
 from pytest import approx
 
 import clmfit
+from clmfit.reports import chapters, illustrator
 from clmfit.reports.reproduction import Request
 from tests.reports.pages import HOSTILE_MODEL, hostile_frame, parse, section, text_of
 from tests.samples import SAMPLES, WINE, WINE_FLAGS, codes, sample, trial

@@ -20,11 +20,11 @@ from clmfit.continuous.algebra.bordered import BorderedCovariance, Information
 from clmfit.continuous.algebra.nodes import MOST_NODES, Nodes, nodes_needed, place_nodes
 from clmfit.continuous.algebra.portions import portions
 from clmfit.continuous.algebra.tridiagonal import Tridiagonal
-from clmfit.continuous.narrow_cells import FORMS, bottom_terms, top_terms
 from clmfit.continuous.sums.observed import gram, row_variances
 from clmfit.continuous.sums.sample import Point, Sample
+from clmfit.links import link_named
+from clmfit.links.base import Link
 from clmfit.model.columns import Dense, Ones, Stack
-from clmfit.model.links import LINKS, Link
 
 _THRESHOLDS_AT_A_TIME = 256
 _NODES_AT_A_TIME = 96
@@ -50,11 +50,11 @@ class _Weights(NamedTuple):
 def _weights(link: Link, point: Point, part: slice, nodes: Array) -> _Weights:
     first, last = max(part.start - 1, 0), min(part.stop + 1, len(point.thresholds))
     eta = point.thresholds[first:last] - nodes[:, None]
-    density, slope, below, shift = FORMS[link.name].row(eta, point.gaps[first : last - 1])
+    density, slope, below, shift = link.run(eta, point.gaps[first : last - 1])
     if part.start == 0:
-        shift = np.hstack([bottom_terms(link, eta[:, :1]).shift, shift])
+        shift = np.hstack([link.bottom_terms(eta[:, :1]).shift, shift])
     if part.stop == last:
-        shift = np.hstack([shift, top_terms(link, eta[:, -1:]).shift])
+        shift = np.hstack([shift, link.top_terms(eta[:, -1:]).shift])
     start = part.start - first
     sums = shift[:, :-1] - shift[:, 1:]
     sums *= density[:, start : part.stop - first]
@@ -63,7 +63,7 @@ def _weights(link: Link, point: Point, part: slice, nodes: Array) -> _Weights:
 
 def _tiles(link: Link, point: Point, nodes: Array) -> Iterator[tuple[slice, slice, _Weights]]:
     """Yield blocks of thresholds and of the nodes that are near enough to matter, with their weights."""
-    low, high = FORMS[link.name].support
+    low, high = link.support
     for part in portions(len(point.thresholds), _THRESHOLDS_AT_A_TIME):
         start, stop = np.searchsorted(
             nodes, [point.thresholds[part.start] - high, point.thresholds[part.stop - 1] - low]
@@ -80,7 +80,7 @@ def _nodes_for(name: str, width: float, error: float) -> int:
 
     def functions(points: Array) -> Array:
         locations = points[:, None] + np.linspace(-1, 1, 21) * (width / 2 + 1)
-        sums, links, slope = _weights(LINKS[name], trial, slice(0, 3), locations.ravel())
+        sums, links, slope = _weights(link_named(name), trial, slice(0, 3), locations.ravel())
         return np.hstack([sums, sums * slope, links * trial.gaps]).reshape(len(points), -1)
 
     return nodes_needed(functions, width, error)
@@ -100,7 +100,7 @@ def node_rule(link: Link, error: float, stretch: float = 1) -> Callable[[float],
 
 def _checked_nodes(sample: Sample, point: Point) -> tuple[Nodes, Array]:
     """Return nodes with their shares of the counts and columns. They are checked where the rows are thinnest."""
-    locations, density = sample.locations(point.effects), FORMS[sample.link.name].density
+    locations, density = sample.locations(point.effects), sample.link.density
     columns = Stack((Dense(np.ones((1, sample.n_rows))), *sample.columns.parts))
     widest = int(np.argmax(point.gaps)) if len(point.gaps) else 0
     probes = point.thresholds[sorted({0, widest, len(point.gaps)}), None]

@@ -9,8 +9,8 @@ from clmfit.arrays import Array
 from clmfit.continuous.algebra.bordered import Information
 from clmfit.continuous.algebra.portions import for_each_portion, sum_over_portions
 from clmfit.continuous.algebra.tridiagonal import Tridiagonal
-from clmfit.continuous.narrow_cells import FORMS, CellTerms, bottom_terms, top_terms
 from clmfit.continuous.sums.sample import Point, Sample
+from clmfit.links.base import CellTerms
 from clmfit.model.algebra import symmetrise
 from clmfit.model.columns import Coded, Stack, add_gram, blocks, quadratic
 
@@ -75,7 +75,7 @@ class Observed:
 
 def observe(sample: Sample, point: Point, locations: Array | None = None) -> Observed:
     """Evaluate each row's cell. At a wild point the values are not finite, which a solver sees."""
-    forms, shifts = FORMS[sample.link.name], sample.locations(point.effects) if locations is None else locations
+    shifts = sample.locations(point.effects) if locations is None else locations
     thresholds, gaps = np.pad(point.thresholds, 1, "edge"), np.pad(point.gaps, 1, constant_values=1)
     terms = CellTerms(*(np.empty(sample.n_rows) for _ in CellTerms._fields))
 
@@ -85,13 +85,15 @@ def observe(sample: Sample, point: Point, locations: Array | None = None) -> Obs
 
     def visit(rows: slice) -> None:
         category, shift = sample.category[rows], shifts[rows]
-        store(rows, forms.terms(thresholds[category] - shift, thresholds[1:][category] - shift, gaps[category]))
+        store(
+            rows, sample.link.cell_terms(thresholds[category] - shift, thresholds[1:][category] - shift, gaps[category])
+        )
 
     for_each_portion(sample.n_rows, _CELLS_AT_A_TIME, visit)
     bottom, top = sample.open_ended
     with np.errstate(all="ignore"):
-        store(bottom, bottom_terms(sample.link, point.thresholds[sample.category[bottom]] - shifts[bottom]))
-        store(top, top_terms(sample.link, thresholds[sample.category[top]] - shifts[top]))
+        store(bottom, sample.link.bottom_terms(point.thresholds[sample.category[bottom]] - shifts[bottom]))
+        store(top, sample.link.top_terms(thresholds[sample.category[top]] - shifts[top]))
     return Observed(sample, shifts, terms)
 
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.links.base import Link
 from clmfit.model.columns import Rows, Stack
-from clmfit.model.links import Link
 
 _RIDGE = 1e-24
 

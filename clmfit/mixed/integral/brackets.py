@@ -6,14 +6,13 @@ A random effect moves both ends together, so the modes need Sf and SSf. The grad
 needs the derivatives of those in each end.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.model.links import Link
+from clmfit.links.base import Link
 
 # Stands for an infinite end: every link saturates there, and its square is finite.
 FAR = 1e100
@@ -21,15 +20,6 @@ FAR = 1e100
 # Probabilities below this are too near underflow to divide by.
 _FLOOR = 1e-280
 _LARGEST_LOG_RATIO = 100.0
-
-# (log g)'' from eta, g and the slope (log g)'.
-_BENDS: dict[str, Callable[[Array, Array, Array], Array]] = {
-    "logit": lambda eta, density, slope: -2 * density,
-    "probit": lambda eta, density, slope: np.full_like(eta, -1.0),
-    "cloglog": lambda eta, density, slope: slope - 1,
-    "loglog": lambda eta, density, slope: -slope - 1,
-    "cauchit": lambda eta, density, slope: slope * slope - 2 * np.pi * density,
-}
 
 
 @dataclass(frozen=True)
@@ -63,7 +53,7 @@ class Brackets:
     def end_derivatives(self, of_first: Array, of_second: Array) -> Array:
         """Return the derivatives in U, and minus those in L, of `of_first` Sf + `of_second` SSf."""
         excess = self.slopes - self.first
-        bends = _BENDS[self.link.name](self.ends, self.density, self.slopes)
+        bends = self.link.bend(self.density, self.slopes)
         return self.ratios * (of_first * excess + of_second * (excess * excess + bends - self.second))
 
 

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.links.base import Link
 from clmfit.mixed.integral.brackets import Brackets, evaluate_brackets
 from clmfit.mixed.integral.factorisation import Factor, factorise
 from clmfit.mixed.integral.sparsity import Sparsity
-from clmfit.model.links import Link
 
 # The information is a difference of gradients, so the modes must be nearly exact.
 _EXACT = 1e-12

@@ -11,8 +11,8 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.estimation.control import Control
 from clmfit.estimation.methods import first_maximum
+from clmfit.links.base import Link
 from clmfit.mixed.integral.marginal import MixedProblem
-from clmfit.model.links import Link
 
 if TYPE_CHECKING:
     from clmfit.estimation.separation import Cone

@@ -12,7 +12,7 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.design.coding import Values, Variable
 from clmfit.inference.fitted_model import FittedModel
-from clmfit.model.links import LINKS
+from clmfit.links import link_named
 from clmfit.model.predictor import Predictor
 from clmfit.prediction.evaluation.uncertain import Uncertain
 from clmfit.prediction.response_scale import ResponseScale
@@ -23,7 +23,7 @@ class Evaluator(ABC):
     """One model, made ready for a whole file."""
 
     def __init__(self, model: FittedModel, scale: ResponseScale) -> None:
-        self.model, self.scale, self.link = model, scale, LINKS[model.link]
+        self.model, self.scale, self.link = model, scale, link_named(model.link)
         self.threshold_above = np.cumsum(model.kept) - 1  # of each level, among the thresholds that were fitted
 
     @abstractmethod

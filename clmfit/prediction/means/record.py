@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from clmfit.errors import Notice
+from clmfit.links import ratio_name
 from clmfit.output.numbers import value_text
 from clmfit.output.rows import occasional
 from clmfit.prediction.provenance import Provenance
@@ -92,8 +93,7 @@ class MeansRecord:
     @property
     def ratio_name(self) -> str:
         """What the exponential of a latent difference is."""
-        names = {"logit": "Odds ratio", "cloglog": "1 / hazard ratio", "loglog": "Hazard ratio"}
-        return names.get(self.link, "exp(difference)") if self.proportional else "exp(difference)"
+        return ratio_name(self.link, "exp(difference)") if self.proportional else "exp(difference)"
 
     @property
     def is_adjusted(self) -> bool:

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from clmfit.fitting.page import HYPOTHESES, TEST_NAMES, ratio_name
+from clmfit.fitting.page import HYPOTHESES, TEST_NAMES
+from clmfit.links import ratio_name
 from clmfit.output.numbers import interval_header
 from clmfit.output.page import Page
 from clmfit.output.rows import Row

@@ -9,8 +9,8 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.executors.executor import Executor
+from clmfit.links.base import Link
 from clmfit.model.columns import Dense, Stack
-from clmfit.model.links import Link
 from clmfit.model.predictor import Predictor
 from clmfit.model.problem import Problem
 from clmfit.studies.measures import Fits, Plan, fit_tables
@@ -53,7 +53,7 @@ class Tables:
         size = len(self.second)
         rows = np.divmod(np.arange(len(self)), size)
         mirrored = rows
-        if link.symmetric:
+        if link.mirror is link:
             # Sorting by the last category first lists the reversed rows in the original order.
             mirrored = np.lexsort(self.first.T)[rows[0]], np.lexsort(self.second.T)[rows[1]]
         swap = -1 if self.first[0].sum() == self.second[0].sum() else 1

@@ -14,8 +14,8 @@ from clmfit.errors import InputError, Notice
 from clmfit.executors.executor import Executor
 from clmfit.flag_values import Numbers, choose, choose_several, parse_numbers, require_confidence
 from clmfit.inference.distributions import critical_value
+from clmfit.links import link_named
 from clmfit.model.cells import category_probabilities
-from clmfit.model.links import LINKS
 from clmfit.model.reporting import Reporting
 from clmfit.output.page import Page
 from clmfit.output.result import Result
@@ -95,7 +95,7 @@ def enumerate_tables(
         confidence=confidence,
         probabilities=estimates,
     )
-    fits, ends = fit_all(tables, LINKS[link], plan, executor)
+    fits, ends = fit_all(tables, link_named(link), plan, executor)
     sums = _Sums(tables, link, np.array(cuts), grid)
     results: list[ExactPerformance] = []
     for method, fit in fits.items():
@@ -148,7 +148,7 @@ class _Sums:
         self.tables, self.grid = tables, grid
         eta = (grid[:, :1] * cutpoints)[:, :, None] - grid[:, 1, None, None] * X
         with np.errstate(all="ignore"):
-            probability = category_probabilities(*LINKS[link].evaluate(eta)[:2])
+            probability = category_probabilities(*link_named(link).evaluate(eta)[:2])
         self.logarithms = np.log(np.maximum(probability, 1e-300))
         factorials = np.array([lgamma(count + 1) for count in range(max(tables.first.max(), tables.second.max()) + 1)])
         self.multinomials = [
