@@ -19,6 +19,7 @@ from clmfit.formula.names import strings
 from clmfit.formula.spec import ModelSpec
 from clmfit.inference.settings import Settings
 from clmfit.keywords import FitKeywords, SimulateKeywords, Words
+from clmfit.methods import METHODS
 from clmfit.output.files import Path
 from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
@@ -81,7 +82,7 @@ def compare(data: Data, *, methods: Words = (), links: Words = (), **options: Un
     chosen_links = choose_several("--links", links or settings.link, choices.Link)
     if len(formulas) < 2:
         result = compare_observations(load_observations(data, spec, reading), settings, chosen, chosen_links)
-    elif len(chosen) > 1 or len(chosen_links) > 1 or chosen[0] == "el":
+    elif len(chosen) > 1 or len(chosen_links) > 1 or not METHODS[chosen[0]].thresholds:
         raise InputError("Several formulas are compared under one link and one method, other than el. Give just those.")
     else:
         models = load_alike(data, [replace(spec, formula=text) for text in formulas], reading)

@@ -3,17 +3,10 @@
 from enum import StrEnum, auto
 
 from clmfit.links import LINK_NAMES
+from clmfit.methods import METHODS
 
 Link = StrEnum("Link", LINK_NAMES)  # type: ignore[misc]
-
-
-class Method(StrEnum):
-    rb = auto()
-    ml = auto()
-    bc = auto()
-    median = auto()
-    el = auto()
-    spl = auto()
+Method = StrEnum("Method", list(METHODS))  # type: ignore[misc]
 
 
 class Thresholds(StrEnum):
@@ -58,12 +51,3 @@ class Format(StrEnum):
 
 
 TESTS = ("wald", "score", "lr")
-
-METHOD_NAMES = {
-    "rb": "mean bias reduction",
-    "ml": "maximum likelihood",
-    "bc": "bias correction",
-    "median": "median bias reduction",
-    "el": "empirical logistic transform",
-    "spl": "softly penalised likelihood",
-}

@@ -92,12 +92,12 @@ class Examiner:
         """Where the data say little of the added parameters, as under separation, their adjustment swamps the score."""
         level = 1 - self._settings.confidence
         objects = any(test.test == "score" and test.p_value is not None and test.p_value < level / 2 for test in tests)
-        if not objects or self._settings.method == "ml":
+        if not objects or not self._settings.traits.bias:
             return False
         # With two categories only the tails show a scale effect, and a few rows there inflate any score test.
         in_the_tails = departure.kind == "scale" and len(larger.observations.levels) == 2
         for name in ("lr",) if in_the_tails else ("score", "lr"):
-            plain = replace(larger.settings, method="ml", algorithm="scoring", tests=name, add_constant=0.0)
+            plain = replace(larger.settings.with_method("ml"), tests=name, add_constant=0.0)
             engine = choose_engine(larger.observations, plain, larger.layout)
             if (p_value := engine.test(_hypothesis(departure, engine.layout))[0].p_value) is not None:
                 return p_value > 2 * level

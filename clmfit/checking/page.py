@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from clmfit.checking.record import CheckRecord, exponentials
-from clmfit.choices import METHOD_NAMES
 from clmfit.fitting.page import HYPOTHESES, head_facts, test_blocks
 from clmfit.inference.records import Coefficient
 from clmfit.links import ratio_name
+from clmfit.methods import METHODS
 from clmfit.output.numbers import fixed, interval_header, number
 from clmfit.output.page import Block, Facts, Page, Table, Verbatim
 
@@ -19,7 +19,7 @@ def check_page(check: CheckRecord) -> Page:
     facts = [*head_facts(fit, fit.link, without=("Sign", "Uncertainty")).lines]
     if check.concordance is not None and fit.model and fit.model.layout.variables:
         facts.append(("Concordance", concordance_text(check)))
-    title = f"Checks of the assumptions: {METHOD_NAMES[fit.method]} ({fit.method}), {fit.link} link"
+    title = f"Checks of the assumptions: {METHODS[fit.method].title} ({fit.method}), {fit.link} link"
     tests = test_blocks(check.tests, fit.method, HEADINGS)
     return Page(
         title, [Facts(facts), READING, *tests, *(ratio_blocks(check) if fit.exp else ()), *advice_blocks(check)]

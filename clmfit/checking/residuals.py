@@ -18,6 +18,7 @@ from clmfit.errors import FitError
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.links import link_named
 from clmfit.links.base import Link
+from clmfit.methods import finite_method
 from clmfit.variables.observations import Factor, Observations
 
 DEFAULT_SEED = 1
@@ -46,10 +47,9 @@ class Diagnostics:
     @cached_property
     def _cells(self) -> list[Latent]:
         if self.model.separated:
-            finite = "spl" if self.observations.formula.random else "rb"
             raise FitError(
                 "The model has no residuals, because some estimates are infinite or undetermined. "
-                f"Use --method {finite}, which stays finite."
+                f"Use --method {finite_method(self.observations.formula.random)}, which stays finite."
             )
         return latent_cells(self.model, self.observations)
 

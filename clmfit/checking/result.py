@@ -91,7 +91,7 @@ def require_seed(seed: int) -> None:
 
 
 def require_checkable(settings: Settings) -> None:
-    if settings.method == "el":
+    if not settings.traits.thresholds:
         raise InputError("--method el fits no thresholds, so it has no assumptions to check. Use --method rb.")
     if settings.chosen_tests() == ():
         raise InputError("--tests none leaves nothing to check. Choose from wald, score and lr.")

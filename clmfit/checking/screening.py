@@ -20,6 +20,7 @@ from clmfit.fitting.pipeline import choose_engine
 from clmfit.inference.engine import Engine
 from clmfit.links import link_named
 from clmfit.links.base import Link
+from clmfit.methods import finite_method
 from clmfit.variables.observations import Observations
 
 STRONGEST = 5  # how many of one kind are fitted
@@ -37,7 +38,7 @@ def strengths(terms: Sequence[CodedTerm], base: Engine, observations: Observatio
     """
     found, model = np.zeros((len(terms), len(terms))), base.model()
     if model and model.separated:
-        finite = replace(base.settings, method="spl" if observations.formula.random else "rb")
+        finite = replace(base.settings, method=finite_method(observations.formula.random))
         with suppress(ClmfitError):
             model = choose_engine(observations, finite).model()
     narrow = [position for position, term in enumerate(terms) if term.width <= WIDEST]

@@ -14,6 +14,7 @@ from clmfit.cli.options import (
     table_option,
 )
 from clmfit.keywords import FileKeywords, ModelKeywords
+from clmfit.methods import METHODS
 
 EXAMPLES = """
 clmfit simulate wine.csv --response rating --covariates temp,contact --replicates 10000 --seed 1
@@ -32,7 +33,7 @@ def command(
         ),
     ] = None,
     truth_method: Annotated[
-        str, choice("Simulation", "The fit to simulate from", ("ml", "bc", "rb", "median", "spl"))
+        str, choice("Simulation", "The fit to simulate from", [name for name in METHODS if METHODS[name].thresholds])
     ] = "ml",
     model: ModelKeywords,
     methods: Methods = None,

@@ -39,7 +39,7 @@ class BandedEngine(Engine):
 
     @property
     def failure(self) -> tuple[str, str] | None:
-        if self.settings.method == "rb":
+        if self.settings.traits.finite:
             hint("With this many levels, --method ml is quicker.")
         return self.analysis.failure
 
@@ -131,7 +131,7 @@ class BandedEngine(Engine):
 
     def flat_parameters(self) -> list[str]:
         """A maximum can be finite and yet so flat that rounding decides where on it the solver stops."""
-        if self.settings.method == "rb":
+        if self.settings.traits.finite:
             return []
         levels, whole = self.layout.levels, self.analysis.fits.whole
         first, *others = np.linalg.norm(self.layout.reporting.single, axis=1)

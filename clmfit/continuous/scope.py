@@ -42,7 +42,7 @@ def _obstacle(observations: Observations, settings: Settings) -> tuple[str, str]
         (observations.imputation is not None, "--imputation", "Fit each imputation by itself"),
         (formula.nominal, "--nominal", "Move its terms to --covariates"),
         (formula.scale, "--scale", "Drop it"),
-        (settings.method not in ("ml", "bc", "rb"), f"--method {settings.method}", "Use --method rb, ml or bc"),
+        (not settings.traits.many_levels, f"--method {settings.method}", "Use --method rb, ml or bc"),
         (settings.thresholds != "flexible", f"--thresholds {settings.thresholds}", "Drop it"),
         (settings.ci != "wald", f"--ci {settings.ci}", "Use --ci wald"),
         (

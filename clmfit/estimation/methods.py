@@ -15,6 +15,7 @@ from clmfit.estimation.pilot import Pilot, pilot_problem
 from clmfit.estimation.projection import ordered_steps
 from clmfit.estimation.reduction import reduce_bias, reduce_median_bias
 from clmfit.estimation.starts import marginal_start, with_end_categories
+from clmfit.methods import METHODS
 from clmfit.model.adjustments import scoring
 from clmfit.model.algebra import LARGE, alike, apply
 from clmfit.model.faces import held_firmly, on_boundary
@@ -82,11 +83,10 @@ class Estimator:
         return self._reported[key]
 
     def fit(self, method: str) -> list[Estimates]:
-        if method == "ml":
-            return self._maximum_likelihood
-        if method == "bc":
-            return [self._corrected(part) for part in self._maximum_likelihood]
-        solution = self._mean_reduced if method == "rb" else self._median_reduced()
+        own = METHODS[method]
+        if not own.finite:
+            return [self._corrected(part) if own.bias else part for part in self._maximum_likelihood]
+        solution = self._mean_reduced if own.reduces_mean_bias else self._median_reduced()
         return [self._estimates(self.everyone, self.rb_kept, self.rb_problem, solution)]
 
     @cached_property

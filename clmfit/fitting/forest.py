@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from clmfit.choices import METHOD_NAMES
 from clmfit.design.coding import Part
 from clmfit.design.layout import Layout
 from clmfit.fitting.record import FitRecord
 from clmfit.inference.records import Coefficient
 from clmfit.links import ratio_name
+from clmfit.methods import METHODS
 from clmfit.output import canvas
 from clmfit.output.numbers import percent
 
@@ -144,7 +144,7 @@ def _forest(fits: Mapping[str, FitRecord], title: str) -> Figure:
 
 def fit_figure(fit: FitRecord) -> Figure:
     subject = f"{fit.response}: " if fit.response else ""
-    return _forest({fit.method: fit}, f"{subject}{METHOD_NAMES[fit.method]}, {fit.link} link")
+    return _forest({fit.method: fit}, f"{subject}{METHODS[fit.method].title}, {fit.link} link")
 
 
 def comparison_figure(fits: Mapping[str, FitRecord]) -> Figure:

@@ -3,12 +3,12 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import groupby
 
-from clmfit.choices import METHOD_NAMES
 from clmfit.design.layout import Layout
 from clmfit.fitting.record import FitRecord
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.links import link_named
+from clmfit.methods import METHODS
 from clmfit.output.numbers import count, fixed, interval_header, number, p_value, percent
 from clmfit.output.page import MOST_LEVELS_SHOWN, Block, Facts, Notes, Page, Table
 from clmfit.quoting import plural
@@ -108,7 +108,7 @@ def _uncertainty(fit: FitRecord) -> tuple[str, str]:
     source = "robust" if fit.vcov == "robust" else f"from the {fit.vcov} information"
     if fit.n_clusters:
         source = f"robust to {fit.n_clusters:,} clusters of {fit.cluster}"
-    errors = "Standard errors" if fit.method == "el" else f"Standard errors {source}"
+    errors = "Standard errors" + f" {source}" * METHODS[fit.method].thresholds
     return "Uncertainty", f"{errors}; {percent(fit.confidence)} {_INTERVALS[fit.ci]} intervals"
 
 
@@ -128,7 +128,7 @@ def estimate_text(coefficient: Coefficient, decimals: int = 4) -> str:
 
 
 def _coefficients(fit: FitRecord) -> Iterator[Block]:
-    if len(fit.levels) <= MOST_LEVELS_SHOWN or fit.method == "el":
+    if len(fit.levels) <= MOST_LEVELS_SHOWN or not METHODS[fit.method].thresholds:
         yield _coefficient_table(fit, fit.coefficients)
         return
     first, last = (estimate_text(fit.coefficients[at], 2) for at in (0, len(fit.levels) - 2))
@@ -187,20 +187,20 @@ def ratio_blocks(fit: FitRecord) -> Iterator[Table | str]:
             )
 
 
+def name_of_test(test: HypothesisTest, method: str) -> str:
+    return "adjusted score" if test.test == "score" and METHODS[method].bias else TEST_NAMES.get(test.test, test.test)
+
+
 def test_blocks(tests: Sequence[HypothesisTest], method: str, headings: Mapping[str, str] = HYPOTHESES) -> list[Block]:
-    names, notes = TEST_NAMES | {"score": "score" if method == "ml" else "adjusted score"}, Notes()
+    notes = Notes()
     rows: list[Sequence[str] | str] = []
     for kind, group in groupby(tests, lambda test: test.kind):
         rows.append(headings[kind])
         previous = None
         for test in group:
-            figures = (
-                number(test.statistic, precision=1),
-                _degrees(test),
-                p_value(test.p_value),
-            )
+            figures = number(test.statistic, precision=1), _degrees(test), p_value(test.p_value)
             term = "" if test.term == previous else f"  {test.term}"
-            rows.append([term, names.get(test.test, test.test), *figures, notes.mark(test.note)])
+            rows.append([term, name_of_test(test, method), *figures, notes.mark(test.note)])
             previous = test.term
     ratios = {test.denominator_df is not None for test in tests if test.statistic is not None}
     statistic = "Chi-squared" if True not in ratios else "Statistic" if False in ratios else "F"
@@ -214,7 +214,7 @@ def _degrees(test: HypothesisTest) -> str:
 
 
 def fit_page(fit: FitRecord) -> Page:
-    title = f"Cumulative link model: {METHOD_NAMES[fit.method]} ({fit.method}), {fit.link} link"
+    title = f"Cumulative link model: {METHODS[fit.method].title} ({fit.method}), {fit.link} link"
     page = Page(title, [head_facts(fit, fit.link), *_coefficients(fit)])
     page.blocks.extend(
         [*(ratio_blocks(fit) if fit.exp else ()), *test_blocks(fit.tests, fit.method), *_differences(fit)]

@@ -50,8 +50,8 @@ def fitted(engine: Engine) -> Engine:
 def choose_engine(observations: Observations, settings: Settings, layout: Layout | None = None) -> Engine:
     """Each engine is imported when it is needed, so that an ordinary fit starts no later for them."""
     formula = observations.formula
-    if not formula.random and (settings.method == "spl" or settings.quadrature):
-        flag = "--method spl" if settings.method == "spl" else "--quadrature"
+    if not formula.random and (settings.quadrature or not settings.traits.independent):
+        flag = "--quadrature" if settings.traits.independent else f"--method {settings.method}"
         raise InputError(f"{flag} is for models with random effects. Add --random, or drop {flag}.")
     if is_banded(observations, settings):
         from clmfit.continuous.handover import banded_engine
@@ -69,7 +69,7 @@ def choose_engine(observations: Observations, settings: Settings, layout: Layout
         from clmfit.mixed.engine import MixedEngine
 
         return MixedEngine(observations, settings, layout)
-    if settings.method == "el":
+    if not settings.traits.thresholds:
         return EmpiricalEngine(observations, settings)
     return OrdinaryEngine(observations, settings, layout)
 

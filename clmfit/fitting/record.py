@@ -13,6 +13,7 @@ from clmfit.errors import Notice
 from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.methods import METHODS
 from clmfit.output.rows import Row, plain_rows
 from clmfit.quoting import listing
 
@@ -54,7 +55,7 @@ class FitRecord:
     @property
     def effect_coefficients(self) -> Sequence[Coefficient]:
         """The coefficients other than thresholds, of which there may be a million."""
-        return self.coefficients[0 if self.method == "el" else len(self.levels) - 1 :]
+        return self.coefficients[len(self.levels) - 1 if METHODS[self.method].thresholds else 0 :]
 
     def __getitem__(self, name: str) -> Coefficient:
         for coefficient in chain(self.effect_coefficients, self.coefficients):

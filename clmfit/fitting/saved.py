@@ -21,6 +21,7 @@ from clmfit.fitting.record import FitRecord
 from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.methods import METHODS
 from clmfit.output.documents import Damaged, get, get_array, get_record, plain_fields, require_valid
 from clmfit.output.files import Path
 from clmfit.output.rows import Row, strict, strict_rows
@@ -106,7 +107,7 @@ def fit_from_dict(document: Row) -> FitRecord:
     tests = tuple(get_record(HypothesisTest, row) for row in get(document, "tests", list))
     require_valid(all(test.kind in _TEST_KINDS for test in tests), "tests")
     model = None
-    if plain["method"] != "el":
+    if METHODS[plain["method"]].thresholds:
         row = get(document, "model", dict)
         require_valid(banded == (row.get("kind") == "banded"), "levels")
         model = _model_class(row.get("kind", FittedModel.kind)).from_dict(row, plain["levels"], plain["link"])

@@ -117,8 +117,7 @@ class Analysis(Setup):
         observations = self.design.observations
         observations = replace(observations, formula=replace(observations.formula, scale_origin="zero"))
         other = Analysis(observations, replace(self.settings, add_constant=0.0, algorithm="scoring", tests=self.tests))
-        method = "ml" if self.settings.method == "ml" else "rb"
-        own, far = (analysis.estimator.fit(method)[0] for analysis in (self, other))
+        own, far = (analysis.estimator.fit(self.settings.traits.score_fit)[0] for analysis in (self, other))
         if own.problem is None or far.problem is None or own.outcome[0] != far.outcome[0]:
             return None
         values = [log_likelihood(fit.problem, fit.parameters)[0] for fit in (own, far) if fit.problem]
@@ -128,7 +127,7 @@ class Analysis(Setup):
     def n_parameters(self) -> int:
         """The free parameters of the fitted model, infinite ones included."""
         estimator = self.estimator
-        problem = estimator.ml_problem if self.settings.method in ("ml", "bc") else estimator.rb_problem
+        problem = estimator.rb_problem if self.settings.traits.finite else estimator.ml_problem
         return problem.n_free if problem else 0
 
     @cached_property

@@ -47,7 +47,10 @@ class OrdinaryEngine(Engine):
         return self.analysis.failure
 
     def by_method(self, settings: Settings) -> "OrdinaryEngine | None":
-        if settings.method not in ("ml", "bc", "rb", "median") or settings.control != self.settings.control:
+        if (
+            not (settings.traits.independent and settings.traits.thresholds)
+            or settings.control != self.settings.control
+        ):
             return None
         other, analysis = _forgetting(self), _forgetting(self.analysis)
         other.settings, other.analysis, analysis.settings = settings, analysis, settings
@@ -103,7 +106,7 @@ class OrdinaryEngine(Engine):
             *notices(design, estimates),
             *interval_notices(self._coefficients, self.settings.ci),
         ]
-        if self.settings.method in ("ml", "bc"):
+        if not self.settings.traits.finite:
             found += [*flatness_notices(design, estimates), *peak_notices(analysis.estimator.fit("ml")[0])]
         return found
 

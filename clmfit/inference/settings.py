@@ -1,7 +1,7 @@
 """The options that say how to fit and what to infer, checked once for the command line and for Python."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from numbers import Integral
 
@@ -9,6 +9,7 @@ from clmfit import choices
 from clmfit.errors import InputError
 from clmfit.estimation.control import Control
 from clmfit.flag_values import choose, choose_several, require_between, require_confidence
+from clmfit.methods import METHODS, Method
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,13 @@ class Settings:
             raise InputError(f"--quadrature cannot be {self.quadrature}. Give a whole number of points; 1 is Laplace.")
         if self.add_constant:
             require_between("--add-constant", self.add_constant, 0, 1e100, "a positive number, such as 0.5")
-        if self.algorithm != "scoring" and self.method != "rb":
+        if self.algorithm != "scoring" and not self.traits.reduces_mean_bias:
             raise InputError("--algorithm adjusted-counts is a route to --method rb alone. Drop one of the two flags.")
         self.chosen_tests()
+
+    @property
+    def traits(self) -> Method:
+        return METHODS[self.method]
 
     @property
     def control(self) -> Control:
@@ -58,6 +63,12 @@ class Settings:
     @property
     def hypotheses(self) -> Sequence[str]:
         return [self.hypothesis] if isinstance(self.hypothesis, str) else self.hypothesis
+
+    def with_method(self, method: str) -> "Settings":
+        """Drop any route to the estimate that `method` does not have."""
+        return replace(
+            self, method=method, algorithm=self.algorithm if METHODS[method].reduces_mean_bias else "scoring"
+        )
 
     def chosen_tests(self) -> tuple[str, ...] | None:
         if self.tests is None:

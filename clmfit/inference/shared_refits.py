@@ -76,7 +76,7 @@ def _shortcuts(
 
 def _statistics(analysis: Analysis, name: str) -> _Statistics | None:
     estimator = analysis.estimator
-    adjusted = name == "score" and analysis.settings.method != "ml"
+    adjusted = name == "score" and analysis.settings.traits.bias is not None
     problem, maximum = estimator.ml_problem, estimator.sole_maximum()
     if problem is None or maximum is None or (adjusted and problem is not estimator.rb_problem):
         return None

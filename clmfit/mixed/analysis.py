@@ -7,9 +7,10 @@ from clmfit.design.layout import Layout
 from clmfit.errors import FitError, InputError
 from clmfit.inference.analysis import Analysis
 from clmfit.inference.settings import Settings
+from clmfit.methods import METHODS
 from clmfit.mixed.capacity import check_capacity
 from clmfit.mixed.design import random_design
-from clmfit.mixed.estimates import METHODS, MixedEstimates, MixedEstimator
+from clmfit.mixed.estimates import MixedEstimates, MixedEstimator
 from clmfit.mixed.explanations import why_no_fit
 from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.variables.observations import Observations
@@ -53,7 +54,7 @@ class MixedAnalysis:
 
 
 def require_method(method: str) -> None:
-    if method not in METHODS:
+    if not METHODS[method].random_effects:
         raise InputError(
             f"The method {method} is defined for independent observations, so it cannot fit random effects. Use "
             "--method spl, which also stays finite, or --method ml. To keep it and only correct the standard errors "

@@ -9,6 +9,7 @@ from clmfit.arrays import Array
 from clmfit.estimation.control import Control
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.starts import marginal_start
+from clmfit.methods import METHODS
 from clmfit.mixed.grouping import Grouping, Spread
 from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.mixed.integral.random_term import RandomTerm
@@ -20,7 +21,6 @@ from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting, fitted_thresholds
 from clmfit.model.structure import categories_to_fit
 
-METHODS = ("ml", "spl")
 _CANCELLED = 1e-9
 
 
@@ -186,7 +186,7 @@ class MixedEstimator:
 
     def fit(self, table: Problem, method: str) -> MixedEstimates | None:
         """Return None if the method has nothing to fit, which is `ml` with all observations in one category."""
-        penalised = method == "spl"
+        penalised = METHODS[method].finite
         kept = categories_to_fit(table.structure, table.category_totals[0] > 0, keep_ends=penalised)
         if kept.sum() < 2:
             return None

@@ -6,6 +6,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.inference.distributions import critical_value
+from clmfit.methods import METHODS
 from clmfit.mixed.analysis import MixedAnalysis
 from clmfit.mixed.estimates import MixedEstimator
 from clmfit.mixed.integral.marginal import MixedProblem
@@ -86,7 +87,7 @@ class MixedReplicator:
             infinite = fit is None or fit.is_unbounded
             return Refit(nothing, nothing, np.column_stack([nothing, nothing]), not infinite, infinite)
         if self.profile:
-            ml = fit if method == "ml" else self.estimator.fit(table, "ml")
+            ml = self.estimator.fit(table, "ml") if METHODS[method].finite else fit
             ends = profile_ends(fit, ml, self.critical)
         else:
             ends = wald_ends(fit.values, fit.std_errors, fit.readout.spreads, self.critical)

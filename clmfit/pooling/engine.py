@@ -134,5 +134,5 @@ def _refuse_what_cannot_be_pooled(settings: Settings) -> None:
             f"Rubin's rules pool estimates and their variances, so --imputation cannot give --ci {settings.ci}. "
             "Use --ci wald."
         )
-    if settings.method == "el":
+    if not settings.traits.thresholds:
         raise InputError("--method el fits no model, so it cannot go with --imputation. Use --method rb.")

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 from clmfit import __version__
 from clmfit.checking.result import Check
-from clmfit.choices import METHOD_NAMES
-from clmfit.fitting.page import head_facts
+from clmfit.fitting.page import head_facts, name_of_test
 from clmfit.fitting.result import Fit
 from clmfit.formula.spec import Formula, Term
+from clmfit.methods import METHODS
 from clmfit.output.page import MOST_LEVELS_SHOWN
 from clmfit.quoting import listing
 from clmfit.reports.outline import Listing, Piece
-from clmfit.reports.plain_words import name_of_test
 
 _SERIES_B = "Journal of the Royal Statistical Society, Series B"
 # By the words that cite each one.
@@ -34,13 +33,6 @@ _REFERENCES = {
     "Rubin 1987": "Rubin, D. B. (1987). Multiple Imputation for Nonresponse in Surveys. New York: Wiley.",
     "Sterzinger and Kosmidis 2023": "Sterzinger, P. and Kosmidis, I. (2023). Maximum softly-penalized likelihood for "
     "mixed effects logistic regression. Statistics and Computing 33, 53.",
-}
-_SOURCES = {
-    "rb": " (Firth 1993; Kosmidis 2014)",
-    "bc": " (Cordeiro and McCullagh 1991; Kosmidis 2014)",
-    "median": " (Kenne Pagui, Salvan and Sartori 2017)",
-    "spl": " (Sterzinger and Kosmidis 2023, in clmfit's own extension to ordinal responses)",
-    "el": " (McCullagh 1980)",
 }
 _MOST_TERMS = 20
 
@@ -81,7 +73,8 @@ def _model(fit: Fit, formula: Formula) -> Iterator[str]:
 
 def _inference(fit: Fit, formula: Formula) -> Iterator[str]:
     facts = dict(head_facts(fit, fit.link).lines)
-    yield f"The parameters were estimated by {METHOD_NAMES[fit.method]}{_SOURCES.get(fit.method, '')}."
+    method = METHODS[fit.method]
+    yield f"The parameters were estimated by {method.title}{f' ({method.source})' if method.source else ''}."
     if "Likelihood" in facts:
         yield f"Integration over the random effects: {facts['Likelihood']}."
     if formula.is_survey:

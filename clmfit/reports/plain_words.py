@@ -8,7 +8,7 @@ import numpy as np
 from clmfit.checking.record import LARGEST_EXPONENT
 from clmfit.design.coding import CodedTerm
 from clmfit.design.layout import Layout
-from clmfit.fitting.page import TEST_NAMES
+from clmfit.fitting.page import name_of_test
 from clmfit.fitting.result import Fit
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.output.numbers import percent, value_text
@@ -158,7 +158,3 @@ def _verdict(test: HypothesisTest, fit: Fit) -> str:
     clear = test.p_value < 1 - fit.confidence
     verdict = "There is evidence of an effect" if clear else "The data are compatible with no effect"
     return f"{verdict} ({name_of_test(test, fit.method)} test, {figure})."
-
-
-def name_of_test(test: HypothesisTest, method: str) -> str:
-    return "adjusted score" if test.test == "score" and method != "ml" else TEST_NAMES.get(test.test, test.test)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from html import escape
 
 from clmfit.checking.result import Check, check_fit, require_checkable, require_seed
-from clmfit.choices import METHOD_NAMES
 from clmfit.errors import Notice
 from clmfit.fitting.pipeline import fit_of, fitted_engine
 from clmfit.fitting.result import Fit
 from clmfit.inference.settings import Settings
+from clmfit.methods import METHODS
 from clmfit.output.files import Path, write_atomically
 from clmfit.output.numbers import count
 from clmfit.progress import phase
@@ -99,6 +99,6 @@ def _subtitle(fit: Fit, observations: Observations, request: Request) -> str:
     having = listing([f"the {fit.link} link", *(name for name, present in features.items() if present)])
     source = f" in {request.source}" if request.is_file else ""
     return (
-        f"Ordinal regression with {having}, fitted by {METHOD_NAMES[fit.method]} to "
+        f"Ordinal regression with {having}, fitted by {METHODS[fit.method].title} to "
         f"{count(round(fit.n_observations, 2))} observations{source}."
     )

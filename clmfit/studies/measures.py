@@ -13,6 +13,7 @@ from clmfit.estimation.methods import estimators
 from clmfit.inference.coefficients import estimates_as_given
 from clmfit.inference.covariance import covariance
 from clmfit.inference.intervals import interval_ends
+from clmfit.methods import METHODS
 from clmfit.model.adjustments import all_cells
 from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting
@@ -64,14 +65,14 @@ def fit_tables(problem: Problem, plan: Plan) -> tuple[dict[str, Fits], dict[str,
     ends = {kind: np.full((*shape, 2), np.nan) for kind in plan.intervals}
     for members, estimator in estimators(problem, plan.reporting, plan.control):
         for method in plan.methods:
-            for part in () if method == "el" else estimator.fit(method):
+            for part in estimator.fit(method) if METHODS[method].thresholds else ():
                 _store(fits[method], members[part.members], part, plan)
         for kind in plan.intervals:
             ends[kind][members] = interval_ends(estimator, plan.positions, kind, plan.confidence)
-    if "el" in fits:
+    for own in (fits[method] for method in fits if not METHODS[method].thresholds):
         shift, variance = empirical_logit(problem.counts())
-        fits["el"].estimate[:, -1] = shift / plan.distance
-        fits["el"].std_error[:, -1] = np.sqrt(variance) / abs(plan.distance)
+        own.estimate[:, -1] = shift / plan.distance
+        own.std_error[:, -1] = np.sqrt(variance) / abs(plan.distance)
     return fits, ends
 
 

@@ -121,7 +121,7 @@ def _refuse_what_ignores_the_design(observations: Observations, settings: Settin
         )
     if (column := observations.formula.weights) and column == observations.formula.sampling_weights:
         raise InputError(f"{quote(column)} is both --weights and {flag}, so it would count twice. Drop --weights.")
-    if settings.method == "el":
+    if not settings.traits.thresholds:
         raise InputError(f"--method el has no design-based variance, so it cannot go with {flag}. Use --method rb.")
     if settings.vcov not in (None, "robust"):
         raise InputError(

@@ -17,6 +17,7 @@ from clmfit.continuous.sums.sample import Point, Sample
 from clmfit.continuous.sums.skeleton import expected_covariance
 from clmfit.errors import FitError
 from clmfit.estimation.control import Control
+from clmfit.methods import METHODS
 
 if TYPE_CHECKING:
     from clmfit.continuous.search.recession import Recession
@@ -71,7 +72,8 @@ class Fits:
         self.rb_kept[[0, -1]] = True
 
     def fit(self, method: str) -> Found:
-        return self.reduced if method == "rb" else self.corrected if method == "bc" else self.maximum
+        own = METHODS[method]
+        return self.reduced if own.finite else self.corrected if own.bias else self.maximum
 
     def _with_categories(self, kept: Array) -> Sample:
         """Keep the threshold below each kept category but the first."""

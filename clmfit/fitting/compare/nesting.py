@@ -33,11 +33,9 @@ def nested_tests(
     def maximum(label: str, laplace: bool) -> Statistics:
         engine = engines[label]
         points = 1 if laplace and engine.observations.formula.random else engine.settings.quadrature
-        if (engine.settings.method, engine.settings.quadrature) != ("ml", points):
-            engine = choose_engine(
-                engine.observations,
-                replace(engine.settings, method="ml", algorithm="scoring", add_constant=0.0, quadrature=points),
-            )
+        if not engine.settings.traits.is_maximum_likelihood or engine.settings.quadrature != points:
+            settings = replace(engine.settings.with_method("ml"), add_constant=0.0, quadrature=points)
+            engine = choose_engine(engine.observations, settings)
         engine.require_fit()
         return engine.statistics()
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
-from clmfit.choices import METHOD_NAMES
 from clmfit.fitting.page import HYPOTHESES, KINDS, TEST_NAMES, estimate_text, head_facts, ratio_blocks, test_blocks
 from clmfit.fitting.record import FitRecord
 from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.methods import METHODS
 from clmfit.output.numbers import fixed, number, p_value
 from clmfit.output.page import MOST_LEVELS_SHOWN, Facts, Page, Table
 
@@ -38,7 +38,7 @@ def comparison_page(
             test_blocks(nested, "ml", {"nested": "The smaller model will do"})
             or ["No model is nested in another, so there are no tests between them."]
         )
-    if nested and fullest.method != "ml":
+    if nested and not METHODS[fullest.method].is_maximum_likelihood:
         page.blocks.append(f"These tests compare maximum likelihood fits, not the {fullest.method} fits above.")
     for label, fit in fits.items() if fullest.exp else ():
         page.blocks.extend(
@@ -59,7 +59,7 @@ def _head(fit: FitRecord, fits: Sequence[FitRecord], formulas: Mapping[str, str]
     if not formulas:
         return Facts([line for line in lines.items() if line[1]])
     own = [(label.capitalize(), text) for label, text in formulas.items()]
-    own.append(("Method", f"{METHOD_NAMES[fit.method]} ({fit.method}), {fit.link} link"))
+    own.append(("Method", f"{METHODS[fit.method].title} ({fit.method}), {fit.link} link"))
     return Facts([*own, *((label, text) for label, text in lines.items() if label != "Model" and text)])
 
 

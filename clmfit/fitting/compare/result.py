@@ -93,9 +93,7 @@ def compare_observations(
         first = None
         for method in methods:
             label = method if len(links) == 1 else link if len(methods) == 1 else f"{method} {link}"
-            own = replace(
-                settings, link=link, method=method, algorithm=settings.algorithm if method == "rb" else "scoring"
-            )
+            own = replace(settings.with_method(method), link=link)
             engine = (first and first.by_method(own)) or choose_engine(observations, own)
             candidates.append(_candidate(label, engine))
             first = first or engine

@@ -115,9 +115,8 @@ class Batch:
     def _refuse_what_no_fit_can_do(self) -> None:
         """Flags that exclude each other, or a fault in the design, would fail every fit with one message."""
         formula, settings = self.formula, self.settings
-        if not (
-            formula.is_survey or formula.imputation or formula.random or settings.quadrature or settings.method == "spl"
-        ):
+        grouped = formula.random or settings.quadrature or not settings.traits.independent
+        if not (formula.is_survey or formula.imputation or grouped):
             return
         reasons = set()
         for _, observations in self._jobs():

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from clmfit.errors import InputError
+from clmfit.methods import METHODS
 from clmfit.output import canvas
 from clmfit.output.rows import records_frame
 from clmfit.studies.enumeration.record import EnumerationRecord, ExactPerformance
@@ -55,7 +56,7 @@ def enumeration_figure(enumeration: EnumerationRecord) -> Figure:
 
 def _shrinkage(estimates: pd.DataFrame, categories: int, title: str) -> Figure:
     by_method = dict(iter(estimates.groupby("method", sort=False)))
-    others = [method for method in by_method if method not in ("ml", "el")]
+    others = [method for method in by_method if METHODS[method].bias]
     if "ml" not in by_method or not others:
         raise InputError("The shrinkage plot sets a method against maximum likelihood. Give --methods ml,rb.")
     count = min(categories, canvas.MOST_PANELS)

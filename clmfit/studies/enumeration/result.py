@@ -15,6 +15,7 @@ from clmfit.executors.executor import Executor
 from clmfit.flag_values import Numbers, choose, choose_several, parse_numbers, require_confidence
 from clmfit.inference.distributions import critical_value
 from clmfit.links import link_named
+from clmfit.methods import METHODS
 from clmfit.model.cells import category_probabilities
 from clmfit.model.reporting import Reporting
 from clmfit.output.page import Page
@@ -76,11 +77,11 @@ def enumerate_tables(
     require_confidence(confidence)
     link, kinds = choose("--link", link, choices.Link), choose_several("--ci", ci, choices.Interval)
     chosen = choose_several("--methods", methods or ("ml,bc,rb,el" if link == "logit" else "ml,bc,rb"), choices.Method)
-    if "spl" in chosen:
+    if not all(METHODS[method].independent for method in chosen):
         raise InputError(
             "Method spl is for random effects, which a 2 x k table lacks. Drop it, or use clmfit simulate."
         )
-    if "el" in chosen and link != "logit":
+    if link != "logit" and not all(METHODS[method].thresholds for method in chosen):
         raise InputError(f"Method el estimates a log odds ratio, so it has no meaning with --link {link}. Drop it.")
     sizes, cuts = _totals(totals), parse_numbers("--cutpoints", cutpoints)
     grid = _grid(cuts, parse_numbers("--spread", spread), parse_numbers("--beta", beta))
@@ -203,7 +204,7 @@ def _listing(tables: Tables, fits: dict[str, Fits], ends: Array | None, confiden
         estimate, interval = fit.estimate[:, 0], _wald(fit, confidence) if ends is None else ends
         conditions = [fit.failed, estimate == np.inf, estimate == -np.inf, fit.not_finite]
         status = np.select(
-            conditions, ["failed", "+inf", "-inf", "undefined" if method == "bc" else "undetermined"], "finite"
+            conditions, ["failed", "+inf", "-inf", "undefined" if METHODS[method].bias else "undetermined"], "finite"
         )
         assert fit.probability is not None
         columns = {"table": np.arange(len(tables)) + 1, "method": method}

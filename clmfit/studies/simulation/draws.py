@@ -16,6 +16,7 @@ from clmfit.inference.empirical import group_distance
 from clmfit.inference.explanations import not_finite, notices
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.settings import Settings
+from clmfit.methods import METHODS
 from clmfit.model.adjustments import all_cells
 from clmfit.model.problem import Problem
 from clmfit.studies.measures import Plan, fit_tables
@@ -59,13 +60,15 @@ class _Replicator:
 def independent_experiment(
     observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str, seed: int
 ) -> Experiment:
-    if "spl" in (*methods, truth_method) or settings.quadrature:
+    truths = [name for name, method in METHODS.items() if method.independent and method.thresholds]
+    grouped = [name for name, method in METHODS.items() if not method.independent]
+    if set(grouped) & {*methods, truth_method} or settings.quadrature:
         what = "--quadrature" if settings.quadrature else "The method spl"
         raise InputError(f"{what} is for models with random effects. Add --random, or drop it.")
-    truth_method = choose("--truth-method", truth_method, ("ml", "bc", "rb", "median"))
+    truth_method = choose("--truth-method", truth_method, truths)
     analysis = Analysis(observations, replace(settings, method=truth_method, add_constant=0.0, algorithm="scoring"))
     design, totals = analysis.design, whole_totals(analysis.design.problem)
-    distance = group_distance(analysis) if "el" in methods else 1.0
+    distance = 1.0 if all(METHODS[method].thresholds for method in methods) else group_distance(analysis)
     _require_finite_truth(analysis)
     model = FittedModel.of(analysis)
     if centred := stated_at_centre(observations, model):
@@ -104,7 +107,11 @@ def independent_experiment(
 def _require_finite_truth(analysis: Analysis) -> None:
     if analysis.failure or (analysis.attempt.signs != 0).any():
         cause = analysis.failure[0] if analysis.failure else not_finite(analysis.design, analysis.attempt.signs)
-        remedy = "Use --truth-method rb." if analysis.settings.method != "rb" else (analysis.failure or "  ")[1]
+        remedy = (
+            analysis.failure[1]
+            if analysis.failure and analysis.settings.traits.reduces_mean_bias
+            else "Use --truth-method rb."
+        )
         raise FitError(f"The {analysis.settings.method} fit cannot serve as the truth. {cause}. {remedy}")
 
 

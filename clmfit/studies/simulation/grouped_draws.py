@@ -10,8 +10,8 @@ from clmfit.errors import FitError, InputError
 from clmfit.fitting.cautions import cautions
 from clmfit.inference.explanations import not_finite
 from clmfit.inference.settings import Settings
+from clmfit.methods import METHODS
 from clmfit.mixed.engine import MixedEngine
-from clmfit.mixed.estimates import METHODS
 from clmfit.mixed.explanations import fit_notices
 from clmfit.mixed.replicates import MixedReplicator
 from clmfit.studies.measures import Fits
@@ -61,7 +61,7 @@ def grouped_experiment(
     observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str, seed: int
 ) -> Experiment:
     for flag, chosen in (("--methods", methods), ("--truth-method", [truth_method])):
-        if others := [method for method in chosen if method not in METHODS]:
+        if others := [method for method in chosen if method not in METHODS or not METHODS[method].random_effects]:
             raise InputError(
                 f"The method {others[0]} cannot fit random effects. Give {flag} ml or spl, or drop --random."
             )
@@ -89,5 +89,5 @@ def _require_finite_truth(engine: MixedEngine) -> None:
     method, failure = engine.settings.method, engine.failure
     if failure or engine.analysis.estimates.fixed_signs.any():
         cause = failure[0] if failure else not_finite(engine.analysis.design, engine.analysis.estimates.fixed_signs)
-        remedy = failure[1] if failure and method == "spl" else "Use --truth-method spl."
+        remedy = failure[1] if failure and METHODS[method].finite else "Use --truth-method spl."
         raise FitError(f"The {method} fit cannot serve as the truth. {cause}. {remedy}")

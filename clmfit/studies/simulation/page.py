@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from clmfit.choices import METHOD_NAMES
+from clmfit.methods import METHODS
 from clmfit.output.numbers import count, fixed, number, percent
 from clmfit.output.page import Facts, Page, Table
 from clmfit.studies.simulation.record import Performance, SimulationRecord, Tally
@@ -51,7 +51,7 @@ def simulation_page(simulation: SimulationRecord) -> Page:
     used = {tally.method: tally.n_used for tally in simulation.counts}
     rows: list[Sequence[str] | str] = []
     for method, group in groupby(simulation.results, lambda result: result.method):
-        rows += [f"{method}: {METHOD_NAMES[method]}", *(_performance(result, used[method]) for result in group)]
+        rows += [f"{method}: {METHODS[method].title}", *(_performance(result, used[method]) for result in group)]
     results = Table(["", "Truth", "Bias", "MSE", "Coverage", "Bias2/var"], rows, "lrrrrr")
     return Page(
         "Simulation from the fitted model",

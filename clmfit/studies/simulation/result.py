@@ -15,6 +15,7 @@ from clmfit.errors import InputError, Notice
 from clmfit.executors.executor import Executor
 from clmfit.inference.settings import Settings
 from clmfit.limits import MAX_RESPONSE_LEVELS
+from clmfit.methods import METHODS
 from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, records_frame, strict_rows
@@ -74,7 +75,7 @@ def simulate_observations(
         _performance(method, name, kind, float(experiment.truth[column]), sums[index, :, column])
         for index, method in enumerate(methods)
         for column, (name, kind) in enumerate(experiment.names)
-        if defined[column] and (method != "el" or kind == "location")
+        if defined[column] and (METHODS[method].thresholds or kind == "location")
     )
     tallies = tuple(Tally(method, *row.tolist()) for method, row in zip(methods, counts, strict=True))
     warnings = (*observations.notices, *experiment.notices, *_notices(settings, tallies, sums[..., defined]))
