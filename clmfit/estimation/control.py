@@ -1,4 +1,4 @@
-"""What the two solvers share: their settings, their rule for stopping, and the limit on a step."""
+"""What all solvers share: their settings, their rule for stopping, and the limit on a step."""
 
 from dataclasses import dataclass, fields
 from typing import Self
@@ -6,14 +6,17 @@ from typing import Self
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.model.predictor import Predictor
 
+MOST_CLOSING = 0.9  # the share of an open gap that one move may close
 # With very unequal counts, rounding in the score can hold the decrement just above the tolerance. One below this
 # that has not halved in so many steps is taken for that.
 _ROUNDING_DECREMENT = 1e-9
 _STALLED_STEPS = 8
 # A last step is small beside the parameters too: by the tolerance, within these bounds.
 _LAST_STEP_BOUNDS = (1e-5, 1e-3)
+# Variances past which an estimate may be infinite: beside that of one observation, and beside that of all.
+_SUSPECT_FOR_ONE = 1e6
+_SUSPECT_FOR_ALL = 1e11
 
 
 @dataclass(frozen=True)
@@ -78,12 +81,16 @@ class Stopping:
         return ((decrement <= gain * self.tolerance**2) | rounding) & settled
 
 
-def step_limit(predictor: Predictor, parameters: Array, step: Array, reach: float) -> Array:
+def step_limit(parameters: Array, step: Array, reach: float, scale_span: slice = slice(0)) -> Array:
     """Return the share of `step`, at most 1, that moves no parameter further than `reach` times half its size.
 
     The solver's columns have a typical spread of 1, so this bounds the move of eta in typical rows and leaves an
     outlier free. Scale effects are logarithms and get a fixed bound.
     """
     allowed = reach * (1 + np.abs(parameters) / 2)
-    allowed[:, predictor.scale_span] = reach / 4
-    return 1 / np.maximum((np.abs(step) / allowed).max(axis=1), 1)
+    allowed[..., scale_span] = reach / 4
+    return 1 / np.maximum((np.abs(step) / allowed).max(axis=-1), 1)
+
+
+def suspect_variance(unit: float, total: float) -> float:
+    return min(_SUSPECT_FOR_ONE / min(unit, 1), _SUSPECT_FOR_ALL / total)

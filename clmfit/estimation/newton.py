@@ -5,27 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.estimation.control import Control, Solution, Stopping, step_limit
+from clmfit.estimation.ascent import REACH, ROUNDING, ascend
+from clmfit.estimation.control import Control, Solution, Stopping, step_limit, suspect_variance
 from clmfit.estimation.projection import ordered_steps
 from clmfit.model.algebra import apply, constrain, diagonal, dot, invert
 from clmfit.model.faces import faces, invert_on_face, onto_faces
-from clmfit.model.likelihood import Likelihood, likelihood
+from clmfit.model.likelihood import likelihood
 from clmfit.model.problem import Problem
 
-_REACH = 4.0
-_SHRINKAGE = 4  # of a step that did not climb
-_SHORTEST_STEP = 1e-20
 _GREATEST_GAIN = 1e10  # in the decrement, that one Newton step is trusted to make
 
-# Variances past which an estimate may be infinite: beside that of one observation, and beside that of all.
-_SUSPECT_FOR_ONE = 1e6
-_SUSPECT_FOR_ALL = 1e11
 # Past this variance, a finite maximum is reached when the decrement is below the second number.
 _FLAT_FOR_ONE = 1e8
 _LEVEL = 1e-10
 
 # These are per observation.
-_ROUNDING = 1e-13  # in the log-likelihood, and in its curvature
 _CLOSED_STIFFNESS = 10.0  # across a face, where the curvature at a maximum need not be positive
 
 # Only the bounds hold a threshold between two empty cells. A ridge gives it a curvature: the greater of these shares
@@ -81,7 +75,7 @@ class _Height:
     """The goal of the greatest value, wherever the parameters go. A ridge keeps flat directions out of the step."""
 
     def __init__(self, total: float) -> None:
-        self.ridge, self.no_gain = _ROUNDING * total, _NO_GAIN[0] + _NO_GAIN[1] * total
+        self.ridge, self.no_gain = ROUNDING * total, _NO_GAIN[0] + _NO_GAIN[1] * total
 
     def judge(self, maximum: Maximum, members: Array, newton: _Newton) -> Array:
         maximum.converged[members] = (newton.decrement < self.no_gain) & ~newton.opens
@@ -96,7 +90,7 @@ def maximise(problem: Problem, start: Array, control: Control, wary: bool = Fals
     """
     goal = _Peak(len(start), control.tolerance)
     if wary:
-        goal.ceiling = min(_SUSPECT_FOR_ONE / min(problem.unit, 1), _SUSPECT_FOR_ALL / problem.total)
+        goal.ceiling = suspect_variance(problem.unit, problem.total)
     elif problem.concave and problem.gaps_can_close:
         # The slope of a threshold can hang on rows so far out that they add less than rounding.
         goal.flat = _FLAT_FOR_ONE / min(problem.unit, 1)
@@ -121,7 +115,6 @@ def usable(problem: Problem, maximum: Solution) -> Array:
     return np.where(fine[:, None], maximum.parameters, np.nan)
 
 
-@np.errstate(all="ignore")
 def _climb(
     problem: Problem, start: Array, goal: _Peak | _Height, most_iterations: int, held: Array | None = None
 ) -> Maximum:
@@ -129,38 +122,25 @@ def _climb(
     unknown = np.broadcast_to(np.nan, (members, size, size))
     converged, iterations, values = np.zeros(members, bool), np.zeros(members, int), np.full(members, -np.inf)
     best = Maximum(start.copy(), converged, iterations, unknown, values, unknown.copy())
-    step, length, active = np.zeros_like(start), np.ones(members), np.arange(members)
+    step = np.zeros_like(start)
 
-    while len(active):
-        # Try the step. Where it did not climb, shrink it.
-        trial = best.parameters[active] + length[active, None] * step[active]
+    def advance(active: Array, shares: Array, floors: Array) -> tuple[Array, Array, Array]:
+        trial = best.parameters[active] + shares[:, None] * step[active]
         at = likelihood(problem.members(active), trial)
-        best.iterations[active] += 1
-        climbed = _climbed(problem, trial, at, best.value[active])
-        length[active[~climbed]] /= _SHRINKAGE
-
-        # Where it did, accept it and propose the next.
-        moved, point = active[climbed], trial[climbed]
-        curvature = at.information[climbed]
+        climbed = np.isfinite(at.value + diagonal(at.information).sum(axis=1)) & (at.value >= floors)
+        if problem.gaps_can_close:
+            climbed &= problem.smallest_gap(trial) >= 0
+        moved, point, curvature = active[climbed], trial[climbed], at.information[climbed]
         diagonal(curvature)[...] += goal.ridge
         newton = _newton(problem, point, at.score[climbed], curvature, None if held is None else held[moved])
-        best.parameters[moved], best.value[moved] = point, at.value[climbed]
-        best.inverse_curvature[moved] = newton.inverse
-        step[moved], length[moved] = newton.step, step_limit(problem.predictor, point, newton.step, _REACH)
+        best.parameters[moved], best.inverse_curvature[moved], step[moved] = point, newton.inverse, newton.step
+        allowed = step_limit(point, newton.step, REACH, problem.predictor.scale_span)
+        return climbed, at.value[climbed], np.where(goal.judge(best, moved, newton), 0, allowed)
 
-        # Stop at the goal, or where nothing more can be tried.
-        stops = ~(length[active] >= _SHORTEST_STEP) | (best.value[active] == -np.inf)
-        stops[climbed] |= goal.judge(best, moved, newton)
-        active = active[~stops & (best.iterations[active] < most_iterations)]
-    onto_faces(problem, best.parameters)
+    best.iterations = ascend(advance, best.value, problem.total, most_iterations)
+    with np.errstate(all="ignore"):
+        onto_faces(problem, best.parameters)
     return best
-
-
-def _climbed(problem: Problem, trial: Array, at: Likelihood, before: Array) -> Array:
-    valid = np.isfinite(at.value + diagonal(at.information).sum(axis=1))
-    if problem.gaps_can_close:
-        valid &= problem.smallest_gap(trial) >= 0
-    return valid & (at.value >= before - _ROUNDING * (np.abs(at.value) + problem.total))
 
 
 def _newton(problem: Problem, point: Array, score: Array, curvature: Array, held: Array | None) -> _Newton:

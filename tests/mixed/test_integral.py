@@ -17,6 +17,7 @@ from clmfit.model.problem import Problem
 from tests import dense
 from tests.mixed.dense_mixed import gradient
 from tests.mixed.studies import STRUCTURES, TERMS, dense_model, ratings
+from tests.samples import LINKS
 
 FRAME = ratings(subjects=12, visits=5)
 

@@ -1,28 +1,21 @@
-"""Newton's method on the log-likelihood, with a line search."""
+"""Newton's method on the log-likelihood."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.continuous.search.starts import Convergence, allowed_share
 from clmfit.continuous.sums.observed import Observed, observe
 from clmfit.continuous.sums.sample import Point, Sample
 from clmfit.continuous.sums.skeleton import Skeleton
-from clmfit.estimation.control import Control
+from clmfit.estimation.ascent import REACH, STAYED, ascend, moved_to
+from clmfit.estimation.control import Control, Stopping, suspect_variance
 
-_REACH = 4.0
 _GREATEST_GAIN = 1e6
-_SHRINK = 4
-_LEAST_SHARE = 1e-20
-_VALUE_ROUNDING = 1e-13
-
 # A step needs the effects' block of H^-1 only roughly, and that block is most of the work. So it is taken from
 # categories merged to this width, and kept until some row's location has moved as far.
 _COARSE_WIDTH = 0.03
 
-# In the solver's parameters, whose columns have a spread of 1. Past this variance an estimate may be infinite.
-_SUSPECT_VARIANCE = 1e6
 _NEAR_DECREMENT = 1.0
 
 
@@ -67,25 +60,25 @@ class NewtonSteps:
 
 def climb(sample: Sample, start: Point, control: Control, wary: bool = False) -> Climbed:
     """Find the finite maximum. A `wary` search gives up once a variance is so large that there may be none."""
-    ceiling = _SUSPECT_VARIANCE / max(min(sample.unit, 1), sample.total * 1e-5) if wary else np.inf
-    newton, convergence = NewtonSteps(), Convergence(control.tolerance, _GREATEST_GAIN)
-    point, trial, near = start, start, None
-    value, step, share, iteration = -np.inf, np.zeros(len(start.parameters)), 1.0, 0
-    with np.errstate(all="ignore"):
-        while iteration < control.max_iterations and share > _LEAST_SHARE:
-            iteration += 1
-            at = observe(sample, trial)
-            climbed = at.log_likelihood >= value - _VALUE_ROUNDING * (abs(at.log_likelihood) + sample.total)
-            proposed = newton.solve(at, trial, at.score) if climbed and np.isfinite(at.log_likelihood) else None
-            if proposed is None or not np.isfinite(decrement := abs(float(proposed @ at.score))):
-                share = share / _SHRINK if value > -np.inf else 0
-            else:
-                point, value, step = trial, at.log_likelihood, proposed
-                near = near or (point if decrement < _NEAR_DECREMENT * sample.unit else None)
-                if not newton.effect_covariance.diagonal().max(initial=0) < ceiling:
-                    break
-                if convergence.reached(decrement, step, point):
-                    return Climbed(point.moved(step), newton.definite, iteration, near or point)
-                share = allowed_share(point, step, _REACH)
-            trial = point.moved(share * step)
-    return Climbed(point, False, iteration, near or point)
+    ceiling = suspect_variance(sample.unit, sample.total) if wary else np.inf
+    newton, stopping = NewtonSteps(), Stopping(1, control.tolerance, _GREATEST_GAIN)
+    point, step, near, converged = start, np.zeros(len(start.parameters)), None, False
+
+    def advance(only: Array, shares: Array, floors: Array) -> tuple[Array, Array, Array]:
+        nonlocal point, step, near, converged
+        at = observe(sample, trial := point.moved(shares[0] * step))
+        climbed = np.isfinite(at.log_likelihood) and at.log_likelihood >= floors[0]
+        proposed = newton.solve(at, trial, at.score) if climbed else None
+        if proposed is None or not np.isfinite(decrement := abs(proposed @ at.score)):
+            return STAYED
+        point, step = trial, proposed
+        near = near or (point if decrement < _NEAR_DECREMENT * sample.unit else None)
+        if not newton.effect_covariance.diagonal().max(initial=0) < ceiling:
+            return moved_to(at.log_likelihood, 0)
+        if stopping.reached(only, np.array([decrement]), step[None, sample.n_thresholds :], point.effects[None])[0]:
+            point, near, converged = point.moved(step), near or point, newton.definite
+            return moved_to(at.log_likelihood, 0)
+        return moved_to(at.log_likelihood, point.allowed_share(step, REACH))
+
+    (iterations,) = ascend(advance, np.full(1, -np.inf), sample.total, control.max_iterations)
+    return Climbed(point, converged, int(iterations), near or point)

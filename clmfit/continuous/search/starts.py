@@ -1,4 +1,4 @@
-"""What the two solvers share: where to start, how far a step may go, and when to stop."""
+"""Where the solvers start."""
 
 import numpy as np
 
@@ -6,16 +6,9 @@ from clmfit.arrays import Array
 from clmfit.continuous.sums.observed import Observed
 from clmfit.continuous.sums.sample import Point, Sample
 
-_MOST_CLOSING = 0.9  # of any gap, in one step
 _FLOATING_VARIANCE = 8.0  # a threshold beside a single observation has about 1
 _BESIDE = 0.2  # the probability that a row leaves beyond a threshold that is put beside it
 _START_NODES = 2_000  # between which the quantile function is interpolated
-
-# With very unequal counts, rounding in the score can hold the decrement just above the tolerance.
-_STALLED_STEPS = 8
-_ROUNDING_DECREMENT = 1e-9
-# The decrement also vanishes while estimates drift to infinity, but then the effects' relative step stays above this.
-_SETTLED_STEP = 1e-5
 
 
 def marginal_point(sample: Sample, effects: Array | None = None) -> Point:
@@ -67,31 +60,3 @@ def out_of_voids(at: Observed, point: Point) -> Point:
     step = np.where(floating, np.where(upper_half, lowered, raised), 0)
     moved = point.moved(np.concatenate([step, np.zeros(sample.n_effects)]))
     return moved if step.any() and moved.ordered else point
-
-
-def allowed_share(point: Point, step: Array, reach: float) -> float:
-    """Return the share of `step`, at most 1, that keeps every gap open and moves no parameter too far.
-
-    The columns have a typical spread of 1, so `reach` bounds the move of eta in typical rows.
-    """
-    closing = -(np.diff(step[: len(point.thresholds)]) / point.gaps).min(initial=0) / _MOST_CLOSING
-    return 1 / max(1.0, closing, float((np.abs(step) / (1 + np.abs(point.parameters) / 2)).max()) / reach)
-
-
-class Convergence:
-    """Decides from the decrement U'F^-1 U, the squared distance to the solution in standard errors, and the step."""
-
-    def __init__(self, tolerance: float, greatest_gain: float) -> None:
-        self.tolerance, self.greatest_gain = tolerance, greatest_gain
-        self.previous, self.best, self.stalled = 0.0, np.inf, 0
-
-    def reached(self, decrement: float, step: Array, point: Point) -> bool:
-        """Whether `step` is the last one needed, counting on it to gain about as much as the one before."""
-        gain = self.greatest_gain if not decrement else min(max(self.previous / decrement, 1), self.greatest_gain)
-        self.previous = decrement
-        self.best, self.stalled = (decrement, 0) if decrement < self.best / 2 else (self.best, self.stalled + 1)
-        rounding = self.stalled >= _STALLED_STEPS and decrement < _ROUNDING_DECREMENT
-        if decrement > gain * self.tolerance**2 and not rounding:
-            return False
-        bound = max(min(self.tolerance, 100 * _SETTLED_STEP), _SETTLED_STEP)
-        return bool((np.abs(step[len(point.thresholds) :]) <= bound * (1 + np.abs(point.effects))).all())

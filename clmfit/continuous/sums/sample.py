@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.estimation.control import MOST_CLOSING, step_limit
 from clmfit.links.base import Link
 from clmfit.model.columns import Rows, Stack
 
@@ -36,6 +37,11 @@ class Point:
     def moved(self, step: Array) -> "Point":
         shifts, changes = np.split(step, [len(self.thresholds)])
         return Point(self.thresholds + shifts, self.gaps + np.diff(shifts), self.effects + changes)
+
+    def allowed_share(self, step: Array, reach: float) -> float:
+        """Return the share of `step`, at most 1, that keeps every gap open and moves no parameter too far."""
+        closing = -(np.diff(step[: len(self.thresholds)]) / self.gaps).min(initial=0)
+        return min(float(step_limit(self.parameters, step, reach)), 1 / max(closing / MOST_CLOSING, 1))
 
 
 @dataclass(frozen=True, eq=False)

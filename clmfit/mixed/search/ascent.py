@@ -1,18 +1,18 @@
-"""A quasi-Newton ascent: propose a step, shorten it until it gains, and learn the curvature from it."""
+"""A quasi-Newton ascent, which learns the curvature from its steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.estimation.ascent import STAYED, ascend, moved_to
+from clmfit.estimation.control import step_limit
 from clmfit.mixed.search.objective import Objective, Point, curvatures, made_definite
 from clmfit.mixed.search.region import Region
 
-# A step moves no parameter further than this times (1 + half its size), and a scale effect a quarter as far.
 _REACH = 2.0
-_SHRINK = 0.3
-_MOST_SHRINKS = 20
-_VALUE_ROUNDING = 1e-13
+_SHRINKAGE = 0.3
+_LEAST_SHARE = 1e-10
 # Rounding in the gradient can hold the distance to the top at about this many standard errors.
 _DISTANCE_ROUNDING = 1e-5
 _PATIENCE = 4
@@ -36,31 +36,64 @@ class Ascent:
 
 def climb(objective: Objective, region: Region, start: Ascent, tolerance: float, most_iterations: int) -> Ascent:
     """Go on from `start` until the top is within `tolerance` standard errors."""
-    point, axes, iterations = start.point, region.axes, start.iterations
-    if point.value == -np.inf or not axes.size:
-        return Ascent(point, start.curvature, point.value > -np.inf, iterations)
-    curvature = _measured(objective, point, axes) if start.curvature is None else axes.T @ start.curvature @ axes
-    age, nearest, stalls, converged = int(start.curvature is not None), np.inf, 0, False
-    while iterations < most_iterations and not _runs_away(objective, point):
-        curvature = made_definite(curvature)
-        if np.isnan(step := region.step(point.parameters, point.gradient, curvature)).any():
+    if start.point.value == -np.inf or not region.axes.size:
+        return replace(start, converged=start.point.value > -np.inf)
+    search = _QuasiNewton(objective, region, start, tolerance, most_iterations)
+    while search.plan():
+        values, total = np.array([search.point.value]), objective.problem.fixed.total
+        ascend(search.advance, values, total, np.inf, _SHRINKAGE, _LEAST_SHARE)
+        if search.step is None:
             break
-        distance = np.sqrt((axes.T @ step) @ curvature @ (axes.T @ step))
-        stalls, nearest = (0, distance) if distance < nearest / 2 else (stalls + 1, nearest)
-        if converged := distance <= tolerance or distance < _DISTANCE_ROUNDING and stalls >= _PATIENCE:
+        # No part of the step gains. That is rounding, or else the curvature is to blame unless it is fresh.
+        search.converged = search.distance < _DISTANCE_ROUNDING
+        if search.converged or not search.age:
             break
-        advanced = _gaining(objective, point, step)
-        iterations += 1
-        if advanced is None and (not age or distance < _DISTANCE_ROUNDING):
-            converged = distance < _DISTANCE_ROUNDING
-            break
-        if advanced is None or age >= _STEPS_PER_MEASUREMENT + len(curvature):
-            point = advanced or point
-            curvature, age = _measured(objective, point, axes, curvature), 0
+        search.measure()
+    return Ascent(search.point, region.axes @ search.curvature @ region.axes.T, search.converged, search.iterations)
+
+
+class _QuasiNewton:
+    """Its stopping rule is not the shared one, which counts on the quadratic convergence of Newton's method."""
+
+    def __init__(self, objective: Objective, region: Region, start: Ascent, tolerance: float, most: int) -> None:
+        self.objective, self.region, self.tolerance, self.most = objective, region, tolerance, most
+        self.point, self.iterations, self.converged = start.point, start.iterations, False
+        self.distance, self.nearest, self.stalls = np.inf, np.inf, 0
+        self.age = int(start.curvature is not None)  # steps since the curvature was measured
+        axes, known = region.axes, start.curvature
+        self.curvature = _measured(objective, self.point, axes) if known is None else axes.T @ known @ axes
+
+    def measure(self) -> None:
+        self.curvature, self.age = _measured(self.objective, self.point, self.region.axes, self.curvature), 0
+
+    def plan(self) -> bool:
+        """Choose the next step, and say if there is one."""
+        self.step: Array | None = None
+        point, axes = self.point, self.region.axes
+        if self.iterations >= self.most or _runs_away(self.objective, point):
+            return False
+        self.curvature = made_definite(self.curvature)
+        if np.isnan(step := self.region.step(point.parameters, point.gradient, self.curvature)).any():
+            return False
+        self.distance = distance = float(np.sqrt((axes.T @ step) @ self.curvature @ (axes.T @ step)))
+        self.stalls, self.nearest = (0, distance) if distance < self.nearest / 2 else (self.stalls + 1, self.nearest)
+        self.converged = distance <= self.tolerance or distance < _DISTANCE_ROUNDING and self.stalls >= _PATIENCE
+        if not self.converged:
+            self.step = step * step_limit(point.parameters, step, _REACH, self.region.fixed.predictor.scale_span)
+            self.iterations += 1
+        return not self.converged
+
+    def advance(self, only: Array, shares: Array, floors: Array) -> tuple[Array, Array, Array]:
+        before, axes = self.point, self.region.axes
+        if not (trial := self.objective.at(before.parameters + shares[0] * self.step, before)).value >= floors[0]:
+            return STAYED
+        self.point = trial
+        if self.age >= _STEPS_PER_MEASUREMENT + len(self.curvature):
+            self.measure()
         else:
-            moved, change = advanced.parameters - point.parameters, point.gradient - advanced.gradient
-            point, curvature, age = advanced, _learnt(curvature, axes.T @ moved, axes.T @ change), age + 1
-    return Ascent(point, axes @ curvature @ axes.T, bool(converged), iterations)
+            moved, change = trial.parameters - before.parameters, before.gradient - trial.gradient
+            self.curvature, self.age = _learnt(self.curvature, axes.T @ moved, axes.T @ change), self.age + 1
+        return moved_to(trial.value, self.plan())
 
 
 def _measured(objective: Objective, point: Point, axes: Array, guess: Array | None = None) -> Array:
@@ -75,19 +108,6 @@ def _runs_away(objective: Objective, point: Point) -> bool:
         return True
     scale, deviations = parameters[problem.fixed.predictor.scale_span], parameters[problem.n_fixed :]
     return bool(np.abs(scale).max(initial=0) > _RUNAWAY_SCALE or np.abs(deviations).max() > _RUNAWAY_DEVIATION)
-
-
-def _gaining(objective: Objective, point: Point, step: Array) -> Point | None:
-    """Return the point at the longest part of the step that does not lose."""
-    allowed = _REACH * (1 + np.abs(point.parameters) / 2)
-    allowed[objective.problem.fixed.predictor.scale_span] = _REACH / 4
-    step = step / max(float((np.abs(step) / allowed).max()), 1)
-    floor = point.value - _VALUE_ROUNDING * (abs(point.value) + objective.problem.fixed.total)
-    for _ in range(_MOST_SHRINKS):
-        if (trial := objective.at(point.parameters + step, point)).value >= floor:
-            return trial
-        step = step * _SHRINK
-    return None
 
 
 def _learnt(curvature: Array, moved: Array, change: Array) -> Array:

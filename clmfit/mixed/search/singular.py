@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.estimation.ascent import ROUNDING
 from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.mixed.search.ascent import Ascent
 from clmfit.mixed.search.objective import Objective
@@ -16,7 +17,6 @@ from clmfit.mixed.search.objective import Objective
 # Sizes of a pivot that are tried as zero, which stands if it costs no likelihood.
 _SMALL_PIVOTS = (1e-2, 1e-4)
 _NO_LOSS = 1e-9
-_VALUE_ROUNDING = 1e-13
 _FRESH_PIVOT = 0.2
 
 
@@ -37,7 +37,7 @@ def snapped(objective: Objective, ascent: Ascent) -> Ascent:
         if np.abs(point.parameters[objective.problem.diagonal]).min() > smallest:
             break
         singular = objective.at(_without_pivots(objective.problem, point.parameters, smallest), point)
-        if singular.value >= point.value - _NO_LOSS - _VALUE_ROUNDING * abs(point.value):
+        if singular.value >= point.value - _NO_LOSS - ROUNDING * abs(point.value):
             return replace(ascent, point=singular)
     return ascent
 
