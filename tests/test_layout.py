@@ -15,6 +15,7 @@ LAYERS = [
     "estimation",
     "design",
     "inference",
+    "ordinary",
     "continuous",
     "mixed",
     "survey",

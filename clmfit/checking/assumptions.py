@@ -109,7 +109,7 @@ class Examiner:
             return f"The response has {len(self.observations.levels):,} levels"
         with listening(None):
             failure = self._larger(departure, self.observations).failure
-        return failure[0] if failure else None
+        return failure.cause if failure else None
 
     def _larger(self, departure: Departure, observations: Observations) -> Engine:
         if departure.flags is None and observations is self.observations:

@@ -14,15 +14,15 @@ from clmfit.design.layout import Layout
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.methods import Estimator
 from clmfit.formula.spec import Formula, Term
-from clmfit.inference.analysis import Analysis
 from clmfit.inference.engine import Engine
-from clmfit.inference.ordinary import OrdinaryEngine
 from clmfit.inference.records import HypothesisTest
 from clmfit.inference.testing import Unavailable
 from clmfit.limits import MAX_PARAMETERS
 from clmfit.model.adjustments import all_cells
 from clmfit.model.algebra import invert
 from clmfit.model.problem import Problem
+from clmfit.ordinary.analysis import Analysis
+from clmfit.ordinary.engine import OrdinaryEngine
 from clmfit.quoting import listing
 from clmfit.variables.observations import Observations
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from clmfit.checking.dependence import dependence
 from clmfit.inference.engine import Engine
-from clmfit.inference.ordinary import OrdinaryEngine
 from clmfit.inference.records import OVERALL, HypothesisTest
 from clmfit.model.adjustments import all_cells
+from clmfit.ordinary.engine import OrdinaryEngine
 
 _NAMES = ("pearson", "deviance")
 _SMALL_COUNT = 5

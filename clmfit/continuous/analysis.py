@@ -7,16 +7,17 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.continuous.algebra.bordered import BorderedCovariance
 from clmfit.continuous.reported import Reported
-from clmfit.continuous.search.fits import Ending, Fits, Found
+from clmfit.continuous.search.fits import Fits, Found
 from clmfit.continuous.sums.robust import sandwich
 from clmfit.continuous.sums.sample import Sample
 from clmfit.design.aggregation import aggregate
 from clmfit.design.layout import Layout
 from clmfit.design.matrices import lay_out
 from clmfit.errors import InputError
-from clmfit.inference.analysis import Setup
-from clmfit.inference.explanations import describe_statuses, status_of
+from clmfit.estimation.estimates import Outcome
+from clmfit.inference.explanations import Failure, no_correction, not_converged
 from clmfit.inference.settings import Settings
+from clmfit.inference.setup import Setup
 from clmfit.links import link_named
 from clmfit.variables.observations import Observations
 
@@ -68,51 +69,24 @@ class BandedAnalysis(Setup):
         return sandwich(bread, found.observed, (clusters, self.n_clusters))
 
     @cached_property
-    def failure(self) -> tuple[str, str] | None:
-        """The cause and the remedy, if there is no fit with a covariance."""
-        if reason := self.failure_of(self.found, self.settings.method):
-            return reason
-        if self.found.sample is None or self.covariance is not None:
-            return None
-        if self.vcov == "expected":
-            return "The information is singular at the estimate", "Simplify the model."
-        return "The observed information is not positive definite at the estimate", "Use --vcov expected."
+    def failure(self) -> Failure | None:
+        """Why there is no fit with a covariance."""
+        reason = self.why_no_fit(self.settings.method)
+        return reason or (self._no_covariance if self.found.sample and self.covariance is None else None)
 
-    def failure_of(self, found: Found, method: str) -> tuple[str, str] | None:
-        if found.ending == Ending.FITTED:
+    def why_no_fit(self, method: str) -> Failure | None:
+        found = self.fits.fit(method)
+        if found.outcome == Outcome.FITTED:
             return None
-        if found.ending == Ending.UNDEFINED:
-            cause = "Bias correction is undefined because maximum likelihood is infinite"
-            return f"{cause}: {self.not_finite()}", "Use --method rb, which stays finite."
-        if found.ending == Ending.PERFECT_ORDER:
-            cause = (
-                "The covariates put all the responses in their exact order, so nothing fixes the size of the effects"
+        if found.outcome == Outcome.PERFECT_ORDER:
+            return Failure(
+                "The covariates put all the responses in their exact order, so nothing fixes the size of the effects",
+                "Drop any covariate that is made from the response; --method ml shows which are infinite.",
             )
-            return cause, "Drop any covariate that is made from the response; --method ml shows which are infinite."
-        if found.ending == Ending.CORRECTION_CROSSES:
-            return "Bias correction overshoots and puts the thresholds out of order", "Use --method rb."
-        cause = f"The {method} fit did not converge in {found.iterations} iteration{'s' * (found.iterations != 1)}"
+        if found.outcome != Outcome.NOT_CONVERGED:
+            return no_correction(found.outcome, self.layout, self.reported.signs)
         remedies = ["check that no covariate is made from the response"]
-        if found.iterations >= self.settings.max_iterations:
-            remedies.insert(0, "raise --max-iterations")
-        else:
-            cause += ": the data are almost separated, or some values are so extreme that rounding hides the solution"
-        if self.layout.offset:
-            remedies.append(f"check that the offset {self.layout.offset.name} is on the scale of the link")
-        remedies += ["try --link logit"] * (self.settings.link != "logit") + ["use --method rb"] * (method != "rb")
-        advice = ", or ".join(remedies)
-        return cause, f"{advice[0].upper()}{advice[1:]}."
-
-    def not_finite(self) -> str:
-        """Name the estimates that are not finite. The effects come first, since thresholds may be countless."""
-        signs, levels = self.reported.signs, self.layout.levels
-        groups: dict[str, list[str]] = {}
-        for effect in self.layout.effects:
-            if effect.position is not None and signs[effect.position] != 0:
-                groups.setdefault(status_of(signs[effect.position]), []).append(effect.name)
-        for at in np.flatnonzero(signs[: len(levels) - 1] != 0).tolist():
-            groups.setdefault(status_of(signs[at]), []).append(f"{levels[at]}|{levels[at + 1]}")
-        return describe_statuses(groups)
+        return not_converged(self.layout, self.settings.with_method(method), found.iterations, remedies)
 
 
 def _cells(observations: Observations) -> tuple[Array, Array, Array]:

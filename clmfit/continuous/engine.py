@@ -8,21 +8,19 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.continuous.analysis import BandedAnalysis
 from clmfit.continuous.model import BandedModel
-from clmfit.continuous.testing import BandedTests
-from clmfit.continuous.threshold_table import ThresholdTable, wald_coefficient
+from clmfit.continuous.testing import BandedTester
+from clmfit.continuous.threshold_table import ThresholdTable
 from clmfit.design.layout import Layout
 from clmfit.errors import Notice
+from clmfit.inference.coefficients import coefficient_table, shown_covariance, wald_ends
 from clmfit.inference.distributions import critical_value
 from clmfit.inference.engine import Engine, Statistics
-from clmfit.inference.explanations import aliased_notices, empty_notices, flat_notice, infinite_notice
-from clmfit.inference.fitted_model import FittedModel
-from clmfit.inference.hypotheses import Hypothesis
-from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.inference.explanations import Failure, aliased_notices, empty_notices, flat_notices, infinite_notices
+from clmfit.inference.fitted_model import FittedModel, origin_of
+from clmfit.inference.records import Coefficient
 from clmfit.inference.settings import Settings
 from clmfit.progress import hint
 from clmfit.variables.observations import Observations
-
-_FLAT_STD_ERROR = 1e3  # in the solver's parameters, whose columns have a spread of 1
 
 
 class BandedEngine(Engine):
@@ -30,21 +28,14 @@ class BandedEngine(Engine):
 
     def __init__(self, observations: Observations, settings: Settings, layout: Layout | None = None) -> None:
         self.analysis = analysis = BandedAnalysis(observations, settings, layout)
-        self.observations, self.settings, self.layout, self.tests = (
-            observations,
-            settings,
-            analysis.layout,
-            analysis.tests,
-        )
+        self.observations, self.settings, self.layout = observations, settings, analysis.layout
+        self.tests, self.tester = analysis.tests, BandedTester(analysis)
 
     @property
-    def failure(self) -> tuple[str, str] | None:
+    def failure(self) -> Failure | None:
         if self.settings.traits.finite:
             hint("With this many levels, --method ml is quicker.")
         return self.analysis.failure
-
-    def test(self, hypothesis: Hypothesis) -> list[HypothesisTest]:
-        return BandedTests(self.analysis, hypothesis).records()
 
     def variance_of(self, row: Array) -> float | None:
         if self.analysis.covariance is None:
@@ -62,47 +53,23 @@ class BandedEngine(Engine):
         return np.array([reported.signs, estimates, reported.std_errors(covariance)])
 
     def coefficients(self) -> Sequence[Coefficient]:
-        critical, effects = critical_value(self.settings.confidence), []
-        for effect in self.layout.effects:
-            if effect.position is None:
-                effects.append(Coefficient(effect.name, effect.kind, effect.term, "aliased"))
-            else:
-                sign, estimate, std_error = self._figures[:, effect.position].tolist()
-                effects.append(
-                    wald_coefficient(effect.name, effect.kind, effect.term, sign, estimate, std_error, critical)
-                )
-        signs, estimates, std_errors = self._figures[:, : len(self.layout.levels) - 1]
-        return ThresholdTable(self.layout.levels, signs, estimates, std_errors, critical, tuple(effects))
+        layout, confidence, (signs, estimates, errors) = self.layout, self.settings.confidence, self._figures
+        effects = coefficient_table(layout.effects, signs, estimates, errors, wald_ends(estimates, errors, confidence))
+        signs, estimates, errors = self._figures[:, : len(layout.levels) - 1]
+        return ThresholdTable(layout.levels, signs, estimates, errors, critical_value(confidence), effects)
 
     def covariance(self) -> Array:
-        analysis, size = self.analysis, len(self.layout.effects)
-        if analysis.covariance is None:
-            return np.full((size, size), np.nan)
-        return self.in_shown_order(analysis.reported.effect_covariance(analysis.covariance))
-
-    def in_shown_order(self, matrix: Array) -> Array:
-        """Take the covariance of the last reported parameters, and blank those that are aliased or not finite."""
-        finite = self.analysis.reported.finite[self.layout.n_reported - len(matrix) :]
-        used = np.array([effect.position is not None for effect in self.layout.effects], bool)
-        used = np.concatenate([np.ones(len(matrix) - int(used.sum()), bool), used])
-        shown, positions = np.full((len(used), len(used)), np.nan), np.flatnonzero(used)[finite]
-        shown[np.ix_(positions, positions)] = ((matrix + matrix.T) / 2)[np.ix_(finite, finite)]
-        return shown
+        reported, covariance, effects = self.analysis.reported, self.analysis.covariance, self.layout.effects
+        if covariance is None:
+            return np.full((len(effects), len(effects)), np.nan)
+        return shown_covariance(effects, reported.signs, reported.effect_covariance(covariance))
 
     def model(self) -> FittedModel:
-        found, formula, separated = self.analysis.found, self.observations.formula, bool(self.analysis.found.recession)
-        return BandedModel(
-            self.layout,
-            self.settings.link,
-            found.kept,
-            np.zeros(self._n_parameters) if separated else found.point.parameters,
-            None if separated else self.analysis.covariance,
-            separated,
-            formula.weights,
-            formula.counts,
-            formula.na,
-            formula.keep_case,
-        )
+        found, origin = self.analysis.found, origin_of(self.observations.formula)
+        separated = found.recession is not None
+        parameters = np.zeros(self._n_parameters) if separated else found.point.parameters
+        covariance = None if separated else self.analysis.covariance
+        return BandedModel(self.layout, self.settings.link, found.kept, parameters, covariance, separated, *origin)
 
     @property
     def _n_parameters(self) -> int:
@@ -110,33 +77,23 @@ class BandedEngine(Engine):
 
     def statistics(self) -> Statistics:
         analysis, found = self.analysis, self.analysis.found
-        return Statistics(
-            analysis.n_observations,
-            self._n_parameters,
-            found.iterations,
-            found.log_likelihood,
-            analysis.vcov,
-            analysis.n_clusters,
-        )
+        sizes = analysis.n_observations, self._n_parameters, found.iterations
+        return Statistics(*sizes, found.log_likelihood, analysis.vcov, analysis.n_clusters)
 
     def notices(self) -> list[Notice]:
         analysis, found = self.analysis, self.analysis.found
         notices = [*analysis.notices(), *aliased_notices(self.layout)]
         notices += empty_notices(self.layout.levels, ~analysis.fits.ml_kept, found.kept)
-        if not analysis.reported.finite.all():
-            notices.append(infinite_notice(analysis.not_finite(), bool(found.recession)))
-        if names := self.flat_parameters():
-            notices.append(flat_notice(names))
-        return notices
+        return [
+            *notices,
+            *infinite_notices(self.layout, analysis.reported.signs, bool(found.recession)),
+            *self.flatness(),
+        ]
 
-    def flat_parameters(self) -> list[str]:
-        """A maximum can be finite and yet so flat that rounding decides where on it the solver stops."""
+    def flatness(self) -> list[Notice]:
         if self.settings.traits.finite:
             return []
-        levels, whole = self.layout.levels, self.analysis.fits.whole
-        first, *others = np.linalg.norm(self.layout.reporting.single, axis=1)
+        whole, (first, *others) = self.analysis.fits.whole, np.linalg.norm(self.layout.reporting.single, axis=1)
         # Cauchit's outer thresholds are as large as the number of rows, and so are their standard errors.
-        sizes = np.append(np.full(len(levels) - 1, first if whole.link.log_concave else np.inf), others)
-        flat = self._figures[2] > _FLAT_STD_ERROR * sizes / np.sqrt(min(whole.unit, 1))
-        effects = [p.name for p in self.layout.effects if p.position is not None and flat[p.position]]
-        return effects + [f"{levels[at]}|{levels[at + 1]}" for at in np.flatnonzero(flat[: len(levels) - 1])]
+        sizes = np.append(np.full(whole.n_thresholds, first if whole.link.log_concave else np.inf), others)
+        return list(flat_notices(self.layout, self._figures[2], sizes, whole.unit))

@@ -11,13 +11,16 @@ from clmfit.arrays import Array
 from clmfit.continuous.engine import BandedEngine
 from clmfit.design.layout import Layout
 from clmfit.errors import Notice
+from clmfit.inference.coefficients import shown_covariance
 from clmfit.inference.engine import Engine, Statistics
+from clmfit.inference.explanations import Failure
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.hypotheses import Hypothesis
-from clmfit.inference.ordinary import OrdinaryEngine
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
 from clmfit.limits import MAX_RESPONSE_LEVELS
+from clmfit.ordinary.analysis import Analysis
+from clmfit.ordinary.engine import OrdinaryEngine
 from clmfit.variables.observations import Observations
 
 
@@ -35,19 +38,19 @@ class HandoverEngine(Engine):
 
     @cached_property
     def _ordinary(self) -> OrdinaryEngine:
-        return OrdinaryEngine(self.observations, self.settings, self.layout)
+        return OrdinaryEngine(Analysis(self.observations, self.settings, self.layout))
 
     @cached_property
     def _chosen(self) -> Engine:
         banded = self.banded
         # Without a plain maximum, the adjusted scores may have several roots, too.
-        if banded.analysis.fits.plainly_finite and not banded.failure and not banded.flat_parameters():
+        if banded.analysis.fits.plainly_finite and not banded.failure and not banded.flatness():
             return banded
         rescued = self._ordinary.failure and not banded.failure and not banded.analysis.found.recession
         return banded if rescued else self._ordinary
 
     @property
-    def failure(self) -> tuple[str, str] | None:
+    def failure(self) -> Failure | None:
         return self._chosen.failure
 
     def test(self, hypothesis: Hypothesis) -> list[HypothesisTest]:
@@ -66,7 +69,10 @@ class HandoverEngine(Engine):
     def covariance(self) -> Array:
         if self._chosen is not self.banded:
             return self._chosen.covariance()
-        return self.banded.in_shown_order(self.banded.analysis.reported.whole_covariance(self._dense_covariance))
+        reported = self.banded.analysis.reported
+        return shown_covariance(
+            self.layout.parameters, reported.signs, reported.whole_covariance(self._dense_covariance)
+        )
 
     def model(self) -> FittedModel | None:
         if self._chosen is not self.banded:

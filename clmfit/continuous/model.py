@@ -15,13 +15,12 @@ from clmfit.continuous.algebra.threshold_scores import ThresholdScores
 from clmfit.continuous.algebra.tridiagonal import Tridiagonal
 from clmfit.continuous.reported import Reported
 from clmfit.continuous.threshold_table import ThresholdTable
-from clmfit.inference.fitted_model import FittedModel
+from clmfit.inference.fitted_model import AGREEMENT, OTHER_NAMES, FittedModel, mismatch
 from clmfit.inference.records import Coefficient
 from clmfit.output.documents import Damaged, get, get_triangle, require_valid
 from clmfit.output.rows import Row
 
 _FLOAT, _INDEX = np.dtype("<f8"), np.dtype("<u4")
-_AGREEMENT = 1e-6  # between the coefficients and the model block
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ class BandedModel(FittedModel):
         if common["separated"]:
             return cls(**common, covariance=None)
         size = int(common["kept"].sum()) - 1
-        require_valid((np.diff(common["parameters"][:size]) >= -_AGREEMENT).all(), "parameters")
+        require_valid((np.diff(common["parameters"][:size]) >= -AGREEMENT).all(), "parameters")
         return cls(
             **common, covariance=_from_dict(get(row, "covariance", dict), size, len(common["parameters"]) - size)
         )
@@ -48,7 +47,7 @@ class BandedModel(FittedModel):
     def cross_check(self, coefficients: Sequence[Coefficient]) -> None:
         assert isinstance(coefficients, ThresholdTable)
         if [p.name for p in self.layout.effects] != [c.name for c in coefficients.effects]:
-            raise Damaged("the names of the coefficients do not match the model's levels and terms")
+            raise Damaged(OTHER_NAMES)
         if self.separated:
             return
         first = len(coefficients.signs)
@@ -58,10 +57,10 @@ class BandedModel(FittedModel):
         reported = Reported.without_separation(self.layout.reporting.single, self.kept)
         with np.errstate(all="ignore"):
             own = np.array([reported.estimates(self.parameters), reported.std_errors(self.covariance)])
-            agrees = np.abs(own - listed).max(axis=0) / (np.abs(own).sum(axis=0) + np.finfo(float).tiny) <= _AGREEMENT
+            agrees = np.abs(own - listed).max(axis=0) / (np.abs(own).sum(axis=0) + np.finfo(float).tiny) <= AGREEMENT
         if len(wrong := np.flatnonzero(reported.finite & ~agrees)):
             at = int(wrong[0]) if wrong[0] < first else positions[wrong[0] - first]
-            raise Damaged(f"the coefficient '{coefficients[at].name}' does not match the 'model' block")
+            raise mismatch(coefficients[at])
 
 
 def _to_dict(covariance: BorderedCovariance) -> Row:

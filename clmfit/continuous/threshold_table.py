@@ -8,23 +8,14 @@ from typing import overload
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.inference.coefficients import finite_coefficient
+from clmfit.design.layout import Parameter
+from clmfit.inference.coefficients import coefficient
 from clmfit.inference.distributions import critical_value, normal_p_value
-from clmfit.inference.explanations import status_of
 from clmfit.inference.records import Coefficient
 from clmfit.output.documents import Damaged, get_array, require_valid
 from clmfit.output.rows import Row, plain_rows
 
 _SIGNS = {"finite": 0.0, "+inf": 1.0, "-inf": -1.0, "undetermined": np.nan}
-
-
-def wald_coefficient(
-    name: str, kind: str, term: str | None, sign: float, estimate: float, std_error: float, critical: float
-) -> Coefficient:
-    if sign != 0:
-        return Coefficient(name, kind, term, status_of(sign))
-    ends = estimate - critical * std_error, estimate + critical * std_error
-    return finite_coefficient(name, kind, term, estimate, std_error, ends)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,20 +44,20 @@ class ThresholdTable(Sequence[Coefficient]):
         at = range(len(self))[index]
         if at >= len(self.signs):
             return self.effects[at - len(self.signs)]
-        sign, estimate, std_error = (float(values[at]) for values in (self.signs, self.estimates, self.std_errors))
-        return wald_coefficient(self.name(at), "threshold", None, sign, estimate, std_error, self.critical)
+        figures = (float(values[at]) for values in (self.signs, self.estimates, self.std_errors))
+        return self._threshold(f"{self.levels[at]}|{self.levels[at + 1]}", *figures)
 
     def __iter__(self) -> Iterator[Coefficient]:
         columns = (values.tolist() for values in (self.signs, self.estimates, self.std_errors))
-        for name, sign, estimate, std_error in zip(_names(self.levels), *columns, strict=True):
-            yield wald_coefficient(name, "threshold", None, sign, estimate, std_error, self.critical)
+        yield from map(self._threshold, _names(self.levels), *columns)
         yield from self.effects
 
     def __repr__(self) -> str:
         return f"<{len(self.signs):,} thresholds and {len(self.effects):,} effects>"
 
-    def name(self, threshold: int) -> str:
-        return f"{self.levels[threshold]}|{self.levels[threshold + 1]}"
+    def _threshold(self, name: str, sign: float, estimate: float, std_error: float) -> Coefficient:
+        ends = estimate - self.critical * std_error, estimate + self.critical * std_error
+        return coefficient(Parameter(name, "threshold", None, None), sign, estimate, std_error, ends)
 
     def threshold_rows(self, blank: Row, infinite: bool) -> list[Row]:
         """Return their fields, followed by `blank`, without a record for each. `infinite` estimates may be shown."""

@@ -14,6 +14,7 @@ from clmfit.design.bases import Basis
 from clmfit.formula.spec import Term
 from clmfit.model.columns import Coded, Dense, Stack
 from clmfit.model.sweep import side_by_side
+from clmfit.quoting import listing
 from clmfit.variables.observations import Factor
 
 # A term whose factors have more columns than this is stored as one code per row.
@@ -181,3 +182,7 @@ def _dense_columns(terms: Sequence[CodedTerm], values: Values, n_rows: int, slop
 
     side_by_side(fill, range(len(terms)), worthwhile=n_rows > MANY_ROWS)
     return Dense(matrix)
+
+
+def labels_of(terms: Sequence[CodedTerm]) -> str:
+    return listing([term.label for term in terms])

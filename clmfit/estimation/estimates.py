@@ -10,6 +10,9 @@ from clmfit.arrays import Array
 from clmfit.model.adjustments import scoring
 from clmfit.model.algebra import dot, times
 from clmfit.model.problem import Problem
+from clmfit.model.reporting import fitted_thresholds
+
+_CANCELLED = 1e-9  # a sum, as a share of its terms
 
 
 class Outcome(IntEnum):
@@ -18,6 +21,7 @@ class Outcome(IntEnum):
     THRESHOLDS_MEET = 2  # around a category that is observed there
     UNDEFINED = 3  # bias correction of an infinite or undetermined estimate
     CORRECTION_CROSSES = 4  # bias correction put the thresholds out of order
+    PERFECT_ORDER = 5  # bias reduction of a complete separation of many levels, whose roots are many and of no use
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,11 @@ class Estimates:
     iterations: Array
     known_covariance: Array  # NaN where `covariance` has yet to be computed
     gain_elsewhere: float = 0.0  # how much higher than at this maximum the log-likelihood was seen
+
+    @property
+    def is_separated(self) -> bool:
+        """Whether the parameters are only one of many maxima, or the finite part of a limit."""
+        return self.problem is None or self.problem.recession is not None
 
     @cached_property
     def covariance(self) -> Array:
@@ -55,3 +64,16 @@ class Estimates:
         spread = times(self.reported, covariance[0])[None] if len(covariance) == 1 else self.reported @ covariance
         variances = dot(spread, self.reported)
         return np.where(np.isfinite(self.values()), np.sqrt(np.maximum(variances, 0)), np.nan)
+
+
+def mark_ends(signs: Array, kept: Array, width: int) -> None:
+    """A threshold beyond all observations is infinite, and then nothing fixes its nominal effects."""
+    beyond = fitted_thresholds(kept)[1]
+    signs[: len(beyond) * width][np.repeat(beyond != 0, width)] = np.nan
+    signs[np.flatnonzero(beyond) * width] = beyond[beyond != 0]
+
+
+def mark_plateau(signs: Array, reported: Array, span: Array) -> None:
+    """What differs among the maxima, whose differences the columns of `span` span, is undetermined."""
+    varies = (np.abs(reported @ span) > _CANCELLED * (np.abs(reported) @ np.abs(span))).any(axis=1)
+    signs[varies & (signs == 0)] = np.nan

@@ -8,7 +8,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.estimation.control import ROUGH, Control, Solution
-from clmfit.estimation.estimates import Estimates, Outcome
+from clmfit.estimation.estimates import Estimates, Outcome, mark_ends, mark_plateau
 from clmfit.estimation.newton import Maximum, maximise, usable
 from clmfit.estimation.peaks import Peak, highest_peak, off_ridges, prone_to_peaks
 from clmfit.estimation.pilot import Pilot, pilot_problem
@@ -21,14 +21,13 @@ from clmfit.model.algebra import LARGE, alike, apply
 from clmfit.model.faces import held_firmly, on_boundary
 from clmfit.model.likelihood import log_likelihood, score
 from clmfit.model.problem import Problem
-from clmfit.model.reporting import Reporting, fitted_thresholds
+from clmfit.model.reporting import Reporting
 from clmfit.model.structure import categories_to_fit
 from clmfit.progress import phase
 
 _PILOT = Control(1e-2, 15)
 _MANY_ROWS = 1_000_000
 _CERTAIN = -1e-100  # a log-likelihood
-_CANCELLED = 1e-9  # a sum, as a share of its terms
 
 
 def estimators(problem: Problem, reporting: Reporting, control: Control) -> Iterator[tuple[Array, "Estimator"]]:
@@ -235,9 +234,7 @@ class Estimator:
 
         point, span = plateau(problem, unseen, start, self.control)
         if span.size:
-            reported = self.reported(self.ml_kept)
-            varies = (np.abs(reported @ span) > _CANCELLED * (np.abs(reported) @ np.abs(span))).any(axis=1)
-            signs[varies & (signs == 0)] = np.nan
+            mark_plateau(signs, self.reported(self.ml_kept), span)
             # As with any recession, the parameters are then only one of the points that the estimate stands for.
             recession = np.zeros(len(span)) if problem.recession is None else problem.recession
             problem = replace(problem.restricted(span.T), recession=recession)
@@ -245,7 +242,7 @@ class Estimator:
 
     def _corrected(self, ml: Estimates) -> Estimates:
         """Subtract the first-order bias from the maximum likelihood estimate, within its face: ml + F^-1 U(a)."""
-        if ml.problem is None or ml.problem.recession is not None:
+        if ml.problem is None or ml.is_separated:
             return replace(ml, outcome=np.full_like(ml.outcome, Outcome.UNDEFINED))
         at, fitted = scoring(ml.problem, ml.parameters), ml.outcome == Outcome.FITTED
         with np.errstate(all="ignore"):
@@ -266,10 +263,7 @@ class Estimator:
         reported = self.reported(kept)
         if signs is None:
             signs = np.full(len(reported), 0.0 if problem else np.nan)
-        # A threshold beyond all observations is infinite, and then nothing fixes its nominal effects.
-        beyond, width = fitted_thresholds(kept)[1], self.reporting.width
-        signs[: len(beyond) * width][np.repeat(beyond != 0, width)] = np.nan
-        signs[np.flatnonzero(beyond) * width] = beyond[beyond != 0]
+        mark_ends(signs, kept, self.reporting.width)
         outcome = np.where(solution.converged, Outcome.FITTED, Outcome.NOT_CONVERGED)
         covariance = solution.covariance
         if problem and problem.predictor.scale.width:

@@ -12,12 +12,13 @@ from clmfit.errors import InputError
 from clmfit.fitting.cautions import cautions
 from clmfit.fitting.result import Fit
 from clmfit.inference.differences import with_difference
-from clmfit.inference.empirical import EmpiricalEngine
 from clmfit.inference.engine import Engine
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.hypotheses import user_hypothesis
-from clmfit.inference.ordinary import OrdinaryEngine
 from clmfit.inference.settings import Settings
+from clmfit.ordinary.analysis import Analysis
+from clmfit.ordinary.empirical import EmpiricalEngine
+from clmfit.ordinary.engine import OrdinaryEngine
 from clmfit.output.rows import Row, whole
 from clmfit.progress import phase
 from clmfit.variables.observations import Observations
@@ -71,7 +72,7 @@ def choose_engine(observations: Observations, settings: Settings, layout: Layout
         return MixedEngine(observations, settings, layout)
     if not settings.traits.thresholds:
         return EmpiricalEngine(observations, settings)
-    return OrdinaryEngine(observations, settings, layout)
+    return OrdinaryEngine(Analysis(observations, settings, layout))
 
 
 def fit_of(engine: Engine, standard_tests: bool = True) -> Fit:

@@ -12,8 +12,6 @@ from dataclasses import fields
 from math import inf
 from pathlib import Path as FilePath
 
-import numpy as np
-
 from clmfit import __version__, choices, limits
 from clmfit.continuous.threshold_table import ThresholdTable
 from clmfit.errors import InputError, Notice
@@ -22,7 +20,7 @@ from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.methods import METHODS
-from clmfit.output.documents import Damaged, get, get_array, get_record, plain_fields, require_valid
+from clmfit.output.documents import Damaged, get, get_array, get_record, plain_fields, require_valid, with_nulls
 from clmfit.output.files import Path
 from clmfit.output.rows import Row, strict, strict_rows
 
@@ -34,8 +32,6 @@ _TEST_KINDS = ("term", "nonlinear", "parallel", "scale", "random", "hypothesis")
 
 
 def fit_to_dict(fit: FitRecord) -> Row:
-    covariance = fit.covariance.astype(object)
-    covariance[~np.isfinite(fit.covariance)] = None
     thresholds = fit.long_threshold_rows(infinite=False)
     others = zip(fit.coefficient_rows(effects_only=bool(thresholds)), fit.coefficients[len(thresholds) :], strict=True)
     return {
@@ -51,7 +47,7 @@ def fit_to_dict(fit: FitRecord) -> Row:
         "tests": strict_rows(fit.tests),
         "warnings": strict_rows(fit.warnings),
         **{details.key: details.to_dict() for details in fit.details},
-        "covariance": covariance.tolist(),
+        "covariance": with_nulls(fit.covariance),
         "model": fit.model and fit.model.to_dict(),
     }
 

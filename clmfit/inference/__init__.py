@@ -1,1 +1,1 @@
-"""Covariances, tests, intervals, diagnostics, predictions and effects."""
+"""What all engines share: their interface, the settings, hypotheses, tests, coefficients and explanations."""

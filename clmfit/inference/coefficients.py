@@ -1,91 +1,62 @@
 """The table of coefficients: estimates, standard errors and intervals under the user's names."""
 
+from collections.abc import Sequence
 from math import isnan
 
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.design.layout import Parameter
 from clmfit.errors import Notice
-from clmfit.estimation.estimates import Estimates
-from clmfit.inference.analysis import Analysis
 from clmfit.inference.distributions import critical_value, normal_p_value
 from clmfit.inference.explanations import status_of
-from clmfit.inference.intervals import interval_ends
 from clmfit.inference.records import Coefficient
-from clmfit.model.algebra import dot, sandwich
-from clmfit.model.reporting import Reporting
 from clmfit.quoting import listing
 
 
-def finite_coefficient(
-    name: str,
-    kind: str,
-    term: str | None,
-    estimate: float,
-    std_error: float,
-    ends: tuple[float, float],
-    df: float | None = None,
+def wald_ends(values: Array, std_errors: Array, confidence: float, df: float | None = None) -> Array:
+    return values[:, None] + critical_value(confidence, df) * std_errors[:, None] * [-1, 1]
+
+
+def coefficient(
+    parameter: Parameter, sign: float, estimate: float, std_error: float, ends: Sequence[float], df: float | None = None
 ) -> Coefficient:
-    z = estimate / std_error if std_error > 0 else None
-    lower, upper = (None if isnan(end) else end for end in ends)
+    """`sign` is 0 if the estimate is finite."""
+    keys = parameter.name, parameter.kind, parameter.term
+    if sign != 0:
+        return Coefficient(*keys, status_of(sign))
+    # Zero is the edge of a standard deviation's range, so the ratio of a spread to its standard error tests nothing.
+    z = estimate / std_error if std_error > 0 and parameter.kind != "random" else None
+    error, lower, upper = (None if isnan(value) else value for value in (std_error, *ends))
     p_value = None if z is None else normal_p_value(z, df)
-    return Coefficient(name, kind, term, "finite", estimate, std_error, z, p_value, lower, upper, df)
+    return Coefficient(*keys, "finite", estimate, error, z, p_value, lower, upper, df)
 
 
-def estimates_as_given(reporting: Reporting, estimates: Estimates, covariance: Array) -> tuple[Array, Array]:
-    """Return the members' reported parameters and standard errors, with scale columns that count from zero."""
-    values = estimates.values()
-    if reporting.origin is None:
-        return values, estimates.std_errors(covariance)
-    with np.errstate(all="ignore"):
-        rows = reporting.jacobian(values) @ estimates.reported
-        std_errors = np.sqrt(np.maximum(dot(rows @ covariance, rows), 0))
-        return reporting.as_given(values), np.where(np.isfinite(values), std_errors, np.nan)
-
-
-def _inverted_ends(analysis: Analysis, positions: Array) -> Array:
-    """Holding one parameter is a linear constraint only where the fit counts scale columns as the report does."""
-    settings, layout = analysis.settings, analysis.design.layout
-    stretched = (positions < layout.n_reported - len(layout.scale_columns.centre)) & (
-        layout.reporting.origin is not None
+def coefficient_table(
+    parameters: Sequence[Parameter],
+    signs: Array,
+    values: Array,
+    std_errors: Array,
+    ends: Array,
+    df: float | None = None,
+) -> tuple[Coefficient, ...]:
+    """The arrays run over the reported parameters."""
+    return tuple(
+        Coefficient(own.name, own.kind, own.term, "aliased")
+        if (at := own.position) is None
+        else coefficient(own, signs[at], float(values[at]), float(std_errors[at]), ends[at].tolist(), df)
+        for own in parameters
     )
-    ends = np.full((len(positions), 2), np.nan)
-    for own, chosen in ((analysis, ~stretched), (analysis.from_zero if stretched.any() else None, stretched)):
-        if own and chosen.any():
-            ends[chosen] = interval_ends(own.estimator, positions[chosen], settings.ci, settings.confidence)[0]
-    return ends
 
 
-def coefficients(analysis: Analysis) -> tuple[Coefficient, ...]:
-    estimates, settings = analysis.estimates, analysis.settings
-    values, std_errors = (
-        part[0] for part in estimates_as_given(analysis.design.layout.reporting, estimates, analysis.covariance[None])
-    )
-    ends = values[:, None] + critical_value(settings.confidence) * std_errors[:, None] * [-1, 1]
-    if settings.ci != "wald" and len(finite := np.flatnonzero(estimates.signs == 0)):
-        ends[finite] = _inverted_ends(analysis, finite)
-    records = []
-    for parameter in analysis.design.layout.parameters:
-        keys, at = (parameter.name, parameter.kind, parameter.term), parameter.position
-        if at is None or estimates.signs[at] != 0:
-            records.append(Coefficient(*keys, "aliased" if at is None else status_of(estimates.signs[at])))
-        else:
-            records.append(finite_coefficient(*keys, float(values[at]), float(std_errors[at]), ends[at].tolist()))
-    return tuple(records)
-
-
-def reported_covariance(analysis: Analysis) -> Array:
-    """Return the covariance of the coefficients in their order, with NaN for those that are not finite."""
-    estimates = analysis.estimates
-    positions = [parameter.position for parameter in analysis.design.layout.parameters]
-    rows = estimates.reported
-    if (reporting := analysis.design.layout.reporting).origin is not None:
-        rows = reporting.jacobian(estimates.values()[0]) @ rows
-    rows = rows[[position or 0 for position in positions]]
-    matrix = sandwich(rows, analysis.covariance)
-    absent = np.array([position is None or estimates.signs[position] != 0 for position in positions])
-    matrix[absent] = matrix[:, absent] = np.nan
-    return (matrix + matrix.T) / 2
+def shown_covariance(parameters: Sequence[Parameter], signs: Array, matrix: Array) -> Array:
+    """Take the covariance of the last reported parameters to that of the coefficients, with NaN where there is none."""
+    places = [None if own.position is None or signs[own.position] != 0 else own.position for own in parameters]
+    rows = np.array([0 if place is None else place - len(signs) + len(matrix) for place in places], np.intp)
+    shown = matrix[np.ix_(rows, rows)] if matrix.size else np.zeros((len(rows), len(rows)))
+    absent = np.array([place is None for place in places], bool)
+    shown[absent] = shown[:, absent] = np.nan
+    return (shown + shown.T) / 2
 
 
 def interval_notices(records: tuple[Coefficient, ...], kind: str) -> list[Notice]:

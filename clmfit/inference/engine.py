@@ -10,10 +10,12 @@ import pandas as pd
 from clmfit.arrays import Array
 from clmfit.design.layout import Layout
 from clmfit.errors import FitError, Notice
+from clmfit.inference.explanations import Failure
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.hypotheses import Hypothesis, standard_hypotheses
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
+from clmfit.inference.testing import Tester
 from clmfit.output.rows import Row
 from clmfit.progress import counted
 from clmfit.variables.observations import Observations
@@ -64,11 +66,12 @@ class Engine(ABC):
     settings: Settings
     layout: Layout
     tests: tuple[str, ...]  # those chosen, or else those that suit the model
+    tester: Tester
 
     @property
     @abstractmethod
-    def failure(self) -> tuple[str, str] | None:
-        """The cause and the remedy, if there is no fit."""
+    def failure(self) -> Failure | None:
+        """Why there is no fit."""
 
     def by_method(self, settings: Settings) -> "Engine | None":
         """Return an engine for settings that differ in the method alone, if it can share this one's work."""
@@ -76,11 +79,11 @@ class Engine(ABC):
 
     def require_fit(self) -> None:
         if self.failure:
-            raise FitError(". ".join(self.failure))
+            raise FitError(str(self.failure))
 
-    @abstractmethod
     def test(self, hypothesis: Hypothesis) -> list[HypothesisTest]:
         """Return a record for each of `tests`, with a note if it cannot be computed. This needs no fit."""
+        return [self.tester.record(hypothesis, name) for name in self.tests]
 
     def test_all(self, hypotheses: Sequence[Hypothesis]) -> list[HypothesisTest]:
         return [record for hypothesis in counted("Tests", hypotheses) for record in self.test(hypothesis)]

@@ -9,9 +9,9 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.design.coding import Values
-from clmfit.design.layout import Layout
+from clmfit.design.layout import Layout, Parameter
 from clmfit.design.saved_layout import layout_from_dict, layout_to_dict
-from clmfit.inference.analysis import Analysis
+from clmfit.formula.spec import Formula
 from clmfit.inference.records import Coefficient
 from clmfit.model.predictor import Predictor
 from clmfit.output.documents import Damaged, get, get_array, get_triangle, plain_fields, require_valid
@@ -20,6 +20,24 @@ from clmfit.output.rows import Row
 _FARTHEST_ZERO = 300  # in spreads of a scale column. From further, predictions' variances would lose too many digits
 _ORIGIN = ("separated", "weights", "counts", "na", "keep_case")
 _SURVEY = ("sampling_weights", "df")
+AGREEMENT = 1e-6  # between a coefficient and the model block, relative to the estimate and its standard error
+OTHER_NAMES = "the names of the coefficients do not match the model's levels and terms"
+
+
+def origin_of(formula: Formula) -> tuple[str | None, tuple[str, ...], tuple[str, ...] | None, bool]:
+    """The fields of a model that say how its data were read."""
+    return formula.weights, formula.counts, formula.na, formula.keep_case
+
+
+def mismatch(coefficient: Coefficient) -> Damaged:
+    return Damaged(f"the coefficient '{coefficient.name}' does not match the 'model' block")
+
+
+def require_agreement(coefficient: Coefficient, estimate: float, std_error: float) -> None:
+    if coefficient.estimate is not None:
+        misses = estimate - coefficient.estimate, std_error - (coefficient.std_error or 0)
+        if not np.abs(misses).max() <= AGREEMENT * (abs(estimate) + std_error) + 1e-300 < inf:
+            raise mismatch(coefficient)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,23 +60,6 @@ class FittedModel:
 
     kind: ClassVar[str] = "fixed"  # tells a saved model which class reads it
 
-    @classmethod
-    def of(cls, analysis: Analysis) -> "FittedModel":
-        estimates, formula = analysis.estimates, analysis.design.observations.formula
-        separated = estimates.problem is None or estimates.problem.recession is not None
-        return cls(
-            analysis.design.layout,
-            analysis.settings.link,
-            estimates.kept,
-            estimates.parameters[0],
-            (analysis.covariance + analysis.covariance.T) / 2,
-            separated,
-            formula.weights,
-            formula.counts,
-            formula.na,
-            formula.keep_case,
-        )
-
     def predictor(self, values: Values, n_rows: int, slope_in: str | None = None) -> tuple[Predictor, Array]:
         """Return the predictor at new rows, or its derivative in a variable, and whether the fit determines each."""
         layout, constant = self.layout, float(slope_in is None)
@@ -80,10 +81,7 @@ class FittedModel:
     def log_stretch(self) -> tuple[float, float]:
         """Return how far the log of the scale moves from zero to the scale columns' centres, and its variance."""
         columns = self.layout.scale_columns
-        span, centre = (
-            slice(len(self.parameters) - len(columns.centre), len(self.parameters)),
-            -columns.zero,
-        )
+        span, centre = slice(len(self.parameters) - len(columns.centre), None), -columns.zero
         return float(self.parameters[span] @ centre), float(centre @ self.covariance[span, span] @ centre)
 
     def from_zero(self) -> Self:
@@ -139,18 +137,18 @@ class FittedModel:
 
     def cross_check(self, coefficients: Sequence[Coefficient]) -> None:
         """Predictions use the `model` block, so an edit to the coefficients alone must not pass unnoticed."""
-        parameters = self.layout.parameters
-        if [p.name for p in parameters] != [c.name for c in coefficients]:
-            raise Damaged("the names of the coefficients do not match the model's levels and terms")
         with np.errstate(all="ignore"):
-            reported = self.layout.reporting.for_scale(self.kept)
-            estimates = reported @ self.parameters
-            if (reporting := self.layout.reporting).origin is not None:
-                estimates, reported = reporting.as_given(estimates), reporting.jacobian(estimates) @ reported
-            variances = ((reported @ self.covariance) * reported).sum(axis=1)
+            parameters, estimates, jacobian = self._read_out()
+            std_errors = np.sqrt(np.maximum(((jacobian @ self.covariance) * jacobian).sum(axis=1), 0))
+            if [p.name for p in parameters] != [c.name for c in coefficients]:
+                raise Damaged(OTHER_NAMES)
             for parameter, coefficient in zip(parameters, coefficients, strict=True):
-                if coefficient.estimate is not None and (at := parameter.position) is not None:
-                    std_error = np.sqrt(np.maximum(variances[at], 0))
-                    misses = estimates[at] - coefficient.estimate, std_error - (coefficient.std_error or 0)
-                    if not np.abs(misses).max() <= 1e-6 * (abs(estimates[at]) + std_error) + 1e-300 < inf:
-                        raise Damaged(f"the coefficient '{coefficient.name}' does not match the 'model' block")
+                if (at := parameter.position) is not None:
+                    require_agreement(coefficient, estimates[at], std_errors[at])
+
+    def _read_out(self) -> tuple[Sequence[Parameter], Array, Array]:
+        """Return the parameters that are shown, and the reported ones with their Jacobian."""
+        reporting = self.layout.reporting
+        reported = reporting.for_scale(self.kept)
+        estimates = reported @ self.parameters
+        return self.layout.parameters, reporting.as_given(estimates), reporting.rows_as_given(estimates, reported)

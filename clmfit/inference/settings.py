@@ -70,9 +70,9 @@ class Settings:
             self, method=method, algorithm=self.algorithm if METHODS[method].reduces_mean_bias else "scoring"
         )
 
-    def chosen_tests(self) -> tuple[str, ...] | None:
+    def chosen_tests(self, default: tuple[str, ...] = ("wald",)) -> tuple[str, ...]:
         if self.tests is None:
-            return None
+            return default
         tests = choose_several("--tests", self.tests or "none", (*choices.TESTS, "none"))
         if "none" in tests and len(tests) > 1:
             raise InputError("--tests none cannot be combined with other tests. Give none alone, or the tests to run.")

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from clmfit.design.layout import Layout
 from clmfit.errors import FitError, InputError
-from clmfit.inference.analysis import Analysis
+from clmfit.inference.explanations import Failure
 from clmfit.inference.settings import Settings
 from clmfit.methods import METHODS
 from clmfit.mixed.capacity import check_capacity
@@ -13,6 +13,7 @@ from clmfit.mixed.design import random_design
 from clmfit.mixed.estimates import MixedEstimates, MixedEstimator
 from clmfit.mixed.explanations import why_no_fit
 from clmfit.mixed.integral.marginal import MixedProblem
+from clmfit.ordinary.analysis import Analysis
 from clmfit.variables.observations import Observations
 
 
@@ -40,14 +41,14 @@ class MixedAnalysis:
             self._attempts[method] = self.estimator.fit(self.design.problem, method)
         return self._attempts[method]
 
-    def failure(self, method: str) -> tuple[str, str] | None:
-        return why_no_fit(self.design, self.attempt(method), self.settings, method)
+    def failure(self, method: str) -> Failure | None:
+        return why_no_fit(self.design, self.attempt(method), replace(self.settings, method=method))
 
     @property
     def estimates(self) -> MixedEstimates:
         """The fit by the chosen method."""
         if failure := self.failure(self.settings.method):
-            raise FitError(". ".join(failure))
+            raise FitError(str(failure))
         estimates = self.attempt(self.settings.method)
         assert estimates
         return estimates

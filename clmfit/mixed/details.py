@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from clmfit.arrays import Array
 from clmfit.inference.engine import Details
 from clmfit.mixed.grouping_summary import GroupingSummary
-from clmfit.output.documents import get, get_array, require_valid
+from clmfit.output.documents import get, get_array, require_valid, with_nulls
 from clmfit.output.numbers import fixed
 from clmfit.output.rows import Row
 
@@ -36,8 +35,8 @@ class MixedDetails(Details):
                     "intraclass_correlation": own.intraclass_correlation,
                     "effects": list(own.effects),
                     "groups": list(own.groups),
-                    "estimates": _with_nulls(own.estimates),
-                    "std_deviations": _with_nulls(own.std_deviations),
+                    "estimates": with_nulls(own.estimates),
+                    "std_deviations": with_nulls(own.std_deviations),
                 }
                 for own in self.groupings
             ],
@@ -78,10 +77,6 @@ class MixedDetails(Details):
         from clmfit.mixed.caterpillar import caterpillar_figure
 
         return caterpillar_figure(self.groupings, confidence)
-
-
-def _with_nulls(values: Array) -> list:
-    return np.where(np.isfinite(values), values.astype(object), None).tolist()  # type: ignore[call-overload]
 
 
 def _summary_from_dict(row: Row) -> GroupingSummary:

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.design.layout import Layout, Parameter
 from clmfit.estimation.control import Control
-from clmfit.estimation.estimates import Estimates, Outcome
+from clmfit.estimation.estimates import Estimates, Outcome, mark_ends, mark_plateau
 from clmfit.estimation.starts import marginal_start
 from clmfit.methods import METHODS
 from clmfit.mixed.grouping import Grouping, Spread
@@ -18,10 +19,8 @@ from clmfit.mixed.search.maximum import find_maximum
 from clmfit.mixed.search.outcomes import Maximum, NoMaximum, Obstacle
 from clmfit.mixed.search.settling import ladder
 from clmfit.model.problem import Problem
-from clmfit.model.reporting import Reporting, fitted_thresholds
+from clmfit.model.reporting import Reporting
 from clmfit.model.structure import categories_to_fit
-
-_CANCELLED = 1e-9
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,11 @@ class Readout:
     @property
     def spreads(self) -> list[Spread]:
         return [spread for grouping in self.groupings for spread in grouping.spreads]
+
+    def parameters(self, layout: Layout) -> tuple[Parameter, ...]:
+        """All that are shown, in their order."""
+        spreads = enumerate(self.spreads, layout.n_reported)
+        return (*layout.parameters, *(Parameter(own.name, "random", own.grouping, at) for at, own in spreads))
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -111,13 +115,9 @@ class MixedEstimates:
         """Per reported fixed parameter: 0 if it is finite, +1 or -1 if infinite, and NaN if undetermined."""
         readout, cone = self.readout, self.beginning.cone
         signs = cone.signs(readout.linear) if cone else np.zeros(len(readout.linear))
-        # A threshold beyond all observations is infinite, and then nothing fixes its nominal effects.
-        beyond, width = fitted_thresholds(readout.kept)[1], readout.reporting.width
-        signs[: len(beyond) * width][np.repeat(beyond != 0, width)] = np.nan
-        signs[np.flatnonzero(beyond) * width] = beyond[beyond != 0]
-        if not self.failure and (span := self.maximum.plateau) is not None:
-            varies = np.abs(readout.linear @ span) > _CANCELLED * (np.abs(readout.linear) @ np.abs(span))
-            signs[varies.any(axis=1) & (signs == 0)] = np.nan
+        mark_ends(signs, readout.kept, readout.reporting.width)
+        if not self.failure and self.maximum.plateau is not None:
+            mark_plateau(signs, readout.linear, self.maximum.plateau)
         if not self.failure and self.maximum.is_certain:
             signs[len(signs) - self.whole.fixed.predictor.scale.width :] = np.nan
         return signs

@@ -1,6 +1,5 @@
 """Wald and profile likelihood intervals for the reported parameters of a mixed model."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.mixed.estimates import MixedEstimates, Readout
-from clmfit.mixed.grouping import Spread
 from clmfit.mixed.search.ascent import Ascent, climb
 from clmfit.mixed.search.objective import Objective
 from clmfit.mixed.search.profile import Profile
@@ -23,10 +21,11 @@ _MOST_DRIFT = 50  # iterations
 _BLIND_STRIDE = 0.3
 
 
-def wald_ends(values: Array, std_errors: Array, spreads: Sequence[Spread], critical: float) -> Array:
-    """The `spreads` are last. A standard deviation's interval is on the log scale, a correlation's on Fisher's."""
+def wald_ends(fit: MixedEstimates, critical: float) -> Array:
+    """A standard deviation's interval is on the log scale, and a correlation's on Fisher's."""
+    values, spreads = fit.values, fit.readout.spreads
     with np.errstate(all="ignore"):
-        margins = critical * std_errors[:, None] * _SIDES
+        margins = critical * fit.std_errors[:, None] * _SIDES
         ends = values[:, None] + margins
         for at, spread in enumerate(spreads, len(values) - len(spreads)):
             if spread.is_deviation:

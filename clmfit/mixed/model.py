@@ -6,18 +6,16 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from clmfit.design.layout import Layout
+from clmfit.arrays import Array
+from clmfit.design.layout import Layout, Parameter
 from clmfit.inference.fitted_model import FittedModel
-from clmfit.inference.records import Coefficient
 from clmfit.mixed.capacity import MAX_EFFECTS_PER_GROUP
 from clmfit.mixed.estimates import Readout
 from clmfit.mixed.grouping import Grouping, slopes_of
 from clmfit.mixed.integral.group_effects import GroupEffects
 from clmfit.mixed.shifts import RandomEffects
-from clmfit.output.documents import Damaged, get, get_array, get_triangle, require_valid
+from clmfit.output.documents import get, get_array, get_triangle, require_valid
 from clmfit.output.rows import Row
-
-_AGREEMENT = 1e-6  # relative to an estimate and its standard error
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,20 +66,8 @@ class MixedModel(FittedModel):
         random = RandomEffects(groupings, effects, parameters)
         return cls(**common, parameters=parameters, covariance=covariance, random=random)
 
-    def cross_check(self, coefficients: Sequence[Coefficient]) -> None:
-        readout, fixed = self.readout, self.layout.parameters
-        if [p.name for p in fixed] + [spread.name for spread in readout.spreads] != [c.name for c in coefficients]:
-            raise Damaged("the names of the coefficients do not match the model's levels and terms")
-        with np.errstate(all="ignore"):
-            values, jacobian = readout(self.parameters)
-            std_errors = np.sqrt(np.maximum(((jacobian @ self.covariance) * jacobian).sum(axis=1), 0))
-        positions = [*(parameter.position for parameter in fixed), *range(len(readout.linear), len(values))]
-        for at, coefficient in zip(positions, coefficients, strict=True):
-            if coefficient.estimate is not None and at is not None:
-                saved = coefficient.std_error if jacobian[at].any() else 0
-                miss = max(abs(values[at] - coefficient.estimate), abs(std_errors[at] - (saved or 0)))
-                if not miss <= _AGREEMENT * (abs(values[at]) + std_errors[at]) < np.inf:
-                    raise Damaged(f"the coefficient '{coefficient.name}' does not match the 'model' block")
+    def _read_out(self) -> tuple[Sequence[Parameter], Array, Array]:
+        return self.readout.parameters(self.layout), *self.readout(self.parameters)
 
 
 def _grouping_to_dict(grouping: Grouping) -> Row:

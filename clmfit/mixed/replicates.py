@@ -45,9 +45,8 @@ class MixedReplicator:
     def of(cls, analysis: MixedAnalysis) -> "MixedReplicator":
         """The truth is the analysis' own fit, which must have no infinite estimate."""
         estimates, settings, layout = analysis.estimates, analysis.settings, analysis.design.layout
-        fixed = [parameter for parameter in layout.parameters if parameter.position is not None]
-        positions = np.array([*(p.position for p in fixed), *range(layout.n_reported, len(estimates.values))])
-        names = (*((p.name, p.kind) for p in fixed), *((own.name, "random") for own in estimates.readout.spreads))
+        shown = [own for own in estimates.readout.parameters(layout) if own.position is not None]
+        positions, names = np.array([own.position for own in shown]), tuple((own.name, own.kind) for own in shown)
         return cls(
             analysis.estimator,
             analysis.design.problem,
@@ -90,6 +89,6 @@ class MixedReplicator:
             ml = self.estimator.fit(table, "ml") if METHODS[method].finite else fit
             ends = profile_ends(fit, ml, self.critical)
         else:
-            ends = wald_ends(fit.values, fit.std_errors, fit.readout.spreads, self.critical)
+            ends = wald_ends(fit, self.critical)
         own, separated = self.positions, fit.is_separated
         return Refit(fit.values[own], fit.std_errors[own], ends[own], False, separated)

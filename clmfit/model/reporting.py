@@ -36,6 +36,10 @@ class Reporting:
             jacobian[..., :linear, :] *= self._stretch(values)[..., None]
         return jacobian
 
+    def rows_as_given(self, values: Array, rows: Array) -> Array:
+        """Carry the derivatives `rows` of reported `values` through `as_given`."""
+        return rows if self.origin is None else self.jacobian(values) @ rows
+
     def _stretch(self, values: Array) -> Array:
         assert self.origin is not None
         tau = values[..., -len(self.origin) :]

@@ -67,3 +67,7 @@ def get_triangle(row: object, name: str, size: int) -> Array:
     for index, values in enumerate(lines):
         matrix[index, : index + 1] = matrix[: index + 1, index] = values
     return matrix
+
+
+def with_nulls(values: Array) -> list:
+    return np.where(np.isfinite(values), values.astype(object), None).tolist()  # type: ignore[call-overload]

@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.inference.coefficients import finite_coefficient
+from clmfit.design.layout import Parameter
+from clmfit.inference.coefficients import coefficient
 from clmfit.inference.distributions import critical_value
 from clmfit.inference.records import Coefficient
 from clmfit.pooling.rubin import Pooled, pool, total_covariance
@@ -92,10 +93,8 @@ def pooled_coefficients(
             records.append(Coefficient(*keys, status, float(centres[at])))
         else:
             ends = float(lower[at]), float(upper[at])
-            record = finite_coefficient(*keys, float(centres[at]), float(errors[at]), ends, degrees[at])
-            record = replace(record, missing_information=float(pooled.missing_information[at]))
-            # Zero is the edge of a standard deviation's range, so its ratio to the standard error tests nothing.
-            records.append(replace(record, z=None, p_value=None) if first.kind == "random" else record)
+            record = coefficient(Parameter(*keys, at), 0, float(centres[at]), float(errors[at]), ends, degrees[at])
+            records.append(replace(record, missing_information=float(pooled.missing_information[at])))
     return tuple(records)
 
 

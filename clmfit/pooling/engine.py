@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from statistics import fmean
 
 from clmfit.arrays import Array
 from clmfit.design.matrices import add_constant
 from clmfit.errors import InputError, Notice
 from clmfit.inference.engine import Chooser, Details, Engine, Statistics
-from clmfit.inference.hypotheses import Hypothesis
+from clmfit.inference.explanations import Failure
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
 from clmfit.output.rows import whole
@@ -24,10 +24,9 @@ from clmfit.pooling.imputations import (
     split_imputations,
 )
 from clmfit.pooling.model import PooledModel
-from clmfit.pooling.testing import pooled_wald
+from clmfit.pooling.testing import PooledTester
 from clmfit.progress import counted, listening
 from clmfit.survey.details import SurveyDetails
-from clmfit.survey.wald_only import only_wald
 from clmfit.variables.observations import Observations
 
 
@@ -42,23 +41,17 @@ class PooledEngine(Engine):
         self.members = [choose_engine(part, each, self.layout) for part in parts]
         self.observations = add_constant(observations, settings.add_constant) if settings.add_constant else observations
         self._input_notices = (*observations.notices, *size_notices(observations, parts))
-        chosen = settings.chosen_tests()
-        self.tests = ("wald",) if chosen is None else chosen
+        self.tests, self.tester = settings.chosen_tests(), PooledTester(self.members, self.labels)
 
     @cached_property
-    def failure(self) -> tuple[str, str] | None:
+    def failure(self) -> Failure | None:
         """Leaving out an imputation that has no fit would bias the rest, so then nothing is pooled."""
         for position, member in enumerate(counted("Imputations", self.members)):
             with listening(None):
                 if failure := member.failure:
                     where = f"There is no fit in {named(self.labels, [position])}, so nothing can be pooled"
-                    return f"{where}. {failure[0]}", failure[1]
+                    return Failure(f"{where}. {failure.cause}", failure.remedy)
         return None
-
-    def test(self, hypothesis: Hypothesis) -> list[HypothesisTest]:
-        note = "This test cannot be pooled over imputations; the Wald test can."
-        with listening(None):
-            return only_wald(self.tests, hypothesis, partial(pooled_wald, self.members, self.labels), note)
 
     def standard_tests(self) -> list[HypothesisTest]:
         records = super().standard_tests()

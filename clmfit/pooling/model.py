@@ -6,16 +6,14 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from clmfit.arrays import Array
 from clmfit.design.saved_layout import layout_to_dict
-from clmfit.inference.fitted_model import FittedModel
+from clmfit.inference.fitted_model import FittedModel, require_agreement
 from clmfit.inference.records import Coefficient
-from clmfit.output.documents import Damaged, get, get_array, plain_fields, require_valid
+from clmfit.output.documents import get, get_array, plain_fields, require_valid, with_nulls
 from clmfit.output.rows import Row
 from clmfit.pooling.coefficients import Figures, Scales
 from clmfit.pooling.rubin import pool
 
-_AGREEMENT = 1e-6
 _NAMING = ("imputation", "imputations")
 
 
@@ -61,7 +59,7 @@ class PooledModel(FittedModel):
         coding = layout_to_dict(self.layout)
         members = [
             {key: value for key, value in member.to_dict().items() if key not in coding}
-            | {"estimates": _with_nulls(estimates), "std_errors": _with_nulls(errors)}
+            | {"estimates": with_nulls(estimates), "std_errors": with_nulls(errors)}
             for member, estimates, errors in zip(
                 self.members, self.figures.estimates, self.figures.std_errors, strict=True
             )
@@ -88,29 +86,19 @@ class PooledModel(FittedModel):
         figures = self.figures
         require_valid(figures.estimates.shape[1] == len(coefficients), "estimates")
         for member, estimates, errors in zip(self.members, figures.estimates, figures.std_errors, strict=True):
-            own = zip(coefficients, _with_nulls(estimates), _with_nulls(errors), strict=True)
+            own = zip(coefficients, with_nulls(estimates), with_nulls(errors), strict=True)
             member.cross_check([replace(c, estimate=estimate, std_error=error) for c, estimate, error in own])
         scales = Scales.of(coefficients)
         centres = figures.centres(scales)
         with np.errstate(all="ignore"):
             errors = np.sqrt(figures.pooled(scales, self.df).variance) / scales.slope(centres)
         for coefficient, centre, error in zip(coefficients, centres, errors, strict=True):
-            if coefficient.estimate is None:
-                continue
-            misses = np.array([centre - coefficient.estimate])
-            if np.isfinite(error):
-                misses = np.append(misses, error - (coefficient.std_error or 0))
-            if not np.abs(misses).max() <= _AGREEMENT * np.nansum([abs(centre), error]):
-                raise Damaged(f"the coefficient '{coefficient.name}' does not match the 'model' block")
+            require_agreement(coefficient, centre, error if np.isfinite(error) else coefficient.std_error or 0)
 
 
 def complete_df(members: Sequence[FittedModel]) -> float | None:
     """A survey's degrees of freedom, which can differ between imputations in a group that an imputed value defines."""
     return min((member.df for member in members if member.df is not None), default=None)
-
-
-def _with_nulls(values: Array) -> list[float | None]:
-    return [value if np.isfinite(value) else None for value in values.tolist()]
 
 
 def _member_class(kind: object) -> type[FittedModel]:

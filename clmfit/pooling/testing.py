@@ -6,38 +6,45 @@ from dataclasses import replace
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.inference.distributions import f_p_value
 from clmfit.inference.engine import Engine
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.hypotheses import Hypothesis
-from clmfit.inference.records import HypothesisTest
+from clmfit.inference.testing import Statistic, Tester, Unavailable
 from clmfit.pooling.imputations import named
 from clmfit.pooling.model import complete_df
 from clmfit.pooling.rubin import joint_test
+from clmfit.progress import listening
 
 _DEPENDENT = 1e-12  # a singular value this small belongs to a restriction that repeats others
 
 
-def pooled_wald(members: Sequence[Engine], labels: Sequence[str], hypothesis: Hypothesis) -> HypothesisTest:
-    """Each imputation's own Wald test says whether there is one, and how many independent restrictions it has."""
-    own = [member.test(hypothesis)[0] for member in members]
-    blank = HypothesisTest(hypothesis.kind, hypothesis.term, "wald", df=own[0].df)
-    if lacking := [position for position, record in enumerate(own) if record.statistic is None]:
-        where = "" if len(lacking) == len(own) else f"In {named(labels, lacking)}: "
-        return replace(blank, note=f"{where}{own[lacking[0]].note}")
-    size = own[0].df or 0
-    if any(record.df != size for record in own):
-        note = (
-            "A category is empty in some imputations, so they test different things. Use --merge to join it to another."
-        )
-        return replace(blank, note=note)
-    models = [model for member in members if (model := member.model())]
-    restated = _restated(hypothesis, models)
-    distances, covariances = map(np.array, zip(*(_departure(model, restated) for model in models), strict=True))
-    ratio, df = joint_test(*_independent(distances, covariances, size), complete_df(models))
-    if df == np.inf:
-        return HypothesisTest.of(blank.kind, blank.term, "wald", ratio * size, size)
-    return replace(blank, statistic=ratio, p_value=f_p_value(ratio, size, df), denominator_df=df)
+class PooledTester(Tester):
+    why_not = "This test cannot be pooled over imputations; the Wald test can."
+
+    def __init__(self, members: Sequence[Engine], labels: Sequence[str]) -> None:
+        super().__init__()
+        self.members, self.labels = members, labels
+        for member in members:
+            member.tester.has_likelihood = False
+
+    def wald(self, hypothesis: Hypothesis) -> Statistic:
+        """Each imputation's own Wald test says whether there is one, and how many independent restrictions it has."""
+        with listening(None):
+            own = [member.test(hypothesis)[0] for member in self.members]
+        if lacking := [position for position, record in enumerate(own) if record.statistic is None]:
+            where = "" if len(lacking) == len(own) else f"In {named(self.labels, lacking)}: "
+            raise Unavailable(f"{where}{own[lacking[0]].note}")
+        size = own[0].df or 0
+        if any(record.df != size for record in own):
+            raise Unavailable(
+                "A category is empty in some imputations, so they test different things. Use --merge to join it to "
+                "another."
+            )
+        models = [model for member in self.members if (model := member.model())]
+        restated = _restated(hypothesis, models)
+        distances, covariances = map(np.array, zip(*(_departure(model, restated) for model in models), strict=True))
+        ratio, df = joint_test(*_independent(distances, covariances, size), complete_df(models))
+        return Statistic(ratio * size, size) if df == np.inf else Statistic(ratio, size, df)
 
 
 def _departure(model: FittedModel, hypothesis: Hypothesis) -> tuple[Array, Array]:

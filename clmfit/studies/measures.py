@@ -10,13 +10,13 @@ from clmfit.estimation.control import Control
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.logit_transform import empirical_logit
 from clmfit.estimation.methods import estimators
-from clmfit.inference.coefficients import estimates_as_given
-from clmfit.inference.covariance import covariance
-from clmfit.inference.intervals import interval_ends
 from clmfit.methods import METHODS
 from clmfit.model.adjustments import all_cells
 from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting
+from clmfit.ordinary.coefficients import estimates_as_given
+from clmfit.ordinary.covariance import covariance
+from clmfit.ordinary.intervals import interval_ends
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def fit_tables(problem: Problem, plan: Plan) -> tuple[dict[str, Fits], dict[str,
 def _store(fits: Fits, tables: Array, part: Estimates, plan: Plan) -> None:
     problem, fitted = part.problem, part.outcome == Outcome.FITTED
     fits.estimate[tables] = plan.reporting.as_given(part.values())[:, plan.positions]
-    if problem is None or problem.recession is not None:
+    if part.is_separated:
         fits.not_finite[tables] = True
     else:
         with np.errstate(all="ignore"):

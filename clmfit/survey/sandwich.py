@@ -13,10 +13,11 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.design.layout import Layout
 from clmfit.design.matrices import build_design
-from clmfit.inference.analysis import Analysis
-from clmfit.inference.covariance import covariance
+from clmfit.inference.explanations import Failure
 from clmfit.inference.settings import Settings
 from clmfit.model.likelihood import squared_scores
+from clmfit.ordinary.analysis import Analysis
+from clmfit.ordinary.covariance import covariance
 from clmfit.survey.sampling import SampleDesign, weighted
 from clmfit.variables.observations import Observations
 
@@ -27,18 +28,20 @@ class DesignAnalysis(Analysis):
     def __init__(
         self, observations: Observations, settings: Settings, layout: Layout | None, sample: SampleDesign
     ) -> None:
-        self.sample = sample
+        self.sample, self.df = sample, sample.df
         super().__init__(weighted(observations, sample), replace(settings, vcov="robust", tests="wald"), layout)
 
     @cached_property
-    def failure(self) -> tuple[str, str] | None:
+    def failure(self) -> Failure | None:
         if self.sample.n_occupied < 2:
             unit = "observation" if self.sample.clusters is None else "cluster"
-            return f"The rows are all one {unit}, so their sampling error is unknown", "Fit a larger group of rows."
-        failure = super().failure
-        if failure and "--vcov" in failure[1]:
-            return failure[0], "Simplify the model, or use --method ml."
-        return failure
+            cause = f"The rows are all one {unit}, so their sampling error is unknown"
+            return Failure(cause, "Fit a larger group of rows.")
+        return super().failure
+
+    @property
+    def _no_covariance(self) -> Failure:
+        return Failure(super()._no_covariance.cause, "Simplify the model, or use --method ml.")
 
     @cached_property
     def covariance(self) -> Array:

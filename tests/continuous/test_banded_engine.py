@@ -8,11 +8,16 @@ from clmfit.continuous.engine import BandedEngine
 from clmfit.continuous.handover import HandoverEngine
 from clmfit.fitting.pipeline import choose_engine, fit_of
 from clmfit.formula.spec import ModelSpec
-from clmfit.inference.ordinary import OrdinaryEngine
 from clmfit.inference.settings import Settings
+from clmfit.ordinary.analysis import Analysis
+from clmfit.ordinary.engine import OrdinaryEngine
 from clmfit.reading import ReadOptions
 from clmfit.variables.interpret import load
 from tests.continuous.cases import measurements
+
+
+def ordinary(observations, settings):
+    return OrdinaryEngine(Analysis(observations, settings))
 
 
 def observations_of(frame, **spec):
@@ -40,7 +45,7 @@ def assert_same(found, wanted, tolerance=1e-6):
 
 def both(observations, **settings):
     chosen = Settings(**{"tests": "wald,score,lr"} | settings)
-    return (fit_of(engine(observations, chosen)) for engine in (BandedEngine, OrdinaryEngine))
+    return (fit_of(engine(observations, chosen)) for engine in (BandedEngine, ordinary))
 
 
 @pytest.mark.parametrize(
@@ -86,7 +91,7 @@ def test_up_to_the_ordinary_limit_the_result_is_the_ordinary_one():
     frame = measurements(260)
     observations, settings = observations_of(frame), Settings(hypothesis="age = 0")
     engine = choose_engine(observations, settings)
-    found, wanted = fit_of(engine), fit_of(OrdinaryEngine(observations, settings))
+    found, wanted = fit_of(engine), fit_of(ordinary(observations, settings))
     assert isinstance(engine, HandoverEngine)
     assert_same(found, wanted)
     assert found.covariance.shape == wanted.covariance.shape and found.to_dict()["format_version"] == 1
@@ -101,4 +106,4 @@ def test_what_the_banded_engine_lacks_is_handed_over():
         (frame.assign(dose=frame.y > 3), Settings(method="ml", tests="score")),
     ):
         observations = observations_of(data)
-        assert_same(*(fit_of(engine(observations, settings)) for engine in (HandoverEngine, OrdinaryEngine)))
+        assert_same(*(fit_of(engine(observations, settings)) for engine in (HandoverEngine, ordinary)))

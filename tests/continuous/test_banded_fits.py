@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from clmfit.continuous.algebra.nodes import MOST_NODES, place_nodes
-from clmfit.continuous.search.fits import Ending, Fits
+from clmfit.continuous.search.fits import Fits
 from clmfit.continuous.search.starts import marginal_point
 from clmfit.continuous.sums.expected import Expected
 from clmfit.continuous.sums.observed import observe
@@ -14,6 +14,7 @@ from clmfit.continuous.sums.robust import sandwich
 from clmfit.continuous.sums.sample import Point
 from clmfit.continuous.sums.skeleton import covariance_and_adjustment
 from clmfit.estimation.control import Control
+from clmfit.estimation.estimates import Outcome
 from clmfit.model.columns import Coded, Stack
 from tests import dense
 from tests.continuous.cases import dense_of, random_sample, ranks, sample_of
@@ -43,7 +44,7 @@ def test_each_sum_equals_the_dense_one(link):
 def test_each_method_solves_its_equations(link):
     sample = random_sample(2, link)
     fits, slow = Fits(sample, Control()), dense_of(sample)
-    assert [fits.fit(method).ending for method in ("ml", "bc", "rb")] == [Ending.FITTED] * 3
+    assert [fits.fit(method).outcome for method in ("ml", "bc", "rb")] == [Outcome.FITTED] * 3
     ml = fits.maximum.point.parameters
     assert slow.statistic(ml, "ml") < 1e-15
     assert slow.statistic(fits.reduced.point.parameters, "rb") < 1e-15
@@ -126,10 +127,10 @@ def test_separation_is_named_as_by_the_dense_programme(seed):
     found, signs = fits.maximum, np.zeros(sample.n_thresholds + 3)
     if found.recession:
         signs = np.append(found.recession.threshold_signs(np.zeros(3)), found.recession.effect_signs(np.eye(3)))
-    assert found.ending == Ending.FITTED
+    assert found.outcome == Outcome.FITTED
     assert [{0: "finite", 1: "+inf", -1: "-inf"}.get(sign, "undetermined") for sign in signs] == slow.statuses()
     if found.sample is None:
-        assert fits.reduced.ending == Ending.PERFECT_ORDER
+        assert fits.reduced.outcome == Outcome.PERFECT_ORDER
     else:
         assert slow.statistic(fits.reduced.point.parameters, "rb") < 1e-14
 
@@ -157,7 +158,7 @@ def test_a_row_far_out_that_follows_the_model_changes_nothing(link):
     y = ranks(x[:, 0] + random.logistic(size=300))
     near = Fits(sample_of(y, x, link), Control())
     far = Fits(sample_of(np.append(y, 300), np.vstack([x, [1e5]]), link), Control())
-    assert (far.maximum.ending, far.reduced.ending) == (Ending.FITTED, Ending.FITTED)
+    assert (far.maximum.outcome, far.reduced.outcome) == (Outcome.FITTED, Outcome.FITTED)
     assert_close(far.maximum.point.effects, near.maximum.point.effects, 1e-7)
     assert_close(far.maximum.expected_covariance.effects, near.maximum.expected_covariance.effects, 1e-6)
     assert_close(far.reduced.point.effects, near.reduced.point.effects, 1e-2)

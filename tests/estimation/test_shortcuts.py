@@ -6,10 +6,11 @@ from numpy.testing import assert_allclose
 
 import clmfit
 from clmfit.estimation import pilot
-from clmfit.inference import shared_refits, testing
-from clmfit.inference.analysis import Analysis
 from clmfit.inference.hypotheses import standard_hypotheses, user_hypothesis
 from clmfit.model import algebra, columns, faces, large_matrices
+from clmfit.ordinary import shared_refits
+from clmfit.ordinary.analysis import Analysis
+from clmfit.ordinary.engine import OrdinaryEngine
 from tests.samples import figures, trial
 
 FRAME = trial(6000).assign(z=np.random.default_rng(1).exponential(size=6000))
@@ -35,7 +36,7 @@ def test_shared_refits_give_the_statistics_of_refits_from_scratch(monkeypatch, o
     analysis = analysis_of(monkeypatch, FRAME, **options)
     layout = analysis.design.layout
     hypotheses = [*standard_hypotheses(layout), user_hypothesis(layout, "x = 0.45")]
-    expected = [record for hypothesis in hypotheses for record in testing.run_tests(analysis, hypothesis)]
+    expected = [record for hypothesis in hypotheses for record in OrdinaryEngine(analysis).test(hypothesis)]
     monkeypatch.setattr(testing, "_TESTS", {})
     records = shared_refits.run_all_tests(analysis, hypotheses)
     assert [(r.term, r.test, r.df) for r in records] == [(r.term, r.test, r.df) for r in expected]
@@ -45,7 +46,7 @@ def test_shared_refits_give_the_statistics_of_refits_from_scratch(monkeypatch, o
 def test_a_sparse_covariate_sends_every_test_to_a_refit_from_scratch(monkeypatch):
     analysis = analysis_of(monkeypatch, FRAME.assign(rare=np.arange(6000) < 3), covariates="x,z,rare")
     hypotheses = list(standard_hypotheses(analysis.design.layout))
-    expected = [record for hypothesis in hypotheses for record in testing.run_tests(analysis, hypothesis)]
+    expected = [record for hypothesis in hypotheses for record in OrdinaryEngine(analysis).test(hypothesis)]
     assert shared_refits.run_all_tests(analysis, hypotheses) == expected
 
 

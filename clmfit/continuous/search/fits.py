@@ -1,7 +1,6 @@
 """Maximum likelihood, bias correction and bias reduction for one sample. The methods share their common work."""
 
 from dataclasses import dataclass, replace
-from enum import Enum, auto
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -17,19 +16,11 @@ from clmfit.continuous.sums.sample import Point, Sample
 from clmfit.continuous.sums.skeleton import expected_covariance
 from clmfit.errors import FitError
 from clmfit.estimation.control import Control
+from clmfit.estimation.estimates import Outcome
 from clmfit.methods import METHODS
 
 if TYPE_CHECKING:
     from clmfit.continuous.search.recession import Recession
-
-
-class Ending(Enum):
-    FITTED = auto()
-    NOT_CONVERGED = auto()
-    UNDECIDED = auto()  # whether the data are separated
-    UNDEFINED = auto()  # bias correction of an infinite estimate
-    CORRECTION_CROSSES = auto()
-    PERFECT_ORDER = auto()  # bias reduction of complete separation, whose roots are many and of no use
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +30,7 @@ class Found:
     kept: Array  # which categories of the scale were in the fit
     sample: Sample | None
     point: Point
-    ending: Ending
+    outcome: Outcome
     iterations: int
     recession: "Recession | None" = None
     known_covariance: BorderedCovariance | None = None
@@ -107,7 +98,7 @@ class Fits:
         try:
             recession = find_recession(self.ml_sample)
         except (Undecided, FitError):  # the second is a linear programme that failed
-            return Found(self.ml_kept, self.ml_sample, first.point, Ending.UNDECIDED, first.iterations)
+            return Found(self.ml_kept, self.ml_sample, first.point, Outcome.NOT_CONVERGED, first.iterations)
         if recession is None:
             steps_left = replace(self.control, max_iterations=self.control.max_iterations - first.iterations)
             further = climb(self.ml_sample, first.point, steps_left)
@@ -115,7 +106,7 @@ class Fits:
             return self._found(self.ml_kept, self.ml_sample, both)
         if (limit := recession.limit()) is None:
             nowhere = Point.at(np.zeros(0), np.zeros(self.whole.n_effects))
-            return Found(self.ml_kept, None, nowhere, Ending.FITTED, first.iterations, recession)
+            return Found(self.ml_kept, None, nowhere, Outcome.FITTED, first.iterations, recession)
         solved = climb(limit, marginal_point(limit, self.origin), self.control)
         return replace(self._found(self.ml_kept, limit, solved), recession=recession)
 
@@ -123,21 +114,21 @@ class Fits:
     def corrected(self) -> Found:
         """ml + F^-1 U(a)."""
         ml = self.maximum
-        if ml.ending != Ending.FITTED:
+        if ml.outcome != Outcome.FITTED:
             return ml
         if ml.recession:
-            return replace(ml, ending=Ending.UNDEFINED)
+            return replace(ml, outcome=Outcome.UNDEFINED)
         if (at := Adjusted.at(self.ml_sample, ml.point)) is None:
-            return replace(ml, ending=Ending.NOT_CONVERGED)
+            return replace(ml, outcome=Outcome.NOT_CONVERGED)
         point = ml.point.moved(at.scoring_step)
-        return replace(ml, point=point, ending=Ending.FITTED if point.ordered else Ending.CORRECTION_CROSSES)
+        return replace(ml, point=point, outcome=Outcome.FITTED if point.ordered else Outcome.CORRECTION_CROSSES)
 
     @cached_property
     def reduced(self) -> Found:
         # The equations can have further roots. The one wanted is next to the maximum likelihood estimate.
         first, sample = self._first_climb, self.rb_sample
         if not first.converged and self.maximum.sample is None:
-            return replace(self.maximum, ending=Ending.PERFECT_ORDER)
+            return replace(self.maximum, outcome=Outcome.PERFECT_ORDER)
         near = self._with_empty_ends(self._near_maximum)
         starts = [near, marginal_point(sample, self.origin)]
         solved = reduce_bias(sample, near if first.converged else None, starts, self.control)
@@ -158,5 +149,5 @@ class Fits:
     @staticmethod
     def _found(kept: Array, sample: Sample, solved: Solved) -> Found:
         return Found(
-            kept, sample, solved.point, Ending.FITTED if solved.converged else Ending.NOT_CONVERGED, solved.iterations
+            kept, sample, solved.point, Outcome.FITTED if solved.converged else Outcome.NOT_CONVERGED, solved.iterations
         )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.design.coding import labels_of
 from clmfit.errors import FitError, Notice
 from clmfit.prediction.evaluation.ensemble import Ensemble
 from clmfit.prediction.evaluation.evaluator import Responses
@@ -15,7 +16,7 @@ from clmfit.prediction.predict.summaries import Statistic, beyond_the_scale, est
 from clmfit.prediction.rows.cautions import RowWarnings
 from clmfit.prediction.rows.reading import NewRows
 from clmfit.prediction.vocabulary import Groups
-from clmfit.quoting import listing, quote
+from clmfit.quoting import quote
 
 _NO_PREDICTION = {
     "thresholds_cross": "The model gives no valid probabilities there. Stay within the range of the fitted data, "
@@ -98,7 +99,7 @@ class Forecaster:
         for level in sorted({level for responses in members for level in responses.crossed}):
             crossed = np.any([own.crossed[level] for own in members if level in own.crossed], axis=0) & determined
             names = " and ".join(layout.threshold_names[level - 1 : level + 1])
-            terms = listing([term.label for term in layout.nominal])
+            terms = labels_of(layout.nominal)
             add(
                 "thresholds_cross",
                 f"The nominal effects of {terms} make thresholds {names} cross",

@@ -11,14 +11,14 @@ from clmfit.design.matrices import Design, build_design
 from clmfit.errors import FitError, InputError
 from clmfit.fitting.cautions import cautions
 from clmfit.flag_values import choose
-from clmfit.inference.analysis import Analysis
-from clmfit.inference.empirical import group_distance
-from clmfit.inference.explanations import not_finite, notices
-from clmfit.inference.fitted_model import FittedModel
+from clmfit.inference.explanations import not_finite
 from clmfit.inference.settings import Settings
 from clmfit.methods import METHODS
 from clmfit.model.adjustments import all_cells
 from clmfit.model.problem import Problem
+from clmfit.ordinary.analysis import Analysis
+from clmfit.ordinary.empirical import group_distance
+from clmfit.ordinary.explanations import notices
 from clmfit.studies.measures import Plan, fit_tables
 from clmfit.studies.simulation.experiment import Experiment, error_sums, random_stream, stated_at_centre, whole_totals
 from clmfit.variables.observations import Observations
@@ -70,7 +70,7 @@ def independent_experiment(
     design, totals = analysis.design, whole_totals(analysis.design.problem)
     distance = 1.0 if all(METHODS[method].thresholds for method in methods) else group_distance(analysis)
     _require_finite_truth(analysis)
-    model = FittedModel.of(analysis)
+    model = analysis.model()
     if centred := stated_at_centre(observations, model):
         return independent_experiment(centred, settings, methods, truth_method, seed)
 
@@ -106,9 +106,11 @@ def independent_experiment(
 
 def _require_finite_truth(analysis: Analysis) -> None:
     if analysis.failure or (analysis.attempt.signs != 0).any():
-        cause = analysis.failure[0] if analysis.failure else not_finite(analysis.design, analysis.attempt.signs)
+        cause = (
+            analysis.failure.cause if analysis.failure else not_finite(analysis.design.layout, analysis.attempt.signs)
+        )
         remedy = (
-            analysis.failure[1]
+            analysis.failure.remedy
             if analysis.failure and analysis.settings.traits.reduces_mean_bias
             else "Use --truth-method rb."
         )

@@ -74,7 +74,7 @@ def grouped_experiment(
     source = MixedReplicator.of(analysis)
     notices = [
         replace(notice, message=notice.message.replace("--method", "--truth-method"))
-        for notice in fit_notices(analysis.design, analysis.estimates, truth_method)
+        for notice in fit_notices(analysis.design, analysis.estimates)
     ]
     return Experiment(
         _Replicator(source, methods, settings.confidence, seed),
@@ -88,6 +88,10 @@ def grouped_experiment(
 def _require_finite_truth(engine: MixedEngine) -> None:
     method, failure = engine.settings.method, engine.failure
     if failure or engine.analysis.estimates.fixed_signs.any():
-        cause = failure[0] if failure else not_finite(engine.analysis.design, engine.analysis.estimates.fixed_signs)
-        remedy = failure[1] if failure and METHODS[method].finite else "Use --truth-method spl."
+        cause = (
+            failure.cause
+            if failure
+            else not_finite(engine.analysis.design.layout, engine.analysis.estimates.fixed_signs)
+        )
+        remedy = failure.remedy if failure and METHODS[method].finite else "Use --truth-method spl."
         raise FitError(f"The {method} fit cannot serve as the truth. {cause}. {remedy}")

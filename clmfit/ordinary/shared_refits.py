@@ -7,12 +7,13 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.estimation.neighbours import Neighbourhood
-from clmfit.inference.analysis import Analysis
 from clmfit.inference.hypotheses import Hypothesis
 from clmfit.inference.records import HypothesisTest
-from clmfit.inference.testing import Unavailable, restriction, run_test
+from clmfit.inference.testing import Statistic, Unavailable
 from clmfit.model.likelihood import log_likelihood
 from clmfit.model.sweep import as_they_finish
+from clmfit.ordinary.analysis import Analysis
+from clmfit.ordinary.testing import OrdinaryTester, restriction
 from clmfit.progress import hint, phase
 
 _PHASES = {"wald": "Wald tests", "score": "Score tests", "lr": "Likelihood-ratio tests"}
@@ -26,7 +27,7 @@ _Statistics = Callable[[Array, Array], Array]  # from a batch of rows and values
 
 
 def run_all_tests(analysis: Analysis, hypotheses: Sequence[Hypothesis]) -> list[HypothesisTest]:
-    """Return the records of `run_tests` for each hypothesis in turn."""
+    """Return the record of each chosen test, for each hypothesis in turn."""
     if len(hypotheses) > 1 and set(analysis.tests) - {"wald"}:
         hint(f"The tests refit the model {len(hypotheses):,} times. Use --tests wald, which needs no refit.")
     by_test = [_records(analysis, hypotheses, name) for name in analysis.tests]
@@ -34,21 +35,19 @@ def run_all_tests(analysis: Analysis, hypotheses: Sequence[Hypothesis]) -> list[
 
 
 def _records(analysis: Analysis, hypotheses: Sequence[Hypothesis], name: str) -> list[HypothesisTest]:
-    records: dict[int, HypothesisTest] = {}
+    records, tester = dict[int, HypothesisTest](), OrdinaryTester(analysis)
     phase(_PHASES[name], 0, len(hypotheses))
     for position, known in _shortcuts(analysis, hypotheses, name):
-        records[position] = run_test(analysis, hypotheses[position], name, known)
+        records[position] = tester.record(hypotheses[position], name, known)
         phase(_PHASES[name], len(records), len(hypotheses))
     for position, hypothesis in enumerate(hypotheses):
         if position not in records:
-            records[position] = run_test(analysis, hypothesis, name)
+            records[position] = tester.record(hypothesis, name)
             phase(_PHASES[name], len(records), len(hypotheses))
     return [records[position] for position in range(len(hypotheses))]
 
 
-def _shortcuts(
-    analysis: Analysis, hypotheses: Sequence[Hypothesis], name: str
-) -> Iterator[tuple[int, tuple[float, int]]]:
+def _shortcuts(analysis: Analysis, hypotheses: Sequence[Hypothesis], name: str) -> Iterator[tuple[int, Statistic]]:
     """Yield the position, the statistic and the degrees of freedom of each test that the shortcut settles."""
     estimator, predictor = analysis.estimator, analysis.design.problem.predictor
     suits = predictor.n_rows >= _FEWEST_ROWS and predictor.n_parameters <= _MOST_PARAMETERS
@@ -57,17 +56,21 @@ def _shortcuts(
     by_df: dict[int, list[tuple[int, Array, Array]]] = {}
     for position, hypothesis in enumerate(hypotheses):
         with suppress(Unavailable):
-            rows, values = restriction(analysis, hypothesis, estimator.ml_kept, estimator.ml_problem)
+            rows, values = restriction(hypothesis, estimator.reported(estimator.ml_kept), estimator.ml_problem)
             if len(rows) <= _MOST_DF:
                 by_df.setdefault(len(rows), []).append((position, rows, values))
     if not by_df or (statistics := _statistics(analysis, name)) is None:
         return
 
-    def solve(group: list[tuple[int, Array, Array]]) -> list[tuple[int, tuple[float, int]]]:
+    def solve(group: list[tuple[int, Array, Array]]) -> list[tuple[int, Statistic]]:
         positions, rows, values = zip(*group, strict=True)
         with np.errstate(all="ignore"):
             found = statistics(np.array(rows), np.array(values))
-        return [(at, (value, len(rows[0]))) for at, value in zip(positions, found, strict=True) if np.isfinite(value)]
+        return [
+            (at, Statistic(value, len(rows[0])))
+            for at, value in zip(positions, found, strict=True)
+            if np.isfinite(value)
+        ]
 
     groups = [own[start : start + _GROUP] for own in by_df.values() for start in range(0, len(own), _GROUP)]
     for settled in as_they_finish(solve, groups):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.design.coding import Variable
+from clmfit.design.coding import Variable, labels_of
 from clmfit.design.matrices import Design, values_of
 from clmfit.errors import Notice
 from clmfit.estimation.estimates import Estimates
@@ -32,7 +32,7 @@ def meeting_failure(design: Design, estimates: Estimates) -> tuple[str, str]:
     merge = merge_flag(layout.levels, [(category - 1, category)])
     if not problem.gaps_can_close:
         return cause, f"Use {'' if problem.structure == 'flexible' else '--thresholds flexible, or '}{merge}."
-    terms = listing([term.label for term in layout.nominal])
+    terms = labels_of(layout.nominal)
     where = _nominal_values(design, problem, np.array([pattern]))
     return f"{cause} where {where}", f"Move {terms} from --nominal to --covariates, or use {merge}."
 
@@ -75,7 +75,7 @@ def meeting_notices(design: Design, estimates: Estimates) -> Iterator[Notice]:
     ]
     if len(gaps) > len(places):
         places.append(f"other categories ({listing([levels[category] for category in categories[len(places) :]])})")
-    terms = listing([term.label for term in design.layout.nominal])
+    terms = labels_of(design.layout.nominal)
     yield Notice(
         "thresholds_meet",
         f"Thresholds meet, so the fit gives probability 0 to {'; '.join(places)}. No such response was seen, and the "

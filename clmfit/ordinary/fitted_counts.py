@@ -7,10 +7,10 @@ import pandas as pd
 
 from clmfit.design.aggregation import table_as_given
 from clmfit.design.matrices import values_of
-from clmfit.inference.analysis import Analysis
 from clmfit.model.adjustments import nonnegative_counts
 from clmfit.model.cells import evaluate_cells
 from clmfit.model.problem import chunk_rows
+from clmfit.ordinary.analysis import Analysis
 from clmfit.variables.observations import Factor
 
 _OWN_COLUMNS = ("row", "level", "observed", "fitted", "adjusted", "adjustment")

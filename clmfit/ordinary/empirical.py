@@ -8,13 +8,13 @@ from clmfit.arrays import Array
 from clmfit.design.matrices import values_of
 from clmfit.errors import InputError, Notice
 from clmfit.estimation.logit_transform import empirical_logit
-from clmfit.inference.analysis import Analysis
-from clmfit.inference.coefficients import finite_coefficient
-from clmfit.inference.distributions import critical_value
+from clmfit.inference.coefficients import coefficient, wald_ends
 from clmfit.inference.engine import Engine, Statistics
 from clmfit.inference.hypotheses import Hypothesis
-from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.inference.records import Coefficient
 from clmfit.inference.settings import Settings
+from clmfit.inference.testing import Statistic, Tester
+from clmfit.ordinary.analysis import Analysis
 from clmfit.variables.observations import Observations
 
 
@@ -27,29 +27,23 @@ def group_distance(analysis: Analysis) -> float:
     return float(second - first)
 
 
-class EmpiricalEngine(Engine):
+class EmpiricalEngine(Engine, Tester):
     failure = None
+    why_not = "The empirical logistic transform has a Wald test only."
 
     def __init__(self, observations: Observations, settings: Settings) -> None:
         self.analysis = analysis = Analysis(observations, settings)
         self.observations, self.settings, self.layout = analysis.design.observations, settings, analysis.design.layout
-        self.tests = ("wald",) if (chosen := settings.chosen_tests()) is None else chosen
-        distance = group_distance(analysis)
-        (shift,), (variance,) = empirical_logit(analysis.design.problem.counts())
-        estimate, std_error = float(shift) / distance, float(variance) ** 0.5 / abs(distance)
-        margin, parameter = critical_value(settings.confidence) * std_error, self.layout.parameters[-1]
-        ends = estimate - margin, estimate + margin
-        self._shift = finite_coefficient(parameter.name, parameter.kind, parameter.term, estimate, std_error, ends)
+        Tester.__init__(self)
+        self.tests, self.tester, distance = settings.chosen_tests(), self, group_distance(analysis)
+        shift, variance = empirical_logit(analysis.design.problem.counts())
+        values, errors = shift / distance, variance**0.5 / abs(distance)
+        ends = wald_ends(values, errors, settings.confidence)[0].tolist()
+        self._shift = coefficient(self.layout.parameters[-1], 0, values.item(), errors.item(), ends)
 
-    def test(self, hypothesis: Hypothesis) -> list[HypothesisTest]:
+    def wald(self, hypothesis: Hypothesis) -> Statistic:
         """The one hypothesis that there can be is that of no shift."""
-        note = "The empirical logistic transform has a Wald test only."
-        return [
-            HypothesisTest.of("term", hypothesis.term, test, (self._shift.z or 0) ** 2, 1)
-            if test == "wald"
-            else HypothesisTest("term", hypothesis.term, test, df=1, note=note)
-            for test in self.tests
-        ]
+        return Statistic((self._shift.z or 0) ** 2, 1)
 
     def coefficients(self) -> Sequence[Coefficient]:
         return (self._shift,)

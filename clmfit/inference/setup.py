@@ -1,0 +1,73 @@
+"""What the data and the settings decide before any fit."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+from clmfit.design.aggregation import row_totals
+from clmfit.errors import InputError, Notice
+from clmfit.inference.explanations import Failure
+from clmfit.inference.settings import Settings
+from clmfit.variables.observations import Observations
+
+FEW_CLUSTERS = 30
+
+
+class Setup(ABC):
+    """The kind of covariance, the tests, and some warnings."""
+
+    df: float | None = None  # of the covariance, if intervals use t
+
+    def __init__(self, observations: Observations, settings: Settings) -> None:
+        self.settings, self._input_notices = settings, observations.notices
+        self.n_clusters = None if observations.cluster is None else int(observations.cluster.max()) + 1
+        self.vcov = settings.vcov or ("robust" if self.n_clusters else "expected")
+        if self.n_clusters:
+            self._check_clusters(observations.formula.cluster)
+        totals = row_totals(observations)
+        self.n_observations = float(len(observations.positions) if totals is None else totals.sum())
+
+    def _check_clusters(self, name: str | None) -> None:
+        if self.n_clusters == 1:
+            raise InputError(f"--cluster needs at least two clusters, but '{name}' has one value. Name another column.")
+        if self.vcov != "robust":
+            raise InputError(f"--cluster gives a robust covariance, so it cannot go with --vcov {self.vcov}. Drop one.")
+        if self.settings.ci != "wald":
+            raise InputError(
+                f"--ci {self.settings.ci} assumes independent observations, so it cannot allow for --cluster. "
+                "Use --ci wald."
+            )
+
+    @property
+    @abstractmethod
+    def _is_large(self) -> bool:
+        """Whether score tests would be slow."""
+
+    @cached_property
+    def tests(self) -> tuple[str, ...]:
+        return self.settings.chosen_tests(("wald",) if self._is_large else ("wald", "score"))
+
+    @property
+    def _no_covariance(self) -> Failure:
+        if self.vcov == "expected":
+            return Failure("The information is singular at the estimate", "Simplify the model.")
+        return Failure("The observed information is not positive definite at the estimate", "Use --vcov expected.")
+
+    def notices(self) -> list[Notice]:
+        """Warnings about the input and the settings."""
+        notices, settings = list(self._input_notices), self.settings
+        if settings.add_constant:
+            message = (
+                f"Added {settings.add_constant:g} to every category in every row of the file. The result depends on "
+                "how the rows are laid out; --method rb needs no constant."
+            )
+            notices.append(Notice("constant_added", message))
+        if settings.tests is None and self._is_large:
+            message = "The model is large, so only Wald tests were run. Use --tests wald,score to add score tests."
+            notices.append(Notice("score_tests_skipped", message))
+        if self.n_clusters and self.n_clusters < FEW_CLUSTERS:
+            message = f"With only {self.n_clusters} clusters, robust standard errors tend to be too small."
+            notices.append(Notice("few_clusters", message))
+        if self.vcov == "robust" and settings.ci != "wald":
+            message = f"The {settings.ci} intervals rely on the model; only the standard errors are robust."
+            notices.append(Notice("intervals_not_robust", message))
+        return notices

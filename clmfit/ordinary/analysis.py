@@ -1,0 +1,96 @@
+"""One design with its settings, and the fits that inference on it asks for, each computed once."""
+
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.design.layout import Layout
+from clmfit.design.matrices import Design, add_constant, build_design
+from clmfit.errors import FitError
+from clmfit.estimation.estimates import Estimates
+from clmfit.estimation.methods import Estimator
+from clmfit.inference.explanations import Failure
+from clmfit.inference.fitted_model import FittedModel, origin_of
+from clmfit.inference.settings import Settings
+from clmfit.inference.setup import Setup
+from clmfit.model.likelihood import log_likelihood
+from clmfit.ordinary.covariance import covariance
+from clmfit.ordinary.explanations import hint_at_size, why_no_fit
+from clmfit.variables.observations import Observations
+
+# Past these sizes the default tests leave out the score test, which refits the model for each term.
+_MOST_ROWS_FOR_SCORE = 100_000
+_MOST_PARAMETERS_FOR_SCORE = 200
+
+
+class Analysis(Setup):
+    def __init__(self, observations: Observations, settings: Settings, layout: Layout | None = None) -> None:
+        super().__init__(observations, settings)
+        if settings.add_constant:
+            observations = add_constant(observations, settings.add_constant)
+        self.design: Design = build_design(observations, settings.link, settings.thresholds, layout)
+        self.estimator = Estimator(self.design.problem, self.design.layout.reporting, settings.control)
+
+    def by_method(self, settings: Settings) -> "Analysis":
+        """Return the analysis for settings that differ in the method alone. It shares this one's fits."""
+        other = copy(self)
+        other.settings = settings
+        for cached in ("attempt", "failure", "covariance", "from_zero"):
+            vars(other).pop(cached, None)
+        return other
+
+    @cached_property
+    def attempt(self) -> Estimates:
+        """The fit by the chosen method, whether or not it succeeded."""
+        hint_at_size(self.design)
+        return self.estimator.fit(self.settings.method)[0]
+
+    @cached_property
+    def failure(self) -> Failure | None:
+        """Why there is no fit with a covariance."""
+        reason = why_no_fit(self.design, self.attempt, self.settings)
+        return reason or (self._no_covariance if np.isnan(self.covariance).any() else None)
+
+    @property
+    def estimates(self) -> Estimates:
+        if self.failure:
+            raise FitError(str(self.failure))
+        return self.attempt
+
+    def model(self) -> FittedModel:
+        estimates, covariance = self.estimates, (self.covariance + self.covariance.T) / 2
+        fitted = estimates.kept, estimates.parameters[0], covariance, estimates.is_separated
+        return FittedModel(
+            self.design.layout, self.settings.link, *fitted, *origin_of(self.design.observations.formula)
+        )
+
+    @cached_property
+    def from_zero(self) -> "Analysis | None":
+        """The same fits with scale columns that are not centred, if they can be found from so far away."""
+        observations = self.design.observations
+        observations = replace(observations, formula=replace(observations.formula, scale_origin="zero"))
+        other = Analysis(observations, replace(self.settings, add_constant=0.0, algorithm="scoring", tests=self.tests))
+        own, far = (analysis.estimator.fit(self.settings.traits.score_fit)[0] for analysis in (self, other))
+        if own.problem is None or far.problem is None or own.outcome[0] != far.outcome[0]:
+            return None
+        values = [log_likelihood(fit.problem, fit.parameters)[0] for fit in (own, far) if fit.problem]
+        return other if np.isclose(values[0], values[1], rtol=1e-8, atol=1e-6) else None
+
+    @property
+    def n_parameters(self) -> int:
+        """The free parameters of the fitted model, infinite ones included."""
+        estimator = self.estimator
+        problem = estimator.rb_problem if self.settings.traits.finite else estimator.ml_problem
+        return problem.n_free if problem else 0
+
+    @cached_property
+    def covariance(self) -> Array:
+        return covariance(self.attempt, self.vcov, self.design.clusters)[0]
+
+    @property
+    def _is_large(self) -> bool:
+        problem = self.design.problem
+        return problem.predictor.n_rows > _MOST_ROWS_FOR_SCORE or problem.n_free > _MOST_PARAMETERS_FOR_SCORE

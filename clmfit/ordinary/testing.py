@@ -1,0 +1,159 @@
+"""The fits that the tests of a model with few enough parameters for whole matrices need."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.design.layout import Layout
+from clmfit.estimation.control import Control
+from clmfit.estimation.estimates import Estimates
+from clmfit.estimation.methods import first_maximum
+from clmfit.estimation.newton import supremum, usable
+from clmfit.estimation.peaks import highest_peak, prone_to_peaks
+from clmfit.estimation.reduction import reduce_bias
+from clmfit.estimation.starts import start_on
+from clmfit.inference.hypotheses import Hypothesis
+from clmfit.inference.testing import (
+    FAR_FROM_ZERO,
+    NO_SMALLER_FIT,
+    SINGULAR_UNDER_HYPOTHESIS,
+    Statistic,
+    Tester,
+    Unavailable,
+    deviance,
+    independent_rows,
+    require_fit,
+)
+from clmfit.model.adjustments import scoring
+from clmfit.model.algebra import sandwich, times
+from clmfit.model.faces import rests_on_closed_gap
+from clmfit.model.likelihood import log_likelihood
+from clmfit.model.problem import Problem
+from clmfit.ordinary.analysis import Analysis
+from clmfit.ordinary.explanations import why_no_fit
+
+
+class DenseTester(Tester):
+    """The Wald test, given the estimates in the solver's parameters."""
+
+    linearises_all = True
+
+    def departure_of(
+        self, hypothesis: Hypothesis, layout: Layout, fit: Estimates, covariance: Array
+    ) -> tuple[Array, Array]:
+        involved = hypothesis.rows.any(axis=0) & fit.reported.any(axis=1)
+        if layout.reporting.origin is not None and (self.linearises_all or hypothesis.kind == "hypothesis"):
+            hypothesis = hypothesis.linearised(layout, fit.values()[0])
+        rows, values = restriction(hypothesis, fit.reported, fit.problem)
+        self.require_finite(fit.signs[involved])
+        if fit.problem and rests_on_closed_gap(fit.problem, fit.parameters, rows):
+            others = "Use --tests lr" if layout.slopes else "The score and lr tests stand"
+            remedy = "Merge levels with --merge" if self.robust else others
+            raise Unavailable(f"The test rests on thresholds that meet, whose distance has no variance. {remedy}.")
+        return rows @ fit.parameters[0] - values, sandwich(rows, covariance)
+
+
+class OrdinaryTester(DenseTester):
+    """The score test does not need the larger model to have a fit."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        super().__init__(analysis)
+        self.analysis = analysis
+
+    def departure(self, hypothesis: Hypothesis) -> tuple[Array, Array]:
+        analysis = self.analysis
+        require_fit(analysis.failure)
+        return self.departure_of(hypothesis, analysis.design.layout, analysis.estimates, analysis.covariance)
+
+    def score(self, hypothesis: Hypothesis) -> Statistic:
+        problem, rows, point, ordinary = self.smaller_fit(hypothesis)
+        at = scoring(problem, point, adjusted=self.analysis.settings.traits.bias is not None)
+        # Along an infinite estimate the statistic has a limit, provided that the tested effects stay identified.
+        lost = not ordinary and np.diag(rows @ at.covariance[0] @ rows.T).max() > 1e5 / min(problem.unit, 1)
+        if lost or (ordinary and not at.definite[0]):
+            raise Unavailable(SINGULAR_UNDER_HYPOTHESIS)
+        return Statistic(at.score[0] @ at.covariance[0] @ at.score[0], len(rows))
+
+    def smaller_fit(self, hypothesis: Hypothesis) -> tuple[Problem, Array, Array, bool]:
+        """Return the larger problem, the hypothesis as its rows, the fit under them, and whether that is finite."""
+        estimator, settings = self._where_linear(hypothesis).estimator, self.analysis.settings
+        adjusted = settings.traits.bias is not None
+        kept, problem = (
+            (estimator.rb_kept, estimator.rb_problem) if adjusted else (estimator.ml_kept, estimator.ml_problem)
+        )
+        rows, values = restriction(hypothesis, estimator.reported(kept), problem)
+        assert problem
+        finite, converged = True, True
+        if adjusted:
+            smaller, start = _smaller_model(problem, rows, values)
+            near = _finite_maximum(smaller, start, settings.control, search=prone_to_peaks(smaller))
+            solution = reduce_bias(smaller, [near, start], replace(settings.control, algorithm="scoring"))
+            point, converged = solution.parameters, solution.converged[0]
+        else:
+            point, finite = _smaller_maximum(problem, rows, values, settings.control)
+        if not problem.thresholds_apart(point)[0]:
+            raise Unavailable("Thresholds meet or cross in the fit under the hypothesis.")
+        if not converged:
+            raise Unavailable(NO_SMALLER_FIT)
+        return problem, rows, point, finite
+
+    def likelihood_ratio(self, hypothesis: Hypothesis) -> Statistic:
+        analysis = self._where_linear(hypothesis)
+        estimator, problem = analysis.estimator, analysis.estimator.ml_problem
+        rows, values = restriction(hypothesis, estimator.reported(estimator.ml_kept), problem)
+        larger = estimator.fit("ml")[0]
+        require_fit(why_no_fit(analysis.design, larger, analysis.settings.with_method("ml")))
+        assert problem and larger.problem
+        point, _ = _smaller_maximum(problem, rows, values, analysis.settings.control)
+        best = log_likelihood(larger.problem, larger.parameters)[0]
+        return Statistic(deviance(best, log_likelihood(problem, point)[0]), len(rows))
+
+    def _where_linear(self, hypothesis: Hypothesis) -> Analysis:
+        """A hypothesis is in the reported parameters, which count scale columns from zero, unlike the fit's own."""
+        analysis = self.analysis
+        if suited := analysis if hypothesis.is_linear(analysis.design.layout) else analysis.from_zero:
+            return suited
+        raise Unavailable(FAR_FROM_ZERO)
+
+
+def restriction(hypothesis: Hypothesis, reported: Array, problem: Problem | None) -> tuple[Array, Array]:
+    """Return independent rows R and values c such that the hypothesis is R delta = c in `problem`'s parameters."""
+    if problem is None:
+        raise Unavailable("All observations are in one category.")
+    touched = hypothesis.rows.any(axis=0)
+    rows, values, reported = hypothesis.rows[:, touched], hypothesis.values, reported[touched]
+    beyond = rows[:, ~reported.any(axis=1)].any(axis=1)
+    if beyond.any() and hypothesis.kind == "hypothesis":
+        raise Unavailable("Maximum likelihood has no estimate at the threshold of an empty end category.")
+    rows, values = rows[~beyond], values[~beyond]
+    sizes = np.linalg.norm(times(np.abs(rows), np.abs(reported)), axis=1)
+    rows = times(rows, reported)
+    if problem.structure_basis:
+        axes = np.linalg.qr(problem.structure_basis[0])[0]
+        rows = rows @ axes @ axes.T
+    return independent_rows(rows, values, sizes, hypothesis.kind)
+
+
+def _smaller_model(problem: Problem, rows: Array, values: Array) -> tuple[Problem, Array]:
+    start = start_on(problem, rows, values)
+    if not problem.thresholds_apart(start)[0]:
+        raise Unavailable("The thresholds are out of order under this hypothesis.")
+    return problem.restricted(rows), start
+
+
+def _finite_maximum(problem: Problem, start: Array, control: Control, search: bool = True) -> Array:
+    maximum = first_maximum(problem, start, control)
+    return usable(problem, highest_peak(problem, maximum, control).maximum if search else maximum)
+
+
+def _smaller_maximum(problem: Problem, rows: Array, values: Array, control: Control) -> tuple[Array, bool]:
+    """Return where the likelihood is greatest under the hypothesis, and whether that is an ordinary maximum."""
+    smaller, start = _smaller_model(problem, rows, values)
+    point = _finite_maximum(smaller, start, control)
+    if not np.isnan(point).any():
+        return point, True
+    bound = supremum(smaller, start, control)
+    if not bound.converged[0]:
+        raise Unavailable(NO_SMALLER_FIT)
+    return bound.parameters, False
