@@ -106,10 +106,8 @@ def simulate(
     from clmfit.studies.simulation.result import simulate_observations
 
     spec, reading, settings = _sort_out(options, SimulateKeywords)
-    chosen, observations = (
-        _methods(methods, options.get("method"), _usual_methods(spec)),
-        load_observations(data, spec, reading),
-    )
+    chosen = _methods(methods, options.get("method"), _usual_methods(spec))
+    observations = load_observations(data, spec, reading)
     result = simulate_observations(observations, settings, chosen, replicates, seed, truth_method, executor)
     announce(result.warnings)
     return result

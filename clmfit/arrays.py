@@ -1,7 +1,26 @@
-"""The array type that annotations use."""
+"""The array type that annotations use, and a few things that NumPy lacks."""
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+
+def portions(size: int, step: int) -> list[slice]:
+    """Cut a range into slices of `step`, or of 1 if that is less."""
+    return [slice(start, min(start + max(step, 1), size)) for start in range(0, size, max(step, 1))]
+
+
+def positions_by(keys: Array) -> list[Array]:
+    """Return the positions of each distinct key, in the order of the keys."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
+
+
+def weighted_quantiles(values: Array, weight: Array, shares: Array) -> Array:
+    """Return the least value with that share of the weight at or below it. A weight of 2 is the value twice."""
+    order = np.argsort(values)
+    up_to = np.cumsum(weight[order])
+    return np.asarray(values[order[np.searchsorted(up_to, shares * up_to[-1])]])

@@ -24,7 +24,7 @@ def goodness_of_fit(engine: Engine) -> list[HypothesisTest]:
     analysis, estimates = engine.analysis, engine.analysis.estimates
     if (problem := estimates.problem) is None:
         return without_statistic("All observations are in one category.")
-    totals = np.concatenate([chunk.totals[0, 0] for chunk in problem.chunks])
+    totals = problem.row_totals
     needed = max(_SMALL_COUNT, problem.predictor.n_thresholds + 1)
     if (replicated := int((totals >= needed).sum())) < (1 - _SHARE_EXCUSED) * len(totals):
         return without_statistic(

@@ -4,12 +4,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 from clmfit.design.aggregation import table_as_given
 from clmfit.design.matrices import values_of
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.links import link_named
 from clmfit.model.predictor import Predictor
+from clmfit.pooling.model import PooledModel
 from clmfit.variables.observations import Observations
 
 _BLOCK_CELLS = 2**20
@@ -57,8 +58,6 @@ def latent_cells(model: FittedModel, observations: Observations) -> list[Latent]
     imputation = observations.imputation
     if imputation is None:
         return [_cells(model, observations, np.arange(len(observations.positions)))]
-    from clmfit.pooling.model import PooledModel
-
     assert isinstance(model, PooledModel)
     members = enumerate(model.members)
     return [_cells(member, observations, np.flatnonzero(imputation.codes == number)) for number, member in members]
@@ -104,7 +103,6 @@ def _thresholds_at(predictor: Predictor, parameters: Array, positions: Array) ->
 
 
 def _expected_category(model: FittedModel, predictor: Predictor) -> Array:
-    size = max(_BLOCK_CELLS // predictor.n_thresholds, 1)
-    blocks = (predictor.take(slice(start, start + size)) for start in range(0, predictor.n_rows, size))
+    blocks = map(predictor.take, portions(predictor.n_rows, _BLOCK_CELLS // predictor.n_thresholds))
     above = (link_named(model.link).evaluate(block.at(model.parameters[None]).eta[0])[1] for block in blocks)
     return np.concatenate([shares.sum(axis=0) for shares in above])

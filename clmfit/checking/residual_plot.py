@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, positions_by, weighted_quantiles
 from clmfit.checking.residuals import Diagnostics, Draws, error_quantiles, own_generator
-from clmfit.checking.weighted import weighted_quantiles
 from clmfit.links import link_named
 from clmfit.output import canvas
 from clmfit.variables.observations import Factor
@@ -88,9 +87,6 @@ def _bins(values: Array, weight: Array) -> Array:
 
 
 def _quartiles_by(groups: Array, values: Array, draws: Draws) -> tuple[Sequence[float], Array]:
-    order = np.argsort(groups, kind="stable")
-    members = np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
-    places = [float(np.average(values[own], weights=draws.weight[own])) for own in members]
-    return places, np.array(
-        [weighted_quantiles(draws.residual[own], draws.weight[own], _QUARTILES) for own in members]
-    ).T
+    members = positions_by(groups)
+    quartiles = [weighted_quantiles(draws.residual[own], draws.weight[own], _QUARTILES) for own in members]
+    return [float(np.average(values[own], weights=draws.weight[own])) for own in members], np.transpose(quartiles)

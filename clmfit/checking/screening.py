@@ -11,7 +11,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 from clmfit.checking.latent import Latent, latent_cells
 from clmfit.design.coding import CodedTerm, raw_columns
 from clmfit.design.matrices import values_of
@@ -69,8 +69,8 @@ class _Screen:
         self._whitening = _whitening(self._covariance, self._starts)
 
     def _centred(self) -> Iterator[tuple[slice, Array]]:
-        for start in range(0, len(self._shares), _BLOCK_ROWS):
-            rows = self._cells.rows[block := slice(start, start + _BLOCK_ROWS)]
+        for block in portions(len(self._shares), _BLOCK_ROWS):
+            rows = self._cells.rows[block]
             columns = raw_columns(self._terms, values_of(self._observations, rows), len(rows))
             yield block, columns.expand(np.eye(columns.width)) - self._means
 

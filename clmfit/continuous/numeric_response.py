@@ -10,10 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions, positions_by
 from clmfit.continuous.algebra.bordered import BorderedCovariance
 from clmfit.continuous.algebra.nodes import Nodes, chebyshev_points, coefficient_map, place_nodes, polynomials
-from clmfit.continuous.algebra.portions import portions
 from clmfit.continuous.sums.expected import node_rule
 from clmfit.continuous.sums.observed import row_variances
 from clmfit.inference.fitted_model import FittedModel
@@ -57,11 +56,9 @@ class NumericResponse:
         locations, columns = self._locations(predictor), predictor.location
         mean, slope, variance, mixed = np.full((4, predictor.n_rows), np.nan)
         finite = np.flatnonzero(np.isfinite(locations))
-        panel = np.floor(locations[finite] / self._panel_width)
-        order = np.argsort(panel, kind="stable")
-        for members in np.split(finite[order], np.flatnonzero(np.diff(panel[order])) + 1):
+        for members in positions_by(np.floor(locations[finite] / self._panel_width)):
             for part in portions(len(members), _ROWS_AT_A_TIME):
-                rows = members[part]
+                rows = finite[members[part]]
                 figures = self._in_panel(locations[rows])
                 mean[rows], slope[rows], variance[rows] = figures[:3]
                 mixed[rows] = _paired(columns.take(rows), figures[3:], np.arange(len(rows)))
@@ -118,7 +115,7 @@ class NumericResponse:
     def _figures(self, locations: Array) -> Array:
         """Return E less the anchor, E', var(w'alpha) and cov(beta, w'alpha), where w = -dE / d alpha."""
         size, middle, figures = len(self._thresholds), self._middle, []
-        for part in portions(len(locations), max(_VALUES_AT_A_TIME // size, 1)):
+        for part in portions(len(locations), _VALUES_AT_A_TIME // size):
             cdf, survival, density = self._link.evaluate(self._thresholds - locations[part, None])
             mean = survival[:, middle:] @ self._rises[middle:] - cdf[:, :middle] @ self._rises[:middle]
             gradient = np.pad(density * self._rises, ((0, 0), (0, len(self._effects))))
@@ -137,7 +134,7 @@ class NumericResponse:
         """Return E less the anchor, E' and E'', and what the sum of derivative `order` gains per rise at each node."""
         nodes, (lower, upper) = self._threshold_nodes
         curves, pull = np.empty((3, len(locations))), np.zeros(len(nodes.values))
-        for part in portions(len(locations), max(_VALUES_AT_A_TIME // len(pull), 1)):
+        for part in portions(len(locations), _VALUES_AT_A_TIME // len(pull)):
             eta = nodes.values - locations[part, None]
             (cdf, survival, _), (density, slope) = self._link.evaluate(eta), self._link.density(eta)
             change = density * slope

@@ -1,7 +1,7 @@
 """Solves U* + A'lambda = 0 with lambda >= 0 over the cone A delta >= 0, by finding the face that holds the root.
 
 The equations are solved exactly on one face at a time. An empty gap is closed when the iteration is about to close
-it, and a closed one is opened when the equations, solved on its face, pull it open.
+it, and a closed one is opened when the equations, solved on its face, give it a negative multiplier.
 """
 
 import numpy as np
@@ -17,15 +17,15 @@ from clmfit.model.problem import Problem
 # A shrinking gap is closed below this share of its category's mean width. Each time that it cannot be, the share is
 # multiplied by the second number. A gap that had to be opened again closes only below the third.
 _NARROW = 0.03
-_WARIER = 0.01
+_AFTER_FAILURE = 0.01
 _VANISHING = 1e-7
 _MOST_SHRINKAGE = 0.85  # of an empty gap, in one step
-_NUDGE = 1e-3  # the share by which a gap is widened to see how the step responds
+_DIFFERENCE = 1e-3  # the share by which a gap is widened, to difference the step
 
 # The multipliers are limits as the gaps close. Their signs are read with the gaps this wide.
-_AJAR = 1e-6
-_PULL = 1e-5  # the share by which a step from there must widen a gap, to be more than rounding
-_WEAKER_PULL = 1e-3  # a gap that is pulled by less than this share of the strongest pull waits its turn
+_TEST_WIDTH = 1e-6
+_LEAST_GROWTH = 1e-5  # the share by which a step from there must widen a gap, to be more than rounding
+_MINOR_GROWTH = 1e-3  # a gap that grows by less than this share of the fastest growth stays closed for now
 _OPENING = 0.1  # the share of the narrowest category's mean width to which gaps are opened
 
 _SETTLED = Control(1e-5, 100)
@@ -83,29 +83,30 @@ class _FaceSearch:
         room = np.where((self.narrow[members] > 0) & (widths > 0), _MOST_SHRINKAGE * widths, np.inf)
         stiff = self.reopened[members] & (widths > 0) & (widths < _NARROW * self._mean_widths(widths))
         for at in np.flatnonzero(stiff.any(axis=1) & proposal.scoring.definite):
-            step[at] = self._stiff_step(members[at], point[at], step[at], inverse[at], np.flatnonzero(stiff[at]))
+            step[at] = self._newton_in_gaps(members[at], point[at], step[at], inverse[at], np.flatnonzero(stiff[at]))
         return Proposal(ordered_steps(self.gaps, room, step, inverse), proposal.scoring, proposal.step)
 
-    def _stiff_step(self, member: int, point: Array, step: Array, inverse: Array, numbers: Array) -> Array:
+    def _newton_in_gaps(self, member: int, point: Array, step: Array, inverse: Array, numbers: Array) -> Array:
         """Take a Newton step in these narrow gaps, and the plain step in all else.
 
-        As a gap far out in a tail closes, its variance vanishes within a hair's breadth, and the adjustment changes
-        as fast. Plain steps jump over a root that lies there.
+        As a gap far out in a tail closes, its variance vanishes over a tiny range, and the adjustment changes as
+        fast. Plain steps jump over a root that lies there. With A these gaps' rows and s the plain step, let the rows
+        of D widen one gap each, and R = s(delta + D) - s(delta). Newton's multiples m solve A (s + R'm) = 0.
         """
         rows = self.gaps.rows(numbers)
-        widths, pushes = rows @ point, rows @ inverse
-        nudges = _NUDGE * widths[:, None] * np.linalg.lstsq(pushes @ rows.T, pushes, rcond=1e-10)[0]
+        widths, columns = rows @ point, rows @ inverse
+        increments = _DIFFERENCE * widths[:, None] * np.linalg.lstsq(columns @ rows.T, columns, rcond=1e-10)[0]
         same = np.full(len(numbers), member)
-        responses = self.equations(self.problem.members(same), point + nudges, same).step - step
-        steep = -dot(rows, responses) > _NUDGE * widths
+        responses = self.equations(self.problem.members(same), point + increments, same).step - step
+        steep = -dot(rows, responses) > _DIFFERENCE * widths
         if not (np.isfinite(responses).all() and steep.any()):
             return step
         # A gap to which the step responds less than the information implies keeps its plain step.
-        responses = np.where(steep[:, None], responses, -nudges)
-        multiples = np.maximum(np.linalg.lstsq(-rows @ responses.T, rows @ step)[0], -_MOST_SHRINKAGE / _NUDGE)
-        # After so many nudges the step would leave these gaps alone. Add that step, less any trace of them.
+        responses = np.where(steep[:, None], responses, -increments)
+        multiples = np.maximum(np.linalg.lstsq(-rows @ responses.T, rows @ step)[0], -_MOST_SHRINKAGE / _DIFFERENCE)
+        # At delta + m'D the step has no part in these gaps. Add that step, less what rounding leaves of that part.
         rest = step + multiples @ responses
-        return rest + (multiples - rows @ rest / (_NUDGE * widths)) @ nudges
+        return rest + (multiples - rows @ rest / (_DIFFERENCE * widths)) @ increments
 
     def _inverse(self, proposal: Proposal, members: Array) -> Array:
         return constrain(proposal.scoring.covariance, None if self.held is None else self.held[members])
@@ -122,7 +123,9 @@ class _FaceSearch:
                 solution.parameters[member] = moved
             else:
                 # Beside a closed gap of a numeric term, many others are narrow and yet cannot close.
-                self.narrow[member].reshape(-1, self.gaps.n_patterns)[numbers[0] // self.gaps.n_patterns] *= _WARIER
+                self.narrow[member].reshape(-1, self.gaps.n_patterns)[numbers[0] // self.gaps.n_patterns] *= (
+                    _AFTER_FAILURE
+                )
         return members[interrupted]
 
     def _closed(self, member: int, point: Array, numbers: Array) -> Array | None:
@@ -136,20 +139,23 @@ class _FaceSearch:
         return moved[0] if roomy and (after == 0).sum() > (widths == 0).sum() else None
 
     def reopen(self, solution: Solution, members: Array) -> Array:
-        """Open the closed gaps that have negative multipliers. Return the members that changed face."""
+        """Open the closed gaps that have negative multipliers. Return the members that changed face.
+
+        A multiplier is negative if the step widens its gap from the test width, when no closed gap may narrow.
+        """
         if not len(members):
             return members
         widths = self.gaps.at(solution.parameters[members])
-        growth = self._growth(members, self.gaps.widened(solution.parameters[members], _AJAR), widths == 0)
+        growth = self._growth(members, self.gaps.widened(solution.parameters[members], _TEST_WIDTH), widths == 0)
         growth[widths > 0] = 0
-        solution.converged[members] = (growth < _PULL).all(axis=1)
+        solution.converged[members] = (growth < _LEAST_GROWTH).all(axis=1)
         changed = []
-        for at in np.flatnonzero(growth.max(axis=1) >= _PULL):
+        for at in np.flatnonzero(growth.max(axis=1) >= _LEAST_GROWTH):
             member, own, shares = members[at], widths[at], growth[at]
-            shares[shares < max(_PULL, _WEAKER_PULL * shares.max())] = 0
+            shares[shares < max(_LEAST_GROWTH, _MINOR_GROWTH * shares.max())] = 0
             if (face := (int(member), (own == 0).tobytes())) in self.left:
-                # They were opened before, and shrank to nothing. Either the pull was due to other gaps being ajar, or
-                # the root lies between closed and ajar.
+                # They were opened before, and shrank to nothing. Either their growth was due to the other gaps being at
+                # the test width, or the root lies between zero and that width.
                 each = (np.arange(len(own)) == number for number in np.flatnonzero(own == 0))
                 solution.converged[member] = all(self._holds(member, solution.parameters[member], one) for one in each)
                 continue
@@ -161,30 +167,35 @@ class _FaceSearch:
 
     @np.errstate(all="ignore")
     def _holds(self, member: int, point: Array, marks: Array) -> bool:
-        """Whether no marked gap is pulled open, once the other equations are solved with only these held ajar."""
+        """Whether no marked gap grows, once the other equations are solved with only these at the test width."""
         one, rows = np.array([member]), self.gaps.rows(np.flatnonzero(marks))
 
         def along_face(some: Problem, parameters: Array, _: Array) -> Proposal:
             proposal = self.equations(some, parameters, one)
             if not proposal.scoring.definite[0]:
                 return proposal
-            pushes = rows @ self._inverse(proposal, one)[0]
-            multipliers = np.linalg.lstsq(pushes @ rows.T, rows @ proposal.step[0], rcond=1e-13)[0]
-            return Proposal(proposal.step - multipliers @ pushes, proposal.scoring)
+            columns = rows @ self._inverse(proposal, one)[0]
+            multipliers = np.linalg.lstsq(columns @ rows.T, rows @ proposal.step[0], rcond=1e-13)[0]
+            return Proposal(proposal.step - multipliers @ columns, proposal.scoring)
 
         opening = self._opening(member, self.gaps.at(point[None])[0], marks.astype(float))
-        if not (rows @ opening).max() > _AJAR:
+        if not (rows @ opening).max() > _TEST_WIDTH:
             return True  # the other closed gaps keep these closed
-        ajar = point + opening * _AJAR / (rows @ opening).max()
-        root = find_root(self.problem.members(one), along_face, ajar[None], _SETTLED)
-        return bool(root.converged[0] and (self._growth(one, root.parameters, marks[None])[0, marks] < _PULL).all())
+        widened = point + opening * _TEST_WIDTH / (rows @ opening).max()
+        root = find_root(self.problem.members(one), along_face, widened[None], _SETTLED)
+        return bool(
+            root.converged[0] and (self._growth(one, root.parameters, marks[None])[0, marks] < _LEAST_GROWTH).all()
+        )
 
     @np.errstate(all="ignore")
-    def _growth(self, members: Array, ajar: Array, closed: Array) -> Array:
-        """Return the share by which a step would widen each closed gap from ajar, if it may narrow none."""
-        proposal = self.equations(self.problem.members(members), ajar, members)
+    def _growth(self, members: Array, widened: Array, closed: Array) -> Array:
+        """Return the share by which a step would widen each closed gap from the test width, if it may narrow none."""
+        proposal = self.equations(self.problem.members(members), widened, members)
         inverse = self._inverse(proposal, members)
-        return self.gaps.change(ordered_steps(self.gaps, np.where(closed, 0, np.inf), proposal.step, inverse)) / _AJAR
+        return (
+            self.gaps.change(ordered_steps(self.gaps, np.where(closed, 0, np.inf), proposal.step, inverse))
+            / _TEST_WIDTH
+        )
 
     def _opening(self, member: int, widths: Array, shares: Array) -> Array:
         """Return a short move that opens the closed gaps in these proportions, and halves no open one."""

@@ -102,11 +102,7 @@ def interior_direction(rows: sparse.csr_array) -> tuple[Array, Array]:
 
 def bordering_rows(problem: Problem) -> sparse.csr_array:
     """Return z for the threshold above each occupied cell of the first table, and -z for the one below."""
-    predictor, found = problem.predictor, []
-    for chunk in problem.chunks:
-        category, row = np.nonzero(chunk.counts[0])
-        found.append((category + chunk.window.start, row + chunk.rows.start))
-    category, row = np.concatenate(found, axis=1)
+    predictor, (row, category, _) = problem.predictor, problem.occupied_cells()
     upper, lower = category < predictor.n_thresholds, category > 0
     sides = [_z_rows(predictor, row[upper], category[upper]), -_z_rows(predictor, row[lower], category[lower] - 1)]
     return sparse.csr_array(sparse.vstack(sides))

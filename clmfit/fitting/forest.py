@@ -7,7 +7,6 @@ from math import floor, isfinite, log10, prod
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from clmfit.design.coding import Part
 from clmfit.design.layout import Layout
@@ -137,8 +136,7 @@ def _forest(fits: Mapping[str, FitRecord], title: str) -> Figure:
         canvas.exponential_ticks(axes.xaxis, span)
     axes.set_xlabel(f"{name} with {percent(fullest.confidence)} {fullest.ci.replace('wald', 'Wald')} interval")
     if len(fits) > 1:
-        handles = [Line2D([], [], color=canvas.colour(n), marker=canvas.marker(n)) for n in range(len(fits))]
-        canvas.legend(figure, handles, list(fits))
+        canvas.series_legend(figure, list(fits))
     return figure
 
 

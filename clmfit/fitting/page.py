@@ -37,6 +37,7 @@ _INTERVALS = {
     "combined": "combined profile and score",
 }
 _MOST_LISTED = 30
+_ENDS = ("lower", "upper")
 
 
 def _elided(items: Sequence[str], separator: str, most: int = _MOST_LISTED) -> str:
@@ -147,18 +148,8 @@ def _coefficient_table(fit: FitRecord, coefficients: Sequence[Coefficient]) -> T
                 "?" if end is None and c.std_error is not None else number(end, precision=c.std_error)
                 for end in (c.ci_lower, c.ci_upper)
             )
-            z = number(c.z, 2, 1)
-            rows.append(
-                [
-                    f"  {c.name}",
-                    estimate_text(c),
-                    number(c.std_error),
-                    z,
-                    p_value(c.p_value),
-                    *ends,
-                    *[fixed(c.missing_information, 2)] * pooled,
-                ]
-            )
+            figures = estimate_text(c), number(c.std_error), number(c.z, 2, 1), p_value(c.p_value)
+            rows.append([f"  {c.name}", *figures, *ends, *[fixed(c.missing_information, 2)] * pooled])
     statistic = "t" if any(c.df for c in coefficients) else "z"
     header = ["", "Estimate", "Std. error", statistic, "p", *interval_header(fit.confidence), *["FMI"] * pooled]
     return Table(header, rows, "l" + "r" * (len(header) - 1))
@@ -172,19 +163,15 @@ def ratio_blocks(fit: FitRecord) -> Iterator[Table | str]:
             [
                 row["name"],
                 number(row["exp_estimate"]) or row["status"],
-                number(row["exp_ci_lower"]),
-                number(row["exp_ci_upper"]),
+                *(number(row[f"exp_ci_{end}"]) for end in _ENDS),
             ]
             for row in fit.coefficient_rows(effects_only=True)
             if row["kind"] in kinds
         ]
         if rows:
             yield Table(["", name, *interval_header(fit.confidence)], rows, "lrrr")
-            yield meaning + (
-                " It holds where the scale terms are zero."
-                if "scale" not in kinds and fit.model and fit.model.layout.scale
-                else ""
-            )
+            scaled = "scale" not in kinds and fit.model and fit.model.layout.scale
+            yield f"{meaning} It holds where the scale terms are zero." if scaled else meaning
 
 
 def name_of_test(test: HypothesisTest, method: str) -> str:

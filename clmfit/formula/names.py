@@ -154,11 +154,6 @@ def _alternatives(names: Sequence[str], most: int = 4) -> str:
     return " or ".join(shown + ([f"{len(names) - most:,} more"] if len(names) > most else []))
 
 
-def match_column(name: str, header: Sequence[str], flag: str) -> str:
-    """Return the file's spelling of one name: an exact match, else one that ignores case and outer spaces."""
-    return Header(header).column(str(name), flag)
-
-
 def match_columns(words: Words, header: Sequence[str], flag: str) -> tuple[str, ...]:
     """Return the columns of comma-separated lists and `A..C` runs, once each, in the order given."""
     return tuple(dict.fromkeys(listed_columns(words, Header(header), flag)))

@@ -78,6 +78,11 @@ class FittedModel:
         """What else the printed equation subtracts from the thresholds."""
         return []
 
+    @property
+    def group_labels(self) -> dict[str, tuple[str, ...]]:
+        """The values that the fit saw in each column that groups random effects."""
+        return {}
+
     def log_stretch(self) -> tuple[float, float]:
         """Return how far the log of the scale moves from zero to the scale columns' centres, and its variance."""
         columns = self.layout.scale_columns

@@ -85,6 +85,12 @@ class Link(ABC):
         """Return just `above`, `below` and `shift`."""
         return self.cell_terms(lower, upper, width)[1:4]
 
+    def cell_logarithms(self, ends: Array) -> tuple[Array, Array]:
+        """Return log pi, and log g at the `ends`, which are the upper and then the lower, where pi underflows."""
+        log_cdf, log_survival, log_density = self.logarithms(ends)
+        outer, inner = np.where(ends[1] > 0, log_survival[::-1], log_cdf)
+        return outer + np.log(-np.expm1(inner - outer)), log_density
+
     def density(self, eta: Array) -> tuple[Array, Array]:
         """Return g and g' / g. A link overrides this where it is quicker without G."""
         cdf, survival, density = self.evaluate(eta)

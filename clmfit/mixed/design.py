@@ -57,7 +57,7 @@ def _grouping(design: Design, sources: list[int]) -> tuple[Grouping, RandomTerm]
         names += own
     _check_repeats(name, names)
 
-    values, totals = values_of(observations, rows), np.concatenate([c.totals[0, 0] for c in design.problem.chunks])
+    values, totals = values_of(observations, rows), design.problem.row_totals
     raw = effect_columns(intercept, slopes, values, len(rows))
     means = np.average(raw, axis=1, weights=totals)
     spread = np.sqrt(np.average((raw - means[:, None]) ** 2, axis=1, weights=totals))

@@ -40,7 +40,7 @@ def _intraclass_correlations(estimates: MixedEstimates) -> list[float | None]:
     fixed, terms = problem.fixed, problem.terms
     if fixed.link.variance is None or estimates.maximum.is_certain:
         return [None] * len(terms)
-    shares = np.concatenate([chunk.totals[0, 0] for chunk in fixed.chunks]) / fixed.total
+    shares = fixed.row_totals / fixed.total
     factors = zip(terms, problem.cholesky_factors(parameters), strict=True)
     variances = np.array([((factor.T @ term.columns) ** 2).sum(axis=0) @ shares for term, factor in factors])
     scales = np.exp(2 * fixed.predictor.scale.expand(parameters[fixed.predictor.scale_span]))

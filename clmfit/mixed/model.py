@@ -35,6 +35,10 @@ class MixedModel(FittedModel):
         effects = [(own.name, term) for own in self.random.groupings for term in [None] * own.intercept + [*own.slopes]]
         return [f"u{n}[{name}]{f'*{term.label}' if term else ''}" for n, (name, term) in enumerate(effects, 1)]
 
+    @property
+    def group_labels(self) -> dict[str, tuple[str, ...]]:
+        return self.random.labels
+
     def log_stretch(self) -> tuple[float, float]:
         size = self.readout.spans[0].start
         fixed = replace(self, parameters=self.parameters[:size], covariance=self.covariance[:size, :size])

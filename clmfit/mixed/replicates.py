@@ -60,11 +60,6 @@ class MixedReplicator:
             settings.ci == "profile",
         )
 
-    @property
-    def totals(self) -> Array:
-        """The number of observations in each row. They must be whole numbers."""
-        return np.concatenate([chunk.totals[0, 0] for chunk in self.table.chunks])
-
     def draw(self, random: np.random.Generator) -> Array:
         """Return new counts, with shape (categories, rows)."""
         model, predictor = self.model, self.model.fixed.predictor
@@ -74,7 +69,7 @@ class MixedReplicator:
             shift = shift + (term.columns * effects[:, term.codes]).sum(axis=0)
         eta = replace(predictor, offset=shift).at(self.parameters[None, : model.n_fixed]).eta
         probability = np.maximum(category_probabilities(*model.fixed.link.evaluate(eta)[:2])[0], 0)
-        counts, totals = np.zeros((len(self.kept), predictor.n_rows)), np.round(self.totals).astype(np.int64)
+        counts, totals = np.zeros((len(self.kept), predictor.n_rows)), self.table.row_totals.round().astype(np.int64)
         counts[self.kept] = random.multinomial(totals, (probability / probability.sum(axis=0)).T).T
         return counts
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 from clmfit.model.algebra import apply, dot, symmetrise
 from clmfit.model.cells import LEAST_PROBABILITY, Cells, differences, evaluate_cells
 from clmfit.model.faces import invert_on_face
@@ -132,9 +132,7 @@ def median_shifts(problem: Problem, parameters: Array, covariance: Array, target
         for part in batch_slices(problem, len(parameters), len(targets)):
             tile = chunk.members(part)
             cells = all_cells(problem, tile, parameters[part])
-            size = max(TILE_CELLS // cells.density.size, 1)
-            for start in range(0, len(targets), size):
-                some = slice(start, start + size)
+            for some in portions(len(targets), TILE_CELLS // cells.density.size):
                 sums[part, some] += cells.median_sums(tile.totals, directions[part, some])
 
     (sums,) = accumulate(problem.chunks, [directions.shape[:2]], visit)

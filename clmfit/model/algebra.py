@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, positions_by
 
 # With a unit diagonal, an inverse that is larger than this has no correct digit to spare.
 _SINGULAR = 1e14
@@ -139,5 +139,4 @@ def alike(patterns: Array) -> Iterator[Array]:
         return
     packed = np.packbits(patterns, axis=1)
     groups = np.unique(np.ascontiguousarray(packed).view(f"V{packed.shape[1]}"), return_inverse=True)[1].ravel()
-    order = np.argsort(groups, kind="stable")
-    yield from np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
+    yield from positions_by(groups)

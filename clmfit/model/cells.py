@@ -143,11 +143,7 @@ def _mend_far_cells(link: Link, eta: Array, position: tuple[Array, ...], below: 
     last = eta.shape[1]
     lower = np.where(cell > 0, eta[member, np.maximum(cell - 1, 0), row], -_FAR)
     upper = np.where(cell < last, eta[member, np.minimum(cell, last - 1), row], _FAR)
-    lower_cdf, lower_survival, lower_density = link.logarithms(lower)
-    upper_cdf, upper_survival, upper_density = link.logarithms(upper)
-    outer = np.where(lower > 0, lower_survival, upper_cdf)
-    inner = np.where(lower > 0, upper_survival, lower_cdf)
-    logarithm = outer + np.log(-np.expm1(inner - outer))
+    logarithm, (upper_density, lower_density) = link.cell_logarithms(np.array([upper, lower]))
     for ratios, threshold, density in ((below, cell, upper_density), (above, cell - 1, lower_density)):
         exists = (threshold >= 0) & (threshold < last)
         ratios[member[exists], threshold[exists], row[exists]] = np.exp(density - logarithm)[exists]

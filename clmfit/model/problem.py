@@ -1,12 +1,11 @@
 """A model together with a batch of count tables, cut into chunks of rows that fit the cache."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 from clmfit.links.base import Link
 from clmfit.model.algebra import split_space
 from clmfit.model.columns import STRIPS, Coded
@@ -42,9 +41,8 @@ class Chunk:
         return replace(self, counts=self.counts[members], totals=self.totals[members])
 
 
-def chunk_rows(predictor: Predictor) -> Iterator[slice]:
-    size = max(TILE_CELLS // max(predictor.n_thresholds, 4) // STRIPS, 1) * STRIPS
-    return (slice(start, min(start + size, predictor.n_rows)) for start in range(0, predictor.n_rows, size))
+def chunk_rows(predictor: Predictor) -> list[slice]:
+    return portions(predictor.n_rows, max(TILE_CELLS // max(predictor.n_thresholds, 4) // STRIPS, 1) * STRIPS)
 
 
 def make_chunk(predictor: Predictor, rows: slice, counts: Array, first: int = 0) -> Chunk:
@@ -94,6 +92,20 @@ class Problem:
         for chunk in self.chunks:
             counts[:, chunk.categories, chunk.rows] = chunk.counts
         return counts
+
+    @property
+    def row_totals(self) -> Array:
+        """The number of observations in each row, which is the same for all members."""
+        return np.concatenate([chunk.totals[0, 0] for chunk in self.chunks])
+
+    def occupied_cells(self) -> tuple[Array, Array, Array]:
+        """Return the row, the category and the count of each occupied cell of the first table."""
+        found = []
+        for chunk in self.chunks:
+            category, row = np.nonzero(chunk.counts[0])
+            found.append((row + chunk.rows.start, category + chunk.window.start, chunk.counts[0][category, row]))
+        rows, categories, counts = (np.concatenate(part) for part in zip(*found, strict=True))
+        return rows, categories, counts
 
     @cached_property
     def total(self) -> float:

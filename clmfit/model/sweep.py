@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 from clmfit.cores import available_cores
 from clmfit.model.problem import TILE_CELLS, Problem
 
@@ -49,11 +49,10 @@ def on_each_pass(listener: Callable[[], None]) -> Iterator[None]:
         _listener.reset(token)
 
 
-def batch_slices(problem: Problem, members: int, cost: int = 1) -> Iterator[slice]:
+def batch_slices(problem: Problem, members: int, cost: int = 1) -> list[slice]:
     """Cut a batch so that the members of a slice, at `cost` values a cell, fill about one tile."""
     predictor = problem.chunks[0].predictor
-    size = max(TILE_CELLS // (predictor.n_rows * predictor.n_thresholds * cost), 1)
-    return (slice(start, min(start + size, members)) for start in range(0, members, size))
+    return portions(members, TILE_CELLS // (predictor.n_rows * predictor.n_thresholds * cost))
 
 
 def side_by_side(work: Callable[[Any], Any], items: Sequence[Any], worthwhile: bool = True) -> list[Any]:

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 from clmfit.estimation.active_set import solve_ordered
 from clmfit.estimation.control import Control
 from clmfit.estimation.equations import mean_equations
@@ -26,6 +26,14 @@ from clmfit.model.problem import Problem
 from clmfit.progress import hint, phase
 
 _MOST_ROUNDS = 120
+_MOST_ITERATIONS = 150  # of one refit
+_HIGHER = 1e-3  # a deviance this far below zero shows that the maximum is only a local one
+_ON_TARGET = 1e-7  # in the root of the statistic
+_CLOSED_BRACKET = 1e-9  # as a share of the distance from the estimate
+_SHORTEST_STRIDE = 1e-5  # in standard errors
+# An end is unbounded if the statistic's root rises by less than the first over a stride of the second, this many
+# standard errors out.
+_FLAT_RISE, _FLAT_STRIDE, _FAR_OUT = 1e-6, 8, 30
 _MOST_MATRIX_ENTRIES = 4_000_000
 
 
@@ -56,13 +64,11 @@ def interval_ends(estimator: Estimator, positions: Array, kind: str, confidence:
     ends = np.where((signs == sides) | np.isnan(signs), sides * np.inf, np.nan)
     ends[np.isnan(centre.statistic)] = np.nan
     table, row, side = np.nonzero(np.isnan(ends) & ~np.isnan(centre.statistic)[:, None, None])
-    size = max(_MOST_MATRIX_ENTRIES // problem.predictor.n_parameters**2, 1)
-    for start in range(0, len(table), size):
-        some = table[start : start + size], row[start : start + size], side[start : start + size]
-        norms = np.linalg.norm(rows[some[1]], axis=1) * sides[some[2]]
-        held = rows[some[1]] / norms[:, None]
-        tell = partial(_tell_progress, kind, start + len(held), len(table))
-        ends[some] = norms * _walk(refit, centre, some[0], held, critical_value(confidence), tell)
+    for part in portions(len(table), _MOST_MATRIX_ENTRIES // problem.predictor.n_parameters**2):
+        norms = np.linalg.norm(rows[row[part]], axis=1) * sides[side[part]]
+        held, tell = rows[row[part]] / norms[:, None], partial(_tell_progress, kind, part.stop, len(table))
+        found = _walk(refit, centre, table[part], held, critical_value(confidence), tell)
+        ends[table[part], row[part], side[part]] = norms * found
     return ends
 
 
@@ -71,7 +77,7 @@ def _tell_progress(kind: str, begun: int, total: int, unfinished: int) -> None:
 
 
 def _control(estimator: Estimator) -> Control:
-    return replace(estimator.control, max_iterations=min(estimator.control.max_iterations, 150))
+    return replace(estimator.control, max_iterations=min(estimator.control.max_iterations, _MOST_ITERATIONS))
 
 
 def _in_order(problem: Problem, start: Array, held: Array) -> Array:
@@ -97,8 +103,7 @@ def _profile(estimator: Estimator) -> tuple[_Point, _Refit, Array]:
     def refit(tables: Array, start: Array, held: Array) -> _Point:
         bound = supremum(problem.members(tables), _in_order(problem, start, held), control, held)
         deviance = 2 * (best.value[tables] - bound.value)
-        # A higher likelihood here would show that the maximum is only a local one.
-        trusted = bound.converged & (deviance > -1e-3)
+        trusted = bound.converged & (deviance > -_HIGHER)
         return _Point(bound.parameters, bound.inverse_curvature, np.where(trusted, deviance, np.nan))
 
     return _Point(best.parameters, best.inverse_curvature, np.where(fitted & best.converged, 0, np.nan)), refit, signs
@@ -165,11 +170,17 @@ def _walk(
             inside[moved], inside_miss[moved], last_inside[moved] = trial[within], miss[within], True
             point[moved], tangent[moved] = at.parameters[within], tangents(at.covariance[within], held[moved])[0]
 
-            found = (np.abs(miss) < 1e-7) | (outside[active] - inside[active] < 1e-9 * trial)
+            found = (np.abs(miss) < _ON_TARGET) | (outside[active] - inside[active] < _CLOSED_BRACKET * trial)
             ends[active[found]] = trial[found]
-            flat = (np.abs(rise) < 1e-6) & (advance[within] > 8) & (inside[moved] > 30 * std_error[moved])
+            flat = (
+                (np.abs(rise) < _FLAT_RISE)
+                & (advance[within] > _FLAT_STRIDE)
+                & (inside[moved] > _FAR_OUT * std_error[moved])
+            )
             ends[moved[flat & ~bracketed[moved]]] = np.inf
-            active = active[np.isnan(ends[active]) & (stride[active] > 1e-5 * np.minimum(std_error[active], 1))]
+            active = active[
+                np.isnan(ends[active]) & (stride[active] > _SHORTEST_STRIDE * np.minimum(std_error[active], 1))
+            ]
             if not len(active):
                 break
     return origin + ends

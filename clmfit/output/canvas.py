@@ -10,9 +10,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from rich.cells import cell_len
 
+from clmfit.arrays import Array
 from clmfit.output.page import visible
 
 # The palette of Okabe and Ito. Markers and dashes repeat the distinction for print in grey.
@@ -89,6 +91,31 @@ def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], title:
     order = sorted(range(len(texts)), key=lambda place: place % across)
     entries = [handles[chosen[place]] for place in order], [texts[place] for place in order]
     figure.legend(*entries, loc="outside lower center", ncols=across, title=title)
+
+
+def series_legend(figure: Figure, labels: Sequence[str], title: str | None = None, **look: Any) -> None:
+    """The key to series that have the usual colours and markers."""
+    handles = [Line2D([], [], color=colour(series), marker=marker(series), **look) for series in range(len(labels))]
+    legend(figure, handles, labels, title)
+
+
+def band(axes: Axes, x: Array, figures: Sequence[Array] | Array, colour: Any) -> None:
+    """Draw a curve within its interval. `figures` are the estimates and their lower and upper ends."""
+    axes.fill_between(x, figures[1], figures[2], color=colour, alpha=0.18, lw=0)
+    axes.plot(x, figures[0], color=colour, linewidth=1.8, marker="o" * (len(x) < 3))
+
+
+def interval_rows(
+    axes: Axes, figures: Sequence[Array] | Array, labels: Sequence[str], series: int = 0, shift: float = 0
+) -> None:
+    """Draw a labelled row for each estimate with its interval, the first at the top."""
+    (estimate, lower, upper), rows = figures, np.arange(len(labels)) + shift
+    axes.hlines(rows, lower, upper, color=colour(series), linewidth=1.6)
+    axes.plot(estimate, rows, "o", color=colour(series), markersize=5)
+    for row in rows[np.isnan(estimate)]:
+        axes.text(0, row, " no estimate", va="center", color="0.45")
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set_ylim(len(labels) - 0.5, -0.5)
 
 
 def category_ticks(axes: Axes, names: Sequence[str]) -> None:

@@ -1,13 +1,15 @@
 """Records as the rows of JSON and of DataFrames."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import field, fields, is_dataclass
 from math import isfinite
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
 Row = dict[str, Any]
+Record = TypeVar("Record")
+Key = TypeVar("Key")
 
 
 def strict(row: Row) -> Row:
@@ -38,6 +40,14 @@ def occasional() -> Any:
     return field(default=None, metadata={"occasional": True})
 
 
+def gathered(records: Iterable[Record], key: Callable[[Record], Key]) -> dict[Key, list[Record]]:
+    """Group records, whether or not those with one key stand together."""
+    groups: dict[Key, list[Record]] = {}
+    for record in records:
+        groups.setdefault(key(record), []).append(record)
+    return groups
+
+
 def whole(number: float) -> float:
     """Show a count as an integer if it is one."""
     return int(number) if float(number).is_integer() and abs(number) < 2**53 else float(number)
@@ -51,3 +61,9 @@ def records_frame(records: Iterable[Any], kind: type) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=list(annotations))
     numeric = {float: float, float | None: float, int | None: "Int64"}
     return frame.astype({name: numeric[hint] for name, hint in annotations.items() if hint in numeric})
+
+
+def beside_inputs(inputs: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
+    """An input that has the name of one of our columns is renamed."""
+    names = [f"{name} (input)" if name in own.columns else name for name in inputs.columns]
+    return pd.concat([inputs.set_axis(names, axis=1), own], axis=1)

@@ -9,10 +9,9 @@ from math import floor, log10
 import numpy as np
 import pandas as pd
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, weighted_quantiles
 from clmfit.checking.latent import occupied_cells
 from clmfit.checking.residuals import own_generator
-from clmfit.checking.weighted import weighted_quantiles
 from clmfit.design.aggregation import row_totals
 from clmfit.errors import ClmfitWarning, Notice
 from clmfit.fitting.result import Fit

@@ -1,5 +1,7 @@
 """Columns that only say which rows belong together: clusters, groupings, strata and imputations."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from clmfit.arrays import Array
@@ -19,6 +21,15 @@ def membership(labels: Labels, keep_case: bool) -> tuple[Factor, list[Notice]]:
     order = sorted(range(len(groups.names)), key=[sort_key(name) for name in groups.names].__getitem__)
     codes = labels.spread(np.argsort(order)[groups.of_label], -1)
     return Factor(codes, tuple(groups.names[group] for group in order)), groups.notices
+
+
+def crossed(factors: Mapping[str, Factor], present: Array) -> tuple[list[dict[str, str]], Array]:
+    """Return the combinations of labels in the `present` rows, sorted, and each row's, which is -1 for the others."""
+    codes, of_row = np.column_stack([factor.codes for factor in factors.values()]), np.full(len(present), -1)
+    distinct, positions = np.unique(codes[present], axis=0, return_inverse=True)
+    of_row[present] = positions.ravel()
+    pairs = (zip(factors.items(), row, strict=True) for row in distinct.tolist())
+    return [{name: factor.levels[code] for (name, factor), code in row} for row in pairs], of_row
 
 
 def original_rows(table: Table, formula: Formula) -> tuple[Array, list[Notice]]:

@@ -6,11 +6,13 @@ from numpy.testing import assert_allclose
 
 import clmfit
 from clmfit.estimation import pilot
+from clmfit.inference import testing
 from clmfit.inference.hypotheses import standard_hypotheses, user_hypothesis
 from clmfit.model import algebra, columns, faces, large_matrices
 from clmfit.ordinary import shared_refits
 from clmfit.ordinary.analysis import Analysis
 from clmfit.ordinary.engine import OrdinaryEngine
+from clmfit.ordinary.testing import OrdinaryTester
 from tests.samples import figures, trial
 
 FRAME = trial(6000).assign(z=np.random.default_rng(1).exponential(size=6000))
@@ -37,7 +39,8 @@ def test_shared_refits_give_the_statistics_of_refits_from_scratch(monkeypatch, o
     layout = analysis.design.layout
     hypotheses = [*standard_hypotheses(layout), user_hypothesis(layout, "x = 0.45")]
     expected = [record for hypothesis in hypotheses for record in OrdinaryEngine(analysis).test(hypothesis)]
-    monkeypatch.setattr(testing, "_TESTS", {})
+    for name in ("score", "likelihood_ratio"):
+        monkeypatch.setattr(OrdinaryTester, name, None)
     records = shared_refits.run_all_tests(analysis, hypotheses)
     assert [(r.term, r.test, r.df) for r in records] == [(r.term, r.test, r.df) for r in expected]
     assert_allclose([r.statistic for r in records], [r.statistic for r in expected], rtol=1e-6, atol=1e-7)

@@ -6,7 +6,7 @@ import pytest
 
 from clmfit.errors import InputError
 from clmfit.formula.functions import Vocabulary
-from clmfit.formula.names import Header, match_column, match_columns
+from clmfit.formula.names import Header, match_columns
 from clmfit.formula.spec import ModelSpec
 from clmfit.formula.term_lists import parse_terms
 from clmfit.formula.terms import resolve
@@ -38,7 +38,7 @@ def test_terms_expand(words, terms):
 
 
 def test_names_come_back_in_the_spelling_of_the_file():
-    assert match_column("DOSE (MG, DAILY) ", COLUMNS, "--by") == "Dose (mg, daily)"
+    assert Header(COLUMNS).column("DOSE (MG, DAILY) ", "--by") == "Dose (mg, daily)"
     assert match_columns(["B..C", "b,P:Q"], COLUMNS, "--each") == ("b", "c", "p:q")
 
 

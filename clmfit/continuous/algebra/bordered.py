@@ -9,8 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from clmfit.arrays import Array
-from clmfit.continuous.algebra.portions import portions
+from clmfit.arrays import Array, portions
 from clmfit.continuous.algebra.threshold_scores import ThresholdScores
 from clmfit.continuous.algebra.tridiagonal import Tridiagonal
 from clmfit.model.algebra import invert

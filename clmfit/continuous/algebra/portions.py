@@ -2,14 +2,10 @@
 
 from collections.abc import Callable
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 from clmfit.model.sweep import accumulate
 
 _WORTH_THREADS = 100_000  # entries
-
-
-def portions(size: int, step: int) -> list[slice]:
-    return [slice(start, min(start + step, size)) for start in range(0, size, step)]
 
 
 def sum_over_portions(size: int, step: int, shape: tuple[int, ...], visit: Callable[[slice, Array], None]) -> Array:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 
 _VALUES_AT_A_TIME = 2**17  # right-hand sides are solved in groups that fit the cache
 
@@ -55,8 +55,8 @@ class Tridiagonal:
         if values.ndim == 1 or len(values) <= group:
             return self._solve(values)
         solved = np.empty(values.shape)
-        for start in range(0, len(values), group):
-            solved[start : start + group] = self._solve(values[start : start + group])
+        for part in portions(len(values), group):
+            solved[part] = self._solve(values[part])
         return solved
 
     def _solve(self, values: Array) -> Array:

@@ -15,10 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 from clmfit.continuous.algebra.bordered import BorderedCovariance, Information
 from clmfit.continuous.algebra.nodes import MOST_NODES, Nodes, nodes_needed, place_nodes
-from clmfit.continuous.algebra.portions import portions
 from clmfit.continuous.algebra.tridiagonal import Tridiagonal
 from clmfit.continuous.sums.observed import gram, row_variances
 from clmfit.continuous.sums.sample import Point, Sample
@@ -111,9 +110,8 @@ def _checked_nodes(sample: Sample, point: Point) -> tuple[Nodes, Array]:
     for stretch in _STRETCHES:
         nodes = place_nodes(locations, rule(stretch))
         shares = nodes.carry(columns, sample.counts)
-        if (
-            np.abs(density(probes - nodes.values)[0] @ shares[:, 0] - exact) <= _CHECKED_ERROR * exact + sample.ridge
-        ).all():
+        error = np.abs(density(probes - nodes.values)[0] @ shares[:, 0] - exact)
+        if (error <= _CHECKED_ERROR * exact + sample.ridge).all():
             return nodes, shares
     nodes = place_nodes(locations, lambda width: MOST_NODES + 1)
     return nodes, nodes.carry(columns, sample.counts)
@@ -147,10 +145,8 @@ class Expected:
     def adjustment(self, covariance: BorderedCovariance) -> Array:
         """Return U(a). Each term of z'V z = V_ss + x'V x - 2 x'V Y_s is a row's factor times a threshold's."""
         sample, shares = self.sample, self.shares
-        variances, spread = (
-            covariance.threshold_variances(),
-            row_variances(sample.columns, sample.n_rows, covariance.effects),
-        )
+        variances = covariance.threshold_variances()
+        spread = row_variances(sample.columns, sample.n_rows, covariance.effects)
         carried = self.nodes.carry(Ones(), sample.counts * spread)
         of_nodes = np.hstack([shares[:, :1], carried, -2 * shares[:, 1:] @ covariance.effects]) / 2
         on_thresholds, flow, returned = np.zeros(len(variances)), np.zeros(len(variances) - 1), np.zeros_like(of_nodes)

@@ -14,6 +14,7 @@ from clmfit.formula.spec import Formula
 from clmfit.inference.distributions import boundary_p_value
 from clmfit.inference.engine import Details, Engine, Statistics
 from clmfit.inference.records import HypothesisTest
+from clmfit.mixed.details import MixedDetails
 from clmfit.model.algebra import invert, symmetrise
 from clmfit.model.columns import Dense, Stack, add_gram
 
@@ -47,14 +48,10 @@ def nested_tests(
                 yield HypothesisTest("nested", term, "lr", note=note)
                 continue
             # Both likelihoods must be approximated alike, and the larger model may have Laplace's alone.
-            laplace = any(getattr(details, "quadrature", None) == 1 for details in fitted_details[large])
+            laplace = any(isinstance(own, MixedDetails) and own.quadrature == 1 for own in fitted_details[large])
+            added = _spreads(formulas[1]) - _spreads(formulas[0])
             try:
-                yield _likelihood_ratio(
-                    term,
-                    maximum(small, laplace),
-                    maximum(large, laplace),
-                    _spreads(formulas[1]) - _spreads(formulas[0]),
-                )
+                yield _likelihood_ratio(term, maximum(small, laplace), maximum(large, laplace), added)
             except FitError as error:
                 yield HypothesisTest("nested", term, "lr", note=str(error))
 
@@ -69,11 +66,9 @@ def _likelihood_ratio(term: str, small: Statistics, large: Statistics, added: se
     if variances == 1 and test.statistic:
         note = "A variance is tested at zero, so the p-value is from an equal mixture of chi-squared laws."
         return replace(test, p_value=boundary_p_value(test.statistic, df), note=note)
-    return (
-        replace(test, note="Several variances are tested at zero, so the p-value is too large.")
-        if variances > 1
-        else test
-    )
+    if variances > 1:
+        return replace(test, note="Several variances are tested at zero, so the p-value is too large.")
+    return test
 
 
 def _spreads(formula: Formula) -> set[_Spread]:

@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 from clmfit.mixed.integral.brackets import evaluate_brackets
 from clmfit.mixed.integral.modes import Trial
 
@@ -113,8 +113,7 @@ def _node_sums(mode: Trial, points: int, roots: Array, reach: Array) -> _NodeSum
     starts, centres = _group_starts(codes), mode.effects.reshape(width, 1, -1)
     shares = np.empty((len(nodes), len(starts)))
     ratios, first_moments = np.zeros((2, len(codes))), np.zeros(reach.shape)
-    step = max(_SLAB_CELLS // len(codes), 1)
-    for slab in (slice(start, start + step) for start in range(0, len(nodes), step)):
+    for slab in portions(len(nodes), _SLAB_CELLS // len(codes)):
         brackets = evaluate_brackets(integrand.link, mode.brackets.ends[:, None] - np.dot(nodes[slab], reach))
         effects = centres + nodes[slab] @ roots
         heights = np.add.reduceat(brackets.log_probability * weights, starts, axis=-1)

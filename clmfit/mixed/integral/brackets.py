@@ -71,8 +71,6 @@ def evaluate_brackets(link: Link, ends: Array) -> Brackets:
 
 def _from_logarithms(link: Link, ends: Array) -> tuple[Array, Array]:
     """Return log pi and g / pi where pi underflows."""
-    log_cdf, log_survival, log_density = link.logarithms(ends)
-    outer, inner = np.where(ends[1] > 0, log_survival[::-1], log_cdf)
-    logarithm = outer + np.log(-np.expm1(inner - outer))
+    logarithm, log_density = link.cell_logarithms(ends)
     ratios = np.exp(np.fmin(log_density - logarithm, _LARGEST_LOG_RATIO))
     return logarithm, np.where(np.abs(ends) < FAR, ratios, 0.0)

@@ -13,16 +13,6 @@ from clmfit.model.problem import Problem
 _OUTWARD = np.array([[1.0], [-1.0]])
 
 
-def occupied_cells(problem: Problem) -> tuple[Array, Array, Array]:
-    """Return the row, the category and the count of each occupied cell of a single table."""
-    found = []
-    for chunk in problem.chunks:
-        category, row = np.nonzero(chunk.counts[0])
-        found.append((row + chunk.rows.start, category + chunk.window.start, chunk.counts[0][category, row]))
-    rows, categories, counts = (np.concatenate(part) for part in zip(*found, strict=True))
-    return rows, categories, counts
-
-
 @dataclass(frozen=True)
 class Responses:
     predictor: Predictor  # with a row per response

@@ -9,7 +9,7 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.mixed.integral.approximations import laplace, quadrature, through_mode
 from clmfit.mixed.integral.factorisation import Factor
-from clmfit.mixed.integral.fixed_part import Responses, occupied_cells
+from clmfit.mixed.integral.fixed_part import Responses
 from clmfit.mixed.integral.modes import Integrand, Trial, find_mode
 from clmfit.mixed.integral.random_term import RandomTerm, cholesky_factor, elimination_order
 from clmfit.mixed.integral.sparsity import Sparsity
@@ -83,7 +83,7 @@ class MixedProblem:
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
-        (rows, categories, weights), (chain, tail) = occupied_cells(self.fixed), self.order
+        (rows, categories, weights), (chain, tail) = self.fixed.occupied_cells(), self.order
         outermost = self.terms[chain[-1]].codes[rows]
         by_group = np.argsort(outermost, kind="stable")
         cuts = np.searchsorted(outermost[by_group], outermost[by_group[:: len(rows) if tail else _PIECE_RESPONSES]])

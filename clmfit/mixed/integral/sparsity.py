@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 from clmfit.mixed.integral.random_term import RandomTerm
 
 # A dense product is quicker than a sparse one if there are fewer cells than this per entry.
@@ -53,10 +53,9 @@ class Coupling:
     def sampled_product(self, values: Array, square: Array) -> Array:
         """Return C @ square at the places of C's own entries."""
         matrix, result = self._matrix(values), np.empty(len(values))
-        step = max(_SLAB_CELLS // self.shape[1], 1)
-        for start in range(0, self.shape[0], step):
-            own = slice(*np.searchsorted(self.groups, [start, start + step]))
-            result[own] = (matrix[start : start + step] @ square)[self.groups[own] - start, self.effects[own]]
+        for slab in portions(self.shape[0], _SLAB_CELLS // self.shape[1]):
+            own = slice(*np.searchsorted(self.groups, [slab.start, slab.stop]))
+            result[own] = (matrix[slab] @ square)[self.groups[own] - slab.start, self.effects[own]]
         return result
 
 
@@ -68,9 +67,8 @@ class Sparsity:
     parents: dict[tuple[int, int], Array]  # for stages s <= t of the chain: the group of t that holds each group of s
     couplings: tuple[Coupling, ...]  # per stage of the chain; none if there is no tail
     coupling_parents: dict[tuple[int, int], Array]  # as `parents`, for the entries of the couplings
-    response_parts: (
-        Array  # the likelihood is a product over parts: the outermost groups, or one part if there is a tail
-    )
+    # The likelihood is a product over parts: the outermost groups, or one part if there is a tail.
+    response_parts: Array
     effect_parts: Array
 
     @classmethod

@@ -39,16 +39,8 @@ def finish(summit: Summit, region: Region, control: Control) -> Maximum:
             break
         if abs(moved @ measured.whole @ moved) <= max(_MOVED, control.tolerance) ** 2:
             covariance, penalised = _covariance(objective, ascent, measured, face.axes)
-            return Maximum(
-                objective,
-                ascent.point,
-                measured.whole,
-                covariance,
-                ascent.iterations,
-                summit.unsettled,
-                closed,
-                penalised,
-            )
+            search = ascent.iterations, summit.unsettled, closed, penalised
+            return Maximum(objective, ascent.point, measured.whole, covariance, *search)
     raise NoMaximum.at(Obstacle.NOT_CONVERGED, ascent)
 
 

@@ -26,7 +26,7 @@ class SoftPenalty:
     def _scale_moments(self) -> tuple[Array, Array]:
         """The origin and the standard deviation of each scale column."""
         fixed = self.problem.fixed
-        scale, totals = fixed.predictor.scale, np.concatenate([chunk.totals[0, 0] for chunk in fixed.chunks])
+        scale, totals = fixed.predictor.scale, fixed.row_totals
         moments = np.zeros((2, scale.width))
         for index, axis in enumerate(np.eye(scale.width)):
             column = scale.expand(axis)

@@ -6,6 +6,9 @@ A standard deviation or a correlation is not linear in the parameters, so it is 
 
 lies exactly on the profile, and the pull there is the profile's slope. Newton's method then moves the target until
 the root of the deviance is the critical value.
+
+This stays apart from the walk in ordinary/intervals.py, which holds a linear quantity exactly, knows no slope and no
+bound, and takes thousands of ends as one batch. The two would share no more than a loop.
 """
 
 from dataclasses import dataclass, replace

@@ -8,7 +8,6 @@ since each group's integrand tends to a step.
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.mixed.integral.fixed_part import occupied_cells
 from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.mixed.search.beginning import link_spread
 from clmfit.mixed.search.objective import Point
@@ -45,7 +44,7 @@ def strains_approximation(problem: MixedProblem, parameters: Array, points: int)
     """
     if _overwhelms_noise(problem, parameters):
         return True
-    rows, categories, _ = occupied_cells(problem.fixed)
+    rows, categories, _ = problem.fixed.occupied_cells()
     for term, span in zip(problem.terms, problem.spans, strict=True):
         if points == 1 and np.linalg.norm(parameters[span]) > link_spread(problem.fixed.link):
             seen = np.unique(categories * term.n_groups + term.codes[rows]) % term.n_groups

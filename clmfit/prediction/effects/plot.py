@@ -1,7 +1,5 @@
 """Average effects as bars, or as points if they are effects on the expected score."""
 
-from collections.abc import Callable, Iterable
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,6 +8,7 @@ from clmfit.arrays import Array
 from clmfit.errors import InputError
 from clmfit.output import canvas
 from clmfit.output.numbers import percent
+from clmfit.output.rows import gathered
 from clmfit.prediction.effects.record import Effect, EffectsRecord
 
 _MOST_POINTS = 60
@@ -27,13 +26,6 @@ def effects_figure(result: EffectsRecord) -> Figure:
     return _points(effects, title) if on_score else _bars(result, effects, title)
 
 
-def _gathered(effects: Iterable[Effect], key: Callable[[Effect], object]) -> list[list[Effect]]:
-    groups: dict[object, list[Effect]] = {}
-    for effect in effects:
-        groups.setdefault(key(effect), []).append(effect)
-    return list(groups.values())
-
-
 def _units(effect: Effect) -> str | None:
     """Contrasts all have the same units. A slope's are those of its variable."""
     return effect.variable if effect.kind == "slope" else None
@@ -45,7 +37,8 @@ def _figures(effects: list[Effect]) -> Array:
 
 def _bars(result: EffectsRecord, effects: list[Effect], title: str) -> Figure:
     """The panels of one effect in different subgroups stand together."""
-    groups = [own for same in _gathered(effects, lambda e: e.name) for own in _gathered(same, lambda e: e.subgroup)]
+    by_name = gathered(effects, lambda e: e.name).values()
+    groups = [own for same in by_name for own in gathered(same, lambda e: e.subgroup).values()]
     shown, slanted = groups[: canvas.MOST_PANELS], sum(map(len, result.levels)) > _LONG_NAMES
     n_subgroups = len({effect.subgroup for effect in effects})
     title += canvas.first_of(len(shown), len(groups))
@@ -73,21 +66,15 @@ def _bars(result: EffectsRecord, effects: list[Effect], title: str) -> Figure:
 
 
 def _points(effects: list[Effect], title: str) -> Figure:
-    ordered = [effect for same in _gathered(effects, lambda e: e.name) for effect in same]
-    groups = _gathered(ordered[:_MOST_POINTS], _units)[: canvas.MOST_PANELS]
+    ordered = [effect for same in gathered(effects, lambda e: e.name).values() for effect in same]
+    groups = list(gathered(ordered[:_MOST_POINTS], _units).values())[: canvas.MOST_PANELS]
     title += canvas.first_of(sum(map(len, groups)), len(effects))
     labels = [[canvas.label(", ".join(filter(None, [e.heading, e.subgroup])), 44) for e in own] for own in groups]
     heights = [0.1 + len(own) * (0.12 + 0.17 * canvas.lines_in(own)) for own in labels]
     figure, all_axes = canvas.panels(len(groups), title, (7.5, 0.4 + sum(heights) / len(groups)), across=1)
     all_axes[0].get_gridspec().set_height_ratios(heights)  # type: ignore[union-attr]
     for axes, own, texts in zip(all_axes, groups, labels, strict=True):
-        (estimate, lower, upper), positions = _figures(own), np.arange(len(own))
-        axes.hlines(positions, lower, upper, color=canvas.colour(0), linewidth=1.6)
-        axes.plot(estimate, positions, "o", color=canvas.colour(0))
-        for position in positions[np.isnan(estimate)]:
-            axes.text(0, position, " no estimate", va="center", color="0.45")
+        canvas.interval_rows(axes, _figures(own), texts)
         axes.axvline(0, **canvas.GUIDE)
-        axes.set_yticks(positions, texts)
-        axes.set_ylim(len(own) - 0.5, -0.5)
     all_axes[-1].set_xlabel("Average change")
     return figure

@@ -68,10 +68,8 @@ def effects_in(
     require_confidence(confidence)
     quantities = _quantities(quantity, ensemble.scale)
     with open_source(data, options) as source:
-        size, columns = (
-            ensemble.rows_at_a_time(quantities[0].per_level),
-            listed_columns(by, Header(source.header), "--by"),
-        )
+        size = ensemble.rows_at_a_time(quantities[0].per_level)
+        columns = listed_columns(by, Header(source.header), "--by")
         averaged = AveragedRows(ensemble, source, size, weights, columns)
         sums = EffectSums(ensemble, quantities, len(averaged.subgroups))
         for rows in averaged:

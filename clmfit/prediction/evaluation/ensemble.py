@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from clmfit.design.coding import Variable
 from clmfit.errors import InputError, Notice
 from clmfit.flag_values import choose
 from clmfit.inference.fitted_model import FittedModel
+from clmfit.pooling.model import PooledModel
+from clmfit.pooling.rubin import pool
 from clmfit.prediction.evaluation.evaluator import Evaluator
 from clmfit.prediction.evaluation.tabulated import TabulatedEvaluator
 from clmfit.prediction.evaluation.uncertain import Uncertain
@@ -30,25 +31,19 @@ _ROWS_AT_A_TIME_IF_INTERPOLATED = 50_000
 
 
 class Ensemble:
-    """Only the kinds of model that have `members`, `imputation` or `random` are asked for them."""
-
     def __init__(self, model: FittedModel, response: str | None, groups: str | None) -> None:
         self.model, self.layout, self.scale = model, model.layout, ResponseScale(model.layout.levels)
-        self._members: Sequence[Any] = getattr(model, "members", (model,))
-        self.imputation: str | None = getattr(model, "imputation", None)
-        self.imputations: tuple[str, ...] = getattr(model, "imputations", ())
+        pooled = model if isinstance(model, PooledModel) else None
+        self._members = pooled.members if pooled else (model,)
+        self.imputation = pooled.imputation if pooled else None
+        self.imputations: tuple[str, ...] = pooled.imputations if pooled else ()
         self.groups = self._chosen_groups(groups)
-        self.provenance = Provenance(
-            response,
-            self.scale.numbers is not None,
-            self.groups and str(self.groups),
-            model.df,
-            len(self.imputations) or None,
-        )
+        numeric, n_imputations = self.scale.numbers is not None, len(self.imputations) or None
+        self.provenance = Provenance(response, numeric, self.groups and str(self.groups), model.df, n_imputations)
 
     def _chosen_groups(self, groups: str | None) -> Groups | None:
         chosen = Groups(choose("--groups", groups or Groups.average, Groups))
-        if self._members[0].kind == "mixed":
+        if self.layout.slopes:
             return chosen
         if chosen != Groups.average:
             raise InputError(f"--groups {chosen} needs a model with random effects. Drop it, or refit with --random.")
@@ -59,7 +54,7 @@ class Ensemble:
         """The columns that are read only to find a row's groups, with their known labels."""
         found: dict[str, dict[str, None]] = {}
         for member in self._members if self.groups == Groups.fitted else ():
-            for column, labels in member.random.labels.items():
+            for column, labels in member.group_labels.items():
                 found.setdefault(column, {}).update(dict.fromkeys(labels))
         return {column: tuple(labels) for column, labels in found.items() if column not in self.layout.inputs}
 
@@ -94,8 +89,6 @@ class Ensemble:
         """Take one answer from each evaluator."""
         if len(answers) == 1:
             return replace(answers[0], df=self.model.df)
-        from clmfit.pooling.rubin import pool
-
         values, variances = np.array([(own.value, np.maximum(own.variance, 0)) for own in answers]).swapaxes(0, 1)
         with np.errstate(all="ignore"):
             pooled = pool(values, variances, self.model.df)

@@ -12,6 +12,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.design.coding import Values, Variable
+from clmfit.inference.fitted_model import FittedModel
 from clmfit.mixed.model import MixedModel
 from clmfit.mixed.population import average_link
 from clmfit.mixed.shifts import Shifts
@@ -34,10 +35,10 @@ class GroupedEvaluator(Evaluator):
 
     model: MixedModel
 
-    def __init__(self, model: MixedModel, scale: ResponseScale, groups: Groups, inputs: dict[str, Variable]) -> None:
+    def __init__(self, model: FittedModel, scale: ResponseScale, groups: Groups, inputs: dict[str, Variable]) -> None:
         super().__init__(model, scale)
         self.groups, self._inputs = groups, inputs
-        labels = model.random.labels if groups == Groups.fitted else {}
+        labels = model.group_labels if groups == Groups.fitted else {}
         self._matchers = {column: Matcher(own, model.keep_case) for column, own in labels.items()}
 
     def at(self, values: Values, n_rows: int) -> "GroupedResponses":
@@ -110,10 +111,8 @@ class GroupedResponses(TabulatedResponses):
 
     def _slopes(self, variable: Variable, tangent: Tangent, weights: Array) -> Array:
         """F' gains H_V V', where V' = v' / sigma^2 - 2 V (log sigma)'."""
-        slopes, moved = (
-            super()._slopes(variable, tangent, weights),
-            self.evaluator.shifts(self.values, self.n_rows, variable),
-        )
+        slopes = super()._slopes(variable, tangent, weights)
+        moved = self.evaluator.shifts(self.values, self.n_rows, variable)
         spreading = moved.variance * self.precision**2
         change = spreading - 2 * self._blur * tangent.log_scale
         third, fourth = self._derivatives_of_in_blur

@@ -163,16 +163,9 @@ class TabulatedResponses(Responses):
         predictor, on_eta = self.predictor, multipliers[:, None] * self.density
         scaled, own = on_eta * self.precision, predictor.per_threshold
         on_thresholds = scaled[:, None] * own.expand(np.eye(own.width))
-        gradient = Stack(
-            (
-                Dense(on_thresholds.reshape(-1, self.n_rows)),
-                *(replace(part, values=-part.values * scaled.sum(axis=0)) for part in predictor.location.parts),
-                *(
-                    replace(part, values=-part.values * (on_eta * self.eta).sum(axis=0))
-                    for part in predictor.scale.parts
-                ),
-            )
-        )
+        location = (replace(part, values=-part.values * scaled.sum(axis=0)) for part in predictor.location.parts)
+        scale = (replace(part, values=-part.values * (on_eta * self.eta).sum(axis=0)) for part in predictor.scale.parts)
+        gradient = Stack((Dense(on_thresholds.reshape(-1, self.n_rows)), *location, *scale))
         return quadratic(gradient, self.covariance, gradient)
 
     def _gradients(self, weights: Array) -> Array:

@@ -8,7 +8,6 @@ from clmfit.output.page import Block, Notes, Page, Table
 from clmfit.prediction.figure_cells import (
     averaging_sentences,
     estimate_cells,
-    level_label,
     pooling_cells,
     pooling_header,
 )
@@ -32,10 +31,6 @@ def means_page(result: MeansRecord) -> Page:
     return Page(f"Marginal means: the {result.outcome}", blocks)
 
 
-def _label(result: MeansRecord, level: str | None) -> str:
-    return "" if level is None else level_label(level, result.quantity == Quantity.cumulative)
-
-
 def _table(header: list[str], rows: Iterator[Sequence[str] | str], notes: Notes) -> list[Block]:
     return notes.below(Table([*header, "Note"], list(rows), f"l{'r' * (len(header) - 1)}l"))
 
@@ -46,7 +41,7 @@ def _means(result: MeansRecord) -> list[Block]:
     outer, inner = (result.over + result.by, ()) if per_level else (result.by, result.over)
 
     def line(mean: Mean) -> list[str]:
-        label = _label(result, mean.level) or ", ".join(value_text(mean.at[name]) for name in inner) or "overall"
+        label = result.label_of(mean.level) or ", ".join(value_text(mean.at[name]) for name in inner) or "overall"
         return [
             "  " * bool(outer) + label,
             *estimate_cells(mean.estimate, mean.std_error, mean.ci_lower, mean.ci_upper),
@@ -69,16 +64,13 @@ def _contrasts(result: MeansRecord) -> list[Block]:
     """The intervals shown are the adjusted ones, so that they agree with the p-values beside them."""
     notes, ends, adjusted = Notes(), interval_header(result.confidence), result.is_adjusted
 
-    def heading(contrast: Contrast) -> str:
-        return ", ".join(filter(None, [_label(result, contrast.level), cell_text(contrast.at, result.by)]))
-
     def figures(c: Contrast) -> list[str]:
         if result.exp:
             return [number(value) for value in (c.exp_estimate, c.exp_adjusted_lower, c.exp_adjusted_upper)]
         return estimate_cells(c.estimate, c.std_error, c.adjusted_lower, c.adjusted_upper)
 
     def rows() -> Iterator[Sequence[str] | str]:
-        for text, contrasts in groupby(result.contrasts, heading):
+        for text, contrasts in groupby(result.contrasts, result.family_of):
             yield from [text] * bool(text)
             for c in contrasts:
                 label = "  " * bool(text) + result.pair_text(c)

@@ -1,7 +1,6 @@
 """Marginal means as points with intervals, and their contrasts as a forest."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +10,7 @@ from matplotlib.lines import Line2D
 from clmfit.errors import InputError
 from clmfit.output import canvas
 from clmfit.output.numbers import percent, value_text
-from clmfit.prediction.figure_cells import level_label
+from clmfit.output.rows import gathered
 from clmfit.prediction.means.record import Mean, MeansRecord, cell_text
 from clmfit.prediction.rows.grid import FEWEST_POINTS_FOR_A_CURVE
 from clmfit.prediction.vocabulary import Quantity
@@ -22,15 +21,6 @@ _MOST_NAMES_ACROSS = 10
 _SPREAD = 0.45  # how much of the space between two ticks the series at one of them share
 _AXIS = {"probability": "Probability", "cumulative": "Probability of the level or lower", "latent": "Latent mean"}
 
-Record = TypeVar("Record")
-
-
-def _gathered(records: Iterable[Record], key: Callable[[Record], str]) -> dict[str, list[Record]]:
-    groups: dict[str, list[Record]] = {}
-    for record in records:
-        groups.setdefault(key(record), []).append(record)
-    return groups
-
 
 def means_figure(result: MeansRecord) -> Figure:
     """The first variable runs along the axis. The levels, or else the second variable, make the series."""
@@ -40,7 +30,7 @@ def means_figure(result: MeansRecord) -> Figure:
     along, second = names[:1], () if per_level else names[1:2]
     if len({cell_text(mean.at, second) for mean in result.means}) > _MOST_SERIES:
         second = ()
-    panels = _gathered(result.means, lambda mean: cell_text(mean.at, names[1 + len(second) :]))
+    panels = gathered(result.means, lambda mean: cell_text(mean.at, names[1 + len(second) :]))
     shown = list(panels.items())[: canvas.MOST_PANELS]
     title = f"{result.outcome[0].upper()}{result.outcome[1:]}, with {percent(result.confidence)} intervals"
     title += result.provenance.caption() + canvas.first_of(len(shown), len(panels))
@@ -48,34 +38,22 @@ def means_figure(result: MeansRecord) -> Figure:
     wide = n_ticks > _MOST_NAMES_ACROSS and isinstance(result.means[0].at[along[0]], str)
     figure, all_axes = canvas.panels(len(shown), title, (9, 3.8) if wide else (3.8, 3.5), 1 if wide else 3, share=True)
     for axes, (heading, means) in zip(all_axes, shown, strict=True):
-        series = _gathered(means, lambda mean: mean.level or ", ".join(value_text(mean.at[name]) for name in second))
+        series = gathered(means, lambda mean: mean.level or ", ".join(value_text(mean.at[name]) for name in second))
         colours = canvas.level_colours(len(result.levels)) if per_level else [*map(canvas.colour, range(len(series)))]
+        markers = ["o" if per_level else canvas.marker(index) for index in range(len(series))]
         for index, own in enumerate(series.values()):
             shift = _SPREAD * (index - (len(series) - 1) / 2) / len(series)
-            _draw(
-                axes,
-                own,
-                along[0] if along else None,
-                shift,
-                colours[index],
-                "o" if per_level else canvas.marker(index),
-            )
+            _draw(axes, own, along[0] if along else None, shift, colours[index], markers[index])
         axes.set(title=canvas.label(heading), xlabel=canvas.label("".join(along)))
     if per_level:
         all_axes[0].set_ylim(bottom=0)
     expected = "Expected value" if result.provenance.numeric else "Expected score"
     figure.supylabel(_AXIS.get(result.quantity, expected), fontsize=9.5)
-    if len(series) > 1 or per_level:
-        markers = ["o" if per_level else canvas.marker(index) for index in range(len(series))]
-        handles = [
-            Line2D([], [], color=colour, marker=marker) for colour, marker in zip(colours, markers, strict=False)
-        ]
-        canvas.legend(
-            figure,
-            handles,
-            list(series),
-            canvas.label(result.provenance.response or "Level" if per_level else second[0]),
-        )
+    if per_level:
+        handles = [Line2D([], [], color=colour, marker="o") for colour in colours]
+        canvas.legend(figure, handles, list(series), canvas.label(result.provenance.response or "Level"))
+    elif len(series) > 1:
+        canvas.series_legend(figure, list(series), canvas.label(second[0]))
     return figure
 
 
@@ -84,9 +62,7 @@ def _draw(axes: Axes, means: list[Mean], along: str | None, shift: float, colour
     values = [mean.at[along] if along else "overall" for mean in means]
     figures = np.array([(mean.estimate, mean.ci_lower, mean.ci_upper) for mean in means], float)
     if isinstance(values[0], float) and len(values) >= FEWEST_POINTS_FOR_A_CURVE:
-        x, (estimate, lower, upper) = np.sort(values), figures[np.argsort(values)].T
-        axes.fill_between(x, lower, upper, color=colour, alpha=0.18, lw=0)
-        axes.plot(x, estimate, color=colour, linewidth=1.8)
+        canvas.band(axes, np.sort(values), figures[np.argsort(values)].T, colour)
         return
     x, (estimate, lower, upper) = np.arange(len(values)) + shift, figures.T
     axes.vlines(x, lower, upper, colors=[colour], linewidth=1.5)
@@ -102,11 +78,7 @@ def _draw(axes: Axes, means: list[Mean], along: str | None, shift: float, colour
 
 
 def contrasts_figure(result: MeansRecord) -> Figure:
-    cumulative = result.quantity == Quantity.cumulative
-    families = _gathered(
-        result.contrasts,
-        lambda c: ", ".join(filter(None, [c.level and level_label(c.level, cumulative), cell_text(c.at, result.by)])),
-    )
+    families = gathered(result.contrasts, result.family_of)
     shown = [(heading, own[:_MOST_PAIRS]) for heading, own in families.items()][: canvas.MOST_PANELS]
     labels = [canvas.label(result.pair_text(contrast), 40) for contrast in shown[0][1]]
     title = f"Differences in the {result.outcome}, with {'simultaneous ' * result.is_adjusted}"
@@ -115,20 +87,12 @@ def contrasts_figure(result: MeansRecord) -> Figure:
     height = 0.9 + len(labels) * (0.1 + 0.17 * canvas.lines_in(labels))
     figure, all_axes = canvas.panels(len(shown), title, (3.6, height), share=True)
     for axes, (heading, contrasts) in zip(all_axes, shown, strict=True):
-        estimate, lower, upper = np.array(
-            [(c.estimate, c.adjusted_lower, c.adjusted_upper) for c in contrasts], float
-        ).T
-        positions = np.arange(len(contrasts))
         if axes is not all_axes[0]:
             axes.sharex(all_axes[0])
-        axes.hlines(positions, lower, upper, color=canvas.colour(0), linewidth=1.6)
-        axes.plot(estimate, positions, "o", color=canvas.colour(0), markersize=5)
-        for position in positions[np.isnan(estimate)]:
-            axes.text(0, position, " no estimate", va="center", color="0.45")
+        figures = np.array([(c.estimate, c.adjusted_lower, c.adjusted_upper) for c in contrasts], float)
+        canvas.interval_rows(axes, figures.T, labels)
         axes.axvline(0, **canvas.GUIDE)
-        axes.set_yticks(positions, labels)
         axes.set(title=canvas.label(heading), xlabel=result.ratio_name if result.exp else "Difference")
-        axes.set_ylim(len(labels) - 0.5, -0.5)
     if result.exp:
         canvas.exponential_ticks(all_axes[0].xaxis, all_axes[0].get_xlim())
     figure.supylabel(canvas.label(", ".join(result.over)), fontsize=9.5)

@@ -6,6 +6,7 @@ from clmfit.errors import Notice
 from clmfit.links import ratio_name
 from clmfit.output.numbers import value_text
 from clmfit.output.rows import occasional
+from clmfit.prediction.figure_cells import level_label
 from clmfit.prediction.provenance import Provenance
 from clmfit.prediction.vocabulary import Quantity
 
@@ -98,6 +99,12 @@ class MeansRecord:
     @property
     def is_adjusted(self) -> bool:
         return any(contrast.adjusted_lower != contrast.ci_lower for contrast in self.contrasts)
+
+    def label_of(self, level: str | None) -> str:
+        return "" if level is None else level_label(level, self.quantity == Quantity.cumulative)
+
+    def family_of(self, contrast: Contrast) -> str:
+        return ", ".join(filter(None, [self.label_of(contrast.level), cell_text(contrast.at, self.by)]))
 
     def pair_text(self, contrast: Contrast) -> str:
         at, versus = (

@@ -9,9 +9,8 @@ from clmfit.errors import InputError
 from clmfit.flag_values import choose, require_confidence
 from clmfit.output.page import Page
 from clmfit.output.result import Result
-from clmfit.output.rows import Row, records_frame, strict_rows, whole
+from clmfit.output.rows import Row, beside_inputs, records_frame, strict_rows, whole
 from clmfit.prediction.averages import NEW_GROUPS
-from clmfit.prediction.input_columns import beside_inputs
 from clmfit.prediction.means.grid import MeansGrid
 from clmfit.prediction.means.page import means_page
 from clmfit.prediction.means.record import Contrast, Mean, MeansRecord

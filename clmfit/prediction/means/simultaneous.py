@@ -6,7 +6,7 @@ from math import comb
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 from clmfit.prediction.evaluation.uncertain import Uncertain
 from clmfit.prediction.vocabulary import PairAdjustment
 
@@ -55,7 +55,7 @@ def tukey_tail(ratios: Array, n_means: int, df: Array) -> Array:
 
     SciPy's studentized range takes milliseconds for each value, and has no digits left in the far tail.
     """
-    parts = (slice(start, start + _PAIRS_AT_A_TIME) for start in range(0, len(ratios), _PAIRS_AT_A_TIME))
+    parts = portions(len(ratios), _PAIRS_AT_A_TIME)
     return np.concatenate([_studentized_tail(ratios[part, None], n_means, df[part, None]) for part in parts])
 
 

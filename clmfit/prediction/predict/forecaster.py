@@ -37,12 +37,8 @@ class Forecaster:
     def __init__(
         self, ensemble: Ensemble, cumulative: bool, statistics: Sequence[Statistic], confidence: float
     ) -> None:
-        self._ensemble, self._cumulative, self._statistics, self._confidence = (
-            ensemble,
-            cumulative,
-            statistics,
-            confidence,
-        )
+        self._ensemble, self._cumulative = ensemble, cumulative
+        self._statistics, self._confidence = statistics, confidence
         self._evaluators = ensemble.evaluators(per_level=not statistics)
         self._warnings, self._predicted = RowWarnings(ensemble.layout), 0
         self._fields = ["probability", "std_error", "ci_lower", "ci_upper"]
@@ -99,23 +95,14 @@ class Forecaster:
         for level in sorted({level for responses in members for level in responses.crossed}):
             crossed = np.any([own.crossed[level] for own in members if level in own.crossed], axis=0) & determined
             names = " and ".join(layout.threshold_names[level - 1 : level + 1])
-            terms = labels_of(layout.nominal)
-            add(
-                "thresholds_cross",
-                f"The nominal effects of {terms} make thresholds {names} cross",
-                rows,
-                present[crossed],
-            )
+            subject = f"The nominal effects of {labels_of(layout.nominal)} make thresholds {names} cross"
+            add("thresholds_cross", subject, rows, present[crossed])
             ordered &= ~crossed
         add("overflow", "The values are too extreme to compute with", rows, present[ordered & ~finite])
         for level in members[0].closed if not self._statistics else ():
             closed = np.all([own.closed.get(level, np.zeros(len(present), bool)) for own in members], axis=0)
-            add(
-                "thresholds_meet",
-                f"The thresholds of {quote(layout.levels[level])} meet",
-                rows,
-                present[closed & ordered],
-            )
+            subject = f"The thresholds of {quote(layout.levels[level])} meet"
+            add("thresholds_meet", subject, rows, present[closed & ordered])
         return ordered & finite
 
 

@@ -70,10 +70,8 @@ class Predictions:
         return cls(ensemble, data, options, parse_at(at, ensemble), cumulative, statistics, confidence)
 
     def __iter__(self) -> Iterator[Piece]:
-        ensemble, forecaster = (
-            self.ensemble,
-            Forecaster(self.ensemble, self.cumulative, self.statistics, self.confidence),
-        )
+        ensemble = self.ensemble
+        forecaster = Forecaster(ensemble, self.cumulative, self.statistics, self.confidence)
         for rows in self._rows():
             variables = self._variables(rows)
             prediction = Prediction(

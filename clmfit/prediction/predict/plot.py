@@ -47,10 +47,7 @@ def _curves(prediction: PredictionRecord, rows: PlotRows, along: str, n_curves: 
         if axes is not all_axes[0]:
             axes.sharex(all_axes[0])
         for level, colour in enumerate(colours):
-            axes.fill_between(
-                x, figures.ci_lower[own, level], figures.ci_upper[own, level], color=colour, alpha=0.18, lw=0
-            )
-            axes.plot(x, figures.probability[own, level], color=colour, linewidth=1.8, marker="o" * (len(x) < 3))
+            canvas.band(axes, x, figures.with_ends(own, level), colour)
         axes.set(title=canvas.label(heading), xlabel=canvas.label(along), ylim=(0, 1))
     figure.supylabel("Probability of the level or lower" if prediction.cumulative else "Probability", fontsize=9.5)
     return figure

@@ -30,6 +30,9 @@ class Probabilities:
     def predicted(self) -> Array:
         return ~np.isnan(self.probability[:, 0])
 
+    def with_ends(self, rows: Array, column: int) -> tuple[Array, Array, Array]:
+        return self.probability[rows, column], self.ci_lower[rows, column], self.ci_upper[rows, column]
+
     @classmethod
     def joined(cls, pieces: Sequence["Probabilities"]) -> "Probabilities":
         present = [field.name for field in fields(cls) if getattr(pieces[0], field.name) is not None]

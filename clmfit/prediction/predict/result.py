@@ -10,8 +10,7 @@ from clmfit.arrays import Array
 from clmfit.errors import InputError
 from clmfit.output.page import Page
 from clmfit.output.result import Result
-from clmfit.output.rows import Row, strict_rows
-from clmfit.prediction.input_columns import beside_inputs
+from clmfit.output.rows import Row, beside_inputs, strict_rows
 from clmfit.prediction.predict.page import prediction_page
 from clmfit.prediction.predict.record import PredictionRecord
 from clmfit.prediction.vocabulary import Groups

@@ -6,8 +6,7 @@ import pandas as pd
 
 from clmfit.output.data import appended_csv, frame_csv, json_line, json_text
 from clmfit.output.rendering import Style
-from clmfit.output.rows import strict_rows
-from clmfit.prediction.input_columns import beside_inputs
+from clmfit.output.rows import beside_inputs, strict_rows
 from clmfit.prediction.predict.page import prediction_page
 from clmfit.prediction.predict.piecewise import Piece, Predictions
 

@@ -57,11 +57,7 @@ def _curves(
                 axes.sharex(all_axes[0])
             first = first or axes
             for own in statistics:
-                colour = canvas.colour(own)
-                axes.fill_between(
-                    x, figures.ci_lower[rows, own], figures.ci_upper[rows, own], color=colour, alpha=0.18, lw=0
-                )
-                axes.plot(x, figures.probability[rows, own], color=colour, linewidth=1.8, marker="o" * (len(x) < 3))
+                canvas.band(axes, x, figures.with_ends(rows, own), canvas.colour(own))
             axes.set(title=canvas.label(heading), xlabel=along, ylabel=units)
             if units == _PROBABILITY:
                 axes.set_ylim(-0.02, 1.02)
@@ -75,12 +71,7 @@ def _points(prediction: PredictionRecord, kinds: dict[str, list[int]], title: st
     figures = prediction.figures
     for axes, (units, statistics) in zip(all_axes, kinds.items(), strict=True):
         for index, statistic in enumerate(statistics):
-            y = np.arange(len(own)) + _SPREAD * (index - (len(statistics) - 1) / 2) / len(statistics)
-            colour = canvas.colour(statistic)
-            axes.hlines(
-                y, figures.ci_lower[own, statistic], figures.ci_upper[own, statistic], color=colour, linewidth=1.5
-            )
-            axes.plot(figures.probability[own, statistic], y, "o", color=colour, markersize=5)
-        axes.set_yticks(range(len(labels)), labels)
-        axes.set(ylim=(len(labels) - 0.5, -0.5), xlabel=units)
+            shift = _SPREAD * (index - (len(statistics) - 1) / 2) / len(statistics)
+            canvas.interval_rows(axes, figures.with_ends(own, statistic), labels, statistic, shift)
+        axes.set_xlabel(units)
     return figure

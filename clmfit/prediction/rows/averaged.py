@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, positions_by
 from clmfit.design.coding import Values
 from clmfit.errors import InputError, Notice
 from clmfit.formula.names import Header
@@ -18,7 +18,7 @@ from clmfit.reading import Source, Table
 from clmfit.reading.numerals import plain_number
 from clmfit.variables.conversion import numbers
 from clmfit.variables.labels import Matcher, read_labels
-from clmfit.variables.membership import membership
+from clmfit.variables.membership import crossed, membership
 from clmfit.variables.observations import Factor
 
 MAX_SUBGROUPS = 1_000
@@ -90,8 +90,7 @@ class AveragedRows:
         self._warnings.add("rows_dropped", "A value is missing", rows, np.flatnonzero(~complete & wanted))
         used = np.flatnonzero(complete & wanted & (weights > 0))
         keys = members[used] * len(self.subgroups) + subgroups[used]
-        order = np.argsort(keys, kind="stable")
-        for own in np.split(used[order], np.flatnonzero(np.diff(keys[order])) + 1) if len(used) else ():
+        for own in (used[same] for same in positions_by(keys)):
             values, subgroup = rows.values_in(own), int(subgroups[own[0]])
             for member in range(self._n_members) if self._members is None else [int(members[own[0]])]:
                 self._counts[member, subgroup] += float(counts[own].sum())
@@ -163,17 +162,13 @@ class AveragedRows:
         if not by:
             return [{}], None
         factors = {name: self._factor(name) for name in by}
-        codes = np.column_stack([factor.codes for factor in factors.values()])
-        known, of_rows = (codes >= 0).all(axis=1), np.full(len(codes), -1)
-        distinct, positions = np.unique(codes[known], axis=0, return_inverse=True)
-        of_rows[known] = positions.ravel()
+        distinct, of_rows = crossed(factors, np.all([factor.codes >= 0 for factor in factors.values()], axis=0))
         if len(distinct) > MAX_SUBGROUPS:
             raise InputError(
                 f"--by makes {len(distinct):,} groups, and the limit is {MAX_SUBGROUPS:,}. Use a column with fewer "
                 "values, such as bands of a number."
             )
-        pairs = (zip(factors.items(), row, strict=True) for row in distinct.tolist())
-        return [{name: factor.levels[code] for (name, factor), code in row} for row in pairs], of_rows
+        return distinct, of_rows
 
     def _factor(self, name: str) -> Factor:
         """A column is read whole, so that a label means the same in every piece of the file."""

@@ -12,7 +12,7 @@ from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.quoting import plural, quote
 from clmfit.reading import Table
 from clmfit.variables.labels import read_labels
-from clmfit.variables.membership import membership, original_rows
+from clmfit.variables.membership import crossed, membership, original_rows
 from clmfit.variables.observations import Factor, Observations
 from clmfit.variables.totals import find_totals
 
@@ -37,7 +37,7 @@ class Groups:
 
 
 def find_groups(table: Table, by: Sequence[str], formula: Formula) -> Groups:
-    codes, names, notices = [], [], []
+    factors, notices = {}, []
     totals_row = find_totals(table, formula)[0]
     present = (np.arange(len(table)) != totals_row) & ~original_rows(table, formula)[0]
     for name in by:
@@ -49,15 +49,9 @@ def find_groups(table: Table, by: Sequence[str], formula: Formula) -> Groups:
                 raise InputError(f"{problem}. Fill it in, or remove those rows.")
             notices.append(Notice("rows_dropped", f"{problem}. Those rows are in no group."))
         present &= ~missing
-        factor, merged = membership(labels, formula.keep_case)
-        codes.append(factor.codes)
-        names.append(factor.levels)
+        factors[name], merged = membership(labels, formula.keep_case)
         notices += merged
-    of_row = np.full(len(table), -1)
-    distinct, inverse = np.unique(np.column_stack(codes)[present], axis=0, return_inverse=True)
-    of_row[present] = inverse.ravel()
-    values = [{name: names[column][row[column]] for column, name in enumerate(by)} for row in distinct]
-    return Groups(values, of_row, notices)
+    return Groups(*crossed(factors, present), notices)
 
 
 def _on_its_own_values(part: Observations) -> Observations:
@@ -82,12 +76,9 @@ def _subset(whole: Observations, rows: Array, dropped: Array) -> Observations:
     )
     for name, column in whole.predictors.items():
         own = part.predictors[name]
-        if (
-            isinstance(column, Factor)
-            and isinstance(own, Factor)
-            and own.levels[1:]
-            and own.levels[0] != column.levels[0]
-        ):
+        if not (isinstance(column, Factor) and isinstance(own, Factor)):
+            continue
+        if own.levels[1:] and own.levels[0] != column.levels[0]:
             message = (
                 f"This group has no {quote(column.levels[0])} in {quote(name)}, so its effects compare with "
                 f"{quote(own.levels[0])}. --reference sets a baseline that all groups have."

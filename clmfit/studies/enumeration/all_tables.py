@@ -7,7 +7,7 @@ from math import comb
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 from clmfit.executors.executor import Executor
 from clmfit.links.base import Link
 from clmfit.model.columns import Dense, Stack
@@ -81,8 +81,8 @@ def fit_all(tables: Tables, link: Link, plan: Plan, executor: Executor) -> tuple
     # Tables with the same empty categories are fitted together, so they should share a task.
     first, second = np.divmod(numbers, len(tables.second))
     numbers = numbers[np.lexsort(((tables.first > 0)[first] | (tables.second > 0)[second]).T)]
-    size = max(_CELLS_PER_TASK // tables.first.shape[1] // (8 if plan.intervals else 1), 1)
-    tasks = [numbers[start : start + size] for start in range(0, len(numbers), size)]
+    size = _CELLS_PER_TASK // tables.first.shape[1] // (8 if plan.intervals else 1)
+    tasks = [numbers[part] for part in portions(len(numbers), size)]
     parts = list(executor.run(_Fitter(tables, link, plan), tasks, len(tasks)))
     position = np.empty(len(tables), np.intp)
     position[numbers] = np.arange(len(numbers))

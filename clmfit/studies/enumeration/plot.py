@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from clmfit.errors import InputError
 from clmfit.methods import METHODS
@@ -17,6 +16,7 @@ _MEASURES = {
     "mse": "MSE, conditional on\na finite estimate",
 }
 _MOST_SPREADS = 8
+_EDGES = (-0.03, 1.03)  # of an axis of probabilities
 
 
 def enumeration_figure(enumeration: EnumerationRecord) -> Figure:
@@ -68,25 +68,10 @@ def _shrinkage(estimates: pd.DataFrame, categories: int, title: str) -> Figure:
         for index, method in enumerate(others):
             pairs = np.column_stack([by_method[name][columns].to_numpy().ravel() for name in ("ml", method)])
             points = np.unique(pairs[~np.isnan(pairs).any(axis=1)].round(3), axis=0)
-            axes.scatter(
-                points[:, 0],
-                points[:, 1],
-                s=7,
-                color=canvas.colour(index),
-                marker=canvas.marker(index),
-                alpha=0.6,
-                lw=0,
-                rasterized=True,
-            )
+            look = {"color": canvas.colour(index), "marker": canvas.marker(index), "alpha": 0.6, "lw": 0}
+            axes.scatter(*points.T, s=7, rasterized=True, **look)  # type: ignore[arg-type,misc]
         axes.plot([0, 1], [0, 1], **canvas.GUIDE)
-        axes.set(
-            title=f"Category {category}",
-            xlabel="ml",
-            ylabel=" and ".join(others),
-            xlim=(-0.03, 1.03),
-            ylim=(-0.03, 1.03),
-        )
+        axes.set(title=f"Category {category}", xlabel="ml", ylabel=" and ".join(others), xlim=_EDGES, ylim=_EDGES)
     if len(others) > 1:
-        handles = [Line2D([], [], color=canvas.colour(n), marker=canvas.marker(n), ls="") for n in range(len(others))]
-        canvas.legend(figure, handles, others)
+        canvas.series_legend(figure, others, linestyle="")
     return figure

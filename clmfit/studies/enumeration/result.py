@@ -1,7 +1,7 @@
 """Exact bias, mean squared error and coverage, as sums over every 2 x k table."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite, lgamma, log10
 from typing import TYPE_CHECKING
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from clmfit import choices, limits
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 from clmfit.errors import InputError, Notice
 from clmfit.executors.executor import Executor
 from clmfit.flag_values import Numbers, choose, choose_several, parse_numbers, require_confidence
@@ -88,25 +88,17 @@ def enumerate_tables(
     _require_few_tables(sizes, len(cuts) + 1, estimates)
     tables = Tables(*(compositions(size, len(cuts) + 1) for size in sizes))
     intervals = [kind for kind in kinds if kind != "wald"]
-    plan = Plan(
-        chosen,
-        Reporting(np.eye(2), 1),
-        np.array([len(cuts)]),
-        intervals=intervals,
-        confidence=confidence,
-        probabilities=estimates,
-    )
+    plan = Plan(chosen, Reporting(np.eye(2), 1), np.array([len(cuts)]), intervals=intervals)
+    plan = replace(plan, confidence=confidence, probabilities=estimates)
     fits, ends = fit_all(tables, link_named(link), plan, executor)
     sums = _Sums(tables, link, np.array(cuts), grid)
     results: list[ExactPerformance] = []
     for method, fit in fits.items():
         for kind in kinds:
-            results += _performance(
-                method, kind, fit, ends[kind][:, 0] if kind in ends else _wald(fit, confidence), sums
-            )
-    listed = (
-        _listing(tables, fits, ends[kinds[0]][:, 0] if kinds[0] in ends else None, confidence) if estimates else None
-    )
+            own = ends[kind][:, 0] if kind in ends else _wald(fit, confidence)
+            results += _performance(method, kind, fit, own, sums)
+    first = ends[kinds[0]][:, 0] if kinds[0] in ends else None
+    listed = _listing(tables, fits, first, confidence) if estimates else None
     return Enumeration(link, sizes, cuts, confidence, len(tables), tuple(results), listed, tuple(_notices(fits, ends)))
 
 
@@ -161,12 +153,9 @@ class _Sums:
         rows = self.tables.first, self.tables.second
         matrix = values.reshape(len(rows[0]), -1).astype(float)
         logarithms = self.logarithms if points is None else self.logarithms[points]
-        size, sums = max(_ENTRIES_AT_A_TIME // max(matrix.shape), 1), []
-        for start in range(0, len(logarithms), size):
-            first, second = (
-                np.exp(logarithms[start : start + size, :, side] @ rows[side].T + self.multinomials[side])
-                for side in (0, 1)
-            )
+        sums = []
+        for part in portions(len(logarithms), _ENTRIES_AT_A_TIME // max(matrix.shape)):
+            first, second = (np.exp(logarithms[part, :, n] @ rows[n].T + self.multinomials[n]) for n in (0, 1))
             sums.append(((first @ matrix) * second).sum(axis=1))
         return np.concatenate(sums)
 

@@ -78,16 +78,8 @@ def independent_experiment(
     parameters = [parameter for parameter in layout.parameters if parameter.position is not None]
     positions = np.array([parameter.position for parameter in parameters])
     intervals = () if settings.ci == "wald" else (settings.ci,)
-    plan = Plan(
-        methods,
-        layout.reporting,
-        positions,
-        settings.control,
-        analysis.vcov,
-        intervals,
-        settings.confidence,
-        distance=distance,
-    )
+    inference = analysis.vcov, intervals, settings.confidence
+    plan = Plan(methods, layout.reporting, positions, settings.control, *inference, distance=distance)
     from_zero = None
     if intervals and layout.reporting.origin is not None:
         other = _uncentred(analysis)
@@ -146,6 +138,5 @@ def _task_size(problem: Problem, searches: bool) -> int:
 def _file_rows(observations: Observations) -> Array:
     """Count the rows of the file behind each distinct row. Keeping each one's lowest category keeps their order."""
     lowest = (table_as_given(observations) > 0).argmax(axis=1)
-    return (
-        build_design(replace(observations, category=lowest, counts=None, weights=None)).problem.counts()[0].sum(axis=0)
-    )
+    design = build_design(replace(observations, category=lowest, counts=None, weights=None))
+    return design.problem.row_totals

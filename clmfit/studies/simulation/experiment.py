@@ -38,7 +38,7 @@ def random_stream(seed: int, task: int) -> np.random.Generator:
 
 
 def whole_totals(problem: Problem) -> Array:
-    totals = np.concatenate([chunk.totals[0, 0] for chunk in problem.chunks])
+    totals = problem.row_totals
     if (np.abs(totals - np.round(totals)) > _WHOLE * totals).any() or totals.max() > _LARGEST_TOTAL:
         raise InputError(
             "Simulation draws whole observations, but the weights or counts are not whole numbers. Round them."

@@ -1,6 +1,7 @@
 """The report of `simulate`."""
 
 from collections.abc import Sequence
+from dataclasses import astuple
 from itertools import groupby
 
 from clmfit.methods import METHODS
@@ -28,17 +29,7 @@ def _performance(result: Performance, usual: int) -> list[str]:
 def _tallies(tallies: Sequence[Tally]) -> Table:
     header = ["Replicates", "Used", "Infinite", "Failed", "With an empty category"]
     header += ["Zero variance"] * (tallies[0].n_zero_variance is not None)
-    rows = [
-        [
-            t.method,
-            *(
-                count(n)
-                for n in (t.n_used, t.n_infinite, t.n_failed, t.n_empty_category, t.n_zero_variance)
-                if n is not None
-            ),
-        ]
-        for t in tallies
-    ]
+    rows = [[t.method, *(count(n) for n in astuple(t)[1:] if n is not None)] for t in tallies]
     return Table(header, rows, "l" + "r" * (len(header) - 1))
 
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from clmfit.output import canvas
 from clmfit.output.numbers import percent
@@ -27,7 +26,9 @@ def simulation_figure(simulation: SimulationRecord) -> Figure:
     figure, all_axes = canvas.panels(
         3 + any_left_out, title + canvas.first_of(len(shown), len(names)), (3.1, height), across=4
     )
-    for axes, measure in zip(all_axes, ("bias", "mse", "coverage"), strict=False):
+    coverage = f"Coverage of {percent(simulation.confidence)} intervals"
+    titles = {"bias": "Bias", "mse": "Mean squared error", "coverage": coverage}
+    for axes, measure in zip(all_axes, titles, strict=False):
         for index, method in enumerate(methods):
             own = results[results["method"] == method].set_index("name").reindex(shown)
             rows = np.arange(len(shown)) + 0.6 * (index - (len(methods) - 1) / 2) / len(methods)
@@ -35,16 +36,10 @@ def simulation_figure(simulation: SimulationRecord) -> Figure:
             axes.errorbar(own[measure], rows, xerr=2 * own[f"{measure}_mc_error"], **look)  # type: ignore[arg-type]
         axes.axvline(simulation.confidence if measure == "coverage" else 0, **canvas.GUIDE)
         axes.set_yticks(range(len(shown)), labels if measure == "bias" else [""] * len(shown))
-        name = (
-            f"Coverage of {percent(simulation.confidence)} intervals"
-            if measure == "coverage"
-            else {"bias": "Bias", "mse": "Mean squared error"}[measure]
-        )
-        axes.set(title=name, ylim=(len(shown) - 0.5, -0.5))
+        axes.set(title=titles[measure], ylim=(len(shown) - 0.5, -0.5))
     if any_left_out:
         _draw_left_out(all_axes[-1], simulation.counts)
-    handles = [Line2D([], [], color=canvas.colour(n), marker=canvas.marker(n), ls="") for n in range(len(methods))]
-    canvas.legend(figure, handles, methods)
+    canvas.series_legend(figure, methods, linestyle="")
     return figure
 
 
