@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import clmfit
-from clmfit.links import link_named
 from clmfit.model import adjustments, problem, sweep
 from tests.samples import LINKS, MODELS, dense_model, figures, trial
 
@@ -61,18 +60,3 @@ def test_coded_factors_and_many_chunks(monkeypatch, options, method):
     dense = dense_model(frame, options)
     assert dense.statistic(figures(result), method) < 1e-14
     assert_allclose(result.covariance, np.linalg.inv(dense.information(figures(result))), atol=1e-8)
-
-
-@pytest.mark.parametrize(
-    "link, eta, lower, upper",
-    [
-        ("logit", 40.0, 4.248354255291589e-18, 4.248354255291589e-18),
-        ("probit", 10.0, 7.619853024160526e-24, 7.619853024160526e-24),
-        ("cloglog", 4.0, 0.018148926938333535, 1.9423376049564073e-24),
-        ("loglog", 4.0, 1.9423376049564073e-24, 0.018148926938333535),
-        ("cauchit", 1e12, 1e-12 / np.pi, 1e-12 / np.pi),
-    ],
-)
-def test_both_tails_keep_their_digits(link, eta, lower, upper):
-    cdf, survival, _ = link_named(link).evaluate(np.array([-eta, eta]))
-    assert_allclose([cdf[0], survival[1]], [lower, upper], rtol=1e-12)

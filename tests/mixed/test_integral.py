@@ -128,7 +128,7 @@ def test_a_probability_that_underflows_keeps_its_logarithm_and_slope():
 @pytest.mark.parametrize("link", LINKS)
 def test_the_link_averaged_over_a_normal_effect(link):
     eta, variance = np.array([-6.0, 0.7, 2.0, -3.0]), np.array([0.3, 0.0, 9.0, 100.0])
-    cdf, _, density, slope = dense.link_named(link)
+    cdf, _, density, slope = dense.LINKS[link]
 
     def mean(function):
         def blurred(z):

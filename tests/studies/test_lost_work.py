@@ -11,7 +11,7 @@ import pytest
 
 import clmfit
 from clmfit.executors.tasks import WorkLost
-from clmfit.studies import batch
+from clmfit.studies.batch import result as batch
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the workers must be forked to inherit a patch")
 

@@ -1,0 +1,71 @@
+"""The sums over rows against the dense evaluation, at a point that solves nothing."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from clmfit.links import link_named
+from clmfit.model.adjustments import fitted_totals, scoring
+from clmfit.model.columns import Coded, Dense, Stack, add_gram, quadratic
+from clmfit.model.likelihood import likelihood, squared_scores
+from clmfit.model.predictor import Predictor
+from clmfit.model.problem import Problem
+from tests import dense
+from tests.samples import LINKS
+
+ROWS = 30
+# From the dense order (thresholds, location, nominal, scale) to the solver's.
+ORDER = [0, 5, 1, 6, 2, 7, 3, 4, 8]
+
+
+def both(link, members=1):
+    random = np.random.default_rng(3)
+    x, u, w = random.normal(size=(ROWS, 2)), random.random((ROWS, 1)), random.integers(2, size=(ROWS, 1)) * 1.0
+    offset, counts = random.normal(0, 0.2, ROWS), random.multinomial(3, [0.25] * 4, (members, ROWS)) * 1.0
+    per_threshold = Dense(np.vstack([np.ones(ROWS), -u.T]))
+    predictor = Predictor(ROWS, 3, per_threshold, Stack((Dense(x.T),)), Stack((Dense(w.T),)), offset)
+    problem = Problem.from_counts(link_named(link), predictor, counts.swapaxes(1, 2))
+    delta = np.array([-1, 0.1, 1.2, 0.4, -0.3, 0.2, -0.1, 0.1, 0.3])
+    return problem, [dense.Dense(own, x, u, w, offset, link) for own in counts], delta
+
+
+def square(matrix):
+    return matrix[np.ix_(ORDER, ORDER)]
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_each_member_of_a_batch_has_its_own_sums(link):
+    problem, models, delta = both(link, members=3)
+    points = np.tile(delta[ORDER], (3, 1))
+    at, adjusted, totals = likelihood(problem, points), scoring(problem, points), fitted_totals(problem, points)
+    for member, model in enumerate(models):
+        assert at.value[member] == pytest.approx(model.log_likelihood(delta))
+        assert_allclose(at.score[member], model.score(delta)[ORDER])
+        assert_allclose(at.information[member], square(model.observed_information(delta)), atol=1e-10)
+        assert_allclose(adjusted.information[member], square(model.information(delta)), atol=1e-10)
+        assert_allclose(adjusted.score[member], model.score(delta, "rb")[ORDER])
+        assert_allclose(totals[member], model.totals @ model.probabilities(delta))
+
+
+def test_squared_scores_of_observations_and_of_clusters():
+    problem, (model,), delta = both("probit")
+    scores, clusters = model.cell_scores(delta), np.arange(ROWS) % 7
+    single = np.einsum("rs,rsi,rsj->ij", model.counts, scores, scores)
+    sums = np.eye(7)[clusters].T @ np.einsum("rs,rsi->ri", model.counts, scores)
+    assert_allclose(squared_scores(problem, delta[None, ORDER])[0], square(single), atol=1e-10)
+    assert_allclose(squared_scores(problem, delta[None, ORDER], clusters)[0], square(sums.T @ sums), atol=1e-10)
+
+
+def test_the_products_of_coded_columns_are_those_of_their_matrix():
+    random = np.random.default_rng(0)
+    numbers, codes, values = random.normal(size=(2, ROWS)), random.integers(5, size=ROWS), random.normal(size=ROWS)
+    columns, matrix = (
+        Stack((Dense(numbers), Coded(codes, values, 5))),
+        np.vstack([numbers, np.eye(5)[codes].T * values]),
+    )
+    weights, inner, gram = random.normal(size=ROWS), random.normal(size=(7, 7)), np.zeros((7, 7))
+    add_gram(gram, columns, columns, weights)
+    assert_allclose(np.triu(gram), np.triu(matrix * weights @ matrix.T), atol=1e-12)
+    assert_allclose(columns.expand(inner), inner @ matrix)
+    assert_allclose(columns.reduce(weights), matrix @ weights)
+    assert_allclose(quadratic(columns, inner, columns), np.einsum("ir,ij,jr->r", matrix, inner, matrix))
