@@ -55,6 +55,7 @@ class Dense:
     offset: np.ndarray | float = 0.0
     link: str = "logit"
     thresholds: str = "flexible"
+    sampled: bool = False  # whether each row is one observation, whose total is its sampling weight
 
     def __post_init__(self):
         rows, self.q = len(self.counts), self.counts.shape[1] - 1
@@ -193,13 +194,37 @@ class Dense:
         return self._adjusted(method, pi, first, second, information, self.inverse(information, delta))
 
     def _adjusted(self, method, pi, first, second, information, inverse):
+        w, variance = self.totals, inverse
+        if self.sampled:
+            variance = inverse @ np.einsum("r,rs,rsi,rsj->ij", w * w, 1 / pi, first, first) @ inverse
         score = np.einsum("rs,rsi->i", self.counts / pi, first)
-        score = score + np.einsum("r,rsij,ij,rs,rst->t", self.totals, second, inverse, 1 / pi, first, optimize=True) / 2
+        score = score + np.einsum("r,rsij,ij,rs,rst->t", w, second, variance, 1 / pi, first, optimize=True) / 2
         if method == "rb":
             return score
+        if self.sampled:
+            return (
+                score
+                + information @ (self._third_cumulants(pi, first, second, inverse, variance) / np.diag(variance)) / 6
+            )
         slope, bend = first @ inverse, np.einsum("ij,rsik,kj->rsj", inverse, second, inverse, optimize=True)
         terms = slope * (bend / (2 * pi[..., None]) - (slope / pi[..., None]) ** 2 / 6)
         return score - information @ (np.einsum("r,rsj->j", self.totals, terms) / np.diag(inverse))
+
+    def _third_cumulants(self, pi, first, second, inverse, variance):
+        """Of each weighted estimate, from the cumulants of the derivatives of l = log pi."""
+        w, one = self.totals, first / pi[..., None]
+        two = second / pi[..., None, None] - one[..., None] * one[..., None, :]
+        cubes, mixed = (
+            np.einsum("rs,rsi,rsj,rsk->rijk", pi, one, one, one),
+            np.einsum("rs,rsij,rsk->rijk", pi, two, one),
+        )
+        three = -cubes - mixed - mixed.transpose(0, 1, 3, 2) - mixed.transpose(0, 3, 1, 2)  # Bartlett's identity
+
+        def total(power, tensor, *columns):
+            return np.einsum("ijk,it,jt,kt->t", np.tensordot(w**power, tensor, 1), *columns)
+
+        a, v = inverse, variance
+        return total(3, cubes, a, a, a) + 6 * total(2, mixed, a, v, a) + 3 * total(1, three, a, v, v)
 
     def statistic(self, delta, method):
         """U' F^-1 U. Its square root is the distance to the estimate, in standard errors."""

@@ -1,7 +1,7 @@
 """Rows with the same covariates become one row of counts."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -79,6 +79,15 @@ def aggregate(observations: Observations) -> Patterns:
     rank[order] = np.arange(n_groups)
     by_row = np.argsort(rank[cell_groups])
     return Patterns(member[order], rank[cell_groups][by_row], category[by_row], counts[by_row])
+
+
+def weight_sums(observations: Observations, powers: Sequence[int]) -> Array:
+    """Sum these powers of the sampling weights over each distinct row. `weights` must hold their first power."""
+    assert observations.weights is not None and observations.sampling_weights is not None
+    each = (observations.weights * observations.sampling_weights ** (power - 1) for power in powers)
+    # A weight that underflows must still mark its cell, or the rows would be sorted differently.
+    tables = (aggregate(replace(observations, weights=np.maximum(own, 1e-300))) for own in each)
+    return np.array([np.bincount(patterns.cell_rows, patterns.cell_counts) for patterns in tables])
 
 
 def _group(columns: Sequence[Array | Factor], n_rows: int) -> Array | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.design.aggregation import aggregate, row_totals, table_as_given
+from clmfit.design.aggregation import aggregate, row_totals, table_as_given, weight_sums
 from clmfit.design.bases import make_basis
 from clmfit.design.coding import MANY_ROWS, Part, Values, Variable, code_terms, describe_variable, raw_columns
 from clmfit.design.conditioning import condition
@@ -56,6 +56,8 @@ def build_design(
     patterns = aggregate(observations)
     layout, predictor = _condition(observations, patterns.representatives, coding, shared=layout is not None)
     problem = Problem(link_named(link), predictor, tuple(patterns.chunks(predictor)), structure)
+    if observations.sampling_weights is not None:
+        problem = replace(problem, weight_moments=weight_sums(observations, (2, 3)) / problem.row_totals)
     if observations.formula.scale_origin == "zero" and layout.scale:
         columns = layout.scale_columns
         problem = replace(

@@ -8,7 +8,7 @@ from clmfit.arrays import Array
 from clmfit.estimation.control import Control
 from clmfit.estimation.newton import maximise
 from clmfit.estimation.roots import Equations, Proposal
-from clmfit.model.adjustments import all_cells, median_shifts, nonnegative_counts, scoring
+from clmfit.model.adjustments import all_cells, median_shifts, model_variance, nonnegative_counts, scoring
 from clmfit.model.algebra import apply, constrain
 from clmfit.model.faces import faces, on_boundary
 from clmfit.model.problem import Problem, make_chunk
@@ -58,7 +58,7 @@ def median_equations(problem: Problem, reported: Array) -> Equations:
 def adjusted_count_equations(problem: Problem, parameters: Array, members: Array) -> Proposal:
     """U* = 0 by a maximum likelihood fit to the adjusted counts."""
     at = scoring(problem, parameters, adjusted=False)
-    covariance = np.where(at.definite[:, None, None], at.covariance, 0)
+    covariance = np.where(at.definite[:, None, None], model_variance(problem, parameters, at.covariance), 0)
     chunks = []
     for chunk in problem.chunks:
         cells = all_cells(problem, chunk, parameters)

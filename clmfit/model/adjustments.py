@@ -1,4 +1,8 @@
-"""The expected information, and the adjustments to the score that reduce mean and median bias."""
+"""The expected information, and the adjustments to the score that reduce mean and median bias.
+
+Sampling weights w multiply the score, but are not counts in an adjustment. There V = F^-1 B F^-1 stands for F^-1, where
+F sums w times each observation's information and B sums w^2 times it. So the size of the weights does not matter.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -60,7 +64,7 @@ def _scoring(problem: Problem, parameters: Array, adjusted: bool) -> Scoring:
 
     def add_adjusted_score(chunk: Chunk, score: Array) -> None:
         cells = cells_of(chunk)
-        add_score(chunk, cells, cells.count_adjustments(chunk.totals, covariance), score)
+        add_score(chunk, cells, cells.count_adjustments(chunk.totals, variance), score)
 
     def add_score(chunk: Chunk, cells: Cells, counts: Array, score: Array) -> None:
         counts[:, chunk.categories] += chunk.counts
@@ -71,10 +75,25 @@ def _scoring(problem: Problem, parameters: Array, adjusted: bool) -> Scoring:
     information = symmetrise(upper)
     covariance, definite = invert_on_face(problem, information, parameters)
     if adjusted:
+        variance = model_variance(problem, parameters, covariance, cells_of)
         (score,) = accumulate(problem.chunks, [(members, size)], add_adjusted_score)
-    if adjusted and problem.scale_centre is not None:
-        score += apply(information, _bias_of_stretching(problem.scale_centre, parameters, covariance))
+        if problem.scale_centre is not None:
+            score += apply(information, _bias_of_stretching(problem.scale_centre, parameters, variance))
     return Scoring(score, information, covariance, definite)
+
+
+def model_variance(
+    problem: Problem, parameters: Array, inverse: Array, cells_of: Callable[[Chunk], Cells] | None = None
+) -> Array:
+    """Return V, the covariance of the estimates if the model holds and the rows are independent, given F^-1."""
+    if (moments := problem.weight_moments) is None:
+        return inverse
+
+    def visit(chunk: Chunk, upper: Array) -> None:
+        cells = cells_of(chunk) if cells_of else all_cells(problem, chunk, parameters)
+        cells.z.add_weighted_square(upper, *cells.expected_weights(chunk.totals * moments[0, chunk.rows]))
+
+    return inverse @ symmetrise(accumulate(problem.chunks, [inverse.shape], visit)[0]) @ inverse
 
 
 def _bias_of_stretching(centre: Array, parameters: Array, covariance: Array) -> Array:
@@ -126,17 +145,22 @@ def scoring_along(problem: Problem, parameters: Array, axes: Array, adjusted: bo
 
 def median_shifts(problem: Problem, parameters: Array, covariance: Array, targets: Array) -> Array:
     """Return t of Kenne Pagui, Salvan and Sartori (2017) for the reported parameters `targets @ delta`."""
-    directions = targets @ covariance
+    directions, moments = targets @ covariance, problem.weight_moments
+    with_estimates = targets @ model_variance(problem, parameters, covariance)
 
     def visit(chunk: Chunk, sums: Array) -> None:
         for part in batch_slices(problem, len(parameters), len(targets)):
             tile = chunk.members(part)
             cells = all_cells(problem, tile, parameters[part])
             for some in portions(len(targets), TILE_CELLS // cells.density.size):
-                sums[part, some] += cells.median_sums(tile.totals, directions[part, some])
+                if moments is None:
+                    sums[part, some] += cells.median_sums(tile.totals, directions[part, some])
+                else:
+                    both = directions[part, some], with_estimates[part, some]
+                    sums[part, some] += cells.weighted_median_sums(tile.totals, moments[:, tile.rows], *both)
 
     (sums,) = accumulate(problem.chunks, [directions.shape[:2]], visit)
-    return sums / dot(directions, targets)
+    return sums / dot(with_estimates, targets)
 
 
 def nonnegative_counts(counts: Array, adjustments: Array, probability: Array) -> Array:

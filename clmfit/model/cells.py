@@ -73,18 +73,33 @@ class Cells:
 
     def median_sums(self, totals: Array, directions: Array) -> Array:
         """Return the sum of m pi' (pi'' / (2 pi) - pi'^2 / (6 pi^2)), the derivatives being along each direction."""
+        change, bend = self._derivatives(directions)
+        relative = change / self.probability[:, None]
+        return ((relative * (bend / 2 - relative * change / 6)).sum(axis=2) * totals).sum(axis=-1)
+
+    def weighted_median_sums(self, totals: Array, moments: Array, a: Array, v: Array) -> Array:
+        """Return minus a sixth of each estimate's third cumulant, as `median_sums` does without sampling weights w.
+
+        The estimate moves with the score along its column `a` of F^-1, and with the others along its column `v` of V.
+        For l = log pi, the cumulant is the sum of E(w^3 l_a^3 + 6 w^2 l_av l_a + 3 w l_avv).
+        """
+        (pi_a, pi_aa), (pi_v, pi_vv) = self._derivatives(a), self._derivatives(v)
+        pi_av = (self._derivatives(a + v)[1] - pi_aa - pi_vv) / 2
+        l_a, l_v = pi_a / self.probability[:, None], pi_v / self.probability[:, None]
+        terms = moments[1] * pi_a * l_a * l_a + 6 * moments[0] * l_a * (pi_av - pi_a * l_v)
+        terms += 3 * (2 * l_v * (pi_a * l_v - pi_av) - pi_vv * l_a)
+        return (terms.sum(axis=2) * totals).sum(axis=-1) / -6
+
+    def _derivatives(self, directions: Array) -> tuple[Array, Array]:
+        """Return pi' and pi'' along each direction."""
         first, second = self.z.along(directions)
         density = self.density[:, None]
         moved = density * first
         bent = moved * self.slope[:, None] * first
         if second is not None:
             bent += density * second
-        change = differences(moved)
-        if self.closed is not None:
-            change *= ~self.closed[:, None]
-        relative = change / self.probability[:, None]
-        terms = relative * (differences(bent) / 2 - relative * change / 6)
-        return (terms.sum(axis=2) * totals).sum(axis=-1)
+        open_cells = 1.0 if self.closed is None else ~self.closed[:, None]
+        return differences(moved) * open_cells, differences(bent) * open_cells
 
 
 def differences(cumulative: Array) -> Array:

@@ -67,6 +67,8 @@ class Problem:
     restriction: Array | None = None  # rows R: the parameters may move only along d with R d = 0
     recession: Array | None = None  # evaluate in the limit along this direction, which moves eta by 0 or at least 1
     scale_centre: Array | None = None  # reduce the bias of the parameters that scale columns centred here would have
+    # If the counts are sums of sampling weights w: each row's sums of w^2 and of w^3, over its sum of w. (2, rows)
+    weight_moments: Array | None = None
 
     @classmethod
     def from_counts(cls, link: Link, predictor: Predictor, counts: Array, structure: str = "flexible") -> "Problem":
@@ -190,7 +192,7 @@ class Problem:
             make_chunk(predictor, chunk.rows, chunk.counts[:, kept[chunk.categories]], kept[: chunk.window.start].sum())
             for chunk in self.chunks
         )
-        return Problem(self.link, predictor, chunks, self.structure, scale_centre=self.scale_centre)
+        return replace(self, predictor=predictor, chunks=chunks, restriction=None, recession=None)
 
     def without_counts(self) -> "Problem":
         """Keep only the totals of the rows. The adjusted score is then the adjustment U(a) alone."""
@@ -214,7 +216,9 @@ class Problem:
         counts = np.zeros((*self.category_totals.shape, predictor.n_rows))
         for chunk, own in zip(self.chunks, rows, strict=True):
             counts[:, chunk.categories, start : (start := start + len(own))] = chunk.counts[..., ::stride]
-        return replace(Problem.from_counts(self.link, predictor, counts, self.structure), restriction=self.restriction)
+        moments = None if self.weight_moments is None else self.weight_moments[:, np.concatenate(rows)]
+        part = Problem.from_counts(self.link, predictor, counts, self.structure)
+        return replace(part, restriction=self.restriction, weight_moments=moments)
 
     @property
     def gaps_can_close(self) -> bool:

@@ -62,9 +62,9 @@ def sample_design(observations: Observations) -> SampleDesign:
 
 
 def weighted(observations: Observations, sample: SampleDesign) -> Observations:
-    """Return the observations as the estimators see them: independent, with the weights as counts."""
+    """Return the observations as the estimators see them: independent, with the weights multiplied into the counts."""
     weights = sample.weights if observations.weights is None else sample.weights * observations.weights
-    return replace(observations, weights=weights, cluster=None)
+    return replace(observations, weights=weights, sampling_weights=sample.weights, cluster=None)
 
 
 def _count_units(sample: Sample) -> tuple[Array, Array | None]:

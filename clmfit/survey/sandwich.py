@@ -62,7 +62,9 @@ class DesignAnalysis(Analysis):
         """Sum the squared scores of `groups`, or of single observations, with the weights multiplied by `factors`."""
         estimates, observations = self.attempt, self.design.observations
         assert estimates.problem and observations.weights is not None
-        reweighted = replace(observations, weights=observations.weights * factors, cluster=groups)
+        reweighted = replace(
+            observations, weights=observations.weights * factors, sampling_weights=None, cluster=groups
+        )
         design = build_design(reweighted, self.settings.link, self.settings.thresholds, self.design.layout)
         problem = replace(design.problem.with_categories(estimates.kept), recession=estimates.problem.recession)
         return squared_scores(problem, estimates.parameters, design.clusters)[0]

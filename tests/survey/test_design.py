@@ -1,6 +1,7 @@
 """Design-based fits. The figures from R are those of survey 4.1.1: svyolr, regTermTest and subset."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -83,9 +84,12 @@ def test_against_the_dense_formulas(model, method):
     frame, options = trial(400), MODELS[model]
     fit = clmfit.fit(frame, response="y", method=method, sampling_weights="n", strata="sex", cluster="site", **options)
     scaled = frame.assign(n=frame.n / frame.n.mean())
-    counted = clmfit.fit(scaled, response="y", method=method, weights="n", tests="none", **options)
-    assert figures(fit) == approx(figures(counted), abs=1e-7)
-    dense, delta = dense_model(scaled, options), figures(fit)
+    dense, delta = replace(dense_model(scaled, options), sampled=True), figures(fit)
+    if method == "bc":
+        ml = clmfit.fit(scaled, response="y", method="ml", weights="n", tests="none", **options)
+        assert delta == approx(dense.corrected(figures(ml)), abs=1e-7)
+    else:
+        assert dense.statistic(delta, method) < 1e-14
     scores = pd.DataFrame(np.einsum("rs,rsi->ri", dense.counts, dense.cell_scores(delta)))
     totals = scores.groupby([frame.sex, frame.site]).sum()
     meat = sum(len(own) * np.cov(own.T) for _, own in totals.groupby(level=0))
@@ -212,3 +216,14 @@ def test_a_model_saved_earlier_predicts_as_a_new_fit_does():
     assert str(saved) == str(fit)
     then, now = ([row["ci_lower"] for row in own.predict().to_dict()["predictions"]] for own in (saved, fit))
     assert then == approx(now)
+
+
+@pytest.mark.parametrize("route", [{}, {"algorithm": "adjusted-counts"}, {"method": "median"}, {"method": "bc"}])
+def test_an_oversampled_group_keeps_its_own_size_in_the_adjustment(route):
+    """With a parameter for each group, each is fitted by itself, and weights that are equal within it drop out."""
+    table = pd.DataFrame({"g": ["a", "b"], "low": [7, 30], "high": [3, 70], "w": [500.0, 1.0]})
+    options = {"counts": "low,high", "covariates": "g", "tests": "none"}
+    weighted, plain = (clmfit.fit(table, **options, **route, **more) for more in ({"sampling_weights": "w"}, {}))
+    assert figures(weighted) == approx(figures(plain), abs=1e-7)
+    if not route:
+        assert weighted["g[b]"].estimate == approx(np.log(70.5 / 30.5) - np.log(3.5 / 7.5))
