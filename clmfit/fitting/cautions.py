@@ -1,6 +1,6 @@
 """Warnings about the terms of a model, which hold however it is fitted."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 import numpy as np
 
@@ -11,12 +11,12 @@ from clmfit.inference.fitted_model import FittedModel
 from clmfit.quoting import listing, shell_word
 
 _FAR = 1.0  # zero is far from a column if it lies this many of its ranges outside it
-_UNCERTAIN = 0.5  # a standard error of the log of the scale at zero
+_NOTABLE = 0.1  # a change in z, as a share of its value at the centre
 
 
-def cautions(layout: Layout, model: FittedModel | None) -> Iterator[Notice]:
+def cautions(layout: Layout, model: FittedModel | None, not_finite: Container[str] = ()) -> Iterator[Notice]:
     if model and layout.scale:
-        yield from _scale_origin(layout, model)
+        yield from _scale_origin(layout, model, not_finite)
     yield from _baselines(layout)
     for label, basis in layout.bases.items():
         variable = layout.variables[basis.transform.column]
@@ -34,16 +34,12 @@ def _is_far(variable: Variable) -> bool:
     return not variable.standard_deviation and distance > _FAR * extent > 0
 
 
-def _scale_origin(layout: Layout, model: FittedModel) -> Iterator[Notice]:
+def _scale_origin(layout: Layout, model: FittedModel, not_finite: Container[str]) -> Iterator[Notice]:
     numbers = [part.variable for term in layout.scale for part in term.parts if not part.variable.levels]
     far = list(dict.fromkeys(v.name for v in numbers if _is_far(v)))
     plain = {basis.transform.column for basis in layout.bases.values() if basis.transform.domain}
-    names = [
-        name for name in far or dict.fromkeys(v.name for v in numbers if not v.standard_deviation) if name not in plain
-    ]
-    remedy = (
-        f"Use --standardize {shell_word(','.join(names))}" if names else "Rescale the column so that its term is near 0"
-    )
+    names = list(dict.fromkeys(v.name for v in numbers if not (v.standard_deviation or v.name in plain)))
+    standardize = names and f"Use --standardize {shell_word(','.join(names))}"
     if layout.at_centre:
         yield Notice(
             "scale_centred",
@@ -54,15 +50,35 @@ def _scale_origin(layout: Layout, model: FittedModel) -> Iterator[Notice]:
         yield Notice(
             "scale_far_from_zero",
             f"The offset has its coefficient of 1 where {listing(far)} is 0, far outside the data, so the scale "
-            f"effects also measure how well the offset fits there. {remedy}.",
+            f"effects also measure how well the offset fits there. "
+            f"{standardize or 'Rescale the column so that its term is near 0'}.",
         )
-    elif layout.reporting.origin is not None and np.sqrt(model.log_stretch()[1]) > _UNCERTAIN and far:
+    elif layout.reporting.origin is not None and (changed := _changed_by_origin(layout, model, not_finite)):
+        name, printed, centred = changed
         yield Notice(
             "scale_far_from_zero",
-            f"The thresholds and effects are stated where {listing(far)} is 0, far outside the data, which makes "
-            f"their standard errors large and their Wald tests weak. Other tests and the probabilities are not "
-            f"affected. {remedy}.",
+            f"The thresholds and effects are stated where the scale terms are 0, away from the centre of the data, so "
+            f"their z, p and intervals mislead: {name} has z = {printed:.3g} there, and {centred:.3g} at the centre. "
+            f"The tests of the terms and the probabilities are not affected. "
+            f"{standardize or 'Go by those, and by clmfit means'}.",
         )
+
+
+def _changed_by_origin(
+    layout: Layout, model: FittedModel, not_finite: Container[str]
+) -> tuple[str, float, float] | None:
+    """Return the name and both values of a z that differs notably from that at the centre: an effect's, if any does."""
+    with np.errstate(all="ignore"):
+        printed, centred = (
+            values / np.sqrt(variances) for values, variances in map(model.fixed_estimates, (False, True))
+        )
+    changed = [
+        (own.kind != "threshold", abs(printed[at] - centred[at]), own.name, printed[at], centred[at])
+        for own in layout.parameters
+        if (at := own.position) is not None and own.name not in not_finite
+        if abs(printed[at] - centred[at]) >= _NOTABLE * abs(centred[at]) > 0
+    ]
+    return max(changed)[2:] if changed else None
 
 
 def _baselines(layout: Layout) -> Iterator[Notice]:

@@ -83,6 +83,7 @@ def fit_of(engine: Engine, standard_tests: bool = True) -> Fit:
     tests = engine.standard_tests() if standard_tests else []
     for hypothesis in (user_hypothesis(engine.layout, text) for text in settings.hypotheses):
         tests += with_difference(engine.test(hypothesis), hypothesis, engine, covariance)
+    not_finite = {own.name for own in coefficients if own.estimate is None} if engine.layout.scale else ()
     return Fit(
         method=settings.method,
         link=settings.link,
@@ -99,7 +100,7 @@ def fit_of(engine: Engine, standard_tests: bool = True) -> Fit:
         exp=settings.exp,
         coefficients=coefficients,
         tests=tuple(tests),
-        warnings=(*engine.notices(), *cautions(engine.layout, model)),
+        warnings=(*engine.notices(), *cautions(engine.layout, model, not_finite)),
         covariance=covariance,
         model=model.from_zero() if model and model.kind == FittedModel.kind else model,
         details=engine.details(),

@@ -86,6 +86,7 @@ class Engine(ABC):
         return [self.tester.record(hypothesis, name) for name in self.tests]
 
     def test_all(self, hypotheses: Sequence[Hypothesis]) -> list[HypothesisTest]:
+        """They hold whatever the origin of the scale columns."""
         return [record for hypothesis in counted("Tests", hypotheses) for record in self.test(hypothesis)]
 
     def standard_tests(self) -> list[HypothesisTest]:

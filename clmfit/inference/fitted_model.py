@@ -13,6 +13,7 @@ from clmfit.design.layout import Layout, Parameter
 from clmfit.design.saved_layout import layout_from_dict, layout_to_dict
 from clmfit.formula.spec import Formula
 from clmfit.inference.records import Coefficient
+from clmfit.model.algebra import dot
 from clmfit.model.predictor import Predictor
 from clmfit.output.documents import Damaged, get, get_array, get_triangle, plain_fields, require_valid
 from clmfit.output.rows import Row
@@ -88,6 +89,16 @@ class FittedModel:
         columns = self.layout.scale_columns
         span, centre = slice(len(self.parameters) - len(columns.centre), None), -columns.zero
         return float(self.parameters[span] @ centre), float(centre @ self.covariance[span, span] @ centre)
+
+    def fixed_estimates(self, at_centre: bool) -> tuple[Array, Array]:
+        """Return the reported fixed parameters and their variances, with scale columns from their centres or from 0."""
+        reporting = self.layout.reporting
+        rows = reporting.for_scale(self.kept)
+        fixed = slice(rows.shape[1])
+        values = rows @ self.parameters[fixed]
+        if not at_centre:
+            values, rows = reporting.as_given(values), reporting.rows_as_given(values, rows)
+        return values, dot(rows @ self.covariance[fixed, fixed], rows)
 
     def from_zero(self) -> Self:
         """Return the same model with scale columns that are not centred, which format version 1 can describe."""

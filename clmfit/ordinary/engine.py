@@ -42,8 +42,6 @@ class OrdinaryEngine(Engine):
         return OrdinaryEngine(self.analysis.by_method(settings))
 
     def test_all(self, hypotheses: Sequence[Hypothesis]) -> list[HypothesisTest]:
-        if self.layout.reporting.origin is not None:
-            return super().test_all(hypotheses)
         return run_all_tests(self.analysis, hypotheses)
 
     @cached_property

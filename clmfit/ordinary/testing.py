@@ -35,15 +35,16 @@ from clmfit.ordinary.explanations import why_no_fit
 
 
 class DenseTester(Tester):
-    """The Wald test, given the estimates in the solver's parameters."""
+    """The Wald test, given the estimates in the solver's parameters.
 
-    linearises_all = True
+    Those count scale columns from their centres, so a test does not depend on where zero is unless its hypothesis does.
+    """
 
     def departure_of(
         self, hypothesis: Hypothesis, layout: Layout, fit: Estimates, covariance: Array
     ) -> tuple[Array, Array]:
         involved = hypothesis.rows.any(axis=0) & fit.reported.any(axis=1)
-        if layout.reporting.origin is not None and (self.linearises_all or hypothesis.kind == "hypothesis"):
+        if not hypothesis.is_linear(layout):
             hypothesis = hypothesis.linearised(layout, fit.values()[0])
         rows, values = restriction(hypothesis, fit.reported, fit.problem)
         self.require_finite(fit.signs[involved])

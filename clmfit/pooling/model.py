@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from clmfit.arrays import Array
 from clmfit.design.saved_layout import layout_to_dict
 from clmfit.inference.fitted_model import FittedModel, require_agreement
 from clmfit.inference.records import Coefficient
@@ -53,6 +54,9 @@ class PooledModel(FittedModel):
         """That of the member whose parameters would be the first to overflow, with the pooled variance."""
         stretches, variances = np.transpose([member.log_stretch() for member in self.members])
         return float(max(stretches, key=abs)), float(pool(stretches, variances).variance)
+
+    def fixed_estimates(self, at_centre: bool) -> tuple[Array, Array]:
+        return pool(*np.array([member.fixed_estimates(at_centre) for member in self.members]).swapaxes(0, 1))[:2]
 
     def to_dict(self) -> Row:
         """The coding is written once."""

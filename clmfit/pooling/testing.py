@@ -41,13 +41,15 @@ class PooledTester(Tester):
                 "another."
             )
         models = [model for member in self.members if (model := member.model())]
-        restated = _restated(hypothesis, models)
-        distances, covariances = map(np.array, zip(*(_departure(model, restated) for model in models), strict=True))
+        restated, linear = _restated(hypothesis, models), hypothesis.is_linear(models[0].layout)
+        distances, covariances = map(
+            np.array, zip(*(_departure(model, restated, linear) for model in models), strict=True)
+        )
         ratio, df = joint_test(*_independent(distances, covariances, size), complete_df(models))
         return Statistic(ratio * size, size) if df == np.inf else Statistic(ratio, size, df)
 
 
-def _departure(model: FittedModel, hypothesis: Hypothesis) -> tuple[Array, Array]:
+def _departure(model: FittedModel, hypothesis: Hypothesis, linear: bool) -> tuple[Array, Array]:
     """Return the left sides less the right ones, and their covariance.
 
     That comes from the solver's parameters: the reported ones of poly(year,4) are too correlated to be inverted.
@@ -55,7 +57,7 @@ def _departure(model: FittedModel, hypothesis: Hypothesis) -> tuple[Array, Array
     reported = model.layout.reporting.for_scale(model.kept)
     fixed = slice(reported.shape[1])  # the parameters of any random effects follow
     parameters = model.parameters[fixed]
-    if model.layout.reporting.origin is not None:
+    if not linear:
         hypothesis = hypothesis.linearised(model.layout, reported @ parameters)
     rows = hypothesis.rows @ reported
     return rows @ parameters - hypothesis.values, rows @ model.covariance[fixed, fixed] @ rows.T

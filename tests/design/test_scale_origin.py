@@ -1,6 +1,7 @@
 """Scale columns are centred for the fit, and reported as they were given."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
@@ -17,7 +18,7 @@ def fit(frame, **options):
 
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("origin, unit", [(170, 9), (2020, 1), (1.7e9, -86400)])
-def test_no_probability_or_scale_test_changes_with_origin_or_units(seed, origin, unit):
+def test_no_probability_or_test_changes_with_origin_or_units(seed, origin, unit):
     options = {"method": ("ml", "bc", "rb")[seed % 3], "link": LINKS[seed % 4], "tests": "wald,score,lr"}
     options |= [{}, {"scale": "x*sex"}, {"scale": "poly(x,2)"}, {"nominal": "sex"}][seed // 3]
     frame = trial(150, seed, categories=4)
@@ -30,8 +31,7 @@ def test_no_probability_or_scale_test_changes_with_origin_or_units(seed, origin,
             getattr(second.predict(moved).figures, field), getattr(first.predict(frame).figures, field), atol=1e-6
         )
     for one, other in zip(first.tests, second.tests, strict=True):
-        if one.kind == "scale" or one.test != "wald":
-            assert other.statistic == approx(one.statistic, rel=1e-5, abs=1e-6)
+        assert other.statistic == approx(one.statistic, rel=1e-5, abs=1e-6)
 
 
 @pytest.mark.parametrize("method", ["ml", "bc", "rb", "median"])
@@ -69,3 +69,30 @@ def test_a_hypothesis_at_the_end_of_an_interval_is_critical(method, ci, test):
 def test_beside_an_offset_a_far_column_is_warned_of():
     frame = trial(200).assign(x=lambda rows: 30 + rows.x)
     assert "scale_far_from_zero" in codes(fit(frame, offset="shift", method="ml"))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"cluster": "site"}, {"sampling_weights": "n"}, {"random": "site", "method": "ml"}, {"imputation": "copy"}],
+    ids=lambda options: next(iter(options)),
+)
+def test_no_engine_lets_the_origin_into_a_wald_test(options):
+    frame = trial(200)
+    if "imputation" in options:
+        frame = pd.concat([frame.assign(copy=n, x=frame.x + n * frame["shift"]) for n in (1, 2)])
+    options |= {"tests": "wald", "hypothesis": "sex[m] = 0"}
+    near, far = (fit(frame.assign(x=frame.x - frame.x.mean() + shift), **options) for shift in (0, 40))
+    assert [test.statistic for test in far.tests] == approx([test.statistic for test in near.tests], rel=1e-3)
+    assert "scale_far_from_zero" in codes(far) and "scale_far_from_zero" not in codes(near)
+
+
+@pytest.mark.parametrize("shift", [0.3, 1, 2, 4])
+def test_the_warning_comes_when_a_z_has_moved_by_a_tenth(shift):
+    frame = trial(200)
+    near, far = (fit(frame.assign(x=frame.x - frame.x.mean() + own)) for own in (0, shift))
+    effects = slice(4, None)  # the thresholds also move with the origin of x as a covariate
+    if np.abs(figures(far, "z")[effects] / figures(near, "z")[effects] - 1).max() >= 0.1:
+        assert "scale_far_from_zero" in codes(far)
+    alone = [fit(frame.assign(x=frame.x - frame.x.mean() + own), covariates="sex") for own in (0, shift)]
+    moved = np.abs(figures(alone[1], "z") / figures(alone[0], "z") - 1).max() >= 0.1
+    assert ("scale_far_from_zero" in codes(alone[1])) == moved
