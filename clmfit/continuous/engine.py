@@ -8,6 +8,7 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.continuous.analysis import BandedAnalysis
 from clmfit.continuous.model import BandedModel
+from clmfit.continuous.reported import Reported
 from clmfit.continuous.testing import BandedTester
 from clmfit.continuous.threshold_table import ThresholdTable
 from clmfit.design.layout import Layout
@@ -89,6 +90,10 @@ class BandedEngine(Engine):
             *infinite_notices(self.layout, analysis.reported.signs, bool(found.recession)),
             *self.flatness(),
         ]
+
+    def separation(self) -> Array | None:
+        found = self.analysis.fits.maximum
+        return Reported.of(self.layout.reporting.single, found).signs if found.recession else None
 
     def flatness(self) -> list[Notice]:
         if self.settings.traits.finite:

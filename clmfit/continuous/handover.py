@@ -88,5 +88,8 @@ class HandoverEngine(Engine):
     def notices(self) -> list[Notice]:
         return self._chosen.notices()
 
+    def separation(self) -> Array | None:
+        return self._chosen.separation()
+
     def fitted_counts(self) -> Callable[[], pd.DataFrame]:
         return lambda: self._ordinary.fitted_counts()()

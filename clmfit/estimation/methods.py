@@ -107,6 +107,31 @@ class Estimator:
         maximum = self._peak.maximum
         return maximum if maximum.converged[0] and problem.smallest_gap(maximum.parameters)[0] > 0 else None
 
+    def separation(self) -> Array | None:
+        """Return the signs of a single table's reported parameters under maximum likelihood, if it is separated.
+
+        A search that every method makes anyway shows most estimates to be finite, and then this costs nothing.
+        """
+        problem = self.ml_problem
+        if problem is None or (self._pilot and self._pilot.leads):
+            return None
+        if self._is_finite(problem, self._first_maximum)[0]:
+            return None
+        from clmfit.estimation.separation import recession_cone
+
+        self._announce("Finding the infinite estimates")
+        cone = recession_cone(problem)
+        return cone.signs(self.reported(self.ml_kept)) if cone else None
+
+    @staticmethod
+    def _is_finite(problem: Problem, first: Maximum) -> Array:
+        finite = first.converged.copy()
+        if len(tied := np.flatnonzero(finite & on_boundary(problem, first.parameters))):
+            # A gap that is closed for no gain can hide a direction in which the estimate is infinite.
+            some, point = problem.members(tied), first.parameters[tied]
+            finite[tied] = held_firmly(some, point, score(some, point))
+        return finite
+
     def _announce(self, name: str) -> None:
         """Only a long fit names its phases. A short one may be one step of a phase that is being counted."""
         predictor = self.whole.predictor
@@ -178,11 +203,7 @@ class Estimator:
             nothing.converged[:], nothing.covariance[:] = True, 0
             return [self._estimates(self.everyone, self.ml_kept, None, nothing)]
         first, parts = self._peak.maximum, []
-        finite = first.converged.copy()
-        if len(tied := np.flatnonzero(finite & on_boundary(problem, first.parameters))):
-            # A gap that is closed for no gain can hide a direction in which the estimate is infinite.
-            some, point = problem.members(tied), first.parameters[tied]
-            finite[tied] = held_firmly(some, point, score(some, point))
+        finite = self._is_finite(problem, first)
         if len(fine := np.flatnonzero(finite)):
             estimates = self._estimates(fine, self.ml_kept, problem.members(fine), first.of(fine))
             parts.append(replace(estimates, gain_elsewhere=self._peak.gain_elsewhere))

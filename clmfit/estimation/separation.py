@@ -12,7 +12,7 @@ from scipy.optimize import linprog, nnls
 
 from clmfit.arrays import Array
 from clmfit.errors import FitError
-from clmfit.model.algebra import split_space
+from clmfit.model.algebra import LARGE, invert, split_space
 from clmfit.model.columns import Coded, Columns, Dense, blocks
 from clmfit.model.predictor import Predictor
 from clmfit.model.problem import Problem
@@ -20,6 +20,7 @@ from clmfit.model.problem import Problem
 # The programme starts with this many inequalities and takes in others only if its answer breaks them.
 _ROWS_AT_A_TIME = 1000
 _ZERO = 1e-9
+_PLAIN_INFLATION = 1e8  # of a variance, below which columns are plainly independent
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def recession_cone(problem: Problem) -> Cone | None:
     while size:
         subset = rows[np.flatnonzero(chosen)]
         direction, strict = interior_direction(subset)
-        span = split_space(subset[np.flatnonzero(~strict)].toarray(), 1e-10)[1]
+        span = _null_space(subset[np.flatnonzero(~strict)])
         if not span.size:
             break
         direction = span @ (span.T @ direction)
@@ -77,6 +78,17 @@ def recession_cone(problem: Problem) -> Cone | None:
         broken = broken[~chosen[broken]]
         chosen[_spread(broken[np.argsort(slack[broken])], size)] = True
     return None
+
+
+def _null_space(rows: sparse.csr_array) -> Array:
+    """With a large factor it is usually just the separated levels, which the Gram matrix shows far sooner."""
+    if rows.shape[1] >= LARGE:
+        gram = (rows.T @ rows).toarray()
+        touched = gram.diagonal() > 0
+        (inverse,), (definite,) = invert(gram[np.ix_(touched, touched)][None])
+        if definite and (inverse.diagonal() * gram.diagonal()[touched]).max(initial=0) < _PLAIN_INFLATION:
+            return np.eye(len(gram))[:, ~touched]
+    return split_space(rows.toarray(), 1e-10)[1]
 
 
 def _spread(positions: Array, size: int) -> Array:

@@ -71,7 +71,7 @@ def draw_estimate(
 
 def _plotted(fit: FitRecord) -> Sequence[Coefficient]:
     """The thresholds are drawn only if there is nothing else. Spreads of random effects are on another scale."""
-    effects = [c for c in fit.effect_coefficients if c.kind != "random"]
+    effects = [fit.with_open_ends(c) for c in fit.effect_coefficients if c.kind != "random"]
     return effects or fit.coefficients[: min(len(fit.levels) - 1, _MOST_ROWS + 1)]
 
 

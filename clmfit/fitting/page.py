@@ -1,6 +1,6 @@
 """The report of `fit`, in parts that those of `check` and `compare` share."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 
 from clmfit.design.layout import Layout
@@ -138,16 +138,23 @@ def _coefficients(fit: FitRecord) -> Iterator[Block]:
         yield _coefficient_table(fit, fit.effect_coefficients)
 
 
+def _bracketed(fit: FitRecord, name: str, ends: Iterable[str]) -> list[str]:
+    """Mark the ends of an interval that the data leave open."""
+    own = fit.open_ends.get(name) if fit.ci in ("wald", "score") else None
+    return [f"({text})" if own in (end, "both") else text for end, text in zip(_ENDS, ends, strict=True)]
+
+
 def _coefficient_table(fit: FitRecord, coefficients: Sequence[Coefficient]) -> Table:
     rows: list[Sequence[str] | str] = []
     pooled = any(c.missing_information is not None for c in coefficients)
     for kind, group in groupby(coefficients, lambda coefficient: coefficient.kind):
         rows.append(KINDS[kind])
         for c in group:
-            ends = (
+            texts = (
                 "?" if end is None and c.std_error is not None else number(end, precision=c.std_error)
                 for end in (c.ci_lower, c.ci_upper)
             )
+            ends = _bracketed(fit, c.name, texts)
             figures = estimate_text(c), number(c.std_error), number(c.z, 2, 1), p_value(c.p_value)
             rows.append([f"  {c.name}", *figures, *ends, *[fixed(c.missing_information, 2)] * pooled])
     statistic = "t" if any(c.df for c in coefficients) else "z"
@@ -163,7 +170,7 @@ def ratio_blocks(fit: FitRecord) -> Iterator[Table | str]:
             [
                 row["name"],
                 number(row["exp_estimate"]) or row["status"],
-                *(number(row[f"exp_ci_{end}"]) for end in _ENDS),
+                *_bracketed(fit, row["name"], (number(row[f"exp_ci_{end}"]) for end in _ENDS)),
             ]
             for row in fit.coefficient_rows(effects_only=True)
             if row["kind"] in kinds
@@ -203,6 +210,8 @@ def _degrees(test: HypothesisTest) -> str:
 def fit_page(fit: FitRecord) -> Page:
     title = f"Cumulative link model: {METHODS[fit.method].title} ({fit.method}), {fit.link} link"
     page = Page(title, [head_facts(fit, fit.link), *_coefficients(fit)])
+    if fit.open_ends and fit.ci in ("wald", "score"):
+        page.blocks.append("An end in brackets is no limit: the data are separated, and allow any value beyond it.")
     page.blocks.extend(
         [*(ratio_blocks(fit) if fit.exp else ()), *test_blocks(fit.tests, fit.method), *_differences(fit)]
     )

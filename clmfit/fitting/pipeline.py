@@ -1,5 +1,6 @@
 """The steps from observations to a fit: choose the engine, then gather what it finds."""
 
+from contextlib import suppress
 from dataclasses import replace
 from math import expm1, log
 
@@ -8,14 +9,16 @@ import numpy as np
 from clmfit.continuous.scope import is_banded
 from clmfit.design.aggregation import category_totals
 from clmfit.design.layout import Layout
-from clmfit.errors import InputError
+from clmfit.errors import FitError, InputError
 from clmfit.fitting.cautions import cautions
 from clmfit.fitting.result import Fit
 from clmfit.inference.differences import with_difference
 from clmfit.inference.engine import Engine
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.hypotheses import user_hypothesis
+from clmfit.inference.separation import open_ends, separated_notice
 from clmfit.inference.settings import Settings
+from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.ordinary.analysis import Analysis
 from clmfit.ordinary.empirical import EmpiricalEngine
 from clmfit.ordinary.engine import OrdinaryEngine
@@ -84,6 +87,8 @@ def fit_of(engine: Engine, standard_tests: bool = True) -> Fit:
     for hypothesis in (user_hypothesis(engine.layout, text) for text in settings.hypotheses):
         tests += with_difference(engine.test(hypothesis), hypothesis, engine, covariance)
     not_finite = {own.name for own in coefficients if own.estimate is None} if engine.layout.scale else ()
+    ends = _open_ends(engine)
+    separated = [separated_notice(ends, _remedy_for_separation(engine))] if ends else []
     return Fit(
         method=settings.method,
         link=settings.link,
@@ -100,12 +105,31 @@ def fit_of(engine: Engine, standard_tests: bool = True) -> Fit:
         exp=settings.exp,
         coefficients=coefficients,
         tests=tuple(tests),
-        warnings=(*engine.notices(), *cautions(engine.layout, model, not_finite)),
+        warnings=(*engine.notices(), *separated, *cautions(engine.layout, model, not_finite)),
         covariance=covariance,
         model=model.from_zero() if model and model.kind == FittedModel.kind else model,
         details=engine.details(),
+        open_ends=ends,
         _fitted_counts=engine.fitted_counts(),
     )
+
+
+def _open_ends(engine: Engine) -> dict[str, str]:
+    """The other methods show an infinite estimate as such. A fit is not lost to a linear programme that fails."""
+    with suppress(FitError):
+        return open_ends(engine.layout, engine.separation()) if engine.settings.traits.finite else {}
+    return {}
+
+
+def _remedy_for_separation(engine: Engine) -> str:
+    formula, settings = engine.observations.formula, engine.settings
+    if settings.ci in ("profile", "combined"):
+        return f"The {settings.ci} intervals leave that end open."
+    if formula.cluster or formula.is_survey or settings.vcov == "robust":
+        return "Its robust standard error is too small as well, so do not rely on its interval or its Wald test."
+    if formula.imputation or len(engine.layout.levels) > MAX_RESPONSE_LEVELS or not settings.traits.thresholds:
+        return "Report the other end alone."
+    return f"Report the other end alone; --ci {'profile' if formula.random else 'combined'} gives that more reliably."
 
 
 def _criteria(observations: Observations, value: float | None, n_parameters: int, n_observations: float) -> Row:

@@ -1,7 +1,7 @@
 """The figures of one fit, which its page, its plot and its saved form are made from."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from math import exp, inf
 
@@ -51,6 +51,8 @@ class FitRecord:
     mcfadden_r2: float | None = None
     nagelkerke_r2: float | None = None
     details: tuple[Details, ...] = ()  # of random effects, a survey design or imputations
+    # For each finite estimate that separated data do not bound, the end that is open: upper, lower or both.
+    open_ends: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def effect_coefficients(self) -> Sequence[Coefficient]:
@@ -62,6 +64,12 @@ class FitRecord:
             if coefficient.name == name:
                 return coefficient
         raise KeyError(f"{name!r} is not one of {listing([c.name for c in self.coefficients], 20)}")
+
+    def with_open_ends(self, coefficient: Coefficient) -> Coefficient:
+        """Return the coefficient with an infinite end wherever the data set no limit."""
+        end = self.open_ends.get(coefficient.name)
+        lower = -inf if end in ("lower", "both") else coefficient.ci_lower
+        return replace(coefficient, ci_lower=lower, ci_upper=inf if end in ("upper", "both") else coefficient.ci_upper)
 
     def long_threshold_rows(self, infinite: bool) -> list[Row]:
         """Return the thresholds' rows by a quicker way if they are very many, and otherwise none."""

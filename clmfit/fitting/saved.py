@@ -19,6 +19,7 @@ from clmfit.fitting.record import FitRecord
 from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.inference.separation import OPEN_ENDS
 from clmfit.methods import METHODS
 from clmfit.output.documents import Damaged, get, get_array, get_record, plain_fields, require_valid, with_nulls
 from clmfit.output.files import Path
@@ -26,7 +27,7 @@ from clmfit.output.rows import Row, strict, strict_rows
 
 FORMAT_VERSION = 2  # a model that an earlier version can describe is written as that one
 
-_NESTED = ("coefficients", "tests", "warnings", "covariance", "model", "_fitted_counts", "details")
+_NESTED = ("coefficients", "tests", "warnings", "covariance", "model", "_fitted_counts", "details", "open_ends")
 _LATER = ("null_log_likelihood", "mcfadden_r2", "nagelkerke_r2")  # the first release did not write these
 _TEST_KINDS = ("term", "nonlinear", "parallel", "scale", "random", "hypothesis")
 
@@ -46,6 +47,7 @@ def fit_to_dict(fit: FitRecord) -> Row:
         ],
         "tests": strict_rows(fit.tests),
         "warnings": strict_rows(fit.warnings),
+        **({"open_ends": dict(fit.open_ends)} if fit.open_ends else {}),
         **{details.key: details.to_dict() for details in fit.details},
         "covariance": with_nulls(fit.covariance),
         "model": fit.model and fit.model.to_dict(),
@@ -108,6 +110,8 @@ def fit_from_dict(document: Row) -> FitRecord:
         require_valid(banded == (row.get("kind") == "banded"), "levels")
         model = _model_class(row.get("kind", FittedModel.kind)).from_dict(row, plain["levels"], plain["link"])
         model.cross_check(coefficients)
+    ends = get(document, "open_ends", dict) if "open_ends" in document else {}
+    require_valid(all(end in list(OPEN_ENDS) for end in ends.values()), "open_ends")
     return FitRecord(
         **plain,
         coefficients=coefficients,
@@ -116,6 +120,7 @@ def fit_from_dict(document: Row) -> FitRecord:
         covariance=get_array(get(document, "covariance", list), "covariance", (size, size), finite=False),
         model=model,
         details=tuple(_details(document)),
+        open_ends=ends,
     )
 
 

@@ -114,6 +114,10 @@ class Engine(ABC):
     def notices(self) -> list[Notice]:
         """Every warning: about the input, the settings and the fit."""
 
+    def separation(self) -> Array | None:
+        """If the data are separated, return the signs of the reported parameters under maximum likelihood."""
+        return None
+
     def details(self) -> tuple[Details, ...]:
         return ()
 

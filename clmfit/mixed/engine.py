@@ -87,6 +87,9 @@ class MixedEngine(Engine):
         found = [*self.observations.notices, *fit_notices(analysis.design, analysis.estimates)]
         return found + (interval_notices(self._coefficients, settings.ci) if settings.ci != "wald" else [])
 
+    def separation(self) -> Array | None:
+        return None if self.analysis.estimates.beginning.finite else self.analysis.plain.estimator.separation()
+
     def details(self) -> tuple[Details, ...]:
         estimates = self.analysis.estimates
         return (MixedDetails(estimates.maximum.objective.points, tuple(summarise(estimates, self._group_effects))),)

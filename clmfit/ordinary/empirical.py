@@ -57,6 +57,9 @@ class EmpiricalEngine(Engine, Tester):
     def statistics(self) -> Statistics:
         return Statistics(self.analysis.n_observations, 1, 0, None, self.analysis.vcov)
 
+    def separation(self) -> Array | None:
+        return self.analysis.estimator.separation()
+
     def notices(self) -> list[Notice]:
         return self.analysis.notices()
 

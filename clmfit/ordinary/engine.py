@@ -74,5 +74,8 @@ class OrdinaryEngine(Engine):
             found += [*flatness_notices(self.layout, estimates), *peak_notices(analysis.estimator.fit("ml")[0])]
         return found
 
+    def separation(self) -> Array | None:
+        return self.analysis.estimator.separation()
+
     def fitted_counts(self) -> Callable[[], pd.DataFrame]:
         return partial(fitted_counts, self.analysis)

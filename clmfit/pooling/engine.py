@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import cached_property
 from statistics import fmean
 
+import numpy as np
+
 from clmfit.arrays import Array
 from clmfit.design.matrices import add_constant
 from clmfit.errors import InputError, Notice
@@ -99,6 +101,13 @@ class PooledEngine(Engine):
 
     def notices(self) -> list[Notice]:
         return [*self._input_notices, *merged_notices(self.labels, [member.notices() for member in self.members])]
+
+    def separation(self) -> Array | None:
+        """An end is open if it is in any imputation, whose estimate then holds back the pooled one."""
+        if not (found := [signs for member in self.members if (signs := member.separation()) is not None]):
+            return None
+        up, down = (np.any([~(side * signs <= 0) for signs in found], axis=0) for side in (1, -1))
+        return np.where(up & down, np.nan, up.astype(float) - down)
 
     def details(self) -> tuple[Details, ...]:
         formula, first = self.observations.formula, self._statistics[0]

@@ -121,8 +121,18 @@ def _figure(fit: Fit, coefficient: Coefficient, step: float, odds: bool, first: 
         value *= step
         return rounded((exp(value) if value < LARGEST_EXPONENT else np.inf) if odds else value)
 
+    own = fit.with_open_ends(coefficient)
+    if own.ci_lower == -np.inf and own.ci_upper == np.inf:
+        return "an amount that the data do not bound"
+    if own.ci_lower == -np.inf or own.ci_upper == np.inf:
+        side, end, limit = (
+            ("least", own.ci_lower, "upper") if own.ci_upper == np.inf else ("most", own.ci_upper, "lower")
+        )
+        return (
+            f"at {side} {shown(end)} (the end of a {percent(fit.confidence)} interval; the data set no {limit} limit)"
+        )
     name = f"{percent(fit.confidence)} interval " * first
-    return f"{shown(coefficient.estimate)} ({name}{shown(coefficient.ci_lower)} to {shown(coefficient.ci_upper)})"
+    return f"{shown(own.estimate)} ({name}{shown(own.ci_lower)} to {shown(own.ci_upper)})"
 
 
 def _shape(layout: Layout, name: str, terms: Sequence[CodedTerm], predicted: bool) -> Iterator[str]:
@@ -139,7 +149,11 @@ def _shape(layout: Layout, name: str, terms: Sequence[CodedTerm], predicted: boo
 def _infinite(fit: Fit, terms: Sequence[CodedTerm]) -> str | None:
     labels = {term.label for term in terms}
     names = [c.name for c in fit.effect_coefficients if c.term in labels and c.status not in ("finite", "aliased")]
-    return f"There is no finite estimate of {listing(names, _MOST_LISTED)}." if names else None
+    if names:
+        return f"There is no finite estimate of {listing(names, _MOST_LISTED)}."
+    if any(c.name in fit.open_ends for c in fit.effect_coefficients if c.term in labels):
+        return "The data are separated, so its effect may be much stronger than these figures say."
+    return None
 
 
 def _evidence(fit: Fit, terms: Sequence[CodedTerm]) -> str | None:

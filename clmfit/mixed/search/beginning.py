@@ -30,6 +30,7 @@ class Beginning:
     problem: MixedProblem  # in the limit along the cone, if there is one
     cone: "Cone | None"
     parameters: Array
+    finite: bool  # whether the model without random effects plainly has a finite maximum
 
 
 def link_spread(link: Link) -> float:
@@ -54,4 +55,4 @@ def begin(problem: MixedProblem, start: Array, to_limit: bool) -> Beginning:
         # Effects within groups are larger than those over the population.
         start = start * np.hypot(1, _FIRST_SPREAD)
     factors = [np.diag([spread] + [spread / 2] * (term.width - 1))[term.free] for term in problem.terms]
-    return Beginning(problem, cone, np.concatenate([start, *factors]))
+    return Beginning(problem, cone, np.concatenate([start, *factors]), bool(plain.converged[0]))
