@@ -29,6 +29,7 @@ class BandedAnalysis(Setup):
         super().__init__(observations, settings)
         rows, category, counts = _cells(observations)
         self.layout, predictor = lay_out(observations, rows, layout)
+        self.observations = observations
         self._check_size(predictor.location.width)
         self.clusters = None if observations.cluster is None else observations.cluster[rows]
         link, size = link_named(settings.link), predictor.n_thresholds

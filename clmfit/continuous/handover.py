@@ -35,6 +35,7 @@ class HandoverEngine(Engine):
     def __init__(self, observations: Observations, settings: Settings, layout: Layout | None = None) -> None:
         self.banded = banded = BandedEngine(observations, settings, layout)
         self.observations, self.settings, self.layout, self.tests = observations, settings, banded.layout, banded.tests
+        self.tester = banded.tester
 
     @cached_property
     def _ordinary(self) -> OrdinaryEngine:

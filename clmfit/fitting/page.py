@@ -213,7 +213,7 @@ def fit_page(fit: FitRecord) -> Page:
     if fit.open_ends and fit.ci in ("wald", "score"):
         page.blocks.append("An end in brackets is no limit: the data are separated, and allow any value beyond it.")
     page.blocks.extend(
-        [*(ratio_blocks(fit) if fit.exp else ()), *test_blocks(fit.tests, fit.method), *_differences(fit)]
+        [*(ratio_blocks(fit) if fit.exp else ()), *test_blocks(fit.tests, fit.score_method), *_differences(fit)]
     )
     if fit.log_likelihood is not None:
         page.blocks.append(

@@ -65,6 +65,11 @@ class FitRecord:
                 return coefficient
         raise KeyError(f"{name!r} is not one of {listing([c.name for c in self.coefficients], 20)}")
 
+    @property
+    def score_method(self) -> str:
+        """The method whose score the score tests use. Those that allow for clusters or a design use the plain one."""
+        return "ml" if self.cluster or any(details.key == "survey" for details in self.details) else self.method
+
     def with_open_ends(self, coefficient: Coefficient) -> Coefficient:
         """Return the coefficient with an infinite end wherever the data set no limit."""
         end = self.open_ends.get(coefficient.name)

@@ -18,6 +18,7 @@ from clmfit.quoting import listing
 
 NO_DIMENSION = "The term is aliased: it adds no dimension to the other terms, as when another is nested within it."
 
+IMPLIED = "There is nothing to test: the model already implies it."
 _ROUNDING = 1e-9
 
 

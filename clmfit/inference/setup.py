@@ -3,10 +3,13 @@
 from abc import ABC, abstractmethod
 from functools import cached_property
 
+from clmfit.arrays import Array
 from clmfit.design.aggregation import row_totals
+from clmfit.design.layout import Layout
 from clmfit.errors import InputError, Notice
 from clmfit.inference.explanations import Failure
 from clmfit.inference.settings import Settings
+from clmfit.inference.units import FEW_UNITS, effective_units, few_units_notices
 from clmfit.variables.observations import Observations
 
 FEW_CLUSTERS = 30
@@ -15,6 +18,8 @@ FEW_CLUSTERS = 30
 class Setup(ABC):
     """The kind of covariance, the tests, and some warnings."""
 
+    observations: Observations
+    layout: Layout
     df: float | None = None  # of the covariance, if intervals use t
 
     def __init__(self, observations: Observations, settings: Settings) -> None:
@@ -64,10 +69,25 @@ class Setup(ABC):
         if settings.tests is None and self._is_large:
             message = "The model is large, so only Wald tests were run. Use --tests wald,score to add score tests."
             notices.append(Notice("score_tests_skipped", message))
-        if self.n_clusters and self.n_clusters < FEW_CLUSTERS:
-            message = f"With only {self.n_clusters} clusters, robust standard errors tend to be too small."
-            notices.append(Notice("few_clusters", message))
+        if self.vcov == "robust":
+            notices += self._sampling_notices()
         if self.vcov == "robust" and settings.ci != "wald":
             message = f"The {settings.ci} intervals rely on the model; only the standard errors are robust."
             notices.append(Notice("intervals_not_robust", message))
         return notices
+
+    def _sampling_notices(self) -> list[Notice]:
+        found = []
+        if self.n_clusters and self.n_clusters < FEW_CLUSTERS:
+            message = (
+                f"With only {self.n_clusters} clusters, robust standard errors tend to be too small, so intervals are "
+                "too narrow and Wald tests reject too often. A score test, where there is one, does not."
+            )
+            found.append(Notice("few_clusters", message))
+        return found + self._few_units(self.observations.cluster, warned_of=self.n_clusters if found else None)
+
+    def _few_units(self, clusters: Array | None, warned_of: float | None) -> list[Notice]:
+        """If all units together have been `warned_of`, name just the effects that rest on a small part of them."""
+        bound = FEW_UNITS if warned_of is None else max(warned_of / 4, 2.5)
+        noun = "observations" if clusters is None else "clusters"
+        return few_units_notices(effective_units(self.observations, self.layout, clusters), noun, bound)

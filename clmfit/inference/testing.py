@@ -5,17 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.inference.distributions import f_p_value
+from clmfit.inference.distributions import chi_squared_p_value, f_p_value
 from clmfit.inference.explanations import Failure
-from clmfit.inference.hypotheses import NO_DIMENSION, Hypothesis
+from clmfit.inference.hypotheses import IMPLIED, NO_DIMENSION, Hypothesis
 from clmfit.inference.records import HypothesisTest
 from clmfit.inference.setup import Setup
 from clmfit.model.algebra import LARGE, invert, times
+from clmfit.output.numbers import p_value
 
 NO_SMALLER_FIT = "The fit under the hypothesis did not converge."
 SINGULAR_UNDER_HYPOTHESIS = "The information is singular at the fit under the hypothesis."
 FAR_FROM_ZERO = "A scale column is too far from zero for this test. Use --standardize."
 _PLAIN_INFLATION = 1e6
+_UNREMARKABLE = 0.2
+_NOTABLE_LOSS = 0.1  # restrictions^1.5 per degree of freedom, from which a 5% test rejects about 7% of the time
 
 
 class Unavailable(Exception):
@@ -37,27 +40,32 @@ class Tester:
     why_not = ""
     finite_method = "rb"
     has_likelihood = True
+    robust_tests: tuple[str, ...] = ("wald",)  # those that allow for clusters
 
     def __init__(self, setup: Setup | None = None) -> None:
         self.n_clusters, self.robust = (setup.n_clusters, setup.vcov == "robust") if setup else (None, False)
+        self.n_units = (setup.n_clusters or setup.n_observations) if setup else 0
 
     def record(self, hypothesis: Hypothesis, name: str, known: Statistic | None = None) -> HypothesisTest:
         """Return the record of one test, whose statistic may be `known` already, or of why there is none."""
         keys, tests = (hypothesis.kind, hypothesis.term, name), {"wald": self.wald, "score": self.score}
         try:
-            if name != "wald" and self.n_clusters:
+            if self.n_clusters and name not in self.robust_tests:
                 raise Unavailable("This test cannot allow for clustering; the Wald test does.")
             value, df, denominator_df, note = known or tests.get(name, self.likelihood_ratio)(hypothesis)
         except Unavailable as reason:
             return HypothesisTest(*keys, df=len(hypothesis.rows) or None, note=str(reason))
         if denominator_df is not None:
             return HypothesisTest(*keys, float(value), df, f_p_value(value, df, denominator_df), note, denominator_df)
-        if name != "wald" and self.robust:
+        if name != "wald" and self.robust and not self.n_clusters:
             note = "This test relies on the model; only the Wald test is robust."
         return HypothesisTest.of(*keys, value, df, note)
 
     def wald(self, hypothesis: Hypothesis) -> Statistic:
-        return self.quadratic_form(*self.departure(hypothesis))
+        statistic = self.quadratic_form(*self.departure(hypothesis))
+        if self.robust and statistic.denominator_df is None:
+            return statistic._replace(note=few_clusters_note(statistic, max(self.n_units - 1, 1)))
+        return statistic
 
     def departure(self, hypothesis: Hypothesis) -> tuple[Array, Array]:
         """Return independent left sides less their right ones at the estimate, and their covariance."""
@@ -82,6 +90,21 @@ class Tester:
         if (signs != 0).any():
             remedy = f"Use --method {self.finite_method}{' or --tests lr' * self.has_likelihood}."
             raise Unavailable(f"An estimate is infinite or undetermined. {remedy}")
+
+
+def hotelling_p_value(chi_squared: float, size: int, df: float) -> float:
+    """Refer a quadratic form in a covariance that has `df` degrees of freedom to Hotelling's distribution."""
+    left = max(df - size + 1, 1)
+    return f_p_value(chi_squared / size * left / df, size, left)
+
+
+def few_clusters_note(statistic: Statistic, df: float) -> str | None:
+    """Of a single restriction the warnings say all, and a large p-value misleads nobody."""
+    size, chi_squared = statistic.df, statistic.value * (statistic.df if statistic.denominator_df else 1)
+    if size == 1 or size**1.5 < _NOTABLE_LOSS * df or chi_squared_p_value(chi_squared, size) > _UNREMARKABLE:
+        return None
+    adjusted = p_value(hotelling_p_value(chi_squared, size, df))
+    return f"With so few degrees of freedom p tends to be too small; an adjusted test gives {adjusted}."
 
 
 def require_fit(failure: Failure | None) -> None:
@@ -113,7 +136,7 @@ def independent_rows(rows: Array, values: Array, sizes: Array, kind: str) -> tup
         raise Unavailable("The hypothesis contradicts thresholds that are tied by structure or by an empty category.")
     if not len(rows):
         aliased = kind in ("term", "scale")
-        raise Unavailable(NO_DIMENSION if aliased else "There is nothing to test: the model already implies it.")
+        raise Unavailable(NO_DIMENSION if aliased else IMPLIED)
     return rows, values
 
 

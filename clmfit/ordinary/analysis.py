@@ -12,12 +12,14 @@ from clmfit.design.matrices import Design, add_constant, build_design
 from clmfit.errors import FitError
 from clmfit.estimation.estimates import Estimates
 from clmfit.estimation.methods import Estimator
+from clmfit.formula.spec import Formula
 from clmfit.inference.explanations import Failure
 from clmfit.inference.fitted_model import FittedModel, origin_of
 from clmfit.inference.settings import Settings
 from clmfit.inference.setup import Setup
 from clmfit.model.likelihood import log_likelihood
-from clmfit.ordinary.covariance import covariance
+from clmfit.model.problem import Problem
+from clmfit.ordinary.covariance import covariance, robust_meat
 from clmfit.ordinary.explanations import hint_at_size, why_no_fit
 from clmfit.variables.observations import Observations
 
@@ -32,6 +34,7 @@ class Analysis(Setup):
         if settings.add_constant:
             observations = add_constant(observations, settings.add_constant)
         self.design: Design = build_design(observations, settings.link, settings.thresholds, layout)
+        self.observations, self.layout = observations, self.design.layout
         self.estimator = Estimator(self.design.problem, self.design.layout.reporting, settings.control)
 
     def by_method(self, settings: Settings) -> "Analysis":
@@ -70,14 +73,24 @@ class Analysis(Setup):
     @cached_property
     def from_zero(self) -> "Analysis | None":
         """The same fits with scale columns that are not centred, if they can be found from so far away."""
-        observations = self.design.observations
-        observations = replace(observations, formula=replace(observations.formula, scale_origin="zero"))
-        other = Analysis(observations, replace(self.settings, add_constant=0.0, algorithm="scoring", tests=self.tests))
+        formula = replace(self.observations.formula, scale_origin="zero")
+        other = self._with(formula, replace(self.settings, add_constant=0.0, algorithm="scoring", tests=self.tests))
         own, far = (analysis.estimator.fit(self.settings.traits.score_fit)[0] for analysis in (self, other))
         if own.problem is None or far.problem is None or own.outcome[0] != far.outcome[0]:
             return None
         values = [log_likelihood(fit.problem, fit.parameters)[0] for fit in (own, far) if fit.problem]
         return other if np.isclose(values[0], values[1], rtol=1e-8, atol=1e-6) else None
+
+    def _with(self, formula: Formula, settings: Settings) -> "Analysis":
+        return Analysis(replace(self.observations, formula=formula), settings)
+
+    def meat(self, kept: Array, problem: Problem, parameters: Array) -> Array:
+        """Return the variance of the score over the sampling units, where `problem` has the categories `kept`."""
+        return robust_meat(problem, parameters, self.design.clusters)[0]
+
+    def unclustered_meat(self, kept: Array, problem: Problem, parameters: Array) -> Array:
+        """As `meat`, if each observation were a unit."""
+        return robust_meat(problem, parameters, None)[0]
 
     @property
     def n_parameters(self) -> int:

@@ -6,6 +6,7 @@ from clmfit.arrays import Array
 from clmfit.estimation.estimates import Estimates
 from clmfit.model.faces import invert_on_face
 from clmfit.model.likelihood import likelihood, squared_scores
+from clmfit.model.problem import Problem
 
 
 def covariance(estimates: Estimates, kind: str, clusters: Array | None = None) -> Array:
@@ -16,10 +17,9 @@ def covariance(estimates: Estimates, kind: str, clusters: Array | None = None) -
     observed = likelihood(problem, estimates.parameters).information
     bread, definite = invert_on_face(problem, observed, estimates.parameters)
     bread[~definite] = np.nan
-    if kind == "observed":
-        return bread
-    meat = squared_scores(problem, estimates.parameters, clusters)
-    if clusters is not None:
-        count = int(clusters.max()) + 1
-        meat *= count / (count - 1)
-    return bread @ meat @ bread
+    return bread if kind == "observed" else bread @ robust_meat(problem, estimates.parameters, clusters) @ bread
+
+
+def robust_meat(problem: Problem, parameters: Array, clusters: Array | None) -> Array:
+    meat = squared_scores(problem, parameters, clusters)
+    return meat if clusters is None else meat * (1 + 1 / int(clusters.max()))  # G / (G - 1)

@@ -1,6 +1,7 @@
 """The fits that the tests of a model with few enough parameters for whole matrices need."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,13 +26,24 @@ from clmfit.inference.testing import (
     independent_rows,
     require_fit,
 )
-from clmfit.model.adjustments import scoring
+from clmfit.model.adjustments import Scoring, model_variance, scoring
 from clmfit.model.algebra import sandwich, times
 from clmfit.model.faces import rests_on_closed_gap
 from clmfit.model.likelihood import log_likelihood
 from clmfit.model.problem import Problem
 from clmfit.ordinary.analysis import Analysis
 from clmfit.ordinary.explanations import why_no_fit
+
+_MOST_SHORTFALL = 1.5  # the factor by which the variance of a score may be below that under the model
+
+
+class _SmallerFit(NamedTuple):
+    analysis: Analysis
+    kept: Array  # the categories in `problem`
+    problem: Problem  # of the larger model
+    rows: Array  # of the hypothesis
+    point: Array
+    finite: bool
 
 
 class DenseTester(Tester):
@@ -58,6 +70,8 @@ class DenseTester(Tester):
 class OrdinaryTester(DenseTester):
     """The score test does not need the larger model to have a fit."""
 
+    robust_tests = ("wald", "score")
+
     def __init__(self, analysis: Analysis) -> None:
         super().__init__(analysis)
         self.analysis = analysis
@@ -68,17 +82,43 @@ class OrdinaryTester(DenseTester):
         return self.departure_of(hypothesis, analysis.design.layout, analysis.estimates, analysis.covariance)
 
     def score(self, hypothesis: Hypothesis) -> Statistic:
-        problem, rows, point, ordinary = self.smaller_fit(hypothesis)
-        at = scoring(problem, point, adjusted=self.analysis.settings.traits.bias is not None)
+        if self.n_clusters:
+            return self.robust_score(hypothesis)
+        fit, at = self._at_smaller_fit(hypothesis, adjusted=self.analysis.settings.traits.bias is not None)
+        return Statistic(at.score[0] @ at.covariance[0] @ at.score[0], len(fit.rows))
+
+    def robust_score(self, hypothesis: Hypothesis) -> Statistic:
+        """Refer R F^-1 U at the smaller fit, the score with the other parameters projected out, to its own sandwich.
+
+        The projection also removes what an adjustment for bias did to the smaller fit, so the score is the plain one.
+        """
+        fit, at = self._at_smaller_fit(hypothesis, adjusted=False)
+        columns, analysis = fit.rows @ at.covariance[0], fit.analysis
+        distance, variance = columns @ at.score[0], model_variance(fit.problem, fit.point, at.covariance)[0]
+        robust, unclustered = (
+            self.quadratic_form(distance, sandwich(columns, meat(fit.kept, fit.problem, fit.point)))
+            for meat in (analysis.meat, analysis.unclustered_meat)
+        )
+        # Where a rare response happens not to occur, the scores are all small, and no sandwich sees their variance.
+        plain = self.quadratic_form(distance, sandwich(fit.rows, variance)).value
+        if unclustered.value <= _MOST_SHORTFALL * plain:
+            return robust
+        note = "The responses vary much less than the model expects, so the variance was raised to the model's."
+        return robust._replace(value=robust.value * plain / unclustered.value, note=note)
+
+    def _at_smaller_fit(self, hypothesis: Hypothesis, adjusted: bool) -> tuple[_SmallerFit, Scoring]:
+        fit = self._smaller_fit(hypothesis)
+        problem, rows, ordinary = fit.problem, fit.rows, fit.finite
+        at = scoring(problem, fit.point, adjusted)
         # Along an infinite estimate the statistic has a limit, provided that the tested effects stay identified.
         lost = not ordinary and np.diag(rows @ at.covariance[0] @ rows.T).max() > 1e5 / min(problem.unit, 1)
         if lost or (ordinary and not at.definite[0]):
             raise Unavailable(SINGULAR_UNDER_HYPOTHESIS)
-        return Statistic(at.score[0] @ at.covariance[0] @ at.score[0], len(rows))
+        return fit, at
 
-    def smaller_fit(self, hypothesis: Hypothesis) -> tuple[Problem, Array, Array, bool]:
-        """Return the larger problem, the hypothesis as its rows, the fit under them, and whether that is finite."""
-        estimator, settings = self._where_linear(hypothesis).estimator, self.analysis.settings
+    def _smaller_fit(self, hypothesis: Hypothesis) -> _SmallerFit:
+        analysis = self._where_linear(hypothesis)
+        estimator, settings = analysis.estimator, analysis.settings
         adjusted = settings.traits.bias is not None
         kept, problem = (
             (estimator.rb_kept, estimator.rb_problem) if adjusted else (estimator.ml_kept, estimator.ml_problem)
@@ -97,7 +137,7 @@ class OrdinaryTester(DenseTester):
             raise Unavailable("Thresholds meet or cross in the fit under the hypothesis.")
         if not converged:
             raise Unavailable(NO_SMALLER_FIT)
-        return problem, rows, point, finite
+        return _SmallerFit(analysis, kept, problem, rows, point, finite)
 
     def likelihood_ratio(self, hypothesis: Hypothesis) -> Statistic:
         analysis = self._where_linear(hypothesis)

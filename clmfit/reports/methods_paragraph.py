@@ -82,7 +82,7 @@ def _inference(fit: Fit, formula: Formula) -> Iterator[str]:
     if formula.imputation:
         yield "Each imputation was fitted by itself, and the results were pooled (Rubin 1987)."
     yield f"Uncertainty: {facts['Uncertainty']}."
-    if tests := [*dict.fromkeys(name_of_test(t, fit.method) for t in fit.tests if t.statistic is not None)]:
+    if tests := [*dict.fromkeys(name_of_test(t, fit.score_method) for t in fit.tests if t.statistic is not None)]:
         yield f"Hypotheses were tested by {listing(tests)} tests."
 
 

@@ -171,4 +171,4 @@ def _verdict(test: HypothesisTest, fit: Fit) -> str:
     figure = f"p < {_SMALLEST_P_VALUE}" if test.p_value < _SMALLEST_P_VALUE else f"p = {test.p_value:.2g}"
     clear = test.p_value < 1 - fit.confidence
     verdict = "There is evidence of an effect" if clear else "The data are compatible with no effect"
-    return f"{verdict} ({name_of_test(test, fit.method)} test, {figure})."
+    return f"{verdict} ({name_of_test(test, fit.score_method)} test, {figure})."

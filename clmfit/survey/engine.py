@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from clmfit.design.layout import Layout
-from clmfit.errors import InputError, Notice
+from clmfit.errors import InputError
 from clmfit.inference.engine import Details, Engine, Statistics
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.hypotheses import Hypothesis
 from clmfit.inference.records import HypothesisTest
 from clmfit.inference.settings import Settings
-from clmfit.inference.setup import FEW_CLUSTERS
 from clmfit.ordinary.engine import OrdinaryEngine
 from clmfit.quoting import quote
 from clmfit.survey.details import SurveyDetails
@@ -26,13 +25,13 @@ class SurveyEngine(OrdinaryEngine):
         self.sample = sample_design(observations)
         super().__init__(DesignAnalysis(observations, settings, layout, self.sample))
         self.observations, self.settings = observations, settings
-        self.tests, self.tester = settings.chosen_tests(), DesignTester(self.analysis)
+        self.tester = DesignTester(self.analysis)
 
     def by_method(self, settings: Settings) -> None:
         return None
 
     def test_all(self, hypotheses: Sequence[Hypothesis]) -> list[HypothesisTest]:
-        return Engine.test_all(self, hypotheses)  # no refits, so there is no work to share
+        return Engine.test_all(self, hypotheses)  # the shared refits know nothing of a design
 
     def model(self) -> FittedModel:
         return replace(super().model(), sampling_weights=self.observations.formula.sampling_weights, df=self.sample.df)
@@ -45,20 +44,6 @@ class SurveyEngine(OrdinaryEngine):
             log_likelihood=None,
             n_clusters=None if sample.clusters is None else sample.n_units,
         )
-
-    def notices(self) -> list[Notice]:
-        found, occupied = super().notices(), self.sample.n_occupied
-        if occupied < FEW_CLUSTERS:
-            units = "observations" if self.sample.clusters is None else "clusters"
-            message = f"With only {occupied} {units} in the fit, design-based standard errors tend to be too small."
-            found.append(Notice("few_clusters", message))
-        elif (size := self.sample.effective_size) < min(FEW_CLUSTERS, self.sample.sizes.sum() / 2):
-            message = (
-                f"A few rows have most of the weight, so the effective sample size is only {size:.1f} and the standard "
-                "errors are unreliable. Check the largest weights."
-            )
-            found.append(Notice("uneven_weights", message))
-        return found
 
     def details(self) -> tuple[Details, ...]:
         formula, sample = self.observations.formula, self.sample

@@ -12,10 +12,14 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.design.layout import Layout
-from clmfit.design.matrices import build_design
+from clmfit.design.matrices import Design, build_design
+from clmfit.errors import Notice
+from clmfit.formula.spec import Formula
 from clmfit.inference.explanations import Failure
 from clmfit.inference.settings import Settings
+from clmfit.inference.setup import FEW_CLUSTERS
 from clmfit.model.likelihood import squared_scores
+from clmfit.model.problem import Problem
 from clmfit.ordinary.analysis import Analysis
 from clmfit.ordinary.covariance import covariance
 from clmfit.survey.sampling import SampleDesign, weighted
@@ -23,13 +27,13 @@ from clmfit.variables.observations import Observations
 
 
 class DesignAnalysis(Analysis):
-    """The weights enter the fit as counts. The strata and clusters bear on the covariance alone."""
+    """The weights enter the fit. The strata and clusters bear on the covariance alone."""
 
     def __init__(
         self, observations: Observations, settings: Settings, layout: Layout | None, sample: SampleDesign
     ) -> None:
-        self.sample, self.df = sample, sample.df
-        super().__init__(weighted(observations, sample), replace(settings, vcov="robust", tests="wald"), layout)
+        self.sample, self.df, self._unweighted = sample, sample.df, observations
+        super().__init__(weighted(observations, sample), replace(settings, vcov="robust"), layout)
 
     @cached_property
     def failure(self) -> Failure | None:
@@ -45,26 +49,54 @@ class DesignAnalysis(Analysis):
 
     @cached_property
     def covariance(self) -> Array:
-        bread = covariance(self.attempt, "observed")[0]
-        return bread if self.attempt.problem is None else bread @ self._meat() @ bread
+        fit, bread = self.attempt, covariance(self.attempt, "observed")[0]
+        return bread if fit.problem is None else bread @ self.meat(fit.kept, fit.problem, fit.parameters) @ bread
 
-    def _meat(self) -> Array:
+    def meat(self, kept: Array, problem: Problem, parameters: Array) -> Array:
+        of_units, of_strata = (_squares(own, kept, problem, parameters) for own in self._units_and_strata)
+        return of_units - of_strata
+
+    def unclustered_meat(self, kept: Array, problem: Problem, parameters: Array) -> Array:
+        return _squares(self._observations_alone, kept, problem, parameters)
+
+    @cached_property
+    def _units_and_strata(self) -> tuple[Design, Design]:
         sample = self.sample
         units = sample.units[sample.strata]
         correction = units / (units - 1)
-        if sample.clusters is None:
-            squares = self._squared_scores(correction * sample.weights, None)
-        else:
-            squares = self._squared_scores(np.sqrt(correction), sample.clusters)
-        return squares - self._squared_scores(np.sqrt(correction / units), sample.strata)
+        of_units = correction * sample.weights if sample.clusters is None else np.sqrt(correction)
+        return self._reweighted(of_units, sample.clusters), self._reweighted(np.sqrt(correction / units), sample.strata)
 
-    def _squared_scores(self, factors: Array, groups: Array | None) -> Array:
-        """Sum the squared scores of `groups`, or of single observations, with the weights multiplied by `factors`."""
-        estimates, observations = self.attempt, self.design.observations
-        assert estimates.problem and observations.weights is not None
-        reweighted = replace(
-            observations, weights=observations.weights * factors, sampling_weights=None, cluster=groups
+    @cached_property
+    def _observations_alone(self) -> Design:
+        return self._reweighted(self.sample.weights, None)
+
+    def _reweighted(self, factors: Array, groups: Array | None) -> Design:
+        """Return the design whose squared scores are those of `groups`, with the weights multiplied by `factors`."""
+        own = replace(
+            self.observations, weights=self.observations.weights * factors, sampling_weights=None, cluster=groups
         )
-        design = build_design(reweighted, self.settings.link, self.settings.thresholds, self.design.layout)
-        problem = replace(design.problem.with_categories(estimates.kept), recession=estimates.problem.recession)
-        return squared_scores(problem, estimates.parameters, design.clusters)[0]
+        return build_design(own, self.settings.link, self.settings.thresholds, self.layout)
+
+    def _with(self, formula: Formula, settings: Settings) -> Analysis:
+        return DesignAnalysis(replace(self._unweighted, formula=formula), settings, None, self.sample)
+
+    def _sampling_notices(self) -> list[Notice]:
+        sample, found, size = self.sample, [], None
+        if sample.n_occupied < FEW_CLUSTERS:
+            size, units = float(sample.n_occupied), "observations" if sample.clusters is None else "clusters"
+            message = f"With only {size:g} {units} in the fit, design-based standard errors tend to be too small."
+            found.append(Notice("few_clusters", message))
+        elif sample.effective_size < min(FEW_CLUSTERS, sample.sizes.sum() / 2):
+            size = sample.effective_size
+            message = (
+                f"A few rows have most of the weight, so the effective sample size is only {size:.1f} and the standard "
+                "errors are unreliable. Check the largest weights."
+            )
+            found.append(Notice("uneven_weights", message))
+        return found + self._few_units(sample.clusters, warned_of=size)
+
+
+def _squares(design: Design, kept: Array, problem: Problem, parameters: Array) -> Array:
+    own = replace(design.problem.with_categories(kept), recession=problem.recession)
+    return squared_scores(own, parameters, design.clusters)[0]
