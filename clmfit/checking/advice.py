@@ -10,15 +10,26 @@ from dataclasses import dataclass, replace
 from math import lgamma, log
 
 from clmfit.checking.assumptions import Examiner, Finding
+from clmfit.checking.bands import point_mass
 from clmfit.checking.departures import Departure
-from clmfit.inference.distributions import f_p_value
+from clmfit.checking.goodness import SATURATED
 from clmfit.inference.engine import Engine
 from clmfit.inference.records import OVERALL, HypothesisTest
-from clmfit.quoting import listing
+from clmfit.inference.testing import hotelling_p_value
+from clmfit.quoting import listing, quote
 
 # Best first: the score test is the most reliable in sparse data, and the Wald test the least.
 _PREFERENCE = ("score", "lr", "wald", "brant", "pearson", "deviance")
 _GENERAL = "general"  # the family of the tests that name no term
+_OMITTED = ("interaction", "nonlinear")
+_SUBJECTS = {
+    "parallel": "the equal effects of {} at all thresholds",
+    "scale": "the constant spread across {}",
+    "interaction": "the interaction {}",
+    "nonlinear": "the straight line in {}",
+}
+_GOODNESS = "the overall goodness of fit"
+_FEW_OBSERVATIONS = 200
 _OTHER_LINKS = "clmfit compare with --links logit,probit,cloglog,loglog"
 
 
@@ -36,8 +47,22 @@ class _Evidence:
     finding: Finding | None
 
 
+def left_unchecked(
+    findings: Sequence[Finding], too_wide: Sequence[str], goodness: Sequence[HypothesisTest]
+) -> tuple[str, ...]:
+    """Name the assumptions that no test could look at. `too_wide` are interactions."""
+    own = [f.departure for f in findings if f.is_unchecked and f.departure.flags and f.departure.label != OVERALL]
+    subjects = [*((departure.kind, departure.label) for departure in own), *(("interaction", n) for n in too_wide)]
+    fit = _best(goodness) is None and all(test.note != SATURATED for test in goodness)
+    return (*(_SUBJECTS[kind].format(label) for kind, label in subjects), *[_GOODNESS] * fit)
+
+
 def advise(
-    findings: Sequence[Finding], goodness: Sequence[HypothesisTest], passed_over: Mapping[str, int], examiner: Examiner
+    findings: Sequence[Finding],
+    goodness: Sequence[HypothesisTest],
+    passed_over: Mapping[str, int],
+    unchecked: Sequence[str],
+    examiner: Examiner,
 ) -> Advice:
     """`passed_over` counts, by kind, the omitted terms that a rough test set aside."""
     evidence, level = _gather(findings, goodness), 1 - examiner.base.settings.confidence
@@ -50,14 +75,18 @@ def advise(
     share = 1 - (1 - level) ** (1 / max(len(sizes), 1))
     alarms = [item for item in evidence if log_adjusted(item) < log(share)]
     if specific := [item for item in alarms if item.family != _GENERAL]:
-        strongest = min(specific, key=log_adjusted).finding
-        assert strongest
-        return _remedy(strongest.departure, examiner.obstacle(strongest.departure))
+        strongest = min(specific, key=log_adjusted)
+        if strongest.family == "scale" and len(examiner.observations.levels) == 2:
+            # With two levels a scale effect only multiplies the other effects, as an interaction or a curve does.
+            rivals = [own for own in evidence if own.family in _OMITTED and _log_p_value(own.test) < log(level)]
+            strongest = min(rivals, key=log_adjusted, default=strongest)
+        assert strongest.finding
+        return _remedy(strongest.finding.departure, examiner)
     if alarms:
         poor = any(item.finding is None for item in alarms)
         cause = "The model may fit the counts poorly" if poor else "The terms together may depart from the assumptions"
         return Advice(f"{cause}, and no one term is to blame. Another link may help: try {_OTHER_LINKS}.", _GENERAL)
-    return Advice(_reassurance(findings, evidence, level))
+    return Advice(_reassurance(findings, evidence, unchecked, examiner))
 
 
 def _best(tests: Sequence[HypothesisTest]) -> HypothesisTest | None:
@@ -85,11 +114,11 @@ def _cluster_df(engine: Engine) -> float | None:
 
 
 def _with_few_clusters(test: HypothesisTest, cluster_df: float | None) -> HypothesisTest:
-    """Refer a robust Wald test to Hotelling's distribution. As it is, it raises too many false alarms."""
-    if not cluster_df or not test.statistic or not test.df:
+    """Refer a test with a centred sandwich to Hotelling's distribution. As it is, it raises too many false alarms."""
+    if not (cluster_df and test.statistic and test.df) or (test.test == "score" and test.denominator_df is None):
         return test
-    ratio, left = test.statistic / (test.df if test.denominator_df is None else 1), max(cluster_df - test.df + 1, 1)
-    return replace(test, p_value=f_p_value(ratio * left / cluster_df, test.df, left))
+    chi_squared = test.statistic * (1 if test.denominator_df is None else test.df)
+    return replace(test, p_value=hotelling_p_value(chi_squared, test.df, cluster_df))
 
 
 def _log_p_value(test: HypothesisTest) -> float:
@@ -112,32 +141,41 @@ def _suspicion(departure: Departure) -> str:
     }[departure.kind]
 
 
-def _remedy(departure: Departure, obstacle: str | None) -> Advice:
-    if obstacle:
-        text = (
-            f"{_suspicion(departure)}, but the model that allows for it is out of reach: "
-            f"{obstacle[0].lower()}{obstacle[1:]}. Another link may help: try {_OTHER_LINKS}."
-        )
-        return Advice(text, departure.kind)
-    text = f"{_suspicion(departure)}. One fault can show in several tests, so check again after adding"
-    return Advice(f"{text} {departure.flags}", departure.kind, departure.flags)
+def _remedy(departure: Departure, examiner: Examiner) -> Advice:
+    if not (obstacle := examiner.obstacle(departure)):
+        text = f"{_suspicion(departure)}. One fault can show in several tests, so check again after adding"
+        return Advice(f"{text} {departure.flags}", departure.kind, departure.flags)
+    step, observations = f"Another link may help: try {_OTHER_LINKS}.", examiner.observations
+    if examiner.observations_for(departure.kind) is not observations:
+        step = f"Round the response to a few levels to allow for it, or try another link: {_OTHER_LINKS}."
+        if (mass := point_mass(observations)) is not None:
+            step = f"Many responses are {quote(mass)}: fit one model of that against the rest, and one of the rest."
+    cause = f"the model that allows for it is out of reach: {obstacle[0].lower()}{obstacle[1:]}"
+    return Advice(f"{_suspicion(departure)}, but {cause}. {step}", departure.kind)
 
 
-def _reassurance(findings: Sequence[Finding], evidence: Sequence[_Evidence], level: float) -> str:
+def _reassurance(
+    findings: Sequence[Finding], evidence: Sequence[_Evidence], unchecked: Sequence[str], examiner: Examiner
+) -> str:
+    """It says to keep the model only if every assumption was tested."""
+    level = 1 - examiner.base.settings.confidence
     allowed_for = [(test, f.departure) for f in findings if not f.departure.flags and (test := _best(f.tests))]
+    if not evidence and not allowed_for:
+        return "Nothing could be tested, so judge the model by other means or add covariates to check."
+    blind = [subject for subject in unchecked if subject != _GOODNESS]
+    verdict = "No test that could be made speaks against the model" if blind else "No test speaks against the model"
+    rest = f" Left unchecked, as the notes explain: {listing(unchecked, 4)}." if unchecked else ""
     if needless := [pair for pair in allowed_for if (pair[0].p_value or 0) > level]:
         _, departure = max(needless, key=lambda pair: pair[0].p_value or 0)
         terms, moved = listing(departure.labels), departure.kind == "parallel"
         step = f"moving {terms} from --nominal to --covariates" if moved else f"dropping {terms} from --scale"
-        return f"No test speaks against the model, and a simpler one may do, so try {step}."
+        return f"{verdict}, and a simpler one may do, so try {step}.{rest}"
     if small := [item.test for item in evidence if _log_p_value(item.test) < log(level)]:
         term = min(small, key=_log_p_value).term
         subject = "the model as a whole" if term == OVERALL else term
-        return f"The small p-value for {subject} could well be chance among this many tests, so keep the model."
-    if not evidence and not allowed_for:
-        return "Nothing could be tested, so judge the model by other means or add covariates to check."
-    if any(finding.unconfirmed for finding in findings):
-        return "No test that can be trusted here speaks against the model, so keep it, but see the notes."
-    if any(_best(finding.tests) is None for finding in findings):
-        return "None of the tests that could be computed speaks against the model, so keep it, but see the notes."
-    return "No test speaks against the model, so keep it; with few observations that is weak evidence."
+        keep = "" if blind else ", so keep the model"
+        return f"The small p-value for {subject} could well be chance among this many tests{keep}.{rest}"
+    if blind:
+        return f"{verdict}.{rest}"
+    few = examiner.base.statistics().n_observations < _FEW_OBSERVATIONS
+    return f"{verdict}, so keep it{'; with few observations that is weak evidence' * few}.{rest}"

@@ -11,20 +11,23 @@ from clmfit.design.layout import Layout
 from clmfit.errors import InputError
 from clmfit.fitting.pipeline import choose_engine
 from clmfit.inference.engine import Engine
-from clmfit.inference.hypotheses import Hypothesis, equal_effects, no_effect
+from clmfit.inference.hypotheses import IMPLIED, NO_DIMENSION, Hypothesis, equal_effects, no_effect
 from clmfit.inference.records import OVERALL, Coefficient, HypothesisTest
+from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.progress import counted, listening
 from clmfit.variables.factors import sort_key
 from clmfit.variables.observations import Factor, Observations
 
 # Past these numbers of levels the larger model is too sparse or too slow, and the test is made on bands.
 _MOST_LEVELS = {"parallel": 30, "scale": 200}
+_MOST_CELLS_TRIED = 2_000_000  # rows times levels of a scale model that is fitted just to see that it can be
 _PHASES = {
     "parallel": "Checking equal effects",
     "scale": "Checking the scale",
     "interaction": "Checking interactions",
     "nonlinear": "Checking curvature",
 }
+TWO_CATEGORIES = "With two categories there is nothing to test."
 _UNCONFIRMED = (
     "The likelihood does not confirm this, so it may come from the adjustment for bias in sparse data. The advice "
     "leaves it out."
@@ -37,6 +40,12 @@ class Finding:
     tests: tuple[HypothesisTest, ...]
     by_threshold: tuple[Coefficient, ...] = ()
     unconfirmed: bool = False  # the adjusted score test objects, and the likelihood does not
+
+    @property
+    def is_unchecked(self) -> bool:
+        """Whether there was something to test, and no test that the advice can use."""
+        nothing = any(test.note in (TWO_CATEGORIES, NO_DIMENSION, IMPLIED) for test in self.tests)
+        return self.unconfirmed or not (nothing or any(test.p_value is not None for test in self.tests))
 
 
 class Examiner:
@@ -75,24 +84,33 @@ class Examiner:
     def _examine(self, departure: Departure, observations: Observations) -> Finding:
         kind = departure.kind
         if kind == "parallel" and len(observations.levels) == 2:
-            return self._blank(departure, "With two categories there is nothing to test.")
+            return self._blank(departure, TWO_CATEGORIES)
         try:
             larger = self._larger(departure, observations)
         except InputError as error:
             return self._blank(departure, str(error))
         notes = [departure.note, None if observations is self.observations else bands_note(observations)]
-        tests = tuple(
-            with_notes(replace(test, kind=kind), notes) for test in larger.test(_hypothesis(departure, larger.layout))
-        )
+        tests = tuple(with_notes(replace(test, kind=kind), notes) for test in self._tests(departure, larger))
         if unconfirmed := self._is_unconfirmed(departure, larger, tests):
             tests = tuple(with_notes(test, [_UNCONFIRMED]) if test.test == "score" else test for test in tests)
         return Finding(departure, tests, _by_threshold(departure, larger), unconfirmed)
+
+    def _tests(self, departure: Departure, larger: Engine) -> list[HypothesisTest]:
+        """Where the default is Wald's test alone and that is blank, as with an empty cell, another one steps in."""
+        hypothesis = _hypothesis(departure, larger.layout)
+        tests = larger.test(hypothesis)
+        if self.base.settings.tests is None and all(test.p_value is None for test in tests):
+            for name in (name for name in ("score", "lr") if name not in larger.tests):
+                if (other := larger.tester.record(hypothesis, name)).p_value is not None:
+                    return [*tests, other]
+        return tests
 
     def _is_unconfirmed(self, departure: Departure, larger: Engine, tests: Iterable[HypothesisTest]) -> bool:
         """Where the data say little of the added parameters, as under separation, their adjustment swamps the score."""
         level = 1 - self._settings.confidence
         objects = any(test.test == "score" and test.p_value is not None and test.p_value < level / 2 for test in tests)
-        if not objects or not self._settings.traits.bias:
+        formula = self.observations.formula
+        if not objects or not self._settings.traits.bias or formula.cluster or formula.is_survey:  # no adjustment
             return False
         # With two categories only the tails show a scale effect, and a few rows there inflate any score test.
         in_the_tails = departure.kind == "scale" and len(larger.observations.levels) == 2
@@ -105,10 +123,14 @@ class Examiner:
 
     def obstacle(self, departure: Departure) -> str | None:
         """Return why the departure's flags would give no fit, if they would not."""
-        if self.observations_for(departure.kind) is not self.observations:
-            return f"The response has {len(self.observations.levels):,} levels"
+        observations, n_levels = self.observations_for(departure.kind), len(self.observations.levels)
+        if observations is not self.observations:
+            if departure.kind == "parallel" or n_levels > MAX_RESPONSE_LEVELS:
+                return f"The response has {n_levels:,} levels"
+            if n_levels * len(observations.positions) <= _MOST_CELLS_TRIED:
+                observations = self.observations
         with listening(None):
-            failure = self._larger(departure, self.observations).failure
+            failure = self._larger(departure, observations).failure
         return failure.cause if failure else None
 
     def _larger(self, departure: Departure, observations: Observations) -> Engine:

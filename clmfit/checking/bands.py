@@ -12,11 +12,17 @@ N_BANDS = 5
 
 
 def band_starts(observations: Observations) -> Array:
-    """Return the first level of each band. The bands hold about equal shares of the observations."""
+    """Return the first level of each band.
+
+    A level that would fill a band, such as zero among costs, is one by itself. The others hold about equal shares.
+    """
     totals = category_totals(observations)
     occupied = np.flatnonzero(totals)
-    middles = (np.cumsum(totals) - totals / 2)[occupied] / totals.sum()
-    starts = occupied[np.unique((middles * N_BANDS).astype(int), return_index=True)[1]]
+    shares = totals[occupied] / totals.sum()
+    masses = shares >= 1 / N_BANDS
+    rest, count = np.where(masses, 0, shares), max(N_BANDS - int(masses.sum()), 2)
+    bands = ((np.cumsum(rest) - rest / 2) * (count / (rest.sum() or 1))).astype(int)
+    starts = occupied[(np.diff(bands, prepend=-1) > 0) | masses | np.append(False, masses[:-1])]
     starts[0] = 0
     return np.asarray(starts)
 
@@ -35,3 +41,9 @@ def in_bands(observations: Observations) -> Observations:
 
 def bands_note(banded: Observations) -> str:
     return f"The response has many levels, so this test cuts it into {len(banded.levels)} bands."
+
+
+def point_mass(observations: Observations) -> str | None:
+    """Return the commonest level, if it has a band of its own."""
+    totals = category_totals(observations)
+    return observations.levels[int(totals.argmax())] if totals.max() >= totals.sum() / N_BANDS else None

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.checking.assumptions import Finding, with_notes
+from clmfit.checking.assumptions import TWO_CATEGORIES, Finding, with_notes
 from clmfit.checking.bands import bands_note
 from clmfit.checking.departures import contains, label_of
 from clmfit.checking.dependence import dependence
@@ -96,7 +96,7 @@ class _Regressions:
         problem, observed = analysis.design.problem, analysis.design.problem.category_totals[0] > 0
         self.splits = np.flatnonzero(observed)[:-1]
         obstacles = {
-            "With two categories there is nothing to test.": len(self.splits) < 2,
+            TWO_CATEGORIES: len(self.splits) < 2,
             "The model is too large for the Brant test.": len(self.splits) * len(layout.reporting.single)
             > MAX_PARAMETERS,
         }

@@ -8,6 +8,7 @@ from clmfit.inference.records import OVERALL, HypothesisTest
 from clmfit.model.adjustments import all_cells
 from clmfit.ordinary.engine import OrdinaryEngine
 
+SATURATED = "The model is saturated: it has a parameter for every free cell."
 _NAMES = ("pearson", "deviance")
 _SMALL_COUNT = 5
 _SHARE_EXCUSED = 0.2  # of rows, or of cells, that may have a small count
@@ -35,7 +36,7 @@ def goodness_of_fit(engine: Engine) -> list[HypothesisTest]:
     reference = analysis.estimator.ml_problem
     df = len(totals) * reference.predictor.n_thresholds - reference.n_free if reference else 0
     if df < 1:
-        return without_statistic("The model is saturated: it has a parameter for every free cell.")
+        return without_statistic(SATURATED)
     with np.errstate(all="ignore"):
         shares = [all_cells(problem, chunk, estimates.parameters).probability[0] for chunk in problem.chunks]
         expected, observed = np.hstack(shares) * totals, problem.counts()[0]

@@ -28,6 +28,7 @@ class Omissions:
     departures: tuple[Departure, ...]  # to be tested
     untested: tuple[HypothesisTest, ...]  # rows that say why others are not
     n_passed_over: int = 0  # for showing less in the rough test. They count towards the chance of a false alarm
+    too_wide: tuple[str, ...] = ()  # the labels of those that got no test at all
 
 
 class OmissionSearch:
@@ -81,7 +82,8 @@ class OmissionSearch:
                 f"{'is' if wide == 1 else 'are'} that large."
             )
         untested = [HypothesisTest(kind, OTHERS, self.base.tests[0], note=" ".join(reasons))] if reasons else []
-        return Omissions(tuple(map(self._departure, chosen)), tuple(untested), len(narrow) - len(chosen))
+        too_wide = tuple(self._departure(pair).label for pair in pairs if self._width(pair) > WIDEST)
+        return Omissions(tuple(map(self._departure, chosen)), tuple(untested), len(narrow) - len(chosen), too_wide)
 
     def _width(self, pair: Pair) -> int:
         return self.effects[pair[0]].width * self.effects[pair[1]].width

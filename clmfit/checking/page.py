@@ -20,7 +20,7 @@ def check_page(check: CheckRecord) -> Page:
     if check.concordance is not None and fit.model and fit.model.layout.variables:
         facts.append(("Concordance", concordance_text(check)))
     title = f"Checks of the assumptions: {METHODS[fit.method].title} ({fit.method}), {fit.link} link"
-    tests = test_blocks(check.tests, fit.method, HEADINGS)
+    tests = test_blocks(check.tests, fit.score_method, HEADINGS)
     return Page(
         title, [Facts(facts), READING, *tests, *(ratio_blocks(check) if fit.exp else ()), *advice_blocks(check)]
     )

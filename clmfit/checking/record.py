@@ -23,6 +23,7 @@ class CheckRecord:
     flags: str | None = None  # what it says to add to the command
     diagnostics: Diagnostics | None = None
     splits: tuple[int, ...] = ()  # the level above each threshold of `by_threshold`; of many levels, just a few
+    unchecked: tuple[str, ...] = ()  # the assumptions, in words, that no test could look at
 
     @property
     def thresholds(self) -> list[str]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from clmfit.checking.advice import advise
+from clmfit.checking.advice import advise, left_unchecked
 from clmfit.checking.assumptions import Examiner, Finding
 from clmfit.checking.bands import band_starts
 from clmfit.checking.brant import with_brant
@@ -49,6 +49,7 @@ class Check(CheckRecord, Result):
             "advice": self.advice,
             "warnings": strict_rows(self.warnings),
             **{name: getattr(self, name) for name in ("fault", "flags", "concordance")},
+            "unchecked": list(self.unchecked),
         }
 
     def _by_threshold_rows(self) -> list[Row]:
@@ -106,13 +107,15 @@ def check_fit(engine: Engine, fit: Fit, observations: Observations, seed: int) -
     cut = examiner.observations_for("parallel")
     findings = with_brant(list(examiner.examine(parallel_departures(formula))), engine, cut)
     findings += examiner.examine(scale_departures(formula))
-    tests, passed_over = _tests_of(findings), {}
+    tests, passed_over, too_wide = _tests_of(findings), {}, list[str]()
     for kind, omissions in (("interaction", search.interactions()), ("nonlinear", search.curvatures())):
         findings += (found := list(examiner.examine(omissions.departures)))
         tests += [*_tests_of(found), *omissions.untested]
         passed_over[kind] = omissions.n_passed_over
+        too_wide += omissions.too_wide
     goodness = goodness_of_fit(engine)
-    advice = advise(findings, goodness, passed_over, examiner)
+    unchecked = left_unchecked(findings, too_wide, goodness)
+    advice = advise(findings, goodness, passed_over, unchecked, examiner)
     splits = tuple(range(1, len(cut.levels)) if cut is observations else band_starts(observations)[1:].tolist())
     assert fit.model
     return Check(
@@ -125,6 +128,7 @@ def check_fit(engine: Engine, fit: Fit, observations: Observations, seed: int) -
         flags=advice.flags,
         diagnostics=Diagnostics(fit.model, observations, int(seed)),
         splits=splits,
+        unchecked=unchecked,
     )
 
 

@@ -80,7 +80,11 @@ class Chapters:
             yield "Each effect is adjusted for the other variables in the model, and need not be causal."
         yield from self._selection()
         if check:
-            verdict = "The checks cast doubt on the model." if check.fault else "The checks raise no alarm."
+            verdict = (
+                "The checks cast doubt on the model."
+                if check.fault
+                else "The checks that could be made raise no alarm."
+            )
             entries.append(
                 ("Assumptions", check.advice if check.advice.startswith("No") else f"{verdict} {check.advice}")
             )
@@ -183,7 +187,7 @@ class Chapters:
     def checks(self, check: Check) -> Iterator[Piece]:
         yield from advice_blocks(check)
         yield READING
-        yield from test_blocks([t for t in check.tests if t.kind != "hypothesis"], self.fit.method, HEADINGS)
+        yield from test_blocks([t for t in check.tests if t.kind != "hypothesis"], self.fit.score_method, HEADINGS)
         yield from ratio_blocks(check) if self.fit.exp else ()
         if len(self.fit.levels) == 2 or not (names := list(check.effects_by_threshold())):
             return
