@@ -9,7 +9,7 @@ from clmfit.checking.bands import bands_note, in_bands
 from clmfit.checking.departures import Departure
 from clmfit.design.layout import Layout
 from clmfit.errors import InputError
-from clmfit.fitting.pipeline import choose_engine
+from clmfit.fitting.engines import choose_engine
 from clmfit.inference.engine import Engine
 from clmfit.inference.hypotheses import IMPLIED, NO_DIMENSION, Hypothesis, equal_effects, no_effect
 from clmfit.inference.records import OVERALL, Coefficient, HypothesisTest

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from clmfit.arrays import Array, portions
-from clmfit.design.aggregation import table_as_given
+from clmfit.design.aggregation import Occupied, occupied_cells
 from clmfit.design.matrices import values_of
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.links import link_named
@@ -14,16 +14,6 @@ from clmfit.pooling.model import PooledModel
 from clmfit.variables.observations import Observations
 
 _BLOCK_CELLS = 2**20
-
-
-@dataclass(frozen=True)
-class Occupied:
-    """One entry for each level that a row has observations at."""
-
-    rows: Array  # among the observations
-    category: Array
-    count: Array
-    weight: Array  # the count times any sampling weight
 
 
 @dataclass(frozen=True)
@@ -36,21 +26,6 @@ class Latent(Occupied):
 
     def take(self, cells: Array) -> "Latent":
         return Latent(*(getattr(self, field.name)[cells] for field in fields(self)))
-
-
-def occupied_cells(observations: Observations, rows: Array | None = None) -> Occupied:
-    rows = np.arange(len(observations.positions)) if rows is None else rows
-    if observations.category is None:
-        table = table_as_given(observations)[rows]
-        within, category = np.nonzero(table)
-        rows, count = rows[within], table[within, category]
-    else:
-        category = observations.category[rows]
-        count = np.ones(len(rows)) if observations.weights is None else observations.weights[rows]
-    weight = count
-    if observations.sampling_weights is not None:
-        weight = count * observations.sampling_weights[rows] / observations.sampling_weights[rows].mean()
-    return Occupied(rows, category, count, weight)
 
 
 def latent_cells(model: FittedModel, observations: Observations) -> list[Latent]:

@@ -19,7 +19,8 @@ from clmfit.checking.page import check_page
 from clmfit.checking.record import CheckRecord, exponentials, threshold_names
 from clmfit.checking.residuals import DEFAULT_SEED, Diagnostics
 from clmfit.errors import InputError
-from clmfit.fitting.pipeline import fit_of, fitted_engine
+from clmfit.fitting.engines import fitted_engine
+from clmfit.fitting.pipeline import fit_of
 from clmfit.fitting.result import Fit
 from clmfit.inference.engine import Engine
 from clmfit.inference.records import Coefficient, HypothesisTest

@@ -16,7 +16,7 @@ from clmfit.checking.latent import Latent, latent_cells
 from clmfit.design.coding import CodedTerm, raw_columns
 from clmfit.design.matrices import values_of
 from clmfit.errors import ClmfitError
-from clmfit.fitting.pipeline import choose_engine
+from clmfit.fitting.engines import choose_engine
 from clmfit.inference.engine import Engine
 from clmfit.links import link_named
 from clmfit.links.base import Link

@@ -2,7 +2,6 @@ from typing import Annotated
 
 import typer
 
-from clmfit.cli.group_option import GroupsOption
 from clmfit.cli.messages import progress
 from clmfit.cli.options import (
     Model,
@@ -15,6 +14,7 @@ from clmfit.cli.options import (
     plot_option,
     require_one_pipe,
 )
+from clmfit.cli.prediction_options import GroupsOption, RowsOption
 from clmfit.keywords import FileKeywords
 from clmfit.prediction.vocabulary import EFFECT_QUANTITIES
 
@@ -42,6 +42,7 @@ def command(
         str | None,
         choice("Inference", "What the effects are on", EFFECT_QUANTITIES, "probability, and score above 30 levels"),
     ] = None,
+    rows: RowsOption = None,
     groups: GroupsOption = None,
     confidence: SavedConfidence = None,
     output: OutputOptions,
@@ -67,6 +68,7 @@ def command(
             weights=weights,
             by=by or (),
             quantity=quantity,
+            rows=rows,
             groups=groups,
             confidence=confidence,
             **keywords(reading),

@@ -2,7 +2,6 @@ from typing import Annotated
 
 import typer
 
-from clmfit.cli.group_option import GroupsOption
 from clmfit.cli.messages import progress
 from clmfit.cli.options import (
     Model,
@@ -15,6 +14,7 @@ from clmfit.cli.options import (
     plot_option,
     require_one_pipe,
 )
+from clmfit.cli.prediction_options import GroupsOption, RowsOption
 from clmfit.keywords import FileKeywords
 from clmfit.prediction.vocabulary import PairAdjustment, Quantity
 
@@ -48,6 +48,7 @@ def command(
     exp: Annotated[
         bool, option("Inference", None, "Show latent differences as ratios: odds ratios, with the logit link.", "--exp")
     ] = False,
+    rows: RowsOption = None,
     groups: GroupsOption = None,
     confidence: SavedConfidence = None,
     output: OutputOptions,
@@ -72,6 +73,6 @@ def command(
     chosen = {"over": over, "by": by, "at": at, "quantity": quantity, "adjust": adjust, "weights": weights}
     with progress("Averaging"):
         result = fit.means(
-            file, pairs=pairs, exp=exp, groups=groups, confidence=confidence, **keywords(chosen, reading)
+            file, pairs=pairs, exp=exp, rows=rows, groups=groups, confidence=confidence, **keywords(chosen, reading)
         )
     destination.deliver(result)

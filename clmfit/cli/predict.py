@@ -3,7 +3,6 @@ from typing import Annotated
 
 import typer
 
-from clmfit.cli.group_option import GroupsOption
 from clmfit.cli.messages import progress, warn
 from clmfit.cli.options import (
     Model,
@@ -16,6 +15,7 @@ from clmfit.cli.options import (
     require_one_pipe,
     table_option,
 )
+from clmfit.cli.prediction_options import GroupsOption
 from clmfit.keywords import FileKeywords
 
 EXAMPLES = """

@@ -81,6 +81,15 @@ class NumericResponse:
             on_effects += _transposed(derivative, weights * nodes.interpolate(curves[1, :, None], Ones()))
         return np.concatenate([[value], on_thresholds, on_effects])
 
+    def means(self, predictor: Predictor, derivative: Predictor | None = None) -> Array:
+        """Return the terms of `mean_sums`, which need no covariance."""
+        if not np.isfinite(locations := self._locations(predictor)).all():
+            return np.full(len(locations), np.nan)
+        nodes, order = place_nodes(locations, self._needed), int(derivative is not None)
+        curves = self._curves(nodes.values, np.zeros(len(nodes.values)), order)[0]
+        values = nodes.interpolate(curves[order, :, None], Ones())
+        return self._anchor + values if derivative is None else values * self._locations(derivative)
+
     def _locations(self, predictor: Predictor) -> Array:
         shift = predictor.location.expand(self._effects) if len(self._effects) else np.zeros(predictor.n_rows)
         return shift if predictor.offset is None else shift + predictor.offset

@@ -38,7 +38,11 @@ def _obstacle(observations: Observations, settings: Settings) -> tuple[str, str]
     formula = observations.formula
     features = (
         (formula.random, "random effects", "Use --cluster in their place"),
-        (formula.is_survey, "a survey design", "Drop --sampling-weights and --strata"),
+        (
+            formula.is_survey or observations.sampling_weights is not None,
+            "a survey design",
+            "Drop --sampling-weights and --strata",
+        ),
         (observations.imputation is not None, "--imputation", "Fit each imputation by itself"),
         (formula.nominal, "--nominal", "Move its terms to --covariates"),
         (formula.scale, "--scale", "Drop it"),

@@ -32,6 +32,31 @@ class Patterns:
             yield make_chunk(predictor, rows, counts.reshape(1, -1, size), first)
 
 
+@dataclass(frozen=True)
+class Occupied:
+    """One entry for each level that a row has observations at."""
+
+    rows: Array  # among the observations
+    category: Array
+    count: Array
+    weight: Array  # the count times any sampling weight
+
+
+def occupied_cells(observations: Observations, rows: Array | None = None) -> Occupied:
+    rows = np.arange(len(observations.positions)) if rows is None else rows
+    if observations.category is None:
+        table = table_as_given(observations)[rows]
+        within, category = np.nonzero(table)
+        rows, count = rows[within], table[within, category]
+    else:
+        category = observations.category[rows]
+        count = np.ones(len(rows)) if observations.weights is None else observations.weights[rows]
+    weight = count
+    if observations.sampling_weights is not None:
+        weight = count * observations.sampling_weights[rows] / observations.sampling_weights[rows].mean()
+    return Occupied(rows, category, count, weight)
+
+
 def table_as_given(observations: Observations) -> Array:
     """Return the counts with one row per row of the file: (rows, levels)."""
     counts = observations.counts

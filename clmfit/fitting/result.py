@@ -21,9 +21,12 @@ from clmfit.output.result import Result
 from clmfit.output.rows import Row, records_frame
 from clmfit.prediction.uses import ModelUses
 from clmfit.quoting import listing
+from clmfit.reading import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from clmfit.prediction.evaluation.ensemble import Sampling
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +52,11 @@ class Fit(FitRecord, ModelUses, Result):
                 f"Refit with --method {finite}, which stays finite."
             )
         return self.model
+
+    def _sampling(self, source: Source) -> "Sampling":
+        from clmfit.fitting.refit import fitted_observations, sampling_of
+
+        return sampling_of(self, fitted_observations(self, source))
 
     def save(self, path: Path) -> None:
         """Write the JSON that `clmfit.load`, `clmfit predict` and `clmfit effects` read."""

@@ -1,6 +1,6 @@
 """Running averages of a quantity with its gradient, and the reasons why one may have no meaning."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
@@ -8,7 +8,10 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.errors import Notice
+from clmfit.model.columns import Coded
 from clmfit.prediction.evaluation.evaluator import Responses
+from clmfit.prediction.rows.averaged import Slice
+from clmfit.survey.influence import Influence
 
 CLOSED_NOTE = (
     "This level has probability 0 where its thresholds meet. The standard error takes that 0 as known, so it is too "
@@ -33,19 +36,36 @@ def flaw_in(responses: Responses) -> Flaw | None:
 
 @dataclass
 class Average:
+    influence: Influence | None  # if the rows are sampled
     sums: Array | float = 0.0
     weight: float = 0.0
     flaw: Flaw | None = None
     closed: list[set[int]] = field(default_factory=list)  # for each side of a contrast, the levels that stay at 0
+    by_owner: Array | None = None  # the sums of the weights, followed by those of each figure
 
-    def add(self, sums: Array, weights: Array, flaw: Flaw | None, sides: Sequence[Responses] = ()) -> None:
-        closed = [side.closed_throughout() for side in sides]
+    def add(
+        self, sums: Array, by_row: Callable[[], Array], rows: Slice, flaw: Flaw | None, sides: Sequence[Responses] = ()
+    ) -> None:
+        """`by_row` gives the terms of the sums. It is called only if the rows are sampled."""
+        closed, weights = [side.closed_throughout() for side in sides], rows.weights
         self.closed = [*map(set.intersection, self.closed, closed)] if self.weight else closed
         self.sums, self.weight, self.flaw = self.sums + sums, self.weight + float(weights.sum()), self.flaw or flaw
+        if self.influence and rows.owners is not None:
+            if self.by_owner is None:
+                self.by_owner = np.zeros((1 + len(sums), self.influence.n_owners))
+            present, codes = np.unique(rows.owners, return_inverse=True)
+            terms = np.vstack([np.ones(len(weights)), by_row()])
+            self.by_owner[:, present] += Coded(codes, weights, len(present)).reduce(terms)
 
     @property
     def figures(self) -> Array:
-        return np.asarray(self.sums) / self.weight
+        figures = np.asarray(self.sums) / self.weight
+        if self.influence is None or self.by_owner is None:
+            return figures
+        weights, sums = self.by_owner[0], self.by_owner[1:]
+        shares = (sums - sums.sum(axis=1, keepdims=True) * (weights / self.weight)) / self.weight
+        loadings = self.influence.loadings(figures[:, 1:], shares)
+        return np.column_stack([figures[:, 0], loadings * figures.any(axis=1, keepdims=True)])  # a closed level stays 0
 
 
 def flaw_of(members: Sequence[Average]) -> Flaw | None:

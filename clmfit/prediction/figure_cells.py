@@ -22,7 +22,13 @@ def level_label(level: str, cumulative: bool) -> str:
 
 
 def averaging_sentences(provenance: Provenance, sampling_weights: str | None) -> list[str]:
-    """Say how far an average over a file's rows allows for a survey design."""
+    """Say how far an average over a file's rows allows for their sampling."""
     weighted = [f"The rows are weighted by {quote(sampling_weights)}."] if sampling_weights else []
+    if provenance.sampled:
+        noun, df = provenance.sampled
+        reach = f"The intervals are for the population: they allow for the sampling of the {noun}"
+        return [
+            " ".join([*weighted, f"{reach}." if provenance.df else f"{reach}, by t on {df:,g} degrees of freedom."])
+        ]
     limit = "The intervals take the rows as fixed: they leave out the sampling error in the mix of covariates."
     return [] if provenance.df is None else [" ".join([*weighted, limit])]

@@ -18,6 +18,8 @@ class Provenance:
     groups: str | None = None  # what was done with the random effects, if there are any
     df: float | None = None  # of a survey design
     imputations: int | None = None
+    rows: str | None = None  # of a file that was averaged over: fixed or sampled
+    sampled: tuple[str, float] | None = None  # what the sampling units are, and their degrees of freedom
 
     @property
     def subject(self) -> str:
@@ -29,12 +31,12 @@ class Provenance:
 
     def to_dict(self) -> Row:
         """Only the models that have these get them in their JSON."""
-        fields = {"groups": self.groups, "df": self.df, "imputations": self.imputations}
+        fields = {"groups": self.groups, "df": self.df, "imputations": self.imputations, "rows": self.rows}
         return {name: value for name, value in fields.items() if value is not None}
 
     def columns(self) -> Row:
         """Return what each line of a CSV file repeats, having no other place to say it."""
-        return {"groups": self.groups} if self.groups else {}
+        return {"groups": self.groups} if self.groups else {"rows": self.rows} if self.sampled else {}
 
     def sentences(self, with_missing_information: bool = True) -> list[str]:
         found = [_GROUPS[self.groups]] if self.groups else []

@@ -1,27 +1,34 @@
 """The methods that put a fit to use. They import their code when called, so that fitting does not wait for it."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Unpack
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, TypeVar, Unpack
 
-from clmfit.errors import announce
-from clmfit.flag_values import Numbers
+from clmfit.errors import InputError, Notice, announce
+from clmfit.flag_values import Numbers, choose
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.keywords import FileKeywords, Words
-from clmfit.reading import ReadOptions
+from clmfit.prediction.vocabulary import Rows
+from clmfit.reading import ReadOptions, Source, open_source
 from clmfit.reading.opening import Data
 
 if TYPE_CHECKING:
     from clmfit.prediction.effects.result import Effects
-    from clmfit.prediction.evaluation.ensemble import Ensemble
+    from clmfit.prediction.evaluation.ensemble import Ensemble, Sampling
     from clmfit.prediction.means.result import Means
     from clmfit.prediction.predict.result import Prediction
     from clmfit.prediction.rows.grid import At
 
 
+Averages = TypeVar("Averages", "Effects", "Means")
+
+
 class ModelUses(ABC):
     """A base of `Fit`, which supplies the model and these fields.
 
-    With random effects, `groups` is average (the default), typical or fitted.
+    With random effects, `groups` is average (the default), typical or fitted. For averages over a file, `rows` is
+    fixed or sampled. The default is sampled for the data of a survey fit, and otherwise fixed.
     """
 
     response: str | None
@@ -30,6 +37,10 @@ class ModelUses(ABC):
     @abstractmethod
     def usable_model(self) -> FittedModel:
         """Return the model if it can predict."""
+
+    @abstractmethod
+    def _sampling(self, source: Source) -> "Sampling":
+        """Raise `NotTheFittedData` unless these are the data of the fit."""
 
     def predict(
         self,
@@ -69,6 +80,7 @@ class ModelUses(ABC):
         weights: str | None = None,
         by: Words = (),
         quantity: str | None = None,
+        rows: str | None = None,
         groups: str | None = None,
         confidence: float | None = None,
         **file: Unpack[FileKeywords],
@@ -76,15 +88,12 @@ class ModelUses(ABC):
         """Return effects averaged over the rows of `data`, or of each group that `by` makes, weighted as in the fit."""
         from clmfit.prediction.effects.result import effects_in
 
-        effects = effects_in(
-            self._ensemble(groups),
-            data,
-            ReadOptions(**file),
-            weights=weights,
-            by=by,
-            quantity=quantity,
-            confidence=self.confidence if confidence is None else confidence,
-        )
+        level = self.confidence if confidence is None else confidence
+
+        def over_rows(ensemble: "Ensemble", source: Source) -> "Effects":
+            return effects_in(ensemble, source, weights=weights, by=by, quantity=quantity, confidence=level)
+
+        effects = self._averaged(over_rows, data, ReadOptions(**file), rows, groups)
         announce(effects.warnings)
         return effects
 
@@ -100,6 +109,7 @@ class ModelUses(ABC):
         adjust: str = "tukey",
         exp: bool = False,
         weights: str | None = None,
+        rows: str | None = None,
         groups: str | None = None,
         confidence: float | None = None,
         **file: Unpack[FileKeywords],
@@ -111,21 +121,61 @@ class ModelUses(ABC):
         from clmfit.prediction.means.grid import MeansGrid
         from clmfit.prediction.means.result import means_in
 
-        means = means_in(
-            MeansGrid.of(self._ensemble(groups), over, by, at),
-            data,
-            ReadOptions(**file),
-            quantity=quantity,
-            pairs=pairs,
-            adjust=adjust,
-            exp=exp,
-            weights=weights,
-            confidence=self.confidence if confidence is None else confidence,
-        )
+        level = self.confidence if confidence is None else confidence
+
+        def over_rows(ensemble: "Ensemble", source: Source | None) -> "Means":
+            return means_in(
+                MeansGrid.of(ensemble, over, by, at),
+                source,
+                quantity=quantity,
+                pairs=pairs,
+                adjust=adjust,
+                exp=exp,
+                weights=weights,
+                confidence=level,
+            )
+
+        if data is not None:
+            means = self._averaged(over_rows, data, ReadOptions(**file), rows, groups)
+        elif rows is None or choose("--rows", rows, Rows) == Rows.fixed:
+            means = over_rows(self._ensemble(groups), None)
+        else:
+            raise InputError("--rows sampled needs the data that were fitted. Give their FILE, or drop it.")
         announce(means.warnings)
         return means
 
-    def _ensemble(self, groups: str | None) -> "Ensemble":
+    def _averaged(
+        self,
+        over_rows: Callable[["Ensemble", Source], Averages],
+        data: Data,
+        options: ReadOptions,
+        rows: str | None,
+        groups: str | None,
+    ) -> Averages:
+        """The default gives way to fixed rows where they cannot be sampled."""
+        from clmfit.prediction.evaluation.ensemble import NotTheFittedData, TooManyFigures
+
+        fixed = self._ensemble(groups)
+        sampled = fixed.df is not None if rows is None else choose("--rows", rows, Rows) == Rows.sampled
+        if sampled and fixed.groups:
+            raise InputError(
+                "--rows sampled cannot go with random effects. Drop it, or refit with --cluster in place of --random."
+            )
+        with open_source(data, options) as source:
+            try:
+                return over_rows(self._ensemble(groups, self._sampling(source)) if sampled else fixed, source)
+            except (NotTheFittedData, TooManyFigures) as error:
+                if rows or not sampled:
+                    raise
+                reason = error.reason
+            found: Averages = over_rows(fixed, source)
+        message = (
+            f"The rows are taken as fixed, because {reason}. So an interval for a population's mean is too narrow, "
+            "and that of an effect a little so. --rows fixed accepts this."
+        )
+        return replace(found, warnings=(*found.warnings, Notice("rows_fixed", message))) if reason else found
+
+    def _ensemble(self, groups: str | None, sampling: "Sampling | None" = None) -> "Ensemble":
         from clmfit.prediction.evaluation.ensemble import Ensemble
 
-        return Ensemble(self.usable_model(), self.response, groups)
+        return Ensemble(self.usable_model(), self.response, groups, sampling)

@@ -20,6 +20,11 @@ class Groups(StrEnum):
     fitted = auto()
 
 
+class Rows(StrEnum):
+    fixed = auto()
+    sampled = auto()
+
+
 class PairAdjustment(StrEnum):
     tukey = auto()
     holm = auto()

@@ -132,10 +132,12 @@ class Chapters:
         weighted = ", with the sampling weights" * (self.observations.sampling_weights is not None)
         numeric = ResponseScale(self.fit.levels).numbers is not None
         scores = "value" if numeric else f"score, with the levels scored 1 to {len(self.fit.levels):,}"
+        reach = "allow for the sampling of the rows" if self.profiler.for_population else "take these rows as fixed"
         groups = ", and over the random effects" * bool(self.observations.formula.random)
         yield (
             "Each figure sets one variable to a value and leaves the others as they are. The model's predictions are "
-            f"then averaged over {sample}the observations{weighted}{groups}. A marginal mean is the expected {scores}."
+            f"then averaged over {sample}the observations{weighted}{groups}. A marginal mean is the expected {scores}. "
+            f"The intervals {reach}."
         )
         if not self.profiler.per_level:
             yield Omitted("The response has too many levels to give each a probability, so its mean is shown.")

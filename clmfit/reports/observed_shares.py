@@ -7,7 +7,7 @@ from math import ceil
 import numpy as np
 
 from clmfit.arrays import Array, weighted_quantiles
-from clmfit.checking.latent import Occupied, occupied_cells
+from clmfit.design.aggregation import Occupied, occupied_cells
 from clmfit.output.numbers import count, value_text
 from clmfit.output.page import MOST_LEVELS_SHOWN, Table
 from clmfit.reports.outline import Bar, Bars, Fold, Piece

@@ -6,7 +6,8 @@ from html import escape
 
 from clmfit.checking.result import Check, check_fit, require_checkable, require_seed
 from clmfit.errors import Notice
-from clmfit.fitting.pipeline import fit_of, fitted_engine
+from clmfit.fitting.engines import fitted_engine
+from clmfit.fitting.pipeline import fit_of
 from clmfit.fitting.result import Fit
 from clmfit.inference.settings import Settings
 from clmfit.methods import METHODS

@@ -1,6 +1,5 @@
 """What the model predicts as one variable changes and the others stay as they are in the data."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,17 +9,21 @@ import numpy as np
 import pandas as pd
 
 from clmfit.arrays import Array, weighted_quantiles
-from clmfit.checking.latent import occupied_cells
 from clmfit.checking.residuals import own_generator
-from clmfit.design.aggregation import row_totals
-from clmfit.errors import ClmfitWarning, Notice
+from clmfit.design.aggregation import occupied_cells, row_totals
+from clmfit.errors import Notice
+from clmfit.fitting.refit import sampling_of
 from clmfit.fitting.result import Fit
 from clmfit.output.page import MOST_LEVELS_SHOWN
-from clmfit.prediction.means.result import Means
+from clmfit.prediction.evaluation.ensemble import Ensemble
+from clmfit.prediction.means.grid import MeansGrid
+from clmfit.prediction.means.result import Means, means_in
+from clmfit.reading import open_source
 from clmfit.reports.observed_shares import MOST_GROUPS, commonest
 from clmfit.variables.observations import Factor, Observations
 
 MOST_AVERAGED_ROWS = 10_000
+_MOST_SAMPLED_ROWS = 300_000  # each figure is kept with its part from every one
 _MOST_COMPARED = 6  # values whose pairs are listed
 _TYPICAL = np.array([0.1, 0.5, 0.9])
 _CURVE_ENDS = np.array([0.01, 0.99])
@@ -68,11 +71,33 @@ class Profiler:
 
     def means(self, at: Mapping[str, Sequence[Value]], quantity: str, pairs: bool = False) -> Means:
         frame, weights = self._rows
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ClmfitWarning)
-            means = self.fit.means(frame, over=list(at), at=at, quantity=quantity, pairs=pairs, weights=weights)
+        with open_source(frame) as source:
+            means = means_in(
+                MeansGrid.of(self._ensemble, list(at), (), at),
+                source,
+                quantity=quantity,
+                pairs=pairs,
+                adjust="tukey",
+                exp=False,
+                weights=weights,
+                confidence=self.fit.confidence,
+            )
         self.notices += means.warnings
         return means
+
+    @cached_property
+    def _ensemble(self) -> Ensemble:
+        """A survey's rows are sampled. Those of the frame are the observations, not the rows of the file."""
+        model, observations, sampling = self.fit.usable_model(), self.observations, None
+        if self.for_population:
+            sampling = sampling_of(self.fit, observations)
+            for influence in sampling.influences:
+                influence.owners = influence.owners[observations.positions]
+        return Ensemble(model, self.fit.response, None, sampling)
+
+    @property
+    def for_population(self) -> bool:
+        return self.observations.formula.is_survey and len(self.observations.positions) <= _MOST_SAMPLED_ROWS
 
     def typical_values(self, name: str, most: int = MOST_GROUPS) -> list[Value]:
         """A number's are round values near its 10th, 50th and 90th percentiles."""
@@ -108,7 +133,7 @@ class Profiler:
 
     @property
     def is_sampled(self) -> bool:
-        return len(self.observations.positions) > MOST_AVERAGED_ROWS * self._copies
+        return not self.for_population and len(self.observations.positions) > MOST_AVERAGED_ROWS * self._copies
 
     @property
     def _copies(self) -> int:

@@ -49,7 +49,8 @@ class SampleDesign:
 def sample_design(observations: Observations) -> SampleDesign:
     sample, positions = observations.sample, observations.positions
     assert sample
-    _require_whole_counts(observations)
+    if observations.formula.is_survey:
+        _require_whole_counts(observations)
     totals = row_totals(observations)
     sizes = np.ones(len(positions)) if totals is None else totals
     weights = np.ones(len(positions)) if observations.sampling_weights is None else observations.sampling_weights

@@ -52,17 +52,18 @@ def text_columns(formula: Formula) -> frozenset[str]:
     return frozenset(name for name in names if name is not None)
 
 
-def interpret(table: Table, formula: Formula, consume: bool = False) -> Observations:
+def interpret(table: Table, formula: Formula, consume: bool = False, as_sample: bool = False) -> Observations:
     """Check and type the model's columns, leaving out totals, incomplete rows and rows of no weight.
 
     With `consume`, the table loses its predictors one by one, so that the data are never in memory twice.
+    With `as_sample`, the sampling units are kept even if there is no survey design.
     """
     totals_row, notices = find_totals(table, formula)
     left_out, more = original_rows(table, formula)
     table = replace(table, notices=(*table.notices, *notices, *more, *imputation_notices(table, formula)))
     if totals_row is not None:
         left_out[totals_row] = True
-    sample = read_sample(table, formula, left_out)
+    sample = read_sample(table, formula, left_out) if as_sample or formula.is_survey else None
     if left_out.any():
         rows = np.flatnonzero(~left_out)
         part = _observations(table.take(rows), formula, consume=True)

@@ -55,10 +55,7 @@ def original_rows(table: Table, formula: Formula) -> tuple[Array, list[Notice]]:
     return original, [Notice("original_left_out", message)] if original.any() else []
 
 
-def read_sample(table: Table, formula: Formula, left_out: Array) -> Sample | None:
-    if not formula.is_survey:
-        return None
-
+def read_sample(table: Table, formula: Formula, left_out: Array) -> Sample:
     def column(name: str | None) -> Factor | None:
         if name is None:
             return None

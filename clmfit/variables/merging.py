@@ -52,6 +52,11 @@ def _joined(names: Sequence[str]) -> str:
     return (" + " if spaced else "+").join(names)
 
 
+def merged_parts(name: str) -> list[str]:
+    """Return the levels that were joined to make this one, if its name suggests that any were."""
+    return name.split(" + " if " + " in name else "+") if _is_merged(name) else [name]
+
+
 def _is_merged(name: str) -> bool:
     return "+" in name[1:-1] and name.strip("+") != "" and not re.fullmatch(r"[^+]*\++|[\d.]+e\+\d+", name)
 

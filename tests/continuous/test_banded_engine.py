@@ -6,7 +6,8 @@ import pytest
 
 from clmfit.continuous.engine import BandedEngine
 from clmfit.continuous.handover import HandoverEngine
-from clmfit.fitting.pipeline import choose_engine, fit_of
+from clmfit.fitting.engines import choose_engine
+from clmfit.fitting.pipeline import fit_of
 from clmfit.formula.spec import ModelSpec
 from clmfit.inference.settings import Settings
 from clmfit.ordinary.analysis import Analysis

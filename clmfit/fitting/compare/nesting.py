@@ -9,7 +9,7 @@ import numpy as np
 
 from clmfit.design.matrices import values_of
 from clmfit.errors import FitError
-from clmfit.fitting.pipeline import choose_engine
+from clmfit.fitting.engines import choose_engine
 from clmfit.formula.spec import Formula
 from clmfit.inference.distributions import boundary_p_value
 from clmfit.inference.engine import Details, Engine, Statistics

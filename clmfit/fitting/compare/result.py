@@ -9,7 +9,8 @@ import pandas as pd
 from clmfit.errors import FitError, Notice
 from clmfit.fitting.compare.nesting import nested_tests
 from clmfit.fitting.compare.page import comparison_page
-from clmfit.fitting.pipeline import choose_engine, fit_of, fitted
+from clmfit.fitting.engines import choose_engine, fitted
+from clmfit.fitting.pipeline import fit_of
 from clmfit.fitting.result import Fit
 from clmfit.inference.engine import Engine
 from clmfit.inference.records import HypothesisTest

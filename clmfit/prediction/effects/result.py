@@ -19,8 +19,7 @@ from clmfit.prediction.evaluation.ensemble import Ensemble
 from clmfit.prediction.response_scale import ResponseScale
 from clmfit.prediction.rows.averaged import AveragedRows
 from clmfit.prediction.vocabulary import EFFECT_QUANTITIES, Quantity
-from clmfit.reading import ReadOptions, open_source
-from clmfit.reading.opening import Data
+from clmfit.reading import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,8 +56,7 @@ class Effects(EffectsRecord, Result):
 
 def effects_in(
     ensemble: Ensemble,
-    data: Data,
-    options: ReadOptions,
+    source: Source,
     *,
     weights: str | None,
     by: Words,
@@ -67,13 +65,11 @@ def effects_in(
 ) -> Effects:
     require_confidence(confidence)
     quantities = _quantities(quantity, ensemble.scale)
-    with open_source(data, options) as source:
-        size = ensemble.rows_at_a_time(quantities[0].per_level)
-        columns = listed_columns(by, Header(source.header), "--by")
-        averaged = AveragedRows(ensemble, source, size, weights, columns)
-        sums = EffectSums(ensemble, quantities, len(averaged.subgroups))
-        for rows in averaged:
-            sums.add(rows)
+    size = ensemble.rows_at_a_time(quantities[0].per_level)
+    averaged = AveragedRows(ensemble, source, size, weights, listed_columns(by, Header(source.header), "--by"))
+    sums = EffectSums(ensemble, quantities, len(averaged.subgroups))
+    for rows in averaged:
+        sums.add(rows)
     subgroups = [
         {"group": ", ".join(labels.values()), "by": labels, "n_observations": whole(averaged.n_observations(index))}
         if labels
@@ -88,7 +84,7 @@ def effects_in(
         (*averaged.notices(), *[NEW_GROUPS] * sums.met_new_groups),
         str(quantities[0]),
         averaged.sampling_weights,
-        ensemble.provenance,
+        averaged.provenance,
     )
 
 

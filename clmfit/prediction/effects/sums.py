@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from clmfit.arrays import Array
 from clmfit.design.coding import Variable
 from clmfit.errors import InputError
 from clmfit.output.rows import Row
@@ -41,7 +43,9 @@ class EffectSums:
                 "The model has no covariates, so it has no effects. Use clmfit predict for its probabilities."
             )
         self._evaluators, self.met_new_groups = ensemble.evaluators(quantities[0].per_level), False
-        self._averages: dict[_Key, list[Average]] = defaultdict(lambda: [Average() for _ in self._evaluators])
+        self._averages: dict[_Key, list[Average]] = defaultdict(
+            lambda: [Average(own.influence) for own in self._evaluators]
+        )
         n_effects = sum(len(variable.levels) - 1 if variable.levels else 1 for variable in self._variables)
         n_figures = sum(len(ensemble.scale.outputs(quantity)) for quantity in quantities)
         remedy = "Use --quantity score or fewer groups in --by, or clmfit means for one variable."
@@ -64,7 +68,8 @@ class EffectSums:
         for quantity in self._quantities:
             sums, determined = as_given.slope_sums(quantity, variable, rows.weights)
             flaw = flaw_in(as_given) or (None if determined else Flaw.aliased)
-            self._average(rows, variable, 0, quantity).add(sums, rows.weights, flaw, [as_given])
+            by_row = partial(as_given.slopes_by_row, quantity, variable)
+            self._average(rows, variable, 0, quantity).add(sums, by_row, rows, flaw, [as_given])
 
     def _add_contrasts(self, variable: Variable, rows: Slice) -> None:
         def with_level(level: int) -> Responses:
@@ -77,10 +82,12 @@ class EffectSums:
             flaw = flaw_in(other) or flaw_in(base)
             for quantity in self._quantities:
                 change = other.sums(quantity, weights) - base_sums[quantity]
-                self._average(rows, variable, level, quantity).add(change, weights, flaw, [other, base])
+                by_row = partial(_changes, other, base, quantity)
+                self._average(rows, variable, level, quantity).add(change, by_row, rows, flaw, [other, base])
             if self._quantities[0].per_level:
                 assert isinstance(other, TabulatedResponses) and isinstance(base, TabulatedResponses)
-                self._average(rows, variable, level, None).add(other.superiority_sums(base, weights), weights, flaw)
+                sums, by_row = other.superiority_sums(base, weights), partial(other.superiority_by_row, base)
+                self._average(rows, variable, level, None).add(sums, by_row, rows, flaw)
 
     def effects(self, subgroup_fields: Sequence[Row], confidence: float) -> Iterator[Effect]:
         for key in sorted(self._averages, key=lambda key: key.subgroup):
@@ -101,3 +108,7 @@ class EffectSums:
         for level in closed_in(members) if key.quantity == Quantity.probability else ():
             figures[level] |= {"p_value": None, "note": CLOSED_NOTE}
         return figures
+
+
+def _changes(other: Responses, base: Responses, quantity: Quantity) -> Array:
+    return other.by_row(quantity) - base.by_row(quantity)

@@ -1,7 +1,7 @@
 """Chooses the evaluator for a kind of model, and combines the answers of a model's imputations."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ from clmfit.prediction.provenance import Provenance
 from clmfit.prediction.response_scale import ResponseScale
 from clmfit.prediction.vocabulary import Groups
 from clmfit.quoting import listing
+from clmfit.survey.influence import Influence
 
 MAX_GRADIENT_VALUES = 100_000_000
 NEW_GROUP = "(new)"
@@ -30,11 +31,38 @@ _FEWEST_ROWS_AT_A_TIME = 100
 _ROWS_AT_A_TIME_IF_INTERPOLATED = 50_000
 
 
+@dataclass(frozen=True)
+class Sampling:
+    """What --rows sampled needs: each imputation's model as it was fitted again, and the influence of its rows."""
+
+    members: Sequence[FittedModel]
+    influences: Sequence[Influence]
+    df: float
+    noun: str  # for the sampling units
+    notices: Sequence[Notice]
+
+
+class TooManyFigures(InputError):
+    """Each figure is kept with its gradient, or its part from each unit, until the last row has been read."""
+
+    reason = "there are too many figures for so many sampling units (ask for fewer at a time)"
+
+
+class NotTheFittedData(InputError):
+    def __init__(self, reason: str, plainly: bool = False) -> None:
+        """Data that are `plainly` others need no warning when their rows are taken as fixed."""
+        super().__init__(f"--rows sampled needs the data that were fitted, but {reason}. Give those, or --rows fixed.")
+        self.reason = "" if plainly else f"these are not the data that were fitted: {reason}"
+
+
 class Ensemble:
-    def __init__(self, model: FittedModel, response: str | None, groups: str | None) -> None:
+    def __init__(
+        self, model: FittedModel, response: str | None, groups: str | None, sampling: Sampling | None = None
+    ) -> None:
         self.model, self.layout, self.scale = model, model.layout, ResponseScale(model.layout.levels)
         pooled = model if isinstance(model, PooledModel) else None
-        self._members = pooled.members if pooled else (model,)
+        self._members = sampling.members if sampling else pooled.members if pooled else (model,)
+        self.sampling, self.df = sampling, sampling.df if sampling else model.df
         self.imputation = pooled.imputation if pooled else None
         self.imputations: tuple[str, ...] = pooled.imputations if pooled else ()
         self.groups = self._chosen_groups(groups)
@@ -70,11 +98,13 @@ class Ensemble:
             from clmfit.prediction.evaluation.grouped import GroupedEvaluator
 
             return [GroupedEvaluator(member, self.scale, self.groups, self.inputs) for member in self._members]
+        kind: type[Evaluator] = TabulatedEvaluator
         if self._interpolates(per_level):
             from clmfit.prediction.evaluation.interpolated import InterpolatedEvaluator
 
-            return [InterpolatedEvaluator(member, self.scale) for member in self._members]
-        return [TabulatedEvaluator(member, self.scale) for member in self._members]
+            kind = InterpolatedEvaluator
+        influences = self.sampling.influences if self.sampling else [None] * len(self._members)
+        return [kind(member, self.scale, own) for member, own in zip(self._members, influences, strict=True)]
 
     def rows_at_a_time(self, per_level: bool) -> int:
         if self._interpolates(per_level):
@@ -88,10 +118,10 @@ class Ensemble:
     def combine(self, answers: Sequence[Uncertain]) -> Uncertain:
         """Take one answer from each evaluator."""
         if len(answers) == 1:
-            return replace(answers[0], df=self.model.df)
+            return replace(answers[0], df=self.df)
         values, variances = np.array([(own.value, np.maximum(own.variance, 0)) for own in answers]).swapaxes(0, 1)
         with np.errstate(all="ignore"):
-            pooled = pool(values, variances, self.model.df)
+            pooled = pool(values, variances, self.df)
         complements = [own.complement for own in answers if own.complement is not None]
         complement = np.mean(complements, axis=0) if complements else None
         return Uncertain(pooled.estimate, pooled.variance, complement, pooled.df, pooled.missing_information)
@@ -118,10 +148,10 @@ class Ensemble:
 
 
 def require_room(evaluators: Sequence[Evaluator], figures: int, remedy: str) -> None:
-    """Each figure is kept with its gradient until the last row has been read."""
-    size = sum(evaluator.n_gradient for evaluator in evaluators)
+    size = sum(own.n_gradient + (len(own.influence.units.count) if own.influence else 0) for own in evaluators)
     if figures * size > MAX_GRADIENT_VALUES:
-        raise InputError(
+        remedy += " --rows fixed needs less room." * bool(evaluators[0].influence)
+        raise TooManyFigures(
             f"That is {figures:,} figures, and the limit for a model of this size is {MAX_GRADIENT_VALUES // size:,}. "
             f"{remedy}"
         )

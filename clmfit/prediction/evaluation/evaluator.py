@@ -1,7 +1,8 @@
 """What each kind of model must supply.
 
 A sum over rows travels with its gradient in the parameters, as one array whose last axis holds the value followed by
-the gradient. Such arrays can be added over the pieces of a file, and subtracted to make contrasts.
+the gradient. Such arrays can be added over the pieces of a file, and subtracted to make contrasts. If the rows are
+sampled, the gradient of a finished average gives way to its loadings on the sampling units.
 """
 
 from abc import ABC, abstractmethod
@@ -17,13 +18,14 @@ from clmfit.model.predictor import Predictor
 from clmfit.prediction.evaluation.uncertain import Uncertain
 from clmfit.prediction.response_scale import ResponseScale
 from clmfit.prediction.vocabulary import Quantity
+from clmfit.survey.influence import Influence
 
 
 class Evaluator(ABC):
     """One model, made ready for a whole file."""
 
-    def __init__(self, model: FittedModel, scale: ResponseScale) -> None:
-        self.model, self.scale, self.link = model, scale, link_named(model.link)
+    def __init__(self, model: FittedModel, scale: ResponseScale, influence: Influence | None = None) -> None:
+        self.model, self.scale, self.link, self.influence = model, scale, link_named(model.link), influence
         self.threshold_above = np.cumsum(model.kept) - 1  # of each level, among the thresholds that were fitted
 
     @abstractmethod
@@ -35,11 +37,11 @@ class Evaluator(ABC):
 
     def times_covariance(self, gradients: Array) -> Array:
         """Take and return arrays of shape (figures, gradient)."""
-        return gradients @ self.model.covariance
+        return gradients if self.influence else gradients @ self.model.covariance
 
     def uncertain(self, figures: Array) -> Uncertain:
         """Apply the delta method to values that are followed by their gradients."""
-        gradients = figures[..., 1:].reshape(-1, self.n_gradient)
+        gradients = figures[..., 1:].reshape(-1, figures.shape[-1] - 1)
         variance = np.einsum("fp,fp->f", self.times_covariance(gradients), gradients)
         return Uncertain(figures[..., 0], variance.reshape(figures.shape[:-1]))
 
@@ -71,6 +73,20 @@ class Responses(ABC):
     @abstractmethod
     def sums(self, quantity: Quantity, weights: Array) -> Array:
         """Return the weighted sum over the rows of each figure of `quantity`, with shape (figures, 1 + gradient)."""
+
+    @abstractmethod
+    def by_row(self, quantity: Quantity) -> Array:
+        """Return the terms of `sums` before they are weighted, with shape (figures, rows)."""
+
+    def slopes_by_row(self, quantity: Quantity, variable: Variable) -> Array:
+        return self._slopes_by_row(quantity, self._predictor(variable)[0]) / (variable.standard_deviation or 1)
+
+    def latent_by_row(self) -> Array:
+        predictor, parameters = self.predictor, self.model.parameters
+        location = predictor.location.expand(parameters[predictor.location_span])
+        location = location - predictor.per_threshold.expand(predictor.by_threshold(parameters).mean(axis=0))
+        location = location + (np.zeros(self.n_rows) if predictor.offset is None else predictor.offset)
+        return np.array(np.broadcast_arrays(location, predictor.scale.expand(parameters[predictor.scale_span])))
 
     def slope_sums(self, quantity: Quantity, variable: Variable, weights: Array) -> tuple[Array, bool]:
         """Return the derivative of `sums` per unit of the file's variable, and whether the fit determines it."""
@@ -109,3 +125,6 @@ class Responses(ABC):
 
     @abstractmethod
     def _slope_sums(self, quantity: Quantity, variable: Variable, derivative: Predictor, weights: Array) -> Array: ...
+
+    @abstractmethod
+    def _slopes_by_row(self, quantity: Quantity, derivative: Predictor) -> Array: ...

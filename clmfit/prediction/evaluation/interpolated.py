@@ -38,6 +38,12 @@ class InterpolatedResponses(Responses):
         assert quantity == Quantity.score
         return self.evaluator.numeric.mean_sums(self.predictor, weights, derivative)[None]
 
+    def by_row(self, quantity: Quantity) -> Array:
+        return self.evaluator.numeric.means(self.predictor)[None]
+
+    def _slopes_by_row(self, quantity: Quantity, derivative: Predictor) -> Array:
+        return self.evaluator.numeric.means(self.predictor, derivative)[None]
+
     def _at_thresholds(self, thresholds: Array) -> tuple[Array, Array, Array]:
         eta, variance = self._eta_at(thresholds)
         cdf, survival, density = self.evaluator.link.evaluate(eta)

@@ -81,15 +81,22 @@ class TabulatedResponses(Responses):
     def sums(self, quantity: Quantity, weights: Array) -> Array:
         sums = self._as(quantity, np.column_stack([self.cdf @ weights, self._gradients(weights)]))
         # The values come from the probabilities themselves, which are accurate in the upper tail too.
-        shares = self.probabilities @ weights
-        if quantity == Quantity.score:
-            sums[:, 0] = self.evaluator.scale.scores @ shares
-        elif quantity == Quantity.cumulative:
-            sums[:, 0] = np.cumsum(shares)[:-1]
-        else:
-            sums[:, 0] = shares
+        sums[:, 0] = self._of_levels(quantity, self.probabilities @ weights)
+        if quantity == Quantity.probability:
             sums[list(self.closed_throughout())] = 0
         return sums
+
+    def by_row(self, quantity: Quantity) -> Array:
+        return self._of_levels(quantity, self.probabilities)
+
+    def _of_levels(self, quantity: Quantity, shares: Array) -> Array:
+        if quantity == Quantity.score:
+            return self.evaluator.scale.scores[None] @ shares
+        return np.cumsum(shares, axis=0)[:-1] if quantity == Quantity.cumulative else shares
+
+    def superiority_by_row(self, other: "TabulatedResponses") -> Array:
+        midranks = np.cumsum(other.probabilities, axis=0) - other.probabilities / 2
+        return (self.probabilities * midranks).sum(axis=0, keepdims=True)
 
     def superiority_sums(self, other: "TabulatedResponses", weights: Array) -> Array:
         """Sum P(Y > Y_other) + P(Y = Y_other) / 2 over the rows, with shape (1, 1 + gradient)."""
@@ -98,21 +105,25 @@ class TabulatedResponses(Responses):
             shares = fixed.probabilities[self.model.kept]
             return moving._gradients((shares[:-1] + shares[1:]) / 2 * weights).sum(axis=0)
 
-        midranks = np.cumsum(other.probabilities, axis=0) - other.probabilities / 2
-        value = (self.probabilities * midranks).sum(axis=0) @ weights
+        value = self.superiority_by_row(other) @ weights
         return np.append(value, through(other, self) - through(self, other))[None]
 
     def _at_thresholds(self, thresholds: Array) -> tuple[Array, Array, Array]:
         own = thresholds, np.arange(self.n_rows)
         return self.cdf[own], self.survival[own], self._variances[own]
 
-    def _slope_sums(self, quantity: Quantity, variable: Variable, derivative: Predictor, weights: Array) -> Array:
+    def _tangent(self, derivative: Predictor) -> Tangent:
         linear = derivative.linear(self.parameters, offset=derivative.offset)[0] * self.precision
         log_scale = derivative.scale.expand(self.parameters[0, derivative.scale_span])
         change = linear - self.eta * log_scale
         on_eta = self._curvature * change - self.density * log_scale
-        tangent = Tangent(replace(self.z, predictor=derivative), linear, log_scale, change, on_eta)
-        slopes = self._slopes(variable, tangent, weights)
+        return Tangent(replace(self.z, predictor=derivative), linear, log_scale, change, on_eta)
+
+    def _slopes_by_row(self, quantity: Quantity, derivative: Predictor) -> Array:
+        return self._as(quantity, self.density * self._tangent(derivative).change)
+
+    def _slope_sums(self, quantity: Quantity, variable: Variable, derivative: Predictor, weights: Array) -> Array:
+        slopes = self._slopes(variable, self._tangent(derivative), weights)
         sums = self._as(quantity, slopes)
         for level in self.closed_throughout() if quantity == Quantity.probability else ():
             if abs(sums[level, 0]) <= _ROUNDING * np.abs(slopes[:, 0]).max():  # the variable does not open the gap

@@ -20,8 +20,7 @@ from clmfit.prediction.rows.averaged import AveragedRows
 from clmfit.prediction.rows.cautions import given_values_notices
 from clmfit.prediction.rows.grid import at_their_means
 from clmfit.prediction.vocabulary import PairAdjustment, Quantity
-from clmfit.reading import ReadOptions, open_source
-from clmfit.reading.opening import Data
+from clmfit.reading import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,8 +74,7 @@ class Means(MeansRecord, Result):
 
 def means_in(
     grid: MeansGrid,
-    data: Data | None,
-    options: ReadOptions,
+    source: Source | None,
     *,
     quantity: str | None,
     pairs: bool,
@@ -91,7 +89,7 @@ def means_in(
         raise InputError(f"--adjust {method} applies to comparisons between the means. Add --pairs, or drop it.")
     chosen = _quantity(quantity, exp, ensemble.scale)
     sums = MeanSums(grid, chosen, pairs)
-    averaged = _add_rows(sums, grid, data, options, weights, ensemble.rows_at_a_time(chosen.per_level))
+    averaged = _add_rows(sums, grid, source, weights, ensemble.rows_at_a_time(chosen.per_level))
     held = {name: [grid.spelled(name, value) for value in grid.given[name]] for name in grid.held}
     others = [] if averaged else [name for name in ensemble.inputs if name not in grid.named]
     return Means(
@@ -108,7 +106,7 @@ def means_in(
         exp=exp,
         link=ensemble.model.link,
         proportional=not (ensemble.layout.nominal or ensemble.layout.scale),
-        provenance=ensemble.provenance,
+        provenance=averaged.provenance if averaged else ensemble.provenance,
         means=tuple(sums.means(confidence, exp)),
         contrasts=tuple(sums.contrasts(method, confidence, exp)) if pairs else (),
         warnings=(
@@ -121,18 +119,17 @@ def means_in(
 
 
 def _add_rows(
-    sums: MeanSums, grid: MeansGrid, data: Data | None, options: ReadOptions, weights: str | None, size: int
+    sums: MeanSums, grid: MeansGrid, source: Source | None, weights: str | None, size: int
 ) -> AveragedRows | None:
-    if data is None:
+    if source is None:
         if weights:
             raise InputError("--weights names a column of the rows to average over. Give their FILE, or drop it.")
         for rows in grid.balanced_rows(size, len(sums.evaluators)):
             sums.add(rows)
         return None
-    with open_source(data, options) as source:
-        averaged = AveragedRows(grid.ensemble, source, size, weights, replaced=grid.named)
-        for rows in averaged:
-            sums.add(rows)
+    averaged = AveragedRows(grid.ensemble, source, size, weights, replaced=grid.named)
+    for rows in averaged:
+        sums.add(rows)
     return averaged
 
 

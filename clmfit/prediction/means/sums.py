@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from math import comb
 
@@ -39,7 +39,7 @@ class MeanSums:
         self._grid, self._ensemble, self._quantity = grid, grid.ensemble, quantity
         self._levels, self.met_new_groups = grid.ensemble.scale.outputs(quantity), False
         self.evaluators = grid.ensemble.evaluators(quantity.per_level)
-        self._averages = [[Average() for _ in self.evaluators] for _ in grid.cells]
+        self._averages = [[Average(own.influence) for own in self.evaluators] for _ in grid.cells]
         remedy = "Name fewer variables, choose some of their values with --at, or use --quantity score."
         require_room(self.evaluators, len(grid.cells) * len(self._levels), remedy)
         size = len(grid.families) * comb(len(grid.families[0]), 2) * len(self._levels)
@@ -56,7 +56,8 @@ class MeanSums:
                     responses = evaluator.at(rows.setting(cell | held), len(weights))
                     latent = self._quantity == Quantity.latent
                     sums = responses.latent_sums(weights) if latent else responses.sums(self._quantity, weights)
-                members[rows.member].add(sums, weights, flaw_in(responses), [responses])
+                    by_row = responses.latent_by_row if latent else partial(responses.by_row, self._quantity)
+                    members[rows.member].add(sums, by_row, rows, flaw_in(responses), [responses])
                 self.met_new_groups |= bool(responses.new_groups.any())
 
     def means(self, confidence: float, exp: bool) -> Iterator[Mean]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,9 +10,12 @@ from clmfit.arrays import Array, positions_by
 from clmfit.design.coding import Values
 from clmfit.errors import InputError, Notice
 from clmfit.formula.names import Header
+from clmfit.inference.units import FEW_UNITS
 from clmfit.prediction.evaluation.ensemble import Ensemble
+from clmfit.prediction.provenance import Provenance
 from clmfit.prediction.rows.cautions import RowWarnings
 from clmfit.prediction.rows.reading import NewRows, read_rows
+from clmfit.prediction.vocabulary import Rows
 from clmfit.quoting import listing, quote, quote_all
 from clmfit.reading import Source, Table
 from clmfit.reading.numerals import plain_number
@@ -32,6 +35,7 @@ class Slice:
     subgroup: int
     values: Values
     weights: Array
+    owners: Array | None = None  # of the rows, if they are sampled
 
     def setting(self, changes: Mapping[str, float]) -> Values:
         """Return the values as they would be if every row had these."""
@@ -59,6 +63,7 @@ class AveragedRows:
         self._members = self._imputation_of_rows()
         self.subgroups, self._subgroup_of_rows = self._divide(by)
         self._counts: dict[tuple[int, int], float] = defaultdict(float)
+        self._first_units: list[tuple[Array, Array, Array]] = []  # subgroups, owners and weights in one imputation
 
     def __iter__(self) -> Iterator[Slice]:
         sampling = [[self.sampling_weights]] if self.sampling_weights else []
@@ -75,7 +80,35 @@ class AveragedRows:
         return total / self._n_members
 
     def notices(self) -> list[Notice]:
-        return self._notices + self._warnings.notices({"rows_dropped": "The averages leave such rows out."})
+        read = self._warnings.notices({"rows_dropped": "The averages leave such rows out."})
+        return [*self._notices, *read, *self._sampling_notices()]
+
+    @property
+    def provenance(self) -> Provenance:
+        sampling = self._ensemble.sampling
+        if sampling is None:
+            return replace(self._ensemble.provenance, rows=Rows.fixed)
+        return replace(self._ensemble.provenance, rows=Rows.sampled, sampled=(sampling.noun, sampling.df))
+
+    def _sampling_notices(self) -> list[Notice]:
+        """Count each subgroup's units as Kish does."""
+        if (sampling := self._ensemble.sampling) is None:
+            return []
+        sizes, (subgroups, owners, weights) = sampling.influences[0].owner_sizes, zip(*self._first_units, strict=True)
+        pairs, codes = np.unique(np.hstack(subgroups) * len(sizes) + np.hstack(owners), return_inverse=True)
+        (subgroup, owner), totals = np.divmod(pairs, len(sizes)), np.bincount(codes, np.hstack(weights))
+        totals = totals / totals.max()
+        with np.errstate(invalid="ignore"):
+            counts = np.bincount(subgroup, totals) ** 2 / np.bincount(subgroup, totals**2 / sizes[owner])
+        few = [
+            f"{', '.join(self.subgroups[own].values()) or 'all rows'} ({counts[own]:.0f})"
+            for own in np.flatnonzero(counts < FEW_UNITS)
+        ]
+        message = (
+            f"Some averages rest, in effect, on only a few {sampling.noun}: {listing(few)}. Their intervals tend to "
+            "be too narrow, so treat them as rough."
+        )
+        return [Notice("few_units", message)] if few else list(sampling.notices)
 
     @property
     def _n_members(self) -> int:
@@ -86,6 +119,8 @@ class AveragedRows:
         members = zeros if self._members is None else self._members[span]
         subgroups = zeros if self._subgroup_of_rows is None else self._subgroup_of_rows[span]
         complete, wanted = rows.complete & ~np.isnan(weights) & (subgroups >= 0), members >= 0
+        owners = self._owners(span)
+        complete &= owners is None or owners >= 0
         self._warnings.look_at(rows, rows.complete & wanted, self._replaced)
         self._warnings.add("rows_dropped", "A value is missing", rows, np.flatnonzero(~complete & wanted))
         used = np.flatnonzero(complete & wanted & (weights > 0))
@@ -94,7 +129,14 @@ class AveragedRows:
             values, subgroup = rows.values_in(own), int(subgroups[own[0]])
             for member in range(self._n_members) if self._members is None else [int(members[own[0]])]:
                 self._counts[member, subgroup] += float(counts[own].sum())
-                yield Slice(member, subgroup, values, weights[own])
+                if owners is not None and not member:
+                    self._first_units.append((subgroups[own], owners[own], weights[own]))
+                yield Slice(member, subgroup, values, weights[own], None if owners is None else owners[own])
+
+    def _owners(self, span: slice) -> Array | None:
+        """A row has an owner in at most one imputation."""
+        sampling = self._ensemble.sampling
+        return None if sampling is None else np.max([own.owners[span] for own in sampling.influences], axis=0)
 
     def _require_rows(self) -> None:
         if not self._counts:

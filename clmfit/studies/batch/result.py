@@ -8,7 +8,8 @@ from clmfit import choices
 from clmfit.errors import ClmfitError, FitError, InputError, Notice
 from clmfit.executors.executor import Executor
 from clmfit.executors.tasks import WorkLost
-from clmfit.fitting.pipeline import choose_engine, fit_observations
+from clmfit.fitting.engines import choose_engine
+from clmfit.fitting.pipeline import fit_observations
 from clmfit.flag_values import choose
 from clmfit.formula.names import match_columns
 from clmfit.formula.spec import Formula, ModelSpec
