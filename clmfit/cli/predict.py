@@ -69,7 +69,7 @@ def command(
     destination = Destination(output, [model, file], Prediction.tables, table, plot)
     fit = api.load(model)
     predictions = Predictions.of(
-        Ensemble(fit.usable_model(), fit.response, groups),
+        Ensemble(fit.usable_model(), fit.response, fit.n_observations, groups),
         file,
         ReadOptions(**keywords(reading)),
         at=at,

@@ -44,16 +44,19 @@ def fitted_observations(fit: FitRecord, source: Source) -> Observations:
 def sampling_of(fit: FitRecord, observations: Observations) -> Sampling:
     """The fit is made with the rows as independent and the observed information, which gives the sandwich's bread."""
     assert fit.model
-    formula, design = observations.formula, sample_design(observations)
-    alone = weighted(observations, design) if formula.is_survey else replace(observations, cluster=None)
-    plain = replace(formula, cluster=None, strata=None, sampling_weights=None)
-    settings = Settings(fit.link, fit.method, fit.thresholds, tests="none", vcov="observed")
-    if formula.is_survey:
-        observations = replace(observations, sampling_weights=design.weights)
-    parts = split_imputations(observations) if observations.imputation else [observations]
-    designs = [sample_design(part) for part in parts]
+    formula = observations.formula
+    try:
+        design = sample_design(observations)
+        alone = weighted(observations, design) if formula.is_survey else replace(observations, cluster=None)
+        observations = replace(observations, sampling_weights=alone.sampling_weights)
+        parts = split_imputations(observations) if observations.imputation else [observations]
+        designs = [sample_design(part) for part in parts]
+    except InputError:
+        raise NotTheFittedData("these have too few sampling units or imputations") from None
     if not np.isclose(size := np.mean([own.sizes.sum() for own in designs]), fit.n_observations):
         raise NotTheFittedData(f"these have {size:,g} observations and the fit had {fit.n_observations:,g}")
+    plain = replace(formula, cluster=None, strata=None, sampling_weights=None)
+    settings = Settings(fit.link, fit.method, fit.thresholds, tests="none", vcov="observed")
     try:
         engine = fitted_engine(replace(alone, formula=plain), settings)
     except ClmfitError:

@@ -45,6 +45,7 @@ class Tester:
     def __init__(self, setup: Setup | None = None) -> None:
         self.n_clusters, self.robust = (setup.n_clusters, setup.vcov == "robust") if setup else (None, False)
         self.n_units = (setup.n_clusters or setup.n_observations) if setup else 0
+        self.has_likelihood = self.has_likelihood and not self.n_clusters
 
     def record(self, hypothesis: Hypothesis, name: str, known: Statistic | None = None) -> HypothesisTest:
         """Return the record of one test, whose statistic may be `known` already, or of why there is none."""

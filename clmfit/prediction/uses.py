@@ -32,6 +32,7 @@ class ModelUses(ABC):
     """
 
     response: str | None
+    n_observations: float
     confidence: float
 
     @abstractmethod
@@ -178,4 +179,4 @@ class ModelUses(ABC):
     def _ensemble(self, groups: str | None, sampling: "Sampling | None" = None) -> "Ensemble":
         from clmfit.prediction.evaluation.ensemble import Ensemble
 
-        return Ensemble(self.usable_model(), self.response, groups, sampling)
+        return Ensemble(self.usable_model(), self.response, self.n_observations, groups, sampling)

@@ -93,7 +93,7 @@ class Profiler:
             sampling = sampling_of(self.fit, observations)
             for influence in sampling.influences:
                 influence.owners = influence.owners[observations.positions]
-        return Ensemble(model, self.fit.response, None, sampling)
+        return Ensemble(model, self.fit.response, self.fit.n_observations, None, sampling)
 
     @property
     def for_population(self) -> bool:

@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import stats
 
 import clmfit
-from tests.checking.false_alarms import FAULTS, diagnoses, false_alarms, study
+from tests.checking.diagnoses import FAULTS, checks, diagnoses, study
 from tests.samples import SAMPLES, found, trial
 
 
@@ -34,7 +34,7 @@ def test_the_advice_owns_up_to_a_small_p_value_that_it_discounts():
 
 def test_false_alarms_are_rare():
     """At a rate of 5%, more than 4 of 30 has a chance of 2%."""
-    assert false_alarms("two factors, as in the wine data", 30).total() <= 4
+    assert sum(bool(check.fault) for check in checks((72, 5, {"covariates": "g,h"}), 30)) <= 4
 
 
 def test_an_omitted_interaction_is_not_taken_for_another_fault():
@@ -93,7 +93,7 @@ def test_an_adjusted_score_that_the_likelihood_does_not_confirm_is_left_out():
 
 def test_few_clusters_do_not_raise_an_alarm_that_hotellings_test_would_not():
     frame = study(np.random.default_rng(4), 300, 5, {"covariates": "g"}).assign(site=np.arange(300) % 8)
-    check = clmfit.check(frame, response="y", covariates="g", cluster="site")
+    check = clmfit.check(frame, response="y", covariates="g", cluster="site", tests="wald")
     wald = found(check, "parallel", "g", "wald")
     assert wald.p_value < 0.01 and stats.f.sf(wald.statistic * 5 / (3 * 7), 3, 5) > 0.05
     assert check.fault is None and "could well be chance" in check.advice

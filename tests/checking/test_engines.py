@@ -1,6 +1,7 @@
 """`check` with random effects, survey designs, imputations and many levels."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
@@ -32,7 +33,9 @@ def test_each_check_allows_for_the_dependence_or_says_that_it_cannot(dependence)
             found(clmfit.fit(frame, **options | more), kind_in_fit, label, "wald"),
         )
         assert (own.statistic, own.p_value) == approx((expected.statistic, expected.p_value), rel=1e-4)
-    others = [test for test in check.tests if test.test != "wald"]
+    robust = ("wald", "score") if dependence in ("the survey design", "clustering") else ("wald",)
+    assert all(found(check, "parallel", term, name).p_value for name in robust)
+    others = [test for test in check.tests if test.test not in robust]
     assert all(test.statistic is None and test.note for test in others)
     assert all(dependence in test.note for test in others if test.test != "score")
 
@@ -69,6 +72,38 @@ def test_many_levels_are_checked_in_bands(rows):
     for kind, test in (("parallel", "wald"), ("parallel", "brant"), ("scale", "wald")):
         own = found(check, kind, "sex", test)
         assert own.statistic == approx(found(banded, kind, "sex", test).statistic) and "5 bands" in own.note
-    assert (check.fault, check.flags) == ("scale", None) and f"{rows:,} levels" in check.advice
+    assert (check.fault, check.flags) == ("scale", "--scale sex" if rows <= 2000 else None)
+    assert check.flags or f"{rows:,} levels" in check.advice
     assert check.by_threshold[0].name == f"x@{check.fit.levels[rows // 5 - 1]}|{check.fit.levels[rows // 5]}"
     assert check.concordance > 0.6 and found(check, "interaction", "x:sex", "wald").statistic is not None
+
+
+def test_a_point_mass_is_a_band_of_its_own():
+    """Group b more often has a cost, but a lower one."""
+    random, b = np.random.default_rng(1), np.arange(1200) % 2
+    cost = (random.random(1200) < 0.12 + 0.1 * b) * np.exp(4.5 - 2 * b + random.normal(size=1200) / 2)
+    check = clmfit.check(pd.DataFrame({"cost": cost.round(2), "b": b}), formula="cost ~ b")
+    test = found(check, "parallel", "b", "brant")
+    assert check.fault and test.df == 3 and test.p_value < 1e-6
+
+
+def test_a_binary_response_is_advised_its_interaction_rather_than_a_scale():
+    random = np.random.default_rng(3)
+    frame = pd.DataFrame({"x": random.normal(size=600), "g": random.choice(["a", "b"], 600)})
+    frame["y"] = 1 * (frame.x * np.where(frame.g == "b", 2.2, 0.5) + random.logistic(size=600) > 0)
+    assert clmfit.check(frame, formula="y ~ x + g").flags == "--covariates x:g"
+
+
+def test_under_a_design_a_level_that_one_group_never_chooses_is_found():
+    frame = trial(300)
+    frame.loc[(frame.sex == "m") & (frame.y == 3), "y"] = 2
+    check = clmfit.check(frame, formula="y ~ x + sex", sampling_weights="n")
+    assert found(check, "parallel", "sex", "wald").statistic is None and check.flags == "--nominal sex"
+
+
+def test_the_advice_names_what_could_not_be_tested():
+    frame = trial(300)
+    frame.loc[(frame.sex == "m") & (frame.y == 3), "y"] = 2
+    check = clmfit.check(pd.concat([frame.assign(m=1), frame.assign(m=2)]), formula="y ~ x + sex", imputation="m")
+    assert "the equal effects of sex at all thresholds" in check.to_dict()["unchecked"]
+    assert "Left unchecked" in check.advice and "keep" not in check.advice

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import clmfit
-from tests.checking.false_alarms import RIGHT_MODELS, checks
+from tests.checking.diagnoses import checks
 from tests.samples import found, sample, trial
 
 
@@ -91,7 +91,7 @@ def test_a_timestamp_can_be_checked():
 
 
 def test_a_mean_of_ten_standard_deviations_raises_no_alarm():
-    results = list(checks(RIGHT_MODELS["a mean of 10 standard deviations"], 20))
+    results = checks((150, 5, {"covariates": "far"}), 20)
     statistics = pd.Series([found(check, "scale", "far", "score").statistic for check in results])
     assert 0.3 < statistics.mean() < 2  # chi-squared(1) has mean 1, and a mean of 20 has standard error 0.32
     assert sum(check.fault == "scale" for check in results) <= 2

@@ -55,7 +55,7 @@ def both(observations, **settings):
         ({}, {"method": "rb", "hypothesis": ["age = 0.02; site[south] = site[west]", "age + 5*dose = 0.01"]}),
         ({"weights": "n", "offset": "shift"}, {"method": "ml", "link": "probit", "vcov": "observed"}),
         ({"weights": "n"}, {"method": "bc", "link": "cloglog", "vcov": "robust"}),
-        ({"cluster": "ward", "covariates": "age*site"}, {"link": "loglog", "exp": True}),
+        ({"cluster": "ward", "covariates": "age*site"}, {"link": "loglog", "exp": True, "tests": "wald,lr"}),
         ({"covariates": "site"}, {"link": "cauchit", "method": "ml"}),
         ({"covariates": "spline(age,3),site,again"}, {}),
         ({"levels": [str(level) for level in range(-1, 40)]}, {"method": "rb"}),

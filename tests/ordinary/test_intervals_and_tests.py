@@ -59,7 +59,11 @@ def test_a_term_is_tested_against_the_model_without_it(name, method):
     gain = (
         fit(larger, method="ml", tests="none").log_likelihood - fit(smaller, method="ml", tests="none").log_likelihood
     )
-    expected = [result["x"].z ** 2, dense_model(FRAME, larger, "probit").statistic(at_smaller, own), 2 * gain]
+    dense, estimates = dense_model(FRAME, larger, "probit"), figures(result)
+    # The Wald test is of the effect where the scale columns are at their centres.
+    gradient = np.append(np.eye(dense.size - len(dense.centre()))[4], -estimates[4] * dense.centre())
+    wald = estimates[4] ** 2 / (gradient @ result.covariance @ gradient)
+    expected = [wald, dense.statistic(at_smaller, own), 2 * gain]
     assert [found(result, "term", "x", test).statistic for test in ("wald", "score", "lr")] == approx(
         expected, rel=1e-6
     )
@@ -93,8 +97,8 @@ def test_under_separation_the_wald_test_has_a_note_and_the_ratio_its_limit():
 
 def test_tests_that_ignore_clusters_are_not_shown():
     result = clmfit.fit(sample("wine"), cluster="judge", tests="wald,score,lr", **WINE)
-    assert [test.test for test in result.tests if test.statistic is not None] == ["wald", "wald"]
-    assert all("cluster" in test.note for test in result.tests if test.test != "wald")
+    assert [test.test for test in result.tests if test.statistic is not None] == ["wald", "score"] * 2
+    assert all("cluster" in test.note for test in result.tests if test.test == "lr")
 
 
 def test_large_models_get_wald_tests_alone_with_a_note():

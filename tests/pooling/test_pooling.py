@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy import stats
+from scipy import special, stats
 
 import clmfit
 from clmfit.pooling.rubin import pool
@@ -173,12 +173,12 @@ def test_a_saved_model_opens_unless_it_is_damaged(run, folder):
             clmfit.load("damaged.json")
 
 
-def test_a_scale_column_gives_a_term_and_its_coefficient_one_p_value():
-    options = {"response": "y", "covariates": "x", "scale": "x", "imputation": "m"}
-    stacked = stack(*imputed(trial(300))).assign(x=lambda frame: frame.x + 5)
+def test_the_origin_of_a_scale_column_does_not_move_a_term_s_test():
+    options, stacked = {"formula": "y ~ x", "scale": "x", "imputation": "m"}, stack(*imputed(trial(300)))
     for design in ({}, {"sampling_weights": "n"}):
-        fit = clmfit.fit(stacked, **options, **design)
-        assert found(fit, "term", "x", "wald").p_value == approx(fit["x"].p_value)
+        centred = clmfit.fit(stacked, **options, **design, standardize="x")
+        far = clmfit.fit(stacked.assign(x=stacked.x + 5), **options, **design)
+        assert found(far, "term", "x", "wald").p_value == approx(centred["x"].p_value, rel=0.01)
 
 
 def test_random_effects_are_pooled_as_logarithms_and_fishers_z(tmp_path):
@@ -216,12 +216,8 @@ def test_a_variance_of_zero_in_one_imputation_leaves_no_interval(tmp_path):
     assert str(clmfit.load(tmp_path / "model.json")) == str(fit)
 
 
-def test_a_model_saved_earlier_predicts_as_a_new_fit_does():
-    design = {"covariates": "meals,ell", "sampling_weights": "pw", "strata": "stype", "cluster": "dnum"}
-    saved, fit = (
-        clmfit.load(ROOT / "tests/saved_models/v2_pooled.json"),
-        clmfit.fit(sample("schools_imputed"), **IMPUTED | design),
-    )
-    assert str(saved) == str(fit)
-    then, now = ([row["ci_lower"] for row in own.predict().to_dict()["predictions"]] for own in (saved, fit))
-    assert then == approx(now)
+def test_a_model_saved_earlier_predicts_from_its_own_estimates():
+    path = ROOT / "tests/saved_models/v2_pooled.json"
+    members = np.array([own["estimates"] for own in json.loads(path.read_text())["model"]["members"]])
+    lowest = clmfit.load(path).predict(at={"meals": 6, "ell": 2}).to_frame("long").probability[0]
+    assert lowest == approx(special.expit(members[:, 0] - members[:, 3:] @ [6, 2]).mean())

@@ -48,7 +48,7 @@ def test_averages_are_weighted_by_the_sampling_weights_whatever_their_size():
         (SCHOOLS.assign(pw=SCHOOLS.pw * 1000), None),
         (SCHOOLS.rename(columns={"pw": "w"}), "w"),
     ):
-        result = fit.means(rows, quantity="cumulative", weights=weights)
+        result = fit.means(rows, quantity="cumulative", weights=weights, rows="fixed")
         assert_allclose(result.to_frame()[["estimate", "std_error"]].T, expected, atol=1e-7)
         assert result.n_observations == 200 and "take the rows as fixed" in " ".join(repr(result).split())
     unweighted = fit.effects(SCHOOLS.drop(columns="pw"))
@@ -76,7 +76,7 @@ def test_each_imputation_is_used_on_its_own_rows_and_pooled(design):
             ratio = between / within
             df = 4 * (1 + 1 / ratio) ** 2
             assert_allclose([got.df, got.missing_information], [df, (ratio + 2 / (df + 3)) / (1 + ratio)], rtol=1e-4)
-    result = pooled.effects(STACKED)
+    result = pooled.effects(STACKED, rows="fixed")
     assert result.n_observations == 200 and codes(result) == ["original_left_out"] and "FMI" in repr(result)
     pair, own = pooled.means(over="stype", quantity="latent", pairs=True).contrasts[0], pooled["stype[H]"]
     assert_allclose(

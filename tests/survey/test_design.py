@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy import stats
+from scipy import special, stats
 
 import clmfit
 from tests.samples import MODELS, ROOT, codes, dense_model, figures, found, sample, trial
-from tests.survey.repeated_sampling import DESIGN as DRAWN
-from tests.survey.repeated_sampling import shares
 
 SCHOOLS = {"response": "band", "covariates": "meals,ell", "sampling_weights": "pw"}
 DESIGN = {"strata": "stype", "cluster": "dnum"}
@@ -43,9 +41,8 @@ def test_a_term_is_tested_as_by_regtermtest():
     test = found(fit, "term", "stype", "wald")
     assert (test.statistic, test.df, test.denominator_df) == approx((28.666218, 2, 159), rel=2e-5)
     assert test.p_value == approx(2.33830393e-11, rel=1e-3, abs=0)
-    for name in ("score", "lr"):
-        blank = found(fit, "term", "stype", name)
-        assert blank.statistic is None and "survey design" in blank.note
+    blank = found(fit, "term", "stype", "lr")
+    assert blank.statistic is None and "survey design" in blank.note
     assert (fit.log_likelihood, fit.aic, fit.bic, fit.mcfadden_r2) == (None,) * 4
 
 
@@ -143,7 +140,8 @@ def test_few_clusters_limit_the_tests():
 def test_one_overwhelming_weight_is_pointed_out():
     schools = sample("schools")
     assert codes(clmfit.fit(schools.assign(pw=schools.pw.where(schools.index > 0, 9999)), **SCHOOLS)) == [
-        "uneven_weights"
+        "uneven_weights",
+        "few_units",
     ]
 
 
@@ -192,30 +190,52 @@ def test_faults_in_the_design(run):
     assert run("fit schools.csv --response band --weights pw --strata stype").fails(2, "--sampling-weights")
 
 
-def test_intervals_cover_in_repeated_sampling_only_with_the_design():
-    """A slice of the full run. With 150 samples the Monte Carlo error is 1.8%."""
-    assert shares(10, 150, **DRAWN) == approx(0.95, abs=4 * 0.018)
-    assert shares(10, 30, weights="weight").max() < 0.5
-
-
 def test_thresholds_that_meet_blank_only_the_tests_that_rest_on_them():
     frame = trial(300)
     frame.loc[(frame.sex == "m") & (frame.y == 3), "y"] = 2
     options = {"response": "y", "covariates": "x", "nominal": "sex", "sampling_weights": "n"}
     fit = clmfit.fit(frame, hypothesis="2|3 + sex[m]@3|4 = 3|4 + sex[m]@2|3", **options)
     assert "thresholds_meet" in codes(fit) and found(fit, "term", "x", "wald").p_value
-    assert fit.tests[-1].statistic is None and "--merge" in fit.tests[-1].note
+    assert fit.tests[-2].statistic is None and "--merge" in fit.tests[-2].note
     assert "thresholds_meet" not in codes(clmfit.fit(frame, merge="2+3", **options))
 
 
-def test_a_model_saved_earlier_predicts_as_a_new_fit_does():
-    saved, fit = (
-        clmfit.load(ROOT / "tests/saved_models/v2_survey.json"),
-        clmfit.fit(sample("schools"), **SCHOOLS, **DESIGN),
-    )
-    assert str(saved) == str(fit)
-    then, now = ([row["ci_lower"] for row in own.predict().to_dict()["predictions"]] for own in (saved, fit))
-    assert then == approx(now)
+def test_a_model_saved_earlier_predicts_from_its_own_estimates():
+    path = ROOT / "tests/saved_models/v2_survey.json"
+    estimates = np.array([row["estimate"] for row in json.loads(path.read_text())["coefficients"]])
+    saved = clmfit.load(path)
+    lowest = saved.predict(at={"meals": 6, "ell": 2}).to_frame("long").probability[0]
+    assert lowest == approx(special.expit(estimates[0] - estimates[3:] @ [6, 2]))
+    assert "earlier release" in saved.means(sample("schools")).warnings[0].message
+
+
+@pytest.mark.parametrize("design", [{"sampling_weights": "n", "strata": "sex"}, {}], ids=["survey", "clusters"])
+def test_the_score_test_refers_the_projected_score_to_its_own_sandwich(design):
+    frame = trial(300).assign(unit=np.arange(300) % 40)
+    frame = frame if design else frame.assign(n=1)
+    options = {"response": "y", "cluster": "unit", "method": "ml", **design}
+    test = found(clmfit.fit(frame, covariates="x,arm", **options), "term", "arm", "score")
+    point = np.append(figures(clmfit.fit(frame, covariates="x", **options)), [0, 0])
+    dense = dense_model(frame, MODELS["proportional"])
+    scores = np.einsum("rk,rkp->rp", dense.counts, dense.cell_scores(point))
+    projected = pd.DataFrame(scores @ np.linalg.inv(dense.information(point))[:, -2:])
+    total = projected.sum().to_numpy()
+    if design:
+        strata = projected.groupby([frame.sex, frame.unit]).sum().groupby(level=0)
+        expected = total @ np.linalg.solve(sum(own.cov() * len(own) for _, own in strata), total) / 2
+    else:
+        units = projected.groupby(frame.unit).sum().to_numpy()
+        expected = total @ np.linalg.solve(units.T @ units * 40 / 39, total)
+    assert test.statistic == approx(expected)
+
+
+@pytest.mark.parametrize("design", [{"sampling_weights": "n"}, {"cluster": "unit"}, {"vcov": "robust"}])
+def test_a_level_with_one_respondent_is_named(design):
+    frame = trial(400).assign(unit=np.arange(400) // 2, n=1)
+    assert codes(clmfit.fit(frame, formula="y ~ x + arm", **design)) == []
+    frame.loc[frame.y.eq(3).idxmax(), "arm"] = "d"
+    (notice,) = clmfit.fit(frame, formula="y ~ x + arm", **design).warnings
+    assert notice.code == "few_units" and ": arm[d] (1)." in notice.message
 
 
 @pytest.mark.parametrize("route", [{}, {"algorithm": "adjusted-counts"}, {"method": "median"}, {"method": "bc"}])

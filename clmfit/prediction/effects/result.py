@@ -81,7 +81,7 @@ def effects_in(
         whole(averaged.n_observations()),
         confidence,
         tuple(sums.effects(subgroups, confidence)),
-        (*averaged.notices(), *[NEW_GROUPS] * sums.met_new_groups),
+        (*averaged.notices(), *[NEW_GROUPS] * sums.met_new_groups, *ensemble.small_sample()),
         str(quantities[0]),
         averaged.sampling_weights,
         averaged.provenance,

@@ -26,6 +26,7 @@ MAX_GRADIENT_VALUES = 100_000_000
 NEW_GROUP = "(new)"
 
 _MOST_LEVELS_WORTH_TABULATING = 200
+_FEW_OBSERVATIONS, _MORE_PER_EFFECT = 20, 5
 _CELLS_AT_A_TIME = 100_000
 _FEWEST_ROWS_AT_A_TIME = 100
 _ROWS_AT_A_TIME_IF_INTERPOLATED = 50_000
@@ -57,11 +58,17 @@ class NotTheFittedData(InputError):
 
 class Ensemble:
     def __init__(
-        self, model: FittedModel, response: str | None, groups: str | None, sampling: Sampling | None = None
+        self,
+        model: FittedModel,
+        response: str | None,
+        n_observations: float,
+        groups: str | None,
+        sampling: Sampling | None = None,
     ) -> None:
         self.model, self.layout, self.scale = model, model.layout, ResponseScale(model.layout.levels)
         pooled = model if isinstance(model, PooledModel) else None
         self._members = sampling.members if sampling else pooled.members if pooled else (model,)
+        self.n_observations = n_observations
         self.sampling, self.df = sampling, sampling.df if sampling else model.df
         self.imputation = pooled.imputation if pooled else None
         self.imputations: tuple[str, ...] = pooled.imputations if pooled else ()
@@ -143,8 +150,21 @@ class Ensemble:
 
     def empty_levels(self) -> list[Notice]:
         empty = [self.scale.levels[level] for level in np.flatnonzero(~self.model.kept)]
-        message = f"Nobody chose {listing(empty)} in the fitted data, so it has probability 0."
+        message = (
+            f"Nobody chose {listing(empty)} in the fitted data, so it has probability 0. That is no proof that it "
+            "cannot occur, whatever its interval says."
+        )
         return [Notice("empty_category", message)] if empty else []
+
+    def small_sample(self) -> list[Notice]:
+        """The intervals of probabilities, being made on the logit scale, hold in smaller samples than those of means."""
+        n_effects = self.layout.reporting.single.shape[0] - 1
+        message = (
+            f"The fit has only {self.n_observations:,g} observations, so intervals for means and average effects tend "
+            "to be too narrow: one of 95% can miss 10% of the time."
+        )
+        few = 1 < self.n_observations < _FEW_OBSERVATIONS + _MORE_PER_EFFECT * n_effects
+        return [Notice("small_sample", message)] if few else []
 
 
 def require_room(evaluators: Sequence[Evaluator], figures: int, remedy: str) -> None:

@@ -113,7 +113,7 @@ def means_in(
             *given_values_notices(ensemble.layout, grid.given),
             *(averaged.notices() if averaged else ()),
             *[NEW_GROUPS] * sums.met_new_groups,
-            *(ensemble.empty_levels() if chosen.per_level else ()),
+            *(ensemble.empty_levels() if chosen.per_level else ensemble.small_sample()),
         ),
     )
 

@@ -25,6 +25,7 @@ _NO_PREDICTION = {
     "overflow": "There is no prediction there. Check the values.",
 }
 _OTHER_CONSEQUENCES = {
+    "interval_cut": "The true value may lie beyond that end.",
     "rows_missing": "There is no prediction there.",
     "new_groups": "The prediction there is averaged over that group's random effects.",
     "thresholds_meet": "The fit gives that level probability 0 there, with no standard error.",
@@ -60,6 +61,7 @@ class Forecaster:
             new_group[present] = np.any([responses.new_groups for responses in members], axis=0)
             self._warnings.add("new_groups", "The fit had no such group", rows, np.flatnonzero(new_group))
             self._predicted += int(valid.sum())
+            self._note_cut_intervals(rows, *tables[2:4])
         return Probabilities(
             **dict(zip(self._fields, tables, strict=True)),
             most_likely=most_likely,
@@ -72,7 +74,19 @@ class Forecaster:
         fatal = [notice for notice in notices if notice.code in _NO_PREDICTION]
         if fatal and not self._predicted:
             raise FitError(fatal[0].message)
+        if any(statistic.kind == "mean" for statistic in self._statistics):
+            notices += self._ensemble.small_sample()
         return notices + beyond_the_scale(self._statistics, self._ensemble.scale) + self._ensemble.empty_levels()
+
+    def _note_cut_intervals(self, rows: NewRows, lower: Array, upper: Array) -> None:
+        """The ends of a short scale are real. Those of a measurement are only the extremes of the sample."""
+        scale = self._ensemble.scale
+        measured = scale.is_long or 2 * len(scale.levels) > self._ensemble.n_observations
+        for column, statistic in enumerate(self._statistics):
+            if measured and statistic.kind == "quantile":
+                cut = (lower[:, column] == scale.scores[0]) | (upper[:, column] == scale.scores[-1])
+                subject = f"The interval of {statistic.name} stops at the most extreme response that was fitted"
+                self._warnings.add("interval_cut", subject, rows, np.flatnonzero(cut))
 
     def _by_level(self, members: Sequence[Responses]) -> tuple[Array, Array]:
         """Return the fields, with shape (fields, levels, rows), and each row's most likely level."""

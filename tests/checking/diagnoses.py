@@ -1,6 +1,6 @@
-"""How often the advice of `check` doubts a right model, and how often it names the real fault of a wrong one.
+"""How often the advice of `check` names the real fault of a wrong model.
 
-python -m tests.checking.false_alarms [REPLICATES]
+python -m tests.checking.diagnoses [REPLICATES]
 """
 
 import sys
@@ -13,18 +13,7 @@ import pandas as pd
 
 import clmfit
 
-# name: (rows, categories, the options of check)
-RIGHT_MODELS = {
-    "two groups": (100, 5, {"covariates": "g"}),
-    "two factors, as in the wine data": (72, 5, {"covariates": "g,h"}),
-    "two numbers and two factors": (300, 5, {"covariates": "x,z,g,arm"}),
-    "the same, few rows": (80, 4, {"covariates": "x,z,g,arm"}),
-    "the same, by ml": (80, 4, {"covariates": "x,z,g,arm", "method": "ml"}),
-    "two categories, often separated": (80, 2, {"covariates": "x,z,rare"}),
-    "a mean of 10 standard deviations": (150, 5, {"covariates": "far"}),
-    "30 clusters": (300, 4, {"covariates": "x,g,arm", "cluster": "site", "tests": "wald"}),
-    "eight covariates": (400, 4, {"covariates": "x,z,g,h,arm,n1,n2,n3"}),
-}
+# rows, categories, and the options of check
 FAULTY = (400, 5, {"covariates": "x,z,g,h"})
 # name: the flags that mend it
 FAULTS = {
@@ -69,10 +58,6 @@ def checks(design, replicates, fault=None, first=0):
         return [clmfit.check(study(random, *design, fault), **options) for random in generators]
 
 
-def false_alarms(name, replicates):
-    return Counter(check.fault for check in checks(RIGHT_MODELS[name], replicates) if check.fault)
-
-
 def diagnoses(fault, replicates):
     return Counter(
         "named" if check.flags == FAULTS[fault] else "another" if check.fault else "none"
@@ -80,14 +65,11 @@ def diagnoses(fault, replicates):
     )
 
 
-def main(replicates=500):
+def main(replicates=250):
     warnings.simplefilter("ignore", clmfit.ClmfitWarning)
     for fault in FAULTS:
-        found = diagnoses(fault, replicates // 2)
+        found = diagnoses(fault, replicates)
         print(f"{fault:40}", *(f"{key} {found[key] / found.total():.1%}" for key in sorted(found)), flush=True)
-    for name in RIGHT_MODELS:
-        alarms = false_alarms(name, replicates)
-        print(f"{name:40} {alarms.total() / replicates:.1%}", dict(alarms), flush=True)
 
 
 if __name__ == "__main__":

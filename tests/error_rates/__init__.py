@@ -1,0 +1,1 @@
+"""How often intervals miss and tests reject, on data drawn from a known truth."""
