@@ -24,6 +24,7 @@ class Covariance(StrEnum):
     expected = auto()
     observed = auto()
     robust = auto()
+    adjusted = auto()
 
 
 class Interval(StrEnum):

@@ -108,7 +108,15 @@ class ModelKeywords(TypedDict, total=False):
             "rb, or ml with random effects",
         ),
     ]
-    vcov: Annotated[str | None, _choice("Inference", "The covariance", choices.Covariance, default="expected")]
+    vcov: Annotated[
+        str | None,
+        _choice(
+            "Inference",
+            "The covariance",
+            choices.Covariance,
+            default="expected; with random effects adjusted or observed",
+        ),
+    ]
     ci: Annotated[str, _choice("Inference", "The intervals", choices.Interval, "wald")]
     confidence: Annotated[float, Flag("Inference", "LEVEL", "Level of the intervals.", float, value=0.95)]
     cluster: Annotated[

@@ -15,7 +15,7 @@ from clmfit.checking.departures import Departure
 from clmfit.checking.goodness import SATURATED
 from clmfit.inference.engine import Engine
 from clmfit.inference.records import OVERALL, HypothesisTest
-from clmfit.inference.testing import hotelling_p_value
+from clmfit.inference.testing import hotelling_p_value, is_too_liberal
 from clmfit.quoting import listing, quote
 
 # Best first: the score test is the most reliable in sparse data, and the Wald test the least.
@@ -91,7 +91,7 @@ def advise(
 
 def _best(tests: Sequence[HypothesisTest]) -> HypothesisTest | None:
     computed = (test for test in tests if test.p_value is not None)
-    return min(computed, key=lambda test: _PREFERENCE.index(test.test), default=None)
+    return min(computed, key=lambda test: (is_too_liberal(test), _PREFERENCE.index(test.test)), default=None)
 
 
 def _gather(findings: Sequence[Finding], goodness: Sequence[HypothesisTest]) -> list[_Evidence]:

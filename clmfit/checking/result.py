@@ -27,7 +27,7 @@ from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
 from clmfit.output.page import Page
 from clmfit.output.result import Result
-from clmfit.output.rows import Row, plain_rows, records_frame, strict_rows
+from clmfit.output.rows import Row, moved_last, plain_rows, records_frame, strict_rows
 from clmfit.progress import hint
 from clmfit.variables.observations import Observations
 
@@ -59,13 +59,13 @@ class Check(CheckRecord, Result):
 
     def _frame(self, table: str) -> pd.DataFrame:
         if table == "tests":
-            return records_frame(self.tests, HypothesisTest)
+            return moved_last(records_frame(self.tests, HypothesisTest), self.fit.late_columns)
         if table == "residuals":
             assert self.diagnostics
             return self.diagnostics.frame()
         frame = records_frame(self.by_threshold, Coefficient)
         ratios = pd.DataFrame(map(exponentials, self.by_threshold), dtype=float)
-        return frame.join(ratios) if self.fit.exp else frame
+        return moved_last(frame.join(ratios) if self.fit.exp else frame, self.fit.late_columns)
 
     def _page(self) -> Page:
         return check_page(self)

@@ -38,9 +38,13 @@ def fitted(engine: Engine) -> Engine:
 def choose_engine(observations: Observations, settings: Settings, layout: Layout | None = None) -> Engine:
     """Each engine is imported when it is needed, so that an ordinary fit starts no later for them."""
     formula = observations.formula
-    if not formula.random and (settings.quadrature or not settings.traits.independent):
-        flag = "--quadrature" if settings.traits.independent else f"--method {settings.method}"
-        raise InputError(f"{flag} is for models with random effects. Add --random, or drop {flag}.")
+    for flag, given in (
+        (f"--method {settings.method}", not settings.traits.independent),
+        ("--quadrature", settings.quadrature),
+        ("--vcov adjusted", settings.vcov == "adjusted"),
+    ):
+        if given and not formula.random:
+            raise InputError(f"{flag} is for models with random effects. Add --random, or drop {flag}.")
     if is_banded(observations, settings):
         from clmfit.continuous.handover import banded_engine
 

@@ -106,6 +106,9 @@ def _differences(fit: FitRecord) -> Iterator[Table]:
 
 
 def _uncertainty(fit: FitRecord) -> tuple[str, str]:
+    if fit.vcov == "adjusted":
+        intervals = f"{percent(fit.confidence)} {'t' if fit.ci == 'wald' else _INTERVALS[fit.ci]} intervals"
+        return "Uncertainty", f"Standard errors adjusted for the number of groups; {intervals}"
     source = "robust" if fit.vcov == "robust" else f"from the {fit.vcov} information"
     if fit.n_clusters:
         source = f"robust to {fit.n_clusters:,} clusters of {fit.cluster}"
@@ -147,6 +150,7 @@ def _bracketed(fit: FitRecord, name: str, ends: Iterable[str]) -> list[str]:
 def _coefficient_table(fit: FitRecord, coefficients: Sequence[Coefficient]) -> Table:
     rows: list[Sequence[str] | str] = []
     pooled = any(c.missing_information is not None for c in coefficients)
+    own_df = fit.vcov == "adjusted" and not pooled
     for kind, group in groupby(coefficients, lambda coefficient: coefficient.kind):
         rows.append(KINDS[kind])
         for c in group:
@@ -155,10 +159,17 @@ def _coefficient_table(fit: FitRecord, coefficients: Sequence[Coefficient]) -> T
                 for end in (c.ci_lower, c.ci_upper)
             )
             ends = _bracketed(fit, c.name, texts)
-            figures = estimate_text(c), number(c.std_error), number(c.z, 2, 1), p_value(c.p_value)
+            figures = (
+                estimate_text(c),
+                number(c.std_error),
+                number(c.z, 2, 1),
+                *[_df_text(c.df)] * own_df,
+                p_value(c.p_value),
+            )
             rows.append([f"  {c.name}", *figures, *ends, *[fixed(c.missing_information, 2)] * pooled])
     statistic = "t" if any(c.df for c in coefficients) else "z"
-    header = ["", "Estimate", "Std. error", statistic, "p", *interval_header(fit.confidence), *["FMI"] * pooled]
+    header = ["", "Estimate", "Std. error", statistic, *["df"] * own_df, "p", *interval_header(fit.confidence)]
+    header += ["FMI"] * pooled
     return Table(header, rows, "l" + "r" * (len(header) - 1))
 
 
@@ -204,7 +215,11 @@ def test_blocks(tests: Sequence[HypothesisTest], method: str, headings: Mapping[
 def _degrees(test: HypothesisTest) -> str:
     if test.df is None or test.denominator_df is None:
         return str(test.df or "")
-    return f"{test.df}, {test.denominator_df:.{0 if test.denominator_df % 1 == 0 or test.denominator_df > 100 else 1}f}"
+    return f"{test.df}, {_df_text(test.denominator_df)}"
+
+
+def _df_text(df: float | None) -> str:
+    return "" if df is None else f"{df:.{0 if df % 1 == 0 or df > 100 else 1}f}"
 
 
 def fit_page(fit: FitRecord) -> Page:

@@ -70,6 +70,12 @@ class FitRecord:
         """The method whose score the score tests use. Those that allow for clusters or a design use the plain one."""
         return "ml" if self.cluster or any(details.key == "survey" for details in self.details) else self.method
 
+    @property
+    def late_columns(self) -> tuple[str, ...]:
+        """Those that a CSV file has only because the errors are adjusted for few groups."""
+        pooled = any(details.key == "imputation" for details in self.details)
+        return ("df", "denominator_df") if self.vcov == "adjusted" and not pooled else ()
+
     def with_open_ends(self, coefficient: Coefficient) -> Coefficient:
         """Return the coefficient with an infinite end wherever the data set no limit."""
         end = self.open_ends.get(coefficient.name)

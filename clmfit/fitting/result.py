@@ -18,7 +18,7 @@ from clmfit.output.data import json_text
 from clmfit.output.files import Path, write_atomically
 from clmfit.output.page import Page
 from clmfit.output.result import Result
-from clmfit.output.rows import Row, records_frame
+from clmfit.output.rows import Row, moved_last, records_frame
 from clmfit.prediction.uses import ModelUses
 from clmfit.quoting import listing
 from clmfit.reading import Source
@@ -70,7 +70,7 @@ class Fit(FitRecord, ModelUses, Result):
             frame = pd.DataFrame(self.coefficient_rows())
             return frame.astype(dict.fromkeys(frame.columns[4:], float))
         if table == "tests":
-            return records_frame(self.tests, HypothesisTest)
+            return moved_last(records_frame(self.tests, HypothesisTest), self.late_columns)
         if table == "covariance":
             names = [
                 coefficient.name for coefficient in self.coefficients[len(self.coefficients) - len(self.covariance) :]

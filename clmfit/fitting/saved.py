@@ -25,7 +25,7 @@ from clmfit.output.documents import Damaged, get, get_array, get_record, plain_f
 from clmfit.output.files import Path
 from clmfit.output.rows import Row, strict, strict_rows
 
-FORMAT_VERSION = 2  # a model that an earlier version can describe is written as that one
+FORMAT_VERSION = 3  # a model that an earlier version can describe is written as that one
 
 _NESTED = ("coefficients", "tests", "warnings", "covariance", "model", "_fitted_counts", "details", "open_ends")
 _LATER = ("null_log_likelihood", "mcfadden_r2", "nagelkerke_r2")  # the first release did not write these
@@ -36,7 +36,7 @@ def fit_to_dict(fit: FitRecord) -> Row:
     thresholds = fit.long_threshold_rows(infinite=False)
     others = zip(fit.coefficient_rows(effects_only=bool(thresholds)), fit.coefficients[len(thresholds) :], strict=True)
     return {
-        "format_version": 2 if fit.details else fit.model.format_version if fit.model else 1,
+        "format_version": max(2 if fit.details else 1, fit.model.format_version if fit.model else 1),
         "clmfit_version": __version__,
         **plain_fields(fit, [field.name for field in fields(FitRecord) if field.name not in _NESTED]),
         # Here an infinite estimate has no exponential, not even zero.

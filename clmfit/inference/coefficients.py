@@ -38,13 +38,14 @@ def coefficient_table(
     values: Array,
     std_errors: Array,
     ends: Array,
-    df: float | None = None,
+    df: Array | float | None = None,
 ) -> tuple[Coefficient, ...]:
-    """The arrays run over the reported parameters."""
+    """The arrays run over the reported parameters. `df` is NaN where there are none."""
+    each = [None if isnan(own) else own for own in df.tolist()] if isinstance(df, np.ndarray) else [df] * len(signs)
     return tuple(
         Coefficient(own.name, own.kind, own.term, "aliased")
         if (at := own.position) is None
-        else coefficient(own, signs[at], float(values[at]), float(std_errors[at]), ends[at].tolist(), df)
+        else coefficient(own, signs[at], float(values[at]), float(std_errors[at]), ends[at].tolist(), each[at])
         for own in parameters
     )
 

@@ -3,6 +3,10 @@
 from math import erfc, exp, fsum, inf, lgamma, log, sqrt
 from statistics import NormalDist
 
+import numpy as np
+
+from clmfit.arrays import Array
+
 
 def critical_value(confidence: float, df: float | None = None) -> float:
     """Of the normal distribution, or with `df` of Student's t."""
@@ -11,6 +15,15 @@ def critical_value(confidence: float, df: float | None = None) -> float:
     from scipy.special import stdtrit
 
     return -float(stdtrit(df, (1 - confidence) / 2))
+
+
+def critical_values(confidence: float, df: Array | float | None) -> Array | float:
+    """With an array of degrees of freedom, NaN among them stands for the normal distribution."""
+    if not isinstance(df, np.ndarray):
+        return critical_value(confidence, df)
+    from scipy.special import stdtrit
+
+    return -stdtrit(np.where(np.isnan(df), inf, df), (1 - confidence) / 2)
 
 
 def normal_p_value(z: float, df: float | None = None) -> float:

@@ -13,6 +13,7 @@ from clmfit.design.layout import Layout, Parameter
 from clmfit.design.saved_layout import layout_from_dict, layout_to_dict
 from clmfit.formula.spec import Formula
 from clmfit.inference.records import Coefficient
+from clmfit.inference.satterthwaite import Satterthwaite
 from clmfit.model.algebra import dot
 from clmfit.model.predictor import Predictor
 from clmfit.output.documents import Damaged, get, get_array, get_triangle, plain_fields, require_valid
@@ -58,6 +59,7 @@ class FittedModel:
     _: KW_ONLY
     sampling_weights: str | None = None
     df: float | None = None  # intervals use t with these degrees of freedom
+    degrees: Satterthwaite | None = None  # or with those of each figure
 
     kind: ClassVar[str] = "fixed"  # tells a saved model which class reads it
 

@@ -16,6 +16,7 @@ from clmfit.output.numbers import p_value
 NO_SMALLER_FIT = "The fit under the hypothesis did not converge."
 SINGULAR_UNDER_HYPOTHESIS = "The information is singular at the fit under the hypothesis."
 FAR_FROM_ZERO = "A scale column is too far from zero for this test. Use --standardize."
+TOO_LIBERAL = "With so few groups this test rejects too often; the adjusted Wald test does not."
 _PLAIN_INFLATION = 1e6
 _UNREMARKABLE = 0.2
 _NOTABLE_LOSS = 0.1  # restrictions^1.5 per degree of freedom, from which a 5% test rejects about 7% of the time
@@ -106,6 +107,10 @@ def few_clusters_note(statistic: Statistic, df: float) -> str | None:
         return None
     adjusted = p_value(hotelling_p_value(chi_squared, size, df))
     return f"With so few degrees of freedom p tends to be too small; an adjusted test gives {adjusted}."
+
+
+def is_too_liberal(test: HypothesisTest) -> bool:
+    return TOO_LIBERAL in (test.note or "")
 
 
 def require_fit(failure: Failure | None) -> None:

@@ -16,6 +16,9 @@ from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.ordinary.analysis import Analysis
 from clmfit.variables.observations import Observations
 
+# With this many more groups than columns, a 5% test that takes the variances as known rejects under 5.5% of the time.
+_AMPLE_GROUPS = 100
+
 
 class MixedAnalysis:
     def __init__(self, observations: Observations, settings: Settings, layout: Layout | None = None) -> None:
@@ -26,7 +29,9 @@ class MixedAnalysis:
         groupings, terms = random_design(self.design)
         check_capacity(MixedProblem(self.design.problem, terms), groupings, settings.quadrature)
         reporting = self.design.layout.reporting
-        self.estimator = MixedEstimator(groupings, terms, reporting, settings.quadrature, settings.control)
+        spare = min(term.n_groups for term in terms) - len(reporting.single)
+        adjusts = spare < _AMPLE_GROUPS if settings.vcov is None else settings.vcov == "adjusted"
+        self.estimator = MixedEstimator(groupings, terms, reporting, settings.quadrature, settings.control, adjusts)
         self._attempts: dict[str, MixedEstimates | None] = {}
 
     @cached_property
@@ -69,10 +74,8 @@ def _refuse_other_settings(observations: Observations, settings: Settings) -> No
             "--cluster and random effects are two ways to allow for groups, and cannot be combined. Drop --cluster, "
             "and add its column to --random if it is another grouping."
         )
-    if settings.vcov not in (None, "observed"):
-        raise InputError(
-            f"With random effects the standard errors come from the observed information. Drop --vcov {settings.vcov}."
-        )
+    if settings.vcov not in (None, "observed", "adjusted"):
+        raise InputError(f"With random effects the covariance is adjusted or observed. Drop --vcov {settings.vcov}.")
     if settings.ci not in ("wald", "profile"):
         raise InputError(
             f"--ci {settings.ci} needs the adjusted score, which is not defined with random effects. "

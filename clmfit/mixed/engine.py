@@ -7,7 +7,6 @@ from clmfit.arrays import Array
 from clmfit.design.layout import Layout
 from clmfit.errors import Notice
 from clmfit.inference.coefficients import coefficient_table, interval_notices, shown_covariance
-from clmfit.inference.distributions import critical_value
 from clmfit.inference.engine import Details, Engine, Statistics
 from clmfit.inference.explanations import Failure
 from clmfit.inference.fitted_model import origin_of
@@ -50,10 +49,10 @@ class MixedEngine(Engine):
 
     @cached_property
     def _coefficients(self) -> tuple[Coefficient, ...]:
-        fit, critical = self.analysis.estimates, critical_value(self.settings.confidence)
-        wald = self.settings.ci == "wald"
-        ends = wald_ends(fit, critical) if wald else profile_ends(fit, self.analysis.attempt("ml"), critical)
-        return coefficient_table(fit.readout.parameters(self.layout), fit.signs, fit.values, fit.std_errors, ends)
+        fit, confidence, wald = self.analysis.estimates, self.settings.confidence, self.settings.ci == "wald"
+        ends = wald_ends(fit, confidence) if wald else profile_ends(fit, self.analysis.attempt("ml"), confidence)
+        parameters = fit.readout.parameters(self.layout)
+        return coefficient_table(parameters, fit.signs, fit.values, fit.std_errors, ends, fit.df)
 
     def coefficients(self) -> Sequence[Coefficient]:
         return self._coefficients
@@ -69,22 +68,22 @@ class MixedEngine(Engine):
 
     def model(self) -> MixedModel:
         estimates, origin = self.analysis.estimates, origin_of(self.observations.formula)
-        readout, parameters, covariance = estimates.readout, estimates.maximum.parameters, estimates.maximum.covariance
+        readout, parameters, covariance = estimates.readout, estimates.maximum.parameters, estimates.solver_covariance
         fitted = readout.kept, parameters, (covariance + covariance.T) / 2, estimates.is_separated
         random = RandomEffects(readout.groupings, self._group_effects, parameters)
-        return MixedModel(self.layout, self.settings.link, *fitted, *origin, random=random)
+        degrees = estimates.adjustment.degrees if estimates.adjustment else None
+        return MixedModel(self.layout, self.settings.link, *fitted, *origin, random=random, degrees=degrees)
 
     def statistics(self) -> Statistics:
         estimates = self.analysis.estimates
         whole, maximum = estimates.whole, estimates.maximum
         size = whole.fixed.n_free + whole.n_parameters - whole.n_fixed
-        return Statistics(
-            self.analysis.plain.n_observations, size, maximum.iterations, maximum.log_likelihood, "observed"
-        )
+        vcov = "adjusted" if estimates.adjustment else "observed"
+        return Statistics(self.analysis.plain.n_observations, size, maximum.iterations, maximum.log_likelihood, vcov)
 
     def notices(self) -> list[Notice]:
         analysis, settings = self.analysis, self.settings
-        found = [*self.observations.notices, *fit_notices(analysis.design, analysis.estimates)]
+        found = [*self.observations.notices, *fit_notices(analysis.design, analysis.estimates, settings.ci)]
         return found + (interval_notices(self._coefficients, settings.ci) if settings.ci != "wald" else [])
 
     def separation(self) -> Array | None:

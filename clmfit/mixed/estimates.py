@@ -14,6 +14,7 @@ from clmfit.methods import METHODS
 from clmfit.mixed.grouping import Grouping, Spread
 from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.mixed.integral.random_term import RandomTerm
+from clmfit.mixed.search.adjustment import Adjustment, adjust
 from clmfit.mixed.search.beginning import Beginning, begin
 from clmfit.mixed.search.maximum import find_maximum
 from clmfit.mixed.search.outcomes import Maximum, NoMaximum, Obstacle
@@ -91,6 +92,7 @@ class MixedEstimates:
     beginning: Beginning
     outcome: Maximum | NoMaximum
     settles: bool  # whether points were added until the likelihood settled
+    adjusts: bool  # whether the covariance is to allow for few groups
 
     @property
     def failure(self) -> NoMaximum | None:
@@ -138,10 +140,27 @@ class MixedEstimates:
             return np.where(self.signs == 0, self._read_out[0], self.signs * np.inf)
 
     @cached_property
+    def adjustment(self) -> Adjustment | None:
+        return adjust(self.maximum) if self.adjusts else None
+
+    @property
+    def solver_covariance(self) -> Array:
+        return (self.adjustment or self.maximum).covariance
+
+    @cached_property
+    def df(self) -> Array | None:
+        """Per reported parameter, with NaN for the spreads, whose intervals are not adjusted."""
+        if self.adjustment is None:
+            return None
+        df = self.adjustment.degrees.of_each(self._read_out[1], np.diag(self.covariance))
+        df[len(self.fixed_signs) :] = np.nan
+        return df
+
+    @cached_property
     def covariance(self) -> Array:
         """Of the reported parameters, with NaN for those that are not finite and for spreads on their boundary."""
         jacobian = self._read_out[1]
-        covariance = jacobian @ self.maximum.covariance @ jacobian.T
+        covariance = jacobian @ self.solver_covariance @ jacobian.T
         absent = (self.signs != 0) | ~jacobian.any(axis=1)
         covariance[absent] = covariance[:, absent] = np.nan
         return (covariance + covariance.T) / 2
@@ -178,6 +197,7 @@ class MixedEstimator:
     reporting: Reporting
     points: int | None  # None to add points until the likelihood settles
     control: Control
+    adjusts: bool
 
     @property
     def settles(self) -> bool:
@@ -204,4 +224,5 @@ class MixedEstimator:
             outcome = find_maximum(beginning.problem, beginning.parameters, self.points, self.control, penalised)
         except NoMaximum as failure:
             outcome = failure
-        return MixedEstimates(Readout(self.reporting, kept, self.groupings), whole, beginning, outcome, self.settles)
+        readout = Readout(self.reporting, kept, self.groupings)
+        return MixedEstimates(readout, whole, beginning, outcome, self.settles, self.adjusts)

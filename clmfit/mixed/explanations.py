@@ -15,6 +15,7 @@ from clmfit.mixed.search.unbounded import strains_approximation
 from clmfit.ordinary.explanations import flatness_notices, notices
 from clmfit.quoting import listing, quote
 
+FEW_DEGREES = 30  # of freedom, below which the likelihood ratio rejects over 6.5% of the time at 5%
 _FEW_GROUPS = 5
 # An unsettled change in the log-likelihood below this is a tiny part of a standard error.
 _WORTH_A_WARNING = 1e-4
@@ -63,7 +64,7 @@ def _flat(design: Design, estimates: MixedEstimates, failure: NoMaximum) -> tupl
     return cause, f"drop {'a slope' if grouping.slopes else grouping.name} from --random"
 
 
-def fit_notices(design: Design, estimates: MixedEstimates) -> Iterator[Notice]:
+def fit_notices(design: Design, estimates: MixedEstimates, ci: str = "wald") -> Iterator[Notice]:
     fixed, maximum = estimates.fixed_part(), estimates.maximum
     yield from notices(design, fixed)
     if not maximum.objective.penalty:
@@ -105,6 +106,18 @@ def fit_notices(design: Design, estimates: MixedEstimates) -> Iterator[Notice]:
             "few_groups",
             f"A variance is poorly estimated from fewer than {_FEW_GROUPS} groups, and {listing(few)}. "
             "Consider making it a factor among the --covariates.",
+        )
+    elif estimates.adjusts and not (estimates.adjustment and estimates.adjustment.determined):
+        yield Notice(
+            "few_groups",
+            "The groups say too little about their variance for the standard errors to allow for its uncertainty, so "
+            "tests of effects between groups reject too often. Drop such effects, or try --method spl.",
+        )
+    elif ci != "wald" and estimates.df is not None and estimates.df[estimates.df > 0].min() < FEW_DEGREES:
+        yield Notice(
+            "intervals_not_robust",
+            f"With so few groups the {ci} intervals of effects between groups are too narrow. Only the Wald intervals "
+            "are adjusted for that.",
         )
 
 

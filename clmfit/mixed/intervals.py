@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.inference.distributions import critical_value, critical_values
 from clmfit.mixed.estimates import MixedEstimates, Readout
 from clmfit.mixed.search.ascent import Ascent, climb
 from clmfit.mixed.search.objective import Objective
@@ -21,11 +22,11 @@ _MOST_DRIFT = 50  # iterations
 _BLIND_STRIDE = 0.3
 
 
-def wald_ends(fit: MixedEstimates, critical: float) -> Array:
+def wald_ends(fit: MixedEstimates, confidence: float) -> Array:
     """A standard deviation's interval is on the log scale, and a correlation's on Fisher's."""
     values, spreads = fit.values, fit.readout.spreads
     with np.errstate(all="ignore"):
-        margins = critical * fit.std_errors[:, None] * _SIDES
+        margins = (critical_values(confidence, fit.df) * fit.std_errors)[:, None] * _SIDES
         ends = values[:, None] + margins
         for at, spread in enumerate(spreads, len(values) - len(spreads)):
             if spread.is_deviation:
@@ -35,11 +36,12 @@ def wald_ends(fit: MixedEstimates, critical: float) -> Array:
     return ends
 
 
-def profile_ends(fit: MixedEstimates, ml: MixedEstimates | None, critical: float) -> Array:
+def profile_ends(fit: MixedEstimates, ml: MixedEstimates | None, confidence: float) -> Array:
     """Return the ends for the finite parameters of `fit`, with NaN for any that was not found."""
     ends = np.full((len(fit.signs), 2), np.nan)
     if ml is None or ml.failure:
         return ends
+    critical = critical_value(confidence)
     spreads = dict(enumerate(ml.readout.spreads, len(ml.fixed_signs)))
     for at in counted("Profile intervals", np.flatnonzero(fit.signs == 0).tolist()):
         spread = spreads.get(at)

@@ -9,6 +9,7 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.design.layout import Layout, Parameter
 from clmfit.inference.fitted_model import FittedModel
+from clmfit.inference.satterthwaite import Satterthwaite
 from clmfit.mixed.capacity import MAX_EFFECTS_PER_GROUP
 from clmfit.mixed.estimates import Readout
 from clmfit.mixed.grouping import Grouping, slopes_of
@@ -44,11 +45,16 @@ class MixedModel(FittedModel):
         fixed = replace(self, parameters=self.parameters[:size], covariance=self.covariance[:size, :size])
         return FittedModel.log_stretch(fixed)
 
+    @property
+    def format_version(self) -> int:
+        return 3 if self.degrees else 2
+
     def to_dict(self) -> Row:
         """The entries of each Cholesky factor are saved with its grouping."""
         pairs, spans = zip(self.random.groupings, self.random.effects, strict=True), self.readout.spans
         return super().to_dict() | {
             "parameters": self.parameters[: spans[0].start].tolist(),
+            **({"degrees": _degrees_to_dict(self.degrees)} if self.degrees else {}),
             "groupings": [
                 _grouping_to_dict(grouping)
                 | {"cholesky": self.parameters[span].tolist()}
@@ -68,10 +74,22 @@ class MixedModel(FittedModel):
         effects = tuple(_effects_from_dict(entry, grouping, len(parameters)) for entry, grouping in pairs)
         covariance = get_triangle(row, "covariance", len(parameters))
         random = RandomEffects(groupings, effects, parameters)
-        return cls(**common, parameters=parameters, covariance=covariance, random=random)
+        n_fixed = len(parameters) - random.n_parameters
+        degrees = _degrees_from_dict(get(row, "degrees", dict), n_fixed) if "degrees" in row else None
+        return cls(**common, parameters=parameters, covariance=covariance, random=random, degrees=degrees)
 
     def _read_out(self) -> tuple[Sequence[Parameter], Array, Array]:
         return self.readout.parameters(self.layout), *self.readout(self.parameters)
+
+
+def _degrees_to_dict(degrees: Satterthwaite) -> Row:
+    return {"sensitivities": degrees.sensitivities.tolist(), "most": float(degrees.most)}
+
+
+def _degrees_from_dict(row: Row, size: int) -> Satterthwaite:
+    matrices, most = get(row, "sensitivities", list), get(row, "most", float)
+    require_valid(matrices and most >= 1, "degrees")
+    return Satterthwaite(get_array(matrices, "sensitivities", (len(matrices), size, size)), most)
 
 
 def _grouping_to_dict(grouping: Grouping) -> Row:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.inference.distributions import critical_value
 from clmfit.methods import METHODS
 from clmfit.mixed.analysis import MixedAnalysis
 from clmfit.mixed.estimates import MixedEstimator
@@ -38,7 +37,7 @@ class MixedReplicator:
     positions: Array  # of the coefficients that are not aliased, among the reported parameters
     names: tuple[tuple[str, str], ...]  # their names and kinds
     truth: Array  # their values; NaN for a correlation with an effect that does not vary
-    critical: float
+    confidence: float
     profile: bool
 
     @classmethod
@@ -56,7 +55,7 @@ class MixedReplicator:
             positions,
             names,
             estimates.values[positions],
-            critical_value(settings.confidence),
+            settings.confidence,
             settings.ci == "profile",
         )
 
@@ -82,8 +81,8 @@ class MixedReplicator:
             return Refit(nothing, nothing, np.column_stack([nothing, nothing]), not infinite, infinite)
         if self.profile:
             ml = self.estimator.fit(table, "ml") if METHODS[method].finite else fit
-            ends = profile_ends(fit, ml, self.critical)
+            ends = profile_ends(fit, ml, self.confidence)
         else:
-            ends = wald_ends(fit, self.critical)
+            ends = wald_ends(fit, self.confidence)
         own, separated = self.positions, fit.is_separated
         return Refit(fit.values[own], fit.std_errors[own], ends[own], False, separated)

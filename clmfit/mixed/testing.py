@@ -1,15 +1,18 @@
 """Wald and likelihood-ratio tests in a model with random effects."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from clmfit.arrays import Array
 from clmfit.inference.hypotheses import Hypothesis
 from clmfit.inference.records import HypothesisTest
-from clmfit.inference.testing import FAR_FROM_ZERO, Statistic, Unavailable, deviance, require_fit
+from clmfit.inference.testing import FAR_FROM_ZERO, TOO_LIBERAL, Statistic, Unavailable, deviance, require_fit
 from clmfit.mixed.analysis import MixedAnalysis
 from clmfit.mixed.estimates import MixedEstimates
+from clmfit.mixed.explanations import FEW_DEGREES
 from clmfit.mixed.search.restricted import under_hypothesis, without_effects
 from clmfit.mixed.variance_tests import NoVariation
+from clmfit.model.algebra import sandwich
 from clmfit.ordinary.testing import DenseTester, restriction
 
 # Two fits may differ by this much, per root of the number of observations, through their quadrature alone.
@@ -25,9 +28,14 @@ class MixedTester(DenseTester):
         super().__init__()
         self.analysis = analysis
 
-    def departure(self, hypothesis: Hypothesis) -> tuple[Array, Array]:
-        fixed = _fitted(self.analysis, self.analysis.settings.method).fixed_part()
-        return self.departure_of(hypothesis, self.analysis.design.layout, fixed, fixed.covariance[0])
+    def wald(self, hypothesis: Hypothesis) -> Statistic:
+        fit = _fitted(self.analysis, self.analysis.settings.method)
+        rows, distance = self.departure_of(hypothesis, self.analysis.design.layout, fit.fixed_part())
+        covariance = sandwich(rows, fit.solver_covariance[: fit.whole.n_fixed, : fit.whole.n_fixed])
+        value, size, *_ = statistic = self.quadratic_form(distance, covariance)
+        if fit.adjustment is None:
+            return statistic
+        return Statistic(value / size, size, fit.adjustment.degrees.of_all(rows, covariance))
 
     def likelihood_ratio(self, hypothesis: Hypothesis) -> Statistic:
         analysis, larger = self.analysis, _fitted(self.analysis, "ml")
@@ -41,7 +49,15 @@ class MixedTester(DenseTester):
         rows, values = restriction(hypothesis, larger.readout.linear, larger.whole.fixed)
         most = analysis.settings.max_iterations
         smaller = under_hypothesis(larger.whole, larger.maximum, rows, values, larger.settles, most)
-        return Statistic(_deviance(larger, smaller), len(rows))
+        return Statistic(_deviance(larger, smaller), len(rows), note=self._caution(hypothesis))
+
+    def _caution(self, hypothesis: Hypothesis) -> str | None:
+        """Each further restriction uses up more of the groups."""
+        with suppress(Unavailable):
+            _, size, df, _ = self.wald(hypothesis)
+            if df is not None and df < FEW_DEGREES * np.sqrt(size):
+                return TOO_LIBERAL
+        return None
 
     def of_variance(self, hypothesis: NoVariation) -> HypothesisTest:
         try:

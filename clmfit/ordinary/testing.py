@@ -52,9 +52,8 @@ class DenseTester(Tester):
     Those count scale columns from their centres, so a test does not depend on where zero is unless its hypothesis does.
     """
 
-    def departure_of(
-        self, hypothesis: Hypothesis, layout: Layout, fit: Estimates, covariance: Array
-    ) -> tuple[Array, Array]:
+    def departure_of(self, hypothesis: Hypothesis, layout: Layout, fit: Estimates) -> tuple[Array, Array]:
+        """Return independent rows, and their left sides less the right ones."""
         involved = hypothesis.rows.any(axis=0) & fit.reported.any(axis=1)
         if not hypothesis.is_linear(layout):
             hypothesis = hypothesis.linearised(layout, fit.values()[0])
@@ -64,7 +63,7 @@ class DenseTester(Tester):
             others = "Use --tests lr" if layout.slopes else "The score and lr tests stand"
             remedy = "Merge levels with --merge" if self.robust else others
             raise Unavailable(f"The test rests on thresholds that meet, whose distance has no variance. {remedy}.")
-        return rows @ fit.parameters[0] - values, sandwich(rows, covariance)
+        return rows, rows @ fit.parameters[0] - values
 
 
 class OrdinaryTester(DenseTester):
@@ -79,7 +78,8 @@ class OrdinaryTester(DenseTester):
     def departure(self, hypothesis: Hypothesis) -> tuple[Array, Array]:
         analysis = self.analysis
         require_fit(analysis.failure)
-        return self.departure_of(hypothesis, analysis.design.layout, analysis.estimates, analysis.covariance)
+        rows, distance = self.departure_of(hypothesis, analysis.design.layout, analysis.estimates)
+        return distance, sandwich(rows, analysis.covariance)
 
     def score(self, hypothesis: Hypothesis) -> Statistic:
         if self.n_clusters:

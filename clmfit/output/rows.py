@@ -1,6 +1,6 @@
 """Records as the rows of JSON and of DataFrames."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import field, fields, is_dataclass
 from math import isfinite
 from typing import Any, TypeVar
@@ -33,6 +33,12 @@ def plain_rows(records: Iterable[Any]) -> list[Row]:
 def _unused(kind: Any, rows: list[Row]) -> list[str]:
     names = [own.name for own in fields(kind) if own.metadata.get("occasional")]
     return [name for name in names if all(row[name] is None for row in rows)]
+
+
+def moved_last(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """Columns that a kind of model did not always have go last, so that the others keep their places."""
+    late = [name for name in frame.columns if name in names]
+    return frame[[*frame.columns.drop(late), *late]] if late else frame
 
 
 def occasional() -> Any:

@@ -59,7 +59,7 @@ class Figures:
             np.array([[c.std_error for c in table] for table in tables], float),
         )
 
-    def pooled(self, scales: Scales, complete_df: float | None) -> Pooled:
+    def pooled(self, scales: Scales, complete_df: Array | float | None) -> Pooled:
         """On the pooling scales."""
         with np.errstate(all="ignore"):
             variances = (scales.slope(self.estimates) * self.std_errors) ** 2
@@ -76,7 +76,8 @@ def pooled_coefficients(
     tables: Sequence[Sequence[Coefficient]], confidence: float, complete_df: float | None
 ) -> tuple[Coefficient, ...]:
     figures, scales = Figures.of(tables), Scales.of(tables[0])
-    pooled, centres = figures.pooled(scales, complete_df), figures.centres(scales)
+    own_df = np.array([[c.df or np.inf for c in table] for table in tables]).mean(axis=0)  # with few groups
+    pooled, centres = figures.pooled(scales, complete_df or own_df), figures.centres(scales)
     degrees = [float(df) if np.isfinite(df) else None for df in pooled.df]
     errors = np.sqrt(pooled.variance)
     margins = errors * [critical_value(confidence, df) for df in degrees]

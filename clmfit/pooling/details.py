@@ -13,6 +13,7 @@ from clmfit.quoting import plural
 _SOURCES = {
     "expected": "Expected information",
     "observed": "Observed information",
+    "adjusted": "Errors adjusted for the number of groups",
     "robust": "Robust errors",
     "clustered": "Cluster-robust errors",
     "design": "Design-based errors",

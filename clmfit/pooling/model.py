@@ -50,6 +50,10 @@ class PooledModel(FittedModel):
     def further_terms(self) -> list[str]:
         return self.members[0].further_terms
 
+    @property
+    def format_version(self) -> int:
+        return max(2, *(member.format_version for member in self.members))
+
     def log_stretch(self) -> tuple[float, float]:
         """That of the member whose parameters would be the first to overflow, with the pooled variance."""
         stretches, variances = np.transpose([member.log_stretch() for member in self.members])

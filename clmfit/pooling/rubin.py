@@ -21,7 +21,7 @@ class Pooled(NamedTuple):
     missing_information: Array
 
 
-def pool(estimates: Array, variances: Array, complete_df: float | None = None) -> Pooled:
+def pool(estimates: Array, variances: Array, complete_df: Array | float | None = None) -> Pooled:
     """Pool each entry by itself. `complete_df` is what one complete data set would have, if that is finite."""
     count, within = len(estimates), variances.mean(axis=0)
     between = (1 + 1 / count) * estimates.var(axis=0, ddof=1)
@@ -64,7 +64,7 @@ def _between(estimates: Array) -> Array:
     return (1 + 1 / count) * (deviations.T @ deviations) / (count - 1)
 
 
-def _limited(df: Array, share: Array, complete_df: float | None) -> Array:
+def _limited(df: Array, share: Array, complete_df: Array | float | None) -> Array:
     """Keep the degrees of freedom below those of the complete data, as Barnard and Rubin (1999) do."""
     if complete_df is None:
         return df

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import fmean
 
 import numpy as np
 
@@ -45,7 +46,8 @@ class PooledTester(Tester):
         distances, covariances = map(
             np.array, zip(*(_departure(model, restated, linear) for model in models), strict=True)
         )
-        ratio, df = joint_test(*_independent(distances, covariances, size), complete_df(models))
+        complete = complete_df(models) or fmean(record.denominator_df or np.inf for record in own)
+        ratio, df = joint_test(*_independent(distances, covariances, size), complete)
         return Statistic(ratio * size, size) if df == np.inf else Statistic(ratio, size, df)
 
 

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from clmfit.output.rows import Row
+import pandas as pd
+
+from clmfit.output.rows import Row, moved_last
 
 _GROUPS = {
     "average": "Groups: average. The figures are for the population, averaged over the random effects.",
@@ -20,6 +22,7 @@ class Provenance:
     imputations: int | None = None
     rows: str | None = None  # of a file that was averaged over: fixed or sampled
     sampled: tuple[str, float] | None = None  # what the sampling units are, and their degrees of freedom
+    adjusted: bool = False  # for few groups
 
     @property
     def subject(self) -> str:
@@ -34,12 +37,15 @@ class Provenance:
         fields = {"groups": self.groups, "df": self.df, "imputations": self.imputations, "rows": self.rows}
         return {name: value for name, value in fields.items() if value is not None}
 
-    def columns(self) -> Row:
-        """Return what each line of a CSV file repeats, having no other place to say it."""
-        return {"groups": self.groups} if self.groups else {"rows": self.rows} if self.sampled else {}
+    def with_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Add what each line of a CSV file repeats, having no other place to say it."""
+        own = {"groups": self.groups} if self.groups else {"rows": self.rows} if self.sampled else {}
+        return moved_last(frame.assign(**own), ["df"] * (self.adjusted and not self.imputations))
 
     def sentences(self, with_missing_information: bool = True) -> list[str]:
         found = [_GROUPS[self.groups]] if self.groups else []
+        if self.adjusted:
+            found.append("The errors are adjusted for the number of groups. Intervals use t.")
         if self.df is not None:
             found.append(
                 "The uncertainty of the model's estimates allows for the survey design, which has "

@@ -11,6 +11,7 @@ from clmfit.design.layout import Layout
 from clmfit.fitting.page import name_of_test
 from clmfit.fitting.result import Fit
 from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.inference.testing import is_too_liberal
 from clmfit.output.numbers import percent, value_text
 from clmfit.quoting import listing
 from clmfit.reports.variable_profiles import Profile
@@ -163,7 +164,7 @@ def _evidence(fit: Fit, terms: Sequence[CodedTerm]) -> str | None:
     tests = [t for t in fit.tests if (t.kind, t.term) == ("term", terms[0].label) and t.p_value is not None]
     if not tests:
         return None
-    return _verdict(min(tests, key=lambda test: _PREFERENCE.index(test.test)), fit)
+    return _verdict(min(tests, key=lambda test: (is_too_liberal(test), _PREFERENCE.index(test.test))), fit)
 
 
 def _verdict(test: HypothesisTest, fit: Fit) -> str:

@@ -78,7 +78,7 @@ def test_a_timestamp_costs_the_predictions_no_digits(tmp_path):
     "change, words",
     [
         (lambda text: text[:900], ["damaged", "line"]),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), ["version 3", "Upgrade"]),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 4'), ["version 4", "Upgrade"]),
         (lambda text: text.replace('"estimate": 2.39', '"estimate": 2.49'), ["damaged", "temp[warm]"]),
         (lambda text: text.replace('"logit"', '"tobit"'), ["damaged", "link"]),
         (lambda text: "{}", ["format_version"]),

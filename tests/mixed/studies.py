@@ -36,7 +36,14 @@ def ratings(seed=0, subjects=18, visits=8, categories=4):
 
 
 def keywords(structure, terms="plain"):
-    return {"response": "y", "weights": "n", "random": STRUCTURES[structure][0], "tests": "none", **TERMS[terms]}
+    return {
+        "response": "y",
+        "weights": "n",
+        "random": STRUCTURES[structure][0],
+        "tests": "none",
+        "vcov": "observed",
+        **TERMS[terms],
+    }
 
 
 def dense_model(frame, structure, terms="plain", link="logit"):

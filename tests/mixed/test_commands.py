@@ -38,7 +38,7 @@ def test_the_table_of_groups_and_its_plot(run, folder):
         ("--random judge --method rb", ["--method spl", "--cluster"]),
         ("--random judge --method median", ["--method spl"]),
         ("--random judge --cluster bottle", ["Drop --cluster"]),
-        ("--random judge --vcov robust", ["observed information"]),
+        ("--random judge --vcov robust", ["adjusted or observed"]),
         ("--random judge --ci score", ["--ci profile"]),
         ("--random judge --add-constant 0.5", ["--method spl"]),
         ("--random judge,bottle --quadrature 5", ["single grouping"]),
@@ -94,7 +94,7 @@ def test_groups_that_never_disagree_have_no_finite_variance(run, quadrature):
 def test_a_saved_model_comes_back_the_same(run, folder):
     assert run(f"{PAIN} --scale visit --random 'visit|clinic:patient,rater,arm' --output model.json").status == 0
     document = json.loads((folder / "model.json").read_text())
-    assert document["format_version"] == 2 and clmfit.load("model.json").to_dict() == document
+    assert document["format_version"] == 3 and clmfit.load("model.json").to_dict() == document
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ CLMM = {
 @pytest.mark.parametrize("case", CLMM)
 def test_fits_agree_with_clmm(case):
     name, options, value, expected = CLMM[case]
-    fit = clmfit.fit(sample(name), tests="none", **(WINE if name == "wine" else PAIN), **options)
+    fit = clmfit.fit(sample(name), tests="none", vcov="observed", **(WINE if name == "wine" else PAIN), **options)
     assert (fit.method, fit.vcov, fit.log_likelihood) == (
         "ml",
         "observed",
@@ -70,7 +70,7 @@ def test_fits_agree_with_clmm(case):
 
 def test_spl_reproduces_the_fit_of_its_authors():
     options = {"response": "predation", "covariates": "ttt", "reference": "ttt=none", "random": "block"}
-    fit = clmfit.fit(sample("culcita"), method="spl", **options)
+    fit = clmfit.fit(sample("culcita"), method="spl", vcov="observed", **options)
     assert figures(fit) == pytest.approx([-8.04408, -9.63322, -6.88958, -7.86779, 5.56210], abs=1e-3)
     assert figures(fit, "std_error")[:4] == pytest.approx([3.20786, 3.60552, 2.99540, 3.25284], abs=1e-3)
 

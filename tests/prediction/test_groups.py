@@ -112,7 +112,7 @@ def test_every_format_says_which_groups(run):
     for line in ("predict m.json wine.csv", "effects m.json wine.csv", "means m.json --over temp"):
         assert "Groups: average" in run(line).out
         assert run(f"{line} --groups typical --format json").json["groups"] == "typical"
-        assert list(run(f"{line} --groups typical --format csv").csv[0].items())[-1] == ("groups", "typical")
+        assert run(f"{line} --groups typical --format csv").csv[0]["groups"] == "typical"
     assert run("means m.json --over temp --groups fitted").fails(2, "'judge'", "--at", "FILE")
     assert run("predict m.json --at judge=1").fails(2, "--groups fitted")
     assert run("predict m.json - --groups fitted", stdin="temp,contact\ncold,no\n").fails(

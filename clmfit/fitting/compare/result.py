@@ -17,7 +17,7 @@ from clmfit.inference.records import HypothesisTest
 from clmfit.inference.settings import Settings
 from clmfit.output.page import Page
 from clmfit.output.result import Result
-from clmfit.output.rows import Row, records_frame, strict_rows
+from clmfit.output.rows import Row, moved_last, records_frame, strict_rows
 from clmfit.variables.observations import Observations
 
 if TYPE_CHECKING:
@@ -74,7 +74,8 @@ class Comparison(Result):
             frame.insert(0, "method", fit.method)
             frame.insert(1, "link", fit.link)
             frames.append(frame.assign(formula=formula) if formula else frame)
-        return pd.concat(frames, ignore_index=True).infer_objects()
+        late = [name for fit in self.fits.values() for name in fit.late_columns]
+        return moved_last(pd.concat(frames, ignore_index=True).infer_objects(), late)
 
     def _page(self) -> Page:
         formulas = {c.label: c.formula for c in self.candidates if c.formula}
@@ -104,7 +105,8 @@ def compare_observations(
 def compare_formulas(models: Sequence[tuple[str, Observations]], settings: Settings) -> Comparison:
     """The observations are the same rows. A model without random effects stands beside those with them by `ml`."""
     mixed = any(observations.formula.random for _, observations in models)
-    plain = replace(settings, quadrature=None, method="ml") if mixed else settings
+    vcov = "observed" if settings.vcov == "adjusted" else settings.vcov
+    plain = replace(settings, quadrature=None, method="ml", vcov=vcov) if mixed else settings
     engines, candidates = {}, []
     for number, (text, observations) in enumerate(models, 1):
         engine = choose_engine(observations, settings if observations.formula.random else plain)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
+import numpy as np
+
 from clmfit.arrays import Array
 from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.mixed.search.ascent import Ascent
@@ -57,6 +59,14 @@ class Maximum:
     @property
     def log_likelihood(self) -> float:
         return self.point.likelihood.value
+
+    @property
+    def held(self) -> Array:
+        """Rows for the directions in which the fixed effects have no variance."""
+        if self.plateau is None:
+            return self.closed_gaps
+        unseen = np.pad(self.plateau.T, ((0, 0), (0, len(self.parameters) - len(self.plateau))))
+        return np.vstack([self.closed_gaps, unseen])
 
     @property
     def whole_curvature(self) -> Array | None:

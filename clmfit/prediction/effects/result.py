@@ -43,7 +43,7 @@ class Effects(EffectsRecord, Result):
 
     def _frame(self, table: str) -> pd.DataFrame:
         frame = records_frame(self.effects, Effect).drop(columns="by", errors="ignore")
-        return frame.assign(**self.provenance.columns())
+        return self.provenance.with_columns(frame)
 
     def _page(self) -> Page:
         return effects_page(self)

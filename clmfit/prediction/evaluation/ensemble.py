@@ -74,7 +74,9 @@ class Ensemble:
         self.imputations: tuple[str, ...] = pooled.imputations if pooled else ()
         self.groups = self._chosen_groups(groups)
         numeric, n_imputations = self.scale.numbers is not None, len(self.imputations) or None
-        self.provenance = Provenance(response, numeric, self.groups and str(self.groups), model.df, n_imputations)
+        self.provenance = Provenance(
+            response, numeric, self.groups and str(self.groups), model.df, n_imputations, adjusted=bool(model.degrees)
+        )
 
     def _chosen_groups(self, groups: str | None) -> Groups | None:
         chosen = Groups(choose("--groups", groups or Groups.average, Groups))
@@ -124,11 +126,13 @@ class Ensemble:
 
     def combine(self, answers: Sequence[Uncertain]) -> Uncertain:
         """Take one answer from each evaluator."""
+        own_df = [np.asarray(own.df) for own in answers if own.df is not None]
+        df = np.mean(own_df, axis=0) if own_df else self.df
         if len(answers) == 1:
-            return replace(answers[0], df=self.df)
+            return replace(answers[0], df=df)
         values, variances = np.array([(own.value, np.maximum(own.variance, 0)) for own in answers]).swapaxes(0, 1)
         with np.errstate(all="ignore"):
-            pooled = pool(values, variances, self.df)
+            pooled = pool(values, variances, df)
         complements = [own.complement for own in answers if own.complement is not None]
         complement = np.mean(complements, axis=0) if complements else None
         return Uncertain(pooled.estimate, pooled.variance, complement, pooled.df, pooled.missing_information)
@@ -157,7 +161,7 @@ class Ensemble:
         return [Notice("empty_category", message)] if empty else []
 
     def small_sample(self) -> list[Notice]:
-        """The intervals of probabilities, being made on the logit scale, hold in smaller samples than those of means."""
+        """The intervals of probabilities, made on the logit scale, hold in smaller samples than those of means."""
         n_effects = self.layout.reporting.single.shape[0] - 1
         message = (
             f"The fit has only {self.n_observations:,g} observations, so intervals for means and average effects tend "

@@ -43,7 +43,8 @@ class Evaluator(ABC):
         """Apply the delta method to values that are followed by their gradients."""
         gradients = figures[..., 1:].reshape(-1, figures.shape[-1] - 1)
         variance = np.einsum("fp,fp->f", self.times_covariance(gradients), gradients)
-        return Uncertain(figures[..., 0], variance.reshape(figures.shape[:-1]))
+        df = self.model.degrees.of_each(gradients, variance).reshape(figures.shape[:-1]) if self.model.degrees else None
+        return Uncertain(figures[..., 0], variance.reshape(figures.shape[:-1]), df=df)
 
 
 class Responses(ABC):

@@ -5,6 +5,8 @@
 m acts as an offset, so it is part of eta. H obeys the heat equation, H_V = H_eta,eta / 2.
 """
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,6 +22,7 @@ from clmfit.model.columns import Columns, Dense, Ones, blocks
 from clmfit.model.predictor import Predictor
 from clmfit.prediction.evaluation.evaluator import Evaluator
 from clmfit.prediction.evaluation.tabulated import TabulatedResponses, Tangent
+from clmfit.prediction.evaluation.uncertain import Uncertain
 from clmfit.prediction.response_scale import ResponseScale
 from clmfit.prediction.vocabulary import Groups
 from clmfit.reading.frames import spell
@@ -81,6 +84,36 @@ class GroupedResponses(TabulatedResponses):
         super().__init__(evaluator, values, n_rows)
         if evaluator.groups == Groups.fitted:
             self.new_groups = self.shifts.new_groups
+
+    def by_level(self, cumulative: bool) -> Uncertain:
+        return self._with_df(lambda own: TabulatedResponses.by_level(own, cumulative))
+
+    def scores(self) -> Uncertain:
+        return self._with_df(TabulatedResponses.scores)
+
+    def cumulative(self, levels: Array) -> Uncertain:
+        return self._with_df(lambda own: TabulatedResponses.cumulative(own, levels))
+
+    def _with_df(self, figures: Callable[["GroupedResponses"], Uncertain]) -> Uncertain:
+        found, degrees = figures(self), self.model.degrees
+        if degrees is None:
+            return found
+        changes = np.array([figures(other).variance - found.variance for other in self._disturbed])
+        return replace(found, df=degrees.of_changes(found.variance, changes))
+
+    @cached_property
+    def _disturbed(self) -> list["GroupedResponses"]:
+        """These responses with each sensitivity added to the covariance, in which all variances are linear."""
+        assert self.model.degrees
+        others, size = [], len(self.covariance)
+        for change in self.model.degrees.sensitivities:
+            others.append(other := copy(self))
+            other.covariance = self.covariance + change
+            covariance = self.model.covariance + np.pad(change, (0, len(self.model.covariance) - size))
+            other.model = replace(self.model, covariance=covariance)
+            for cached in ("_variances", "_random_errors"):
+                vars(other).pop(cached, None)
+        return others
 
     def latent_sums(self, weights: Array) -> Array:
         sums = super().latent_sums(weights)

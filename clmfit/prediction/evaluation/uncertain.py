@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.inference.distributions import critical_value, normal_p_value
+from clmfit.inference.distributions import critical_values, normal_p_value
 from clmfit.output.rows import Row
 
 
@@ -24,11 +24,7 @@ class Uncertain:
         return np.sqrt(np.maximum(self.variance, 0))
 
     def critical(self, confidence: float) -> Array | float:
-        if not isinstance(self.df, np.ndarray):
-            return critical_value(confidence, self.df)
-        from scipy.special import stdtrit
-
-        return -stdtrit(self.df, (1 - confidence) / 2)
+        return critical_values(confidence, self.df)
 
     def interval(self, confidence: float) -> tuple[Array, Array]:
         """That of a probability is the Wald interval of its logit, mapped back. 0 or 1 is its own interval."""

@@ -56,7 +56,7 @@ class Means(MeansRecord, Result):
         if table == "contrasts":
             versus = pd.DataFrame(list(own.pop("versus")), own.index, list(self.over))
             own = pd.concat([versus.add_prefix("versus "), own], axis=1)
-        return beside_inputs(cells, own.assign(**self.provenance.columns()))
+        return beside_inputs(cells, self.provenance.with_columns(own))
 
     def _contrasts(self) -> tuple[Contrast, ...]:
         if not self.contrasts:

@@ -137,6 +137,8 @@ def _differences(evaluator: Evaluator, figures: Array) -> Uncertain:
     own = covariance[later, later] + covariance[earlier, earlier]
     found = Uncertain(figures[later, 0] - figures[earlier, 0], own - 2 * covariance[later, earlier])
     same = found.variance <= _ROUNDING * (own + _ROUNDING * first.variance)
+    if degrees := evaluator.model.degrees:
+        found = replace(found, df=degrees.of_each(gradients[later] - gradients[earlier], found.variance))
     return replace(found, variance=np.where(same, 0, found.variance))
 
 

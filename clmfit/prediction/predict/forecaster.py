@@ -43,7 +43,7 @@ class Forecaster:
         self._evaluators = ensemble.evaluators(per_level=not statistics)
         self._warnings, self._predicted = RowWarnings(ensemble.layout), 0
         self._fields = ["probability", "std_error", "ci_lower", "ci_upper"]
-        self._fields += ["df", "missing_information"] if ensemble.imputations else []
+        self._fields += ["df", "missing_information"] if ensemble.imputations else ["df"] * bool(ensemble.model.degrees)
 
     def predict(self, rows: NewRows) -> Probabilities:
         present, width = np.flatnonzero(rows.complete), len(self._statistics or self._ensemble.scale.levels)
@@ -121,5 +121,5 @@ class Forecaster:
 
 
 def _stacked(found: Uncertain, lower: Array, upper: Array) -> Array:
-    pooling = [] if found.missing_information is None else [found.df, found.missing_information]
-    return np.array([found.value, found.std_error, lower, upper, *pooling])
+    own = [figure for figure in (found.df, found.missing_information) if isinstance(figure, np.ndarray)]
+    return np.array([found.value, found.std_error, lower, upper, *own])

@@ -22,7 +22,7 @@ class Probabilities:
     ci_lower: Array
     ci_upper: Array
     most_likely: Array  # per row: a position among the levels, or -1
-    df: Array | None = None  # if imputations are pooled
+    df: Array | None = None  # if imputations are pooled, or groups are few
     missing_information: Array | None = None
     new_group: Array | None = None  # per row, with --groups fitted
 

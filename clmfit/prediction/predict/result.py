@@ -99,7 +99,8 @@ class Prediction(PredictionRecord, Result):
             columns["most_likely"] = (figures.most_likely[:, None] == np.arange(size)).ravel()
         if figures.df is not None and figures.missing_information is not None:
             columns |= {"df": figures.df.ravel(), "missing_information": figures.missing_information.ravel()}
-        return columns | {name: np.repeat(own, size) for name, own in self._groups().items()}
+        columns |= {name: np.repeat(own, size) for name, own in self._groups().items()}
+        return columns if figures.df is None else columns | {"df": figures.df.ravel()}
 
     def _frame(self, table: str) -> pd.DataFrame:
         if table == "wide":

@@ -117,7 +117,7 @@ class Batch:
         """Flags that exclude each other, or a fault in the design, would fail every fit with one message."""
         formula, settings = self.formula, self.settings
         grouped = formula.random or settings.quadrature or not settings.traits.independent
-        if not (formula.is_survey or formula.imputation or grouped):
+        if not (formula.is_survey or formula.imputation or grouped or settings.vcov == "adjusted"):
             return
         reasons = set()
         for _, observations in self._jobs():

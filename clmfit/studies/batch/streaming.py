@@ -62,10 +62,11 @@ def _columns(batch: Batch, table: str) -> list[str]:
     columns += ["n_observations", "warnings", "error"]
     pooled = batch.formula.imputation is not None
     has_df = pooled or batch.formula.is_survey
+    may_adjust = bool(batch.formula.random) and batch.settings.vcov != "observed" and not has_df
     if table == "coefficients":
-        return columns + ["df"] * has_df + ["missing_information"] * pooled
+        return columns + ["df"] * (has_df or may_adjust) + ["missing_information"] * pooled
     difference = ["estimate", "std_error", "ci_lower", "ci_upper"] * bool(batch.settings.hypotheses)
-    return columns + ["denominator_df"] * has_df + difference
+    return columns + ["denominator_df"] * has_df + difference + ["denominator_df"] * may_adjust
 
 
 def write_or_set_aside(pieces: Iterable[str], path: str) -> None:
