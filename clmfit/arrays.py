@@ -24,3 +24,10 @@ def weighted_quantiles(values: Array, weight: Array, shares: Array) -> Array:
     order = np.argsort(values)
     up_to = np.cumsum(weight[order])
     return np.asarray(values[order[np.searchsorted(up_to, shares * up_to[-1])]])
+
+
+def one_per_group(values: Array, groups: Array) -> Array | None:
+    """Return each group's value, or None if the values differ within a group."""
+    found = np.zeros(int(groups.max()) + 1, values.dtype)
+    found[groups] = values
+    return found if (found[groups] == values).all() else None

@@ -56,6 +56,9 @@ class ModelKeywords(TypedDict, total=False):
         Words, Flag("Data", "COLS", "Or one count column per category, lowest first. A..C is a run of columns.", list)
     ]
     weights: Annotated[str | None, Flag("Data", "COL", "Frequency weights.")]
+    group_weights: Annotated[
+        str | None, Flag("Data", "COL", "How many groups of --random or --cluster gave this group's responses.")
+    ]
     levels: Annotated[
         str | Sequence[object],
         Flag("Data", "LIST", "The scale, lowest first. It may name categories that nobody chose.", list),

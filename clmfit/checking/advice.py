@@ -15,7 +15,7 @@ from clmfit.checking.departures import Departure
 from clmfit.checking.goodness import SATURATED
 from clmfit.inference.engine import Engine
 from clmfit.inference.records import OVERALL, HypothesisTest
-from clmfit.inference.testing import hotelling_p_value, is_too_liberal
+from clmfit.inference.testing import hotelling_p_value, is_noted_as_liberal
 from clmfit.quoting import listing, quote
 
 # Best first: the score test is the most reliable in sparse data, and the Wald test the least.
@@ -27,6 +27,7 @@ _SUBJECTS = {
     "scale": "the constant spread across {}",
     "interaction": "the interaction {}",
     "nonlinear": "the straight line in {}",
+    "random": "the absence of a random slope {}",
 }
 _GOODNESS = "the overall goodness of fit"
 _FEW_OBSERVATIONS = 200
@@ -91,7 +92,7 @@ def advise(
 
 def _best(tests: Sequence[HypothesisTest]) -> HypothesisTest | None:
     computed = (test for test in tests if test.p_value is not None)
-    return min(computed, key=lambda test: (is_too_liberal(test), _PREFERENCE.index(test.test)), default=None)
+    return min(computed, key=lambda test: (is_noted_as_liberal(test), _PREFERENCE.index(test.test)), default=None)
 
 
 def _gather(findings: Sequence[Finding], goodness: Sequence[HypothesisTest]) -> list[_Evidence]:
@@ -134,6 +135,9 @@ def _suspicion(departure: Departure) -> str:
     if departure.kind == "interaction":
         first, second = departure.terms[0]
         return f"The effect of {first} may depend on {second} (an interaction)"
+    if departure.kind == "random":
+        variable, grouping = departure.terms[0]
+        return f"The effect of {variable} may differ from one {grouping} to another, which makes its test too liberal"
     return {
         "nonlinear": f"The effect of {departure.label} may be curved",
         "parallel": f"The effect of {departure.label} may differ between thresholds",

@@ -12,7 +12,7 @@ from clmfit.errors import InputError
 from clmfit.fitting.engines import choose_engine
 from clmfit.inference.engine import Engine
 from clmfit.inference.hypotheses import IMPLIED, NO_DIMENSION, Hypothesis, equal_effects, no_effect
-from clmfit.inference.records import OVERALL, Coefficient, HypothesisTest
+from clmfit.inference.records import OVERALL, Coefficient, HypothesisTest, with_notes
 from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.progress import counted, listening
 from clmfit.variables.factors import sort_key
@@ -21,11 +21,13 @@ from clmfit.variables.observations import Factor, Observations
 # Past these numbers of levels the larger model is too sparse or too slow, and the test is made on bands.
 _MOST_LEVELS = {"parallel": 30, "scale": 200}
 _MOST_CELLS_TRIED = 2_000_000  # rows times levels of a scale model that is fitted just to see that it can be
+_MOST_ROWS_FOR_QUADRATURE = 5_000  # in the test of a random slope
 _PHASES = {
     "parallel": "Checking equal effects",
     "scale": "Checking the scale",
     "interaction": "Checking interactions",
     "nonlinear": "Checking curvature",
+    "random": "Checking random slopes",
 }
 TWO_CATEGORIES = "With two categories there is nothing to test."
 _UNCONFIRMED = (
@@ -78,8 +80,8 @@ class Examiner:
                 yield replace(done[key], departure=departure, tests=tests, by_threshold=())
 
     def _blank(self, departure: Departure, note: str) -> Finding:
-        tests = (HypothesisTest(departure.kind, departure.label, test, note=note) for test in self.base.tests)
-        return Finding(departure, tuple(tests))
+        names = ("lr",) if departure.kind == "random" else self.base.tests
+        return Finding(departure, tuple(HypothesisTest(departure.kind, departure.label, n, note=note) for n in names))
 
     def _examine(self, departure: Departure, observations: Observations) -> Finding:
         kind = departure.kind
@@ -89,6 +91,8 @@ class Examiner:
             larger = self._larger(departure, observations)
         except InputError as error:
             return self._blank(departure, str(error))
+        if kind == "random":
+            return Finding(departure, (larger.test_of_variance(departure.label),))
         notes = [departure.note, None if observations is self.observations else bands_note(observations)]
         tests = tuple(with_notes(replace(test, kind=kind), notes) for test in self._tests(departure, larger))
         if unconfirmed := self._is_unconfirmed(departure, larger, tests):
@@ -138,20 +142,17 @@ class Examiner:
             return self.base
         if departure.kind == "scale" and observations.offset is not None:
             observations = _with_usual_baselines(observations)
-        return choose_engine(replace(observations, formula=departure.formula), replace(self._settings, ci="wald"))
+        settings = replace(self._settings, ci="wald")
+        if departure.kind == "random":  # the points that suit the model may be impossible with another effect
+            rough = settings.quadrature == 1 or len(observations.positions) > _MOST_ROWS_FOR_QUADRATURE
+            settings = replace(settings, quadrature=1 if rough else None)
+        return choose_engine(replace(observations, formula=departure.formula), settings)
 
 
 def _by_threshold(departure: Departure, larger: Engine) -> tuple[Coefficient, ...]:
     if departure.kind != "parallel" or departure.label == OVERALL or larger.failure:
         return ()
     return tuple(c for c in larger.coefficients() if c.kind == "nominal" and c.term == departure.label)
-
-
-def with_notes(test: HypothesisTest, notes: Iterable[str | None]) -> HypothesisTest:
-    """A test without a statistic keeps just its reason."""
-    if test.statistic is None:
-        return test
-    return replace(test, note=" ".join(filter(None, [*notes, test.note])) or None)
 
 
 def _hypothesis(departure: Departure, layout: Layout) -> Hypothesis:

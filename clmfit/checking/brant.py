@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.checking.assumptions import TWO_CATEGORIES, Finding, with_notes
+from clmfit.checking.assumptions import TWO_CATEGORIES, Finding
 from clmfit.checking.bands import bands_note
 from clmfit.checking.departures import contains, label_of
 from clmfit.checking.dependence import dependence
@@ -15,7 +15,7 @@ from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.methods import Estimator
 from clmfit.formula.spec import Formula, Term
 from clmfit.inference.engine import Engine
-from clmfit.inference.records import HypothesisTest
+from clmfit.inference.records import HypothesisTest, with_notes
 from clmfit.inference.testing import Unavailable
 from clmfit.limits import MAX_PARAMETERS
 from clmfit.model.adjustments import all_cells

@@ -14,7 +14,7 @@ _WITH_INTERACTIONS = "This term is tested together with the interactions or powe
 
 @dataclass(frozen=True)
 class Departure:
-    kind: str  # parallel, scale, interaction or nonlinear
+    kind: str  # parallel, scale, interaction, nonlinear or random
     label: str  # of its rows in the table of tests
     formula: Formula  # of the larger model
     terms: tuple[Term, ...]  # those tested in it

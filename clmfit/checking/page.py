@@ -10,7 +10,7 @@ from clmfit.methods import METHODS
 from clmfit.output.numbers import fixed, interval_header, number
 from clmfit.output.page import Block, Facts, Page, Table, Verbatim
 
-HEADINGS = HYPOTHESES | {"interaction": "No interaction", "nonlinear": "No curvature"}
+HEADINGS = HYPOTHESES | {"interaction": "No interaction", "nonlinear": "No curvature", "random": "No random slope"}
 READING = "A small p-value speaks against the assumption that heads its rows."
 
 

@@ -19,7 +19,7 @@ class CheckRecord:
     by_threshold: tuple[Coefficient, ...]  # each term's effects when it is made nominal
     advice: str
     warnings: tuple[Notice, ...]
-    fault: str | None = None  # what the advice suspects: parallel, scale, interaction, nonlinear or general
+    fault: str | None = None  # what the advice suspects: parallel, scale, interaction, nonlinear, random or general
     flags: str | None = None  # what it says to add to the command
     diagnostics: Diagnostics | None = None
     splits: tuple[int, ...] = ()  # the level above each threshold of `by_threshold`; of many levels, just a few

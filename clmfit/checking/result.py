@@ -18,6 +18,7 @@ from clmfit.checking.omissions import OmissionSearch
 from clmfit.checking.page import check_page
 from clmfit.checking.record import CheckRecord, exponentials, threshold_names
 from clmfit.checking.residuals import DEFAULT_SEED, Diagnostics
+from clmfit.checking.slopes import slope_departures
 from clmfit.errors import InputError
 from clmfit.fitting.engines import fitted_engine
 from clmfit.fitting.pipeline import fit_of
@@ -114,6 +115,8 @@ def check_fit(engine: Engine, fit: Fit, observations: Observations, seed: int) -
         tests += [*_tests_of(found), *omissions.untested]
         passed_over[kind] = omissions.n_passed_over
         too_wide += omissions.too_wide
+    findings += (found := list(examiner.examine(slope_departures(observations, engine.layout))))
+    tests += _tests_of(found)
     goodness = goodness_of_fit(engine)
     unchecked = left_unchecked(findings, too_wide, goodness)
     advice = advise(findings, goodness, passed_over, unchecked, examiner)

@@ -1,15 +1,11 @@
 """A fitted model whose covariance is too large to hold as a matrix, and its saved form."""
 
-import binascii
-from base64 import b64decode, b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import prod
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from clmfit.arrays import Array
 from clmfit.continuous.algebra.bordered import BorderedCovariance, Robust
 from clmfit.continuous.algebra.threshold_scores import ThresholdScores
 from clmfit.continuous.algebra.tridiagonal import Tridiagonal
@@ -18,9 +14,8 @@ from clmfit.continuous.threshold_table import ThresholdTable
 from clmfit.inference.fitted_model import AGREEMENT, OTHER_NAMES, FittedModel, mismatch
 from clmfit.inference.records import Coefficient
 from clmfit.output.documents import Damaged, get, get_triangle, require_valid
+from clmfit.output.packing import FLOAT, INDEX, packed, unpacked
 from clmfit.output.rows import Row
-
-_FLOAT, _INDEX = np.dtype("<f8"), np.dtype("<u4")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,48 +59,31 @@ class BandedModel(FittedModel):
 
 
 def _to_dict(covariance: BorderedCovariance) -> Row:
-    """Millions of numbers would be slow to write and read as decimals, so the long arrays are in base 64."""
     long = {"sums": covariance.block.sums, "links": covariance.block.links, "slopes": covariance.slopes}
-    saved: Row = {name: _packed(values, _FLOAT) for name, values in long.items()}
+    saved: Row = {name: packed(values, FLOAT) for name, values in long.items()}
     saved["effects"] = [row[: index + 1].tolist() for index, row in enumerate(covariance.effects)]
     if robust := covariance.robust:
         saved["robust"] = {
-            "mixed": _packed(robust.mixed, _FLOAT),
-            "cluster": _packed(robust.scores.cluster, _INDEX),
-            "threshold": _packed(robust.scores.threshold, _INDEX),
-            "score": _packed(robust.scores.value, _FLOAT),
+            "mixed": packed(robust.mixed, FLOAT),
+            "cluster": packed(robust.scores.cluster, INDEX),
+            "threshold": packed(robust.scores.threshold, INDEX),
+            "score": packed(robust.scores.value, FLOAT),
         }
     return saved
 
 
 def _from_dict(row: Row, n_thresholds: int, n_effects: int) -> BorderedCovariance:
-    block = Tridiagonal(_unpacked(row, "sums", (n_thresholds,)), _unpacked(row, "links", (n_thresholds - 1,)))
+    block = Tridiagonal(unpacked(row, "sums", (n_thresholds,)), unpacked(row, "links", (n_thresholds - 1,)))
     require_valid(block.definite and block.links.min(initial=0) >= 0, "covariance")
     robust = _robust(get(row, "robust", dict), n_thresholds, n_effects) if "robust" in row else None
-    slopes = _unpacked(row, "slopes", (n_effects, n_thresholds))
+    slopes = unpacked(row, "slopes", (n_effects, n_thresholds))
     return BorderedCovariance(block, slopes, get_triangle(row, "effects", n_effects), robust)
 
 
 def _robust(row: Row, n_thresholds: int, n_effects: int) -> Robust:
-    value = _unpacked(row, "score", None)
-    cluster, threshold = (
-        _unpacked(row, name, value.shape, _INDEX).astype(np.intp) for name in ("cluster", "threshold")
-    )
+    value = unpacked(row, "score", None)
+    cluster, threshold = (unpacked(row, name, value.shape, INDEX).astype(np.intp) for name in ("cluster", "threshold"))
     in_order = (np.diff(cluster * n_thresholds + threshold) > 0).all()
     require_valid(len(value) and in_order and threshold.max() < n_thresholds, "threshold")
     require_valid(cluster[-1] < len(cluster), "cluster")
-    return Robust(ThresholdScores(cluster, threshold, value), _unpacked(row, "mixed", (n_effects, n_thresholds)))
-
-
-def _packed(values: Array, kind: np.dtype) -> str:
-    return b64encode(values.astype(kind, copy=False).tobytes()).decode("ascii")
-
-
-def _unpacked(row: Row, name: str, shape: tuple[int, ...] | None, kind: np.dtype = _FLOAT) -> Array:
-    text = get(row, name, str)
-    try:
-        values = np.frombuffer(b64decode(text, validate=True), kind)
-    except (binascii.Error, ValueError):
-        raise Damaged(f"'{name}' is not a table of numbers") from None
-    require_valid((shape is None or values.size == prod(shape)) and np.isfinite(values).all(), name)
-    return values if shape is None else values.reshape(shape)
+    return Robust(ThresholdScores(cluster, threshold, value), unpacked(row, "mixed", (n_effects, n_thresholds)))

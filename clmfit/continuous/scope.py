@@ -44,6 +44,7 @@ def _obstacle(observations: Observations, settings: Settings) -> tuple[str, str]
             "Drop --sampling-weights and --strata",
         ),
         (observations.imputation is not None, "--imputation", "Fit each imputation by itself"),
+        (formula.group_weights, "--group-weights", "Give each group its own rows"),
         (formula.nominal, "--nominal", "Move its terms to --covariates"),
         (formula.scale, "--scale", "Drop it"),
         (not settings.traits.many_levels, f"--method {settings.method}", "Use --method rb, ml or bc"),

@@ -45,6 +45,11 @@ def choose_engine(observations: Observations, settings: Settings, layout: Layout
     ):
         if given and not formula.random:
             raise InputError(f"{flag} is for models with random effects. Add --random, or drop {flag}.")
+    if formula.group_weights and (settings.add_constant or not (formula.random or formula.cluster)):
+        raise InputError(
+            "--group-weights needs --random or --cluster, and cannot go with --add-constant. Without groups, give the "
+            "column as --weights."
+        )
     if is_banded(observations, settings):
         from clmfit.continuous.handover import banded_engine
 

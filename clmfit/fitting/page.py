@@ -80,6 +80,8 @@ def _model_facts(fit: FitRecord, link: str) -> Iterator[tuple[str, str]]:
         yield from _curve_facts(fit.model.layout)
     dropped = f", after dropping {plural(fit.n_dropped, 'row')} with missing values" if fit.n_dropped else ""
     yield "Observations", count(fit.n_observations) + dropped
+    if fit.model and fit.model.group_weights:
+        yield "Patterns", f"Each group counts as often as {fit.model.group_weights} says"
 
 
 def _curve_facts(layout: Layout) -> Iterator[tuple[str, str]]:

@@ -36,6 +36,7 @@ class ModelSpec:
     sampling_weights: str | None = None
     strata: str | None = None
     imputation: str | None = None
+    group_weights: str | None = None
 
     @property
     def has_random_effects(self) -> bool:
@@ -124,6 +125,7 @@ class Formula:
     sampling_weights: str | None = None
     strata: str | None = None
     imputation: str | None = None
+    group_weights: str | None = None
     # Where scale columns count from. "mapped": from their centres in the fit, and from zero in what is reported.
     # "zero" and "centre": the same in both.
     scale_origin: str = "mapped"
@@ -160,4 +162,6 @@ class Formula:
     def columns(self) -> tuple[str, ...]:
         """Every column that the model reads, once each."""
         names = (self.response, *self.counts, self.weights, *self.predictors, self.offset, self.sampling_weights)
-        return tuple(dict.fromkeys(name for name in (*names, *self.identifiers) if name is not None))
+        return tuple(
+            dict.fromkeys(name for name in (*names, self.group_weights, *self.identifiers) if name is not None)
+        )

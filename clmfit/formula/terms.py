@@ -11,7 +11,7 @@ from clmfit.errors import InputError
 from clmfit.formula.functions import Vocabulary
 from clmfit.formula.grammar import Parsed, parse_formula, parse_random
 from clmfit.formula.names import Header, listed_columns, strings
-from clmfit.formula.spec import Formula, ModelSpec
+from clmfit.formula.spec import Formula, ModelSpec, RandomTerm
 from clmfit.formula.term_lists import parse_terms, refuse_formula
 from clmfit.keywords import Words
 from clmfit.quoting import quote, shell_word
@@ -55,15 +55,17 @@ def resolve(
         keep_case=spec.keep_case,
         missing=spec.missing,
         transforms=vocabulary.transforms,
-        random=tuple(dict.fromkeys(model.random)),
+        random=_without_superseded(list(dict.fromkeys(model.random))),
         merge=tuple(strings(spec.merge)),
         numeric=tuple(dict.fromkeys(listed_columns(spec.numeric, columns, "--numeric"))),
         sampling_weights=one(spec.sampling_weights, "--sampling-weights"),
         strata=one(spec.strata, "--strata"),
         imputation=one(spec.imputation, "--imputation"),
+        group_weights=one(spec.group_weights, "--group-weights"),
     )
     formula = _with_functions(formula, vocabulary)
     _check_response(formula)
+    _check_group_weights(formula)
     _check_treatments(formula, {*formula.predictors, *candidates, *elsewhere})
     return formula
 
@@ -84,7 +86,7 @@ def _model_part(spec: ModelSpec, vocabulary: Vocabulary, candidates: Sequence[st
     )
     if not texts:
         return flags
-    others = (spec.weights, spec.cluster, spec.sampling_weights, spec.strata, spec.imputation)
+    others = (spec.weights, spec.cluster, spec.sampling_weights, spec.strata, spec.imputation, spec.group_weights)
     taken = [header.column(str(name), "") for name in others if name is not None and header.has(str(name))]
     groupings = [name for term in flags.random for name in term.group]
     parsed = parse_formula(
@@ -101,6 +103,16 @@ def _model_part(spec: ModelSpec, vocabulary: Vocabulary, candidates: Sequence[st
     present = set(map(frozenset, parsed.terms))
     terms = sorted((*parsed.terms, *(term for term in flags.terms if frozenset(term) not in present)), key=len)
     return Parsed(response, parsed.counts or flags.counts, tuple(terms), offset, parsed.random + flags.random)
+
+
+def _without_superseded(terms: Sequence[RandomTerm]) -> tuple[RandomTerm, ...]:
+    """A later, correlated term that has all the effects of an earlier one takes its place, so a flag can add a slope."""
+
+    def supersedes(later: RandomTerm, term: RandomTerm) -> bool:
+        effects = later.intercept >= term.intercept and set(later.slopes) > set(term.slopes)
+        return set(later.group) == set(term.group) and effects and later.correlated
+
+    return tuple(term for n, term in enumerate(terms) if not any(supersedes(later, term) for later in terms[n + 1 :]))
 
 
 def _with_functions(formula: Formula, vocabulary: Vocabulary) -> Formula:
@@ -237,6 +249,7 @@ def _check_response(formula: Formula) -> None:
         "--strata": [formula.strata],
         "--imputation": [formula.imputation],
         "--weights": [formula.weights],
+        "--group-weights": [formula.group_weights],
         "--offset": [formula.offset],
         "--cluster": [formula.cluster],
     }
@@ -244,6 +257,15 @@ def _check_response(formula: Formula) -> None:
         if clash := next((name for name in names if name in outcomes), None):
             role = "one of the --counts" if formula.counts else "the response"
             raise InputError(f"{quote(clash)} is {role}, so it cannot be in {flag} too. Remove it from {flag}.")
+
+
+def _check_group_weights(formula: Formula) -> None:
+    if formula.group_weights is None:
+        return
+    if formula.is_survey:
+        raise InputError("--group-weights cannot go with a survey design. Give each sampled cluster its own rows.")
+    if formula.group_weights == formula.weights:
+        raise InputError(f"{quote(formula.weights)} is both --weights and --group-weights. Drop --weights.")
 
 
 def _check_treatments(formula: Formula, predictors: set[str]) -> None:

@@ -73,6 +73,11 @@ class Engine(ABC):
     def failure(self) -> Failure | None:
         """Why there is no fit."""
 
+    @property
+    def needs_laplace(self) -> bool:
+        """Whether the model has random effects that no quadrature integrates by default."""
+        return False
+
     def by_method(self, settings: Settings) -> "Engine | None":
         """Return an engine for settings that differ in the method alone, if it can share this one's work."""
         return None
@@ -88,6 +93,10 @@ class Engine(ABC):
     def test_all(self, hypotheses: Sequence[Hypothesis]) -> list[HypothesisTest]:
         """They hold whatever the origin of the scale columns."""
         return [record for hypothesis in counted("Tests", hypotheses) for record in self.test(hypothesis)]
+
+    def test_of_variance(self, term: str) -> HypothesisTest:
+        """Test that a random effect, such as x|subject, does not vary."""
+        raise NotImplementedError
 
     def standard_tests(self) -> list[HypothesisTest]:
         return self.test_all(list(standard_hypotheses(self.layout))) if self.tests else []

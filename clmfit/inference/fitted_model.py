@@ -1,6 +1,6 @@
 """What a fit keeps in order to predict: no data rows, only the coding and the solver's parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from math import inf
 from typing import ClassVar, Self
@@ -58,6 +58,7 @@ class FittedModel:
     keep_case: bool
     _: KW_ONLY
     sampling_weights: str | None = None
+    group_weights: str | None = None
     df: float | None = None  # intervals use t with these degrees of freedom
     degrees: Satterthwaite | None = None  # or with those of each figure
 
@@ -85,6 +86,10 @@ class FittedModel:
     def group_labels(self) -> dict[str, tuple[str, ...]]:
         """The values that the fit saw in each column that groups random effects."""
         return {}
+
+    def left_unnamed(self, named: Collection[str], inner_only: bool) -> set[str]:
+        """If the `named` columns give some grouping, return those of the others, or of those that lie within it."""
+        return set()
 
     def log_stretch(self) -> tuple[float, float]:
         """Return how far the log of the scale moves from zero to the scale columns' centres, and its variance."""
@@ -119,6 +124,8 @@ class FittedModel:
     @property
     def format_version(self) -> int:
         """The first version of the saved format that can describe this model."""
+        if self.group_weights or self.degrees:
+            return 3
         plain = self.kind == FittedModel.kind and self.sampling_weights is None and self.df is None
         return 1 if plain and not self.layout.bases and not self.layout.scale_columns.centre.any() else 2
 
@@ -132,7 +139,7 @@ class FittedModel:
         return {
             **({"kind": self.kind, **plain_fields(self, _SURVEY)} if self.format_version > 1 else {}),
             **layout_to_dict(self.layout),
-            **plain_fields(self, _ORIGIN),
+            **plain_fields(self, _ORIGIN + ("group_weights",) * bool(self.group_weights)),
             "fitted_levels": self.kept.tolist(),
             "parameters": self.parameters.tolist(),
         }
@@ -145,6 +152,7 @@ class FittedModel:
     @staticmethod
     def _common_from_dict(row: Row, levels: tuple[str, ...], link: str) -> Row:
         layout, names = layout_from_dict(row, levels), _ORIGIN + _SURVEY * ("kind" in row)
+        names += ("group_weights",) * ("group_weights" in row)
         origin = {field.name: get(row, field.name, field.type) for field in fields(FittedModel) if field.name in names}
         require_valid(origin.get("df") is None or origin["df"] > 0, "df")
         kept = get_array(get(row, "fitted_levels", tuple[bool, ...]), "fitted_levels", (len(levels),)).astype(bool)

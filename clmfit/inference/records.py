@@ -1,6 +1,7 @@
 """The rows of a result. Their fields are those of the JSON, where a number that is not finite becomes null."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 from clmfit.inference.distributions import chi_squared_p_value
 from clmfit.output.rows import occasional
@@ -50,3 +51,10 @@ class HypothesisTest:
     ) -> "HypothesisTest":
         statistic = max(float(statistic), 0.0)
         return cls(kind, term, test, statistic, df, chi_squared_p_value(statistic, df), note)
+
+
+def with_notes(test: HypothesisTest, notes: Iterable[str | None]) -> HypothesisTest:
+    """A test without a statistic keeps just its reason."""
+    if test.statistic is None:
+        return test
+    return replace(test, note=" ".join(filter(None, [*notes, test.note])) or None)

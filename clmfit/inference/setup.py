@@ -10,6 +10,7 @@ from clmfit.errors import InputError, Notice
 from clmfit.inference.explanations import Failure
 from clmfit.inference.settings import Settings
 from clmfit.inference.units import FEW_UNITS, effective_units, few_units_notices
+from clmfit.variables.group_weights import per_group_notices, repeats_of
 from clmfit.variables.observations import Observations
 
 FEW_CLUSTERS = 30
@@ -24,7 +25,12 @@ class Setup(ABC):
 
     def __init__(self, observations: Observations, settings: Settings) -> None:
         self.settings, self._input_notices = settings, observations.notices
-        self.n_clusters = None if observations.cluster is None else int(observations.cluster.max()) + 1
+        self.repeats, self.n_clusters = None, None  # how many clusters each one stands for, and their sum
+        if observations.cluster is not None:
+            name = str(observations.formula.cluster)
+            self.repeats = repeats_of(observations, observations.cluster, name)
+            self.n_clusters = round(self.repeats.sum())
+            self._input_notices += tuple(per_group_notices(observations, observations.cluster, name))
         self.vcov = settings.vcov or ("robust" if self.n_clusters else "expected")
         if self.n_clusters:
             self._check_clusters(observations.formula.cluster)
@@ -90,4 +96,4 @@ class Setup(ABC):
         """If all units together have been `warned_of`, name just the effects that rest on a small part of them."""
         bound = FEW_UNITS if warned_of is None else max(warned_of / 4, 2.5)
         noun = "observations" if clusters is None else "clusters"
-        return few_units_notices(effective_units(self.observations, self.layout, clusters), noun, bound)
+        return few_units_notices(effective_units(self.observations, self.layout, clusters, self.repeats), noun, bound)

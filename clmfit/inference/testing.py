@@ -17,6 +17,7 @@ NO_SMALLER_FIT = "The fit under the hypothesis did not converge."
 SINGULAR_UNDER_HYPOTHESIS = "The information is singular at the fit under the hypothesis."
 FAR_FROM_ZERO = "A scale column is too far from zero for this test. Use --standardize."
 TOO_LIBERAL = "With so few groups this test rejects too often; the adjusted Wald test does not."
+_FEW_DEGREES = 30
 _PLAIN_INFLATION = 1e6
 _UNREMARKABLE = 0.2
 _NOTABLE_LOSS = 0.1  # restrictions^1.5 per degree of freedom, from which a 5% test rejects about 7% of the time
@@ -109,7 +110,12 @@ def few_clusters_note(statistic: Statistic, df: float) -> str | None:
     return f"With so few degrees of freedom p tends to be too small; an adjusted test gives {adjusted}."
 
 
-def is_too_liberal(test: HypothesisTest) -> bool:
+def is_liberal(df: float, size: int) -> bool:
+    """Whether a likelihood ratio of 5% rejects over about 6.5% of the time, given the adjusted test's freedom."""
+    return bool(df < _FEW_DEGREES * np.sqrt(size))
+
+
+def is_noted_as_liberal(test: HypothesisTest) -> bool:
     return TOO_LIBERAL in (test.note or "")
 
 

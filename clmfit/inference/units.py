@@ -24,8 +24,14 @@ _CORRELATION = 0.2  # that is assumed within a cluster
 _VALUES_AT_A_TIME = 2**22
 
 
-def effective_units(observations: Observations, layout: Layout, clusters: Array | None) -> dict[str, float]:
-    """Return the count for each design column that is not aliased. `weights` must hold any sampling weights too."""
+def effective_units(
+    observations: Observations, layout: Layout, clusters: Array | None, repeats: Array | None = None
+) -> dict[str, float]:
+    """Return the count for each design column that is not aliased. `weights` must hold any sampling weights too.
+
+    Each of the `clusters` stands for one, or else for its `repeats`.
+    """
+    repeats = np.ones(0 if clusters is None else int(clusters.max()) + 1) if repeats is None else repeats
     n_rows, found = len(observations.positions), dict[str, float]()
     totals = np.ones(n_rows) if (own := row_totals(observations)) is None else own
     weights = np.ones(n_rows) if observations.sampling_weights is None else observations.sampling_weights
@@ -42,8 +48,8 @@ def effective_units(observations: Observations, layout: Layout, clusters: Array 
         used = [name for name, is_used in zip(names, conditioning.used, strict=True) if is_used]
         for part in portions(len(used), _VALUES_AT_A_TIME // n_rows):
             influence = columns.expand(solvers[part]) * weights
-            found |= dict(zip(used[part], _count(influence, totals / weights, clusters).tolist(), strict=True))
-    size = 1.0 if clusters is None else float((totals / weights).sum() / (clusters.max() + 1))
+            found |= dict(zip(used[part], _count(influence, totals / weights, clusters, repeats).tolist(), strict=True))
+    size = 1.0 if clusters is None else float((totals / weights).sum() / repeats.sum())
     common, separate = (min(2 / max(2 + (kurtosis - 3) / size, 1), _MOST_WORTH) for kurtosis in _kurtoses(observations))
     nominal = {name for term in layout.nominal for name in term.column_names()}
     return {name: 1 + (count - 1) * (separate if name in nominal else common) for name, count in found.items()}
@@ -59,15 +65,15 @@ def _kurtoses(observations: Observations) -> tuple[float, float]:
     return float(shares @ ranks**4 / (shares @ ranks**2) ** 2), float(1 / shares.min())
 
 
-def _count(influence: Array, sizes: Array, clusters: Array | None) -> Array:
+def _count(influence: Array, sizes: Array, clusters: Array | None, repeats: Array) -> Array:
     """`influence` is that of one of the `sizes` observations in each row."""
     influence /= np.abs(influence).max(axis=1, keepdims=True)
     shares = influence * influence
     if clusters is None:
         return (shares @ sizes) ** 2 / (shares * shares @ sizes)
-    by_cluster = Coded(clusters, sizes, int(clusters.max()) + 1).reduce
+    by_cluster = Coded(clusters, sizes / repeats[clusters], len(repeats)).reduce
     shares = (1 - _CORRELATION) * by_cluster(shares) + _CORRELATION * by_cluster(influence) ** 2
-    return shares.sum(axis=1) ** 2 / (shares * shares).sum(axis=1)
+    return (shares @ repeats) ** 2 / (shares * shares @ repeats)
 
 
 def few_units_notices(units: dict[str, float], noun: str, bound: float = FEW_UNITS) -> list[Notice]:

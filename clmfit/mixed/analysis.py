@@ -9,7 +9,7 @@ from clmfit.inference.explanations import Failure
 from clmfit.inference.settings import Settings
 from clmfit.methods import METHODS
 from clmfit.mixed.capacity import check_capacity
-from clmfit.mixed.design import random_design
+from clmfit.mixed.design import group_repeats, random_design
 from clmfit.mixed.estimates import MixedEstimates, MixedEstimator
 from clmfit.mixed.explanations import why_no_fit
 from clmfit.mixed.integral.marginal import MixedProblem
@@ -27,11 +27,14 @@ class MixedAnalysis:
         self.settings, self.plain = settings, Analysis(observations, settings, layout)
         self.design = self.plain.design
         groupings, terms = random_design(self.design)
-        check_capacity(MixedProblem(self.design.problem, terms), groupings, settings.quadrature)
-        reporting = self.design.layout.reporting
-        spare = min(term.n_groups for term in terms) - len(reporting.single)
+        repeats, self.weight_notices = group_repeats(self.design, groupings, terms)
+        problem, reporting = MixedProblem(self.design.problem, terms, repeats=repeats), self.design.layout.reporting
+        check_capacity(problem, groupings, settings.quadrature)
+        spare = min(map(problem.count_groups, terms)) - len(reporting.single)
         adjusts = spare < _AMPLE_GROUPS if settings.vcov is None else settings.vcov == "adjusted"
-        self.estimator = MixedEstimator(groupings, terms, reporting, settings.quadrature, settings.control, adjusts)
+        self.estimator = MixedEstimator(
+            groupings, terms, reporting, settings.quadrature, settings.control, adjusts, repeats
+        )
         self._attempts: dict[str, MixedEstimates | None] = {}
 
     @cached_property

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from clmfit.errors import InputError
 from clmfit.mixed.grouping import Grouping
 from clmfit.mixed.integral.marginal import MixedProblem
-from clmfit.mixed.integral.random_term import count_effects
+from clmfit.mixed.integral.random_term import RandomTerm, are_nested_intercepts, count_effects
 from clmfit.quoting import listing, quote
 
 MAX_CROSSED_EFFECTS = 5_000  # outside the largest grouping and those that hold it: they form a dense matrix
@@ -39,17 +39,17 @@ def check_capacity(problem: MixedProblem, groupings: Sequence[Grouping], points:
             f"{MAX_MIXED_PARAMETERS:,}. Merge levels of the response, or move a factor with many levels to --random."
         )
     if points and points > 1:
-        _check_points(groupings, points)
+        _check_points(groupings, problem.terms, points)
 
 
-def _check_points(groupings: Sequence[Grouping], points: int) -> None:
-    if len(groupings) > 1:
+def _check_points(groupings: Sequence[Grouping], terms: tuple[RandomTerm, ...], points: int) -> None:
+    if len(terms) > 1 and not are_nested_intercepts(terms):
         raise InputError(
-            f"--quadrature {points} needs a single grouping, but the model has "
+            f"--quadrature {points} needs a single grouping, or up to three nested intercepts, but the model has "
             f"{listing([quote(grouping.name) for grouping in groupings])}. Drop --quadrature to use Laplace's "
             "approximation."
         )
-    width = len(groupings[0].blocks)
+    width = sum(term.width for term in terms)
     most = min(MAX_QUADRATURE_POINTS, int(MAX_QUADRATURE_NODES ** (1 / width)))
     if points > most:
         raise InputError(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from clmfit.inference.engine import Details
 from clmfit.mixed.grouping_summary import GroupingSummary
+from clmfit.mixed.integral.nested import outer_points
 from clmfit.output.documents import get, get_array, require_valid, with_nulls
 from clmfit.output.numbers import fixed
 from clmfit.output.rows import Row
@@ -55,7 +56,8 @@ class MixedDetails(Details):
             shares = ", ".join(f"{fixed(own.intraclass_correlation, 3)} within {own.name}" for own in known)
             lines.append(("Intraclass", f"Latent correlation {shares}"))
         each = " per effect" * (len(self.groupings[0].effects) > 1)
-        adaptive = f"Adaptive quadrature with {self.quadrature} points{each}"
+        outer = f", and {outer_points(self.quadrature)} for outer groups" * (len(self.groupings) > 1)
+        adaptive = f"Adaptive quadrature with {self.quadrature} points{each}{outer}"
         return [*lines, ("Likelihood", adaptive if self.quadrature > 1 else "Laplace approximation")]
 
     def frame(self) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from clmfit.mixed.analysis import MixedAnalysis
 from clmfit.mixed.details import MixedDetails
 from clmfit.mixed.explanations import fit_notices
 from clmfit.mixed.grouping_summary import summarise
-from clmfit.mixed.integral.group_effects import GroupEffects, group_effects
+from clmfit.mixed.integral.group_effects import GroupEffects, group_effects, joint_curvature
 from clmfit.mixed.intervals import profile_ends, wald_ends
 from clmfit.mixed.model import MixedModel
 from clmfit.mixed.shifts import RandomEffects
@@ -38,6 +38,10 @@ class MixedEngine(Engine):
     def failure(self) -> Failure | None:
         return self.analysis.failure(self.settings.method)
 
+    @property
+    def needs_laplace(self) -> bool:
+        return not self.analysis.estimator.settles
+
     def standard_tests(self) -> list[HypothesisTest]:
         """A variance has only the likelihood-ratio test, which is run unless --tests leaves it out."""
         records = super().standard_tests()
@@ -46,6 +50,10 @@ class MixedEngine(Engine):
             hypotheses = list(variance_hypotheses(self.analysis.estimator.groupings))
             records += [self.tester.of_variance(own) for own in counted("Tests of variances", hypotheses)]
         return records
+
+    def test_of_variance(self, term: str) -> HypothesisTest:
+        hypotheses = variance_hypotheses(self.analysis.estimator.groupings)
+        return self.tester.of_variance(next(own for own in hypotheses if own.term == term))
 
     @cached_property
     def _coefficients(self) -> tuple[Coefficient, ...]:
@@ -68,11 +76,20 @@ class MixedEngine(Engine):
 
     def model(self) -> MixedModel:
         estimates, origin = self.analysis.estimates, origin_of(self.observations.formula)
-        readout, parameters, covariance = estimates.readout, estimates.maximum.parameters, estimates.solver_covariance
+        readout, maximum, covariance = estimates.readout, estimates.maximum, estimates.solver_covariance
+        parameters = maximum.parameters
         fitted = readout.kept, parameters, (covariance + covariance.T) / 2, estimates.is_separated
-        random = RandomEffects(readout.groupings, self._group_effects, parameters)
-        degrees = estimates.adjustment.degrees if estimates.adjustment else None
-        return MixedModel(self.layout, self.settings.link, *fitted, *origin, random=random, degrees=degrees)
+        several = len(readout.groupings) > 1 and not estimates.is_separated
+        joint = joint_curvature(maximum.problem, parameters, maximum.point.likelihood.modes) if several else None
+        return MixedModel(
+            self.layout,
+            self.settings.link,
+            *fitted,
+            *origin,
+            random=RandomEffects(readout.groupings, self._group_effects, parameters, joint),
+            degrees=estimates.adjustment.degrees if estimates.adjustment else None,
+            group_weights=self.observations.formula.group_weights,
+        )
 
     def statistics(self) -> Statistics:
         estimates = self.analysis.estimates
@@ -83,7 +100,8 @@ class MixedEngine(Engine):
 
     def notices(self) -> list[Notice]:
         analysis, settings = self.analysis, self.settings
-        found = [*self.observations.notices, *fit_notices(analysis.design, analysis.estimates, settings.ci)]
+        found = [*self.observations.notices, *analysis.weight_notices]
+        found += fit_notices(analysis.design, analysis.estimates, settings.ci)
         return found + (interval_notices(self._coefficients, settings.ci) if settings.ci != "wald" else [])
 
     def separation(self) -> Array | None:

@@ -198,6 +198,7 @@ class MixedEstimator:
     points: int | None  # None to add points until the likelihood settles
     control: Control
     adjusts: bool
+    repeats: Array | None  # as in `MixedProblem`
 
     @property
     def settles(self) -> bool:
@@ -210,7 +211,10 @@ class MixedEstimator:
         kept = categories_to_fit(table.structure, table.category_totals[0] > 0, keep_ends=penalised)
         if kept.sum() < 2:
             return None
-        whole, concave = MixedProblem(table.with_categories(kept), self.terms), table.link.log_concave
+        whole, concave = (
+            MixedProblem(table.with_categories(kept), self.terms, repeats=self.repeats),
+            table.link.log_concave,
+        )
         # A quadrature that settles finds the same integral whatever curvature spreads its nodes.
         fit = self._fit(replace(whole, floored=not concave and self.settles), kept, penalised)
         if fit.failure and not (concave or fit.whole.floored):

@@ -9,13 +9,15 @@ from clmfit.design.matrices import Design
 from clmfit.errors import Notice
 from clmfit.inference.explanations import Failure, not_converged, not_finite, one_of
 from clmfit.inference.settings import Settings
+from clmfit.inference.testing import is_liberal
 from clmfit.mixed.estimates import MixedEstimates
+from clmfit.mixed.search.accuracy import misjudged_spreads
 from clmfit.mixed.search.outcomes import NoMaximum, Obstacle
-from clmfit.mixed.search.unbounded import strains_approximation
+from clmfit.mixed.search.settling import ladder
+from clmfit.mixed.search.unbounded import overwhelms_noise
 from clmfit.ordinary.explanations import flatness_notices, notices
-from clmfit.quoting import listing, quote
+from clmfit.quoting import listing, quote, shell_word
 
-FEW_DEGREES = 30  # of freedom, below which the likelihood ratio rejects over 6.5% of the time at 5%
 _FEW_GROUPS = 5
 # An unsettled change in the log-likelihood below this is a tiny part of a standard error.
 _WORTH_A_WARNING = 1e-4
@@ -94,14 +96,11 @@ def fit_notices(design: Design, estimates: MixedEstimates, ci: str = "wald") -> 
             "points, the most that are tried, because the groups differ far more than the responses within them. "
             "The estimates are approximate: see how they move with a smaller --quadrature.",
         )
-    elif not estimates.settles and strains_approximation(maximum.problem, maximum.parameters, points):
-        yield Notice(
-            "quadrature_unsettled",
-            "The groups differ so much more than the responses within them that this approximation to the likelihood "
-            "can be far out, most of all in the variances. With one grouping of one or two effects and no "
-            "--quadrature, points are added until it settles.",
-        )
-    if few := [f"{own.name} has {own.n_groups}" for own in estimates.readout.groupings if own.n_groups < _FEW_GROUPS]:
+    elif not estimates.settles:
+        yield from _approximation_notices(estimates)
+    yield from _baseline_notices(estimates)
+    sizes = zip(estimates.readout.groupings, map(maximum.problem.count_groups, maximum.problem.terms), strict=True)
+    if few := [f"{own.name} has {size:g}" for own, size in sizes if size < _FEW_GROUPS]:
         yield Notice(
             "few_groups",
             f"A variance is poorly estimated from fewer than {_FEW_GROUPS} groups, and {listing(few)}. "
@@ -113,12 +112,48 @@ def fit_notices(design: Design, estimates: MixedEstimates, ci: str = "wald") -> 
             "The groups say too little about their variance for the standard errors to allow for its uncertainty, so "
             "tests of effects between groups reject too often. Drop such effects, or try --method spl.",
         )
-    elif ci != "wald" and estimates.df is not None and estimates.df[estimates.df > 0].min() < FEW_DEGREES:
+    elif ci != "wald" and estimates.df is not None and is_liberal(np.nanmin(estimates.df), 1):
         yield Notice(
             "intervals_not_robust",
             f"With so few groups the {ci} intervals of effects between groups are too narrow. Only the Wald intervals "
             "are adjusted for that.",
         )
+
+
+def _approximation_notices(estimates: MixedEstimates) -> Iterator[Notice]:
+    maximum, groupings = estimates.maximum, estimates.readout.groupings
+    with np.errstate(all="ignore"):
+        shares = misjudged_spreads(maximum)
+    if shares or overwhelms_noise(maximum.problem, maximum.parameters):
+        moves = [
+            f"the spread of {groupings[index].name} would be roughly {min(abs(share), 0.99):.0%} "
+            f"{'larger' if share > 0 else 'smaller'}"
+            for index, share in shares.items()
+        ]
+        remedy = (
+            "With fit and no --quadrature, points are added until it settles."
+            if ladder(maximum.problem.terms)
+            else "Nested intercepts, or one grouping of one or two effects, are integrated accurately."
+        )
+        yield Notice(
+            "quadrature_unsettled",
+            "This approximation to the likelihood is poor for these data. Under the exact one "
+            f"{listing(moves) or 'the variances could be far from these'}, and the effects would move with that. "
+            f"{remedy}",
+        )
+
+
+def _baseline_notices(estimates: MixedEstimates) -> Iterator[Notice]:
+    """Uncorrelated effects of a factor give the baseline the least variance of all levels."""
+    for grouping in estimates.readout.groupings:
+        factors = [p.label for term in grouping.slopes for p in term.parts if p.variable.levels and not p.full]
+        if factors and grouping.blocks.any():
+            yield Notice(
+                "baseline_matters",
+                f"The effects of {factors[0]} for {grouping.name} are uncorrelated contrasts with its baseline, so the "
+                f"model changes with --reference. Use --random {shell_word(f'{factors[0]}|{grouping.name}')}, or a "
+                f"variance for each level: --random {shell_word(f'{grouping.name},0+{factors[0]}||{grouping.name}')}.",
+            )
 
 
 def _boundary_notices(estimates: MixedEstimates) -> Iterator[Notice]:

@@ -35,7 +35,10 @@ class Spread:
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """The solver's columns have unit spread, and are centred where the intercept can take up the difference."""
+    """The solver's columns have unit spread, and are centred where the intercept can take up the difference.
+
+    A power or an interaction of a number also loses what its `margins` explain, so that no origin changes it.
+    """
 
     columns: tuple[str, ...]  # of the file
     labels: tuple[tuple[str, ...], ...]  # for each of those columns, its value in each group
@@ -45,6 +48,7 @@ class Grouping:
     blocks: Array  # per effect: effects are correlated if they have the same number here
     centre: Array  # per effect
     spread: Array
+    margins: Array  # (effects, effects): the multiples of earlier centred columns that are taken from each
 
     @property
     def name(self) -> str:
@@ -79,14 +83,15 @@ class Grouping:
     @cached_property
     def reporting(self) -> Array:
         """Maps the effects of the solver's columns to those of the columns as given."""
-        matrix = np.diag(1 / self.spread)
-        matrix[0] -= self.centre / self.spread
+        matrix = (np.eye(len(self.spread)) - self.margins.T) / self.spread
+        matrix[0] -= self.centre @ matrix
         return matrix
 
     def solver_columns(self, values: Values, n_rows: int, slope_in: str | None = None) -> Array:
         """Return the columns at some rows, or their derivatives in a variable."""
         raw = effect_columns(self.intercept, self.slopes, values, n_rows, slope_in)
-        return (raw - self.centre[:, None] * (slope_in is None)) / self.spread[:, None]
+        centred = raw - self.centre[:, None] * (slope_in is None)
+        return (centred - self.margins @ centred) / self.spread[:, None]
 
     def read_out(self, entries: Array) -> tuple[Array, Array]:
         """Return `spreads` from the entries of the Cholesky factor, with their Jacobian.

@@ -1,6 +1,6 @@
 """What a fit with random effects keeps in order to predict, and its saved form."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -13,9 +13,10 @@ from clmfit.inference.satterthwaite import Satterthwaite
 from clmfit.mixed.capacity import MAX_EFFECTS_PER_GROUP
 from clmfit.mixed.estimates import Readout
 from clmfit.mixed.grouping import Grouping, slopes_of
-from clmfit.mixed.integral.group_effects import GroupEffects
+from clmfit.mixed.integral.group_effects import GroupEffects, JointCurvature
 from clmfit.mixed.shifts import RandomEffects
 from clmfit.output.documents import get, get_array, get_triangle, require_valid
+from clmfit.output.packing import FLOAT, INDEX, packed, unpacked
 from clmfit.output.rows import Row
 
 
@@ -40,6 +41,14 @@ class MixedModel(FittedModel):
     def group_labels(self) -> dict[str, tuple[str, ...]]:
         return self.random.labels
 
+    def left_unnamed(self, named: Collection[str], inner_only: bool) -> set[str]:
+        groupings = self.random.groupings
+        known = [n for n, own in enumerate(groupings) if set(own.columns) <= set(named)]
+        loose = (
+            own for n, own in enumerate(groupings) if any(not inner_only or self.random.holds(k, n) for k in known)
+        )
+        return {column for own in loose for column in own.columns if column not in named}
+
     def log_stretch(self) -> tuple[float, float]:
         size = self.readout.spans[0].start
         fixed = replace(self, parameters=self.parameters[:size], covariance=self.covariance[:size, :size])
@@ -47,7 +56,8 @@ class MixedModel(FittedModel):
 
     @property
     def format_version(self) -> int:
-        return 3 if self.degrees else 2
+        later = self.random.joint or any(grouping.margins.any() for grouping in self.random.groupings)
+        return 3 if later else super().format_version
 
     def to_dict(self) -> Row:
         """The entries of each Cholesky factor are saved with its grouping."""
@@ -55,6 +65,7 @@ class MixedModel(FittedModel):
         return super().to_dict() | {
             "parameters": self.parameters[: spans[0].start].tolist(),
             **({"degrees": _degrees_to_dict(self.degrees)} if self.degrees else {}),
+            **({"joint": _joint_to_dict(self.random.joint)} if self.random.joint else {}),
             "groupings": [
                 _grouping_to_dict(grouping)
                 | {"cholesky": self.parameters[span].tolist()}
@@ -73,13 +84,27 @@ class MixedModel(FittedModel):
         parameters = np.concatenate([common.pop("parameters"), *factors])
         effects = tuple(_effects_from_dict(entry, grouping, len(parameters)) for entry, grouping in pairs)
         covariance = get_triangle(row, "covariance", len(parameters))
-        random = RandomEffects(groupings, effects, parameters)
+        joint = _joint_from_dict(get(row, "joint", dict), effects) if "joint" in row else None
+        random = RandomEffects(groupings, effects, parameters, joint)
         n_fixed = len(parameters) - random.n_parameters
         degrees = _degrees_from_dict(get(row, "degrees", dict), n_fixed) if "degrees" in row else None
         return cls(**common, parameters=parameters, covariance=covariance, random=random, degrees=degrees)
 
     def _read_out(self) -> tuple[Sequence[Parameter], Array, Array]:
         return self.readout.parameters(self.layout), *self.readout(self.parameters)
+
+
+def _joint_to_dict(joint: JointCurvature) -> Row:
+    places = {"rows": packed(joint.rows, INDEX), "columns": packed(joint.columns, INDEX)}
+    return {"order": list(joint.order), **places, "values": packed(joint.values, FLOAT)}
+
+
+def _joint_from_dict(row: Row, effects: Sequence[GroupEffects]) -> JointCurvature:
+    order, values = get(row, "order", tuple[int, ...]), unpacked(row, "values", None)
+    rows, columns = (unpacked(row, name, values.shape, INDEX).astype(np.intp) for name in ("rows", "columns"))
+    inside = (columns <= rows) & (rows < sum(own.modes.size for own in effects))
+    require_valid(sorted(order) == list(range(len(effects))) and len(values) and inside.all(), "joint")
+    return JointCurvature(order, rows, columns, values)
 
 
 def _degrees_to_dict(degrees: Satterthwaite) -> Row:
@@ -99,6 +124,7 @@ def _grouping_to_dict(grouping: Grouping) -> Row:
         "intercept": grouping.intercept,
         "slopes": list(grouping.sources),
         **{name: getattr(grouping, name).tolist() for name in ("blocks", "centre", "spread")},
+        **({"margins": grouping.margins.tolist()} if grouping.margins.any() else {}),
     }
 
 
@@ -115,7 +141,9 @@ def _grouping_from_dict(row: Row, layout: Layout) -> Grouping:
         get_array(get(row, name, list), name, (width,)) for name in ("blocks", "centre", "spread")
     )
     require_valid((spread > 0).all(), "spread")
-    return Grouping(columns, labels, intercept, sources, slopes, blocks, centre, spread)
+    shape = width, width
+    margins = get_array(get(row, "margins", list), "margins", shape) if "margins" in row else np.zeros(shape)
+    return Grouping(columns, labels, intercept, sources, slopes, blocks, centre, spread, margins)
 
 
 def _effects_from_dict(row: Row, grouping: Grouping, n_parameters: int) -> GroupEffects:

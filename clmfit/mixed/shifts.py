@@ -8,8 +8,9 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.design.coding import Values
+from clmfit.mixed.effect_errors import EffectErrors, IndependentErrors, JointErrors
 from clmfit.mixed.grouping import Grouping
-from clmfit.mixed.integral.group_effects import GroupEffects
+from clmfit.mixed.integral.group_effects import GroupEffects, JointCurvature
 from clmfit.mixed.integral.random_term import cholesky_factor
 from clmfit.model.columns import Coded
 
@@ -23,6 +24,7 @@ class _Share:
     factor: Array
     effects: GroupEffects
     codes: Array  # the group of each row, or -1 where its own effects are not used
+    named: bool  # whether the rows say which groups they are in
     known: Array  # (effects, rows), as are the next two
     left: Array
     right: Array
@@ -50,7 +52,7 @@ class Shifts:
     """Each row's shift is N(mean, variance), which is to be integrated out.
 
     A known group's effects are estimates too. They follow the parameters, which the gradients allow for, and have an
-    error of their own besides. Those errors are taken to be independent between groups, given the parameters.
+    error of their own besides.
     """
 
     shares: tuple[_Share, ...]
@@ -72,7 +74,12 @@ class Shifts:
     @property
     def new_groups(self) -> Array:
         """Marks the rows that were to take their own effects, but have a group that the fit has not seen."""
-        return np.any([share.codes < 0 for share in self.shares], axis=0) & self.fitted
+        return np.any([(share.codes < 0) & share.named for share in self.shares], axis=0)
+
+    @property
+    def share_known(self) -> Array:
+        """Of each row's groups."""
+        return np.mean([share.codes >= 0 for share in self.shares], axis=0)
 
     def row_gradients(self) -> tuple[Array, Array]:
         """Return the gradients of each row's mean and variance, both with shape (parameters, rows)."""
@@ -92,21 +99,15 @@ class Shifts:
             gradient += np.tensordot(share.by_group(of_mean), share.effects.gradients, ((-2, -1), (1, 2)))
         return gradient
 
-    def row_own_variances(self) -> Array:
+    def row_own_variances(self, random: "RandomEffects") -> Array | float:
         """Return the variance of each row's mean, given the parameters."""
-        variances = np.zeros(len(self.mean))
-        for share in self._with_known:
-            variances += (np.einsum("jr,jkr->kr", share.known, share.effects.roots[..., share.codes]) ** 2).sum(axis=0)
-        return variances
+        return random.errors.variances([(own.codes, own.known) for own in self.shares]) if self.fitted else 0.0
 
-    def own_loadings(self, of_mean: Array) -> Array:
-        """Turn the derivatives (..., rows) of a sum into its loadings on the groups' own standard normal errors."""
+    def own_gradients(self, of_mean: Array) -> Array:
+        """Turn the derivatives (..., rows) of a sum into those in the known groups' own effects."""
         leading = of_mean.shape[:-1]
-        loadings = [
-            np.einsum("...jg,jkg->...kg", share.by_group(of_mean), share.effects.roots).reshape(*leading, -1)
-            for share in self._with_known
-        ]
-        return np.concatenate([np.zeros((*leading, 0)), *loadings], axis=-1)
+        gradients = [share.by_group(of_mean).reshape(*leading, -1) for share in self._with_known]
+        return np.concatenate([np.zeros((*leading, 0)), *gradients], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +117,20 @@ class RandomEffects:
     groupings: tuple[Grouping, ...]
     effects: tuple[GroupEffects, ...]
     parameters: Array  # the whole model's, which end with the entries of the Cholesky factors
+    joint: JointCurvature | None = None  # of several groupings
+
+    @cached_property
+    def factors(self) -> list[Array]:
+        """The Cholesky factor of each grouping."""
+        sizes = np.cumsum([len(grouping.spreads) for grouping in self.groupings])[:-1]
+        entries = np.split(self.parameters[len(self.parameters) - self.n_parameters :], sizes)
+        return [cholesky_factor(grouping.free, own) for grouping, own in zip(self.groupings, entries, strict=True)]
+
+    @cached_property
+    def errors(self) -> EffectErrors:
+        if self.joint is None:
+            return IndependentErrors(self.effects)
+        return JointErrors(self.joint, self.factors, [grouping.n_groups for grouping in self.groupings])
 
     @property
     def n_parameters(self) -> int:
@@ -126,6 +141,17 @@ class RandomEffects:
         """The values that the fit saw in each column that groups effects."""
         pairs = (pair for own in self.groupings for pair in zip(own.columns, own.labels, strict=True))
         return {column: tuple(dict.fromkeys(labels)) for column, labels in pairs}
+
+    def holds(self, outer: int, inner: int) -> bool:
+        """Whether each group of one grouping lies in a single group of another."""
+        if set(self.groupings[outer].columns) < set(self.groupings[inner].columns):
+            return True
+        if self.joint is None or outer == inner:
+            return False
+        starts = np.cumsum([0, *(own.modes.size for own in self.effects)])
+        first, second = (range(starts[n], starts[n] + self.groupings[n].n_groups) for n in sorted((outer, inner)))
+        pairs = np.isin(self.joint.columns, first) & np.isin(self.joint.rows, second)
+        return bool(pairs.sum() == self.groupings[inner].n_groups)
 
     @cached_property
     def _members(self) -> list[Array]:
@@ -151,15 +177,20 @@ class RandomEffects:
         or -1 for a new value. A grouping whose columns are not all there is averaged over.
         """
         shares, start = [], len(self.parameters) - self.n_parameters
-        for grouping, effects, members in zip(self.groupings, self.effects, self._members, strict=True):
+        for grouping, effects, members, factor in zip(
+            self.groupings, self.effects, self._members, self.factors, strict=True
+        ):
             span, own = slice(start, start := start + len(grouping.spreads)), np.full(n_rows, -1)
-            if groups == "fitted" and codes and set(grouping.columns) <= set(codes):
+            named = groups == "fitted" and set(grouping.columns) <= set(codes or ())
+            if named and codes:
                 own = _find_columns(members, np.array([codes[column] for column in grouping.columns]))
             columns = grouping.solver_columns(values, n_rows) * (groups != "typical")
             changes = columns if slope_in is None else grouping.solver_columns(values, n_rows, slope_in)
-            factor, averaged = cholesky_factor(grouping.free, self.parameters[span]), columns * (own < 0)
+            averaged = columns * (own < 0)
             right = changes if slope_in is None else 2 * changes
-            shares.append(_Share(span, grouping.free, factor, effects, own, changes * (own >= 0), averaged, right))
+            shares.append(
+                _Share(span, grouping.free, factor, effects, own, named, changes * (own >= 0), averaged, right)
+            )
         return Shifts(tuple(shares), len(self.parameters), groups == "fitted")
 
 

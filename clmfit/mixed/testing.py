@@ -6,10 +6,17 @@ import numpy as np
 
 from clmfit.inference.hypotheses import Hypothesis
 from clmfit.inference.records import HypothesisTest
-from clmfit.inference.testing import FAR_FROM_ZERO, TOO_LIBERAL, Statistic, Unavailable, deviance, require_fit
+from clmfit.inference.testing import (
+    FAR_FROM_ZERO,
+    TOO_LIBERAL,
+    Statistic,
+    Unavailable,
+    deviance,
+    is_liberal,
+    require_fit,
+)
 from clmfit.mixed.analysis import MixedAnalysis
 from clmfit.mixed.estimates import MixedEstimates
-from clmfit.mixed.explanations import FEW_DEGREES
 from clmfit.mixed.search.restricted import under_hypothesis, without_effects
 from clmfit.mixed.variance_tests import NoVariation
 from clmfit.model.algebra import sandwich
@@ -52,10 +59,9 @@ class MixedTester(DenseTester):
         return Statistic(_deviance(larger, smaller), len(rows), note=self._caution(hypothesis))
 
     def _caution(self, hypothesis: Hypothesis) -> str | None:
-        """Each further restriction uses up more of the groups."""
         with suppress(Unavailable):
             _, size, df, _ = self.wald(hypothesis)
-            if df is not None and df < FEW_DEGREES * np.sqrt(size):
+            if df is not None and is_liberal(df, size):
                 return TOO_LIBERAL
         return None
 

@@ -62,8 +62,13 @@ def likelihood(problem: Problem, parameters: Array) -> Likelihood:
     return Likelihood(value, score, symmetrise(upper))
 
 
-def squared_scores(problem: Problem, parameters: Array, clusters: Array | None = None) -> Array:
-    """Return the sum of u u' over the scores u of single observations, or of whole `clusters` (a code per row)."""
+def squared_scores(
+    problem: Problem, parameters: Array, clusters: Array | None = None, repeats: Array | float = 1.0
+) -> Array:
+    """Return the sum of u u' over the scores u of single observations, or of whole `clusters` (a code per row).
+
+    A cluster's counts may be those of several `repeats` of it.
+    """
     members, size = parameters.shape
     n_clusters = size if clusters is None else int(clusters.max()) + 1
 
@@ -79,4 +84,4 @@ def squared_scores(problem: Problem, parameters: Array, clusters: Array | None =
         out[..., present] += sums
 
     (sums,) = accumulate(problem.chunks, [(members, size, n_clusters)], visit)
-    return symmetrise(sums) if clusters is None else sums @ sums.swapaxes(1, 2)
+    return symmetrise(sums) if clusters is None else (sums / repeats) @ sums.swapaxes(1, 2)

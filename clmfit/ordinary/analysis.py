@@ -66,8 +66,9 @@ class Analysis(Setup):
     def model(self) -> FittedModel:
         estimates, covariance = self.estimates, (self.covariance + self.covariance.T) / 2
         fitted = estimates.kept, estimates.parameters[0], covariance, estimates.is_separated
+        formula = self.design.observations.formula
         return FittedModel(
-            self.design.layout, self.settings.link, *fitted, *origin_of(self.design.observations.formula)
+            self.design.layout, self.settings.link, *fitted, *origin_of(formula), group_weights=formula.group_weights
         )
 
     @cached_property
@@ -86,11 +87,11 @@ class Analysis(Setup):
 
     def meat(self, kept: Array, problem: Problem, parameters: Array) -> Array:
         """Return the variance of the score over the sampling units, where `problem` has the categories `kept`."""
-        return robust_meat(problem, parameters, self.design.clusters)[0]
+        return robust_meat(problem, parameters, self.design.clusters, self.repeats)[0]
 
     def unclustered_meat(self, kept: Array, problem: Problem, parameters: Array) -> Array:
         """As `meat`, if each observation were a unit."""
-        return robust_meat(problem, parameters, None)[0]
+        return robust_meat(problem, parameters, None, None)[0]
 
     @property
     def n_parameters(self) -> int:
@@ -101,7 +102,7 @@ class Analysis(Setup):
 
     @cached_property
     def covariance(self) -> Array:
-        return covariance(self.attempt, self.vcov, self.design.clusters)[0]
+        return covariance(self.attempt, self.vcov, self.design.clusters, self.repeats)[0]
 
     @property
     def _is_large(self) -> bool:

@@ -9,17 +9,18 @@ from clmfit.model.likelihood import likelihood, squared_scores
 from clmfit.model.problem import Problem
 
 
-def covariance(estimates: Estimates, kind: str, clusters: Array | None = None) -> Array:
+def covariance(estimates: Estimates, kind: str, clusters: Array | None = None, repeats: Array | None = None) -> Array:
     """Return shape (members, parameters, parameters), and NaN where the information cannot be inverted."""
-    problem = estimates.problem
+    problem, parameters = estimates.problem, estimates.parameters
     if kind == "expected" or problem is None:
         return estimates.covariance
-    observed = likelihood(problem, estimates.parameters).information
-    bread, definite = invert_on_face(problem, observed, estimates.parameters)
+    bread, definite = invert_on_face(problem, likelihood(problem, parameters).information, parameters)
     bread[~definite] = np.nan
-    return bread if kind == "observed" else bread @ robust_meat(problem, estimates.parameters, clusters) @ bread
+    return bread if kind == "observed" else bread @ robust_meat(problem, parameters, clusters, repeats) @ bread
 
 
-def robust_meat(problem: Problem, parameters: Array, clusters: Array | None) -> Array:
-    meat = squared_scores(problem, parameters, clusters)
-    return meat if clusters is None else meat * (1 + 1 / int(clusters.max()))  # G / (G - 1)
+def robust_meat(problem: Problem, parameters: Array, clusters: Array | None, repeats: Array | None) -> Array:
+    """`repeats` says how many clusters each one stands for."""
+    if repeats is None:
+        return squared_scores(problem, parameters)
+    return squared_scores(problem, parameters, clusters, repeats) * (1 + 1 / (repeats.sum() - 1))  # G / (G - 1)

@@ -58,10 +58,14 @@ class PooledEngine(Engine):
     def standard_tests(self) -> list[HypothesisTest]:
         records = super().standard_tests()
         if self.settings.tests is None or "lr" in self.tests:
-            note = "The test of a variance rests on the likelihood, so it cannot be pooled over imputations."
-            groupings = dict.fromkeys(str(c.term) for c in self._tables[0] if c.kind == "random")
-            records += [HypothesisTest("random", grouping, "lr", note=note) for grouping in groupings]
+            records += map(
+                self.test_of_variance, dict.fromkeys(str(c.term) for c in self._tables[0] if c.kind == "random")
+            )
         return records
+
+    def test_of_variance(self, term: str) -> HypothesisTest:
+        note = "The test of a variance rests on the likelihood, so it cannot be pooled over imputations."
+        return HypothesisTest("random", term, "lr", note=note)
 
     @cached_property
     def _tables(self) -> list[Sequence[Coefficient]]:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from clmfit.output.rows import Row, moved_last
+from clmfit.quoting import listing
 
+PARTIAL = "partial"  # labels a row that has its own effects for some of its groups, such as a new patient's clinic
 _GROUPS = {
     "average": "Groups: average. The figures are for the population, averaged over the random effects.",
     "typical": "Groups: typical. The figures are for a group whose random effects are 0.",
@@ -23,6 +25,7 @@ class Provenance:
     rows: str | None = None  # of a file that was averaged over: fixed or sampled
     sampled: tuple[str, float] | None = None  # what the sampling units are, and their degrees of freedom
     adjusted: bool = False  # for few groups
+    unnamed: tuple[str, ...] = ()  # the groupings that --groups fitted was not given
 
     @property
     def subject(self) -> str:
@@ -34,16 +37,25 @@ class Provenance:
 
     def to_dict(self) -> Row:
         """Only the models that have these get them in their JSON."""
-        fields = {"groups": self.groups, "df": self.df, "imputations": self.imputations, "rows": self.rows}
+        fields: Row = {"groups": self.groups, "df": self.df, "imputations": self.imputations, "rows": self.rows}
+        fields["averaged_over"] = list(self.unnamed) or None
         return {name: value for name, value in fields.items() if value is not None}
 
     def with_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Add what each line of a CSV file repeats, having no other place to say it."""
-        own = {"groups": self.groups} if self.groups else {"rows": self.rows} if self.sampled else {}
+        own = (
+            {"groups": PARTIAL if self.unnamed else self.groups}
+            if self.groups
+            else {"rows": self.rows}
+            if self.sampled
+            else {}
+        )
         return moved_last(frame.assign(**own), ["df"] * (self.adjusted and not self.imputations))
 
     def sentences(self, with_missing_information: bool = True) -> list[str]:
         found = [_GROUPS[self.groups]] if self.groups else []
+        if self.unnamed:
+            found.append(f"No {listing(self.unnamed)} is given, so the figures are averaged over those effects.")
         if self.adjusted:
             found.append("The errors are adjusted for the number of groups. Intervals use t.")
         if self.df is not None:

@@ -162,6 +162,8 @@ class ModelUses(ABC):
             raise InputError(
                 "--rows sampled cannot go with random effects. Drop it, or refit with --cluster in place of --random."
             )
+        if sampled and fixed.model.group_weights:
+            raise InputError("--rows sampled cannot go with --group-weights. Drop it, or give each group its own rows.")
         with open_source(data, options) as source:
             try:
                 return over_rows(self._ensemble(groups, self._sampling(source)) if sampled else fixed, source)

@@ -96,7 +96,7 @@ class Chapters:
 
     def _in_words(self, name: str) -> str:
         profile = self.profiler.known(name)
-        return effect_in_words(self.fit, name, profile, self.profiler.upper_levels)
+        return effect_in_words(self.fit, self.observations, name, profile, self.profiler.upper_levels)
 
     def data(self, source: str) -> Iterator[Piece]:
         fit, observations = self.fit, self.observations

@@ -67,6 +67,8 @@ def _model(fit: Fit, formula: Formula) -> Iterator[str]:
         yield f"It had the normal random effects {listing([term.label for term in formula.random])}."
     if formula.weights:
         yield f"Rows were counted by the frequencies in {formula.weights}."
+    if formula.group_weights:
+        yield f"Whole groups were counted by the frequencies in {formula.group_weights}."
     if fit.n_dropped:
         yield f"Rows with a missing value ({fit.n_dropped:,}) were left out."
 

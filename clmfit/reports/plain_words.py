@@ -11,17 +11,18 @@ from clmfit.design.layout import Layout
 from clmfit.fitting.page import name_of_test
 from clmfit.fitting.result import Fit
 from clmfit.inference.records import Coefficient, HypothesisTest
-from clmfit.inference.testing import is_too_liberal
+from clmfit.inference.testing import is_noted_as_liberal
 from clmfit.output.numbers import percent, value_text
 from clmfit.quoting import listing
 from clmfit.reports.variable_profiles import Profile
+from clmfit.variables.observations import Observations
 
 _MOST_LISTED = 5
 _SMALLEST_P_VALUE = 0.001
 _PREFERENCE = ("score", "lr", "wald")
 
 
-def effect_in_words(fit: Fit, name: str, profile: Profile | None, upper_levels: int) -> str:
+def effect_in_words(fit: Fit, observations: Observations, name: str, profile: Profile | None, upper_levels: int) -> str:
     """`upper_levels` is the position of the first of the levels whose joint chance is quoted."""
     assert fit.model
     layout = fit.model.layout
@@ -34,7 +35,7 @@ def effect_in_words(fit: Fit, name: str, profile: Profile | None, upper_levels: 
     if any(_is_confounded(layout, term) for term in terms):
         sentences.append("Some or all of its effect cannot be told apart from those of other terms.")
     elif len(terms) == 1 and terms[0] in layout.location and terms[0].term == (name,) and not layout.scale:
-        sentences += _common_effect(fit, terms[0])
+        sentences += _common_effect(fit, terms[0], _held_fixed(observations, name))
     sentences += [*_shape(layout, name, terms, profile is not None), _infinite(fit, terms), _evidence(fit, terms)]
     return " ".join(filter(None, sentences)) or "See the table of estimates."
 
@@ -86,15 +87,14 @@ def _prediction(fit: Fit, profile: Profile, upper_levels: int) -> str | None:
     return f"{subject} is {listing([phrase(*pair) for pair in known])}."
 
 
-def _common_effect(fit: Fit, term: CodedTerm) -> Iterator[str]:
+def _common_effect(fit: Fit, term: CodedTerm, within: str) -> Iterator[str]:
     """The odds ratios of a term that stands alone, or with another link its shifts of the latent response."""
     variable, odds = term.variables[0], fit.link == "logit"
     own = [c for c in fit.effect_coefficients if c.kind == "location" and c.term == term.label]
     if len(own) > _MOST_LISTED or any(c.estimate is None for c in own):
         return
-    response, groups = fit.response or "response", _groupings(fit)
+    response = fit.response or "response"
     subject = f"the odds of a higher {response} are multiplied by" if odds else f"the latent {response} moves by"
-    within = f", within the same {listing(groups)}" if groups else ""
     if variable.levels:
         figures = [
             f"{_figure(fit, c, 1, odds, first=c is own[0])} for {level}"
@@ -110,9 +110,12 @@ def _common_effect(fit: Fit, term: CodedTerm) -> Iterator[str]:
         yield f"With each rise of {step:,.12g}{within}, {subject} {_figure(fit, own[0], step, odds)}."
 
 
-def _groupings(fit: Fit) -> list[str]:
-    names = (c.term for c in fit.effect_coefficients if c.kind == "random" and c.term)
-    return list(dict.fromkeys(names))
+def _held_fixed(observations: Observations, name: str) -> str:
+    """A coefficient holds the random effects fixed, which is within one group only if its variable varies there."""
+    varies = {term.grouping: observations.varies_within(name, term.group) for term in observations.formula.random}
+    within, between = ([grouping for grouping in varies if varies[grouping] == side] for side in (True, False))
+    same = f", within the same {listing(within)}" * bool(within)
+    return same + f", from one {listing(between)} to another with the same random effect" * bool(between)
 
 
 def _figure(fit: Fit, coefficient: Coefficient, step: float, odds: bool, first: bool = True) -> str:
@@ -164,7 +167,7 @@ def _evidence(fit: Fit, terms: Sequence[CodedTerm]) -> str | None:
     tests = [t for t in fit.tests if (t.kind, t.term) == ("term", terms[0].label) and t.p_value is not None]
     if not tests:
         return None
-    return _verdict(min(tests, key=lambda test: (is_too_liberal(test), _PREFERENCE.index(test.test))), fit)
+    return _verdict(min(tests, key=lambda test: (is_noted_as_liberal(test), _PREFERENCE.index(test.test))), fit)
 
 
 def _verdict(test: HypothesisTest, fit: Fit) -> str:

@@ -19,6 +19,7 @@ from clmfit.variables.covariates import read_predictor
 from clmfit.variables.domains import require_domains
 from clmfit.variables.factors import make_factor
 from clmfit.variables.given_levels import count_scale, spread_counts
+from clmfit.variables.group_weights import require_whole_group_weights
 from clmfit.variables.labels import Labels, read_labels
 from clmfit.variables.membership import membership, original_rows, read_sample
 from clmfit.variables.non_answers import marker_notices
@@ -88,6 +89,10 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
     weights = amounts(formula.weights, "weight")
     sampling_weights = amounts(formula.sampling_weights, "sampling weight")
     notices.extend(weight_notices(table, formula, weights))
+    own_weights, group_weights = weights, amounts(formula.group_weights, "weight")
+    if group_weights is not None:
+        require_whole_group_weights(table, formula, group_weights)
+        weights = group_weights if weights is None else weights * group_weights
     offset = None if formula.offset is None else noted(read_numbers(table, formula.offset, formula.na))
     identifiers = {name: read_labels(table, name, formula.na) for name in formula.identifiers}
     columns: dict[str, Column] = {}
@@ -99,7 +104,8 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
     weighty = _has_weight(len(table), counts, weights)
     if sampling_weights is not None:
         weighty &= sampling_weights != 0
-    outcomes = [(formula.response, response), *zip(formula.counts, counts, strict=True), (formula.weights, weights)]
+    outcomes = [(formula.response, response), *zip(formula.counts, counts, strict=True)]
+    outcomes += [(formula.weights, own_weights), (formula.group_weights, group_weights)]
     others = [(formula.offset, offset), (formula.sampling_weights, sampling_weights), *identifiers.items()]
     keep = noted(_complete_rows(table, dict([*outcomes, *columns.items(), *others]), weighty, formula))
     positions = np.flatnonzero(keep)
@@ -154,6 +160,7 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
         groups={name: members[name] for name in formula.groupings},
         sampling_weights=None if sampling_weights is None else kept(sampling_weights),
         imputation=None if formula.imputation is None else members[formula.imputation],
+        group_weights=None if group_weights is None else kept(group_weights),
     )
 
 
@@ -184,6 +191,7 @@ def _complete_rows(
         raise InputError("The table is empty: it has no rows of data. Check how it was made.")
     if not weighty.any():
         what = "sampling-weight" if formula.sampling_weights else "weight" if formula.weights else "count"
+        what = "group-weight" if formula.group_weights else what
         raise InputError(
             f"Every row has a {what.replace('-', ' ')} of zero, so there is nothing to fit. Check --{what}s."
         )

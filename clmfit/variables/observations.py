@@ -1,12 +1,13 @@
 """The model's columns once they are checked and typed: what reading hands to the numerical design."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from clmfit.arrays import one_per_group
 from clmfit.errors import Notice
 from clmfit.formula.spec import Formula
 
@@ -59,10 +60,25 @@ class Observations:
     sampling_weights: NDArray[Any] | None = None  # (rows,) positive floats, as in the file
     imputation: Factor | None = None
     sample: Sample | None = None
+    group_weights: NDArray[Any] | None = None  # (rows,) whole numbers, which `weights` include
 
     @property
     def n_dropped(self) -> int:
         return len(self.dropped)
+
+    def group_codes(self, columns: Sequence[str]) -> NDArray[Any]:
+        """Number the groups that these columns form together, in the order of their labels."""
+        codes = np.zeros(len(self.positions), np.int64)
+        for factor in (self.groups[column] for column in columns):
+            codes = np.unique(codes * len(factor.levels) + factor.codes, return_inverse=True)[1]
+        return codes
+
+    def varies_within(self, name: str, columns: Sequence[str]) -> bool:
+        """Whether a predictor takes several values in some group. Imputations of one row are no such values."""
+        column, groups = self.predictors[name], self.group_codes(columns)
+        if self.imputation is not None:
+            groups = groups * len(self.imputation.levels) + self.imputation.codes
+        return one_per_group(column.codes if isinstance(column, Factor) else column, groups) is None
 
     def take(self, rows: NDArray[Any], same_levels: bool = False) -> "Observations":
         """Return these rows. With `same_levels` a predictor keeps levels that they lack, to suit a shared coding."""
@@ -86,5 +102,6 @@ class Observations:
             positions=self.positions[rows],
             groups={name: column.take(rows) for name, column in self.groups.items()},
             sampling_weights=some(self.sampling_weights),
+            group_weights=some(self.group_weights),
             imputation=self.imputation and self.imputation.take(rows),
         )

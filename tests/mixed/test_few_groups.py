@@ -1,4 +1,4 @@
-"""--vcov adjusted. Large groups measure their own effects exactly, so the classical tests of those effects are the truth."""
+"""--vcov adjusted. Large groups measure their own effects exactly, so the classical tests of those are the truth."""
 
 import numpy as np
 import pandas as pd
@@ -62,7 +62,7 @@ def test_a_prediction_has_the_degrees_of_freedom_of_the_same_mean():
     predicted = fit.predict(at="temp=warm,contact=no").to_frame("long")
     means = fit.means(at="temp=warm,contact=no").to_frame()
     assert predicted[["df", "ci_lower"]].to_numpy() == approx(means[["df", "ci_lower"]].to_numpy())
-    assert predicted.df.min() < 20 and list(means)[-1] == list(predicted)[-1] == "df"
+    assert predicted.df.min() < fit.n_observations / 2 and list(means)[-1] == list(predicted)[-1] == "df"
 
 
 def test_imputations_that_agree_keep_their_degrees_of_freedom():

@@ -1,68 +1,81 @@
 """Which of several models on the same rows are nested, and the likelihood-ratio tests between those."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
-from itertools import combinations, permutations
+from itertools import permutations
 
 import numpy as np
 
 from clmfit.design.matrices import values_of
 from clmfit.errors import FitError
 from clmfit.fitting.engines import choose_engine
-from clmfit.formula.spec import Formula
+from clmfit.fitting.record import FitRecord
 from clmfit.inference.distributions import boundary_p_value
-from clmfit.inference.engine import Details, Engine, Statistics
-from clmfit.inference.records import HypothesisTest
-from clmfit.mixed.details import MixedDetails
+from clmfit.inference.engine import Engine, Statistics
+from clmfit.inference.records import HypothesisTest, with_notes
+from clmfit.inference.testing import TOO_LIBERAL, is_liberal
+from clmfit.mixed.engine import MixedEngine
+from clmfit.mixed.integral.random_term import RandomTerm
+from clmfit.mixed.nesting import lie_within, terms_on_rows
 from clmfit.model.algebra import invert, symmetrise
 from clmfit.model.columns import Dense, Stack, add_gram
+from clmfit.pooling.engine import PooledEngine
 
 _ROUNDING = 1e-7  # of a column that others span, relative to its size
 _SOLVER_ERROR = 1e-4  # of a log-likelihood
 
-# A standard deviation, or a correlation: the grouping, and one or two of its effects.
-_Spread = tuple[frozenset[str], frozenset[frozenset[str]]]
 
-
-def nested_tests(
-    engines: Mapping[str, Engine], fitted_details: Mapping[str, Sequence[Details]]
-) -> Iterator[HypothesisTest]:
+def nested_tests(engines: Mapping[str, Engine], fits: Mapping[str, FitRecord | None]) -> Iterator[HypothesisTest]:
     """Test each model against each that holds it. As everywhere, the likelihoods are those of `ml`."""
 
     @cache
-    def maximum(label: str, laplace: bool) -> Statistics:
+    def maximum(label: str) -> Statistics:
         engine = engines[label]
-        points = 1 if laplace and engine.observations.formula.random else engine.settings.quadrature
-        if not engine.settings.traits.is_maximum_likelihood or engine.settings.quadrature != points:
-            settings = replace(engine.settings.with_method("ml"), add_constant=0.0, quadrature=points)
-            engine = choose_engine(engine.observations, settings)
+        if not engine.settings.traits.is_maximum_likelihood:
+            engine = choose_engine(engine.observations, replace(engine.settings.with_method("ml"), add_constant=0.0))
         engine.require_fit()
         return engine.statistics()
 
+    random = {label: _random_terms(engine) for label, engine in engines.items()}
+
+    def is_nested(small: str, large: str) -> bool:
+        return _has_columns_of(engines[large], engines[small]) and lie_within(random[small], random[large])
+
     for small, large in permutations(engines, 2):
-        if is_nested(engines[small], engines[large]) and not is_nested(engines[large], engines[small]):
-            term, formulas = f"{small} in {large}", [engines[label].observations.formula for label in (small, large)]
-            if formulas[1].cluster or formulas[1].is_survey or formulas[1].imputation:
+        if is_nested(small, large) and not is_nested(large, small):
+            term, formula = f"{small} in {large}", engines[large].observations.formula
+            if formula.cluster or formula.is_survey or formula.imputation:
                 note = "This test cannot allow for the design or the imputations. Use fit with --hypothesis."
                 yield HypothesisTest("nested", term, "lr", note=note)
                 continue
-            # Both likelihoods must be approximated alike, and the larger model may have Laplace's alone.
-            laplace = any(isinstance(own, MixedDetails) and own.quadrature == 1 for own in fitted_details[large])
-            added = _spreads(formulas[1]) - _spreads(formulas[0])
+            variances = sum(own.width for own in random[large]) - sum(own.width for own in random[small])
             try:
-                yield _likelihood_ratio(term, maximum(small, laplace), maximum(large, laplace), added)
+                test = _likelihood_ratio(term, maximum(small), maximum(large), variances)
             except FitError as error:
-                yield HypothesisTest("nested", term, "lr", note=str(error))
+                test = HypothesisTest("nested", term, "lr", note=str(error))
+            yield with_notes(test, [TOO_LIBERAL * _rests_on_few_groups(fits[small], fits[large])])
 
 
-def _likelihood_ratio(term: str, small: Statistics, large: Statistics, added: set[_Spread]) -> HypothesisTest:
+def _random_terms(engine: Engine) -> list[RandomTerm]:
+    engine = engine.members[0] if isinstance(engine, PooledEngine) else engine
+    return terms_on_rows(engine) if isinstance(engine, MixedEngine) else []
+
+
+def _rests_on_few_groups(small: FitRecord | None, large: FitRecord | None) -> bool:
+    shared = {own.name for own in small.coefficients} if small else set()
+    added = [own.df for own in large.effect_coefficients if own.df and own.name not in shared] if large else []
+    return bool(added) and is_liberal(min(added), len(added))
+
+
+def _likelihood_ratio(term: str, small: Statistics, large: Statistics, variances: int) -> HypothesisTest:
+    """`variances` counts those that are tested at zero."""
     assert small.log_likelihood is not None and large.log_likelihood is not None
     gain, df = large.log_likelihood - small.log_likelihood, large.n_parameters - small.n_parameters
     if gain < -_SOLVER_ERROR or df < 1:
         note = "The larger model fits no better: it has several maxima, or its quadrature differs."
         return HypothesisTest("nested", term, "lr", df=df, note=note)
-    test, variances = HypothesisTest.of("nested", term, "lr", 2 * gain, df), sum(len(own) == 1 for _, own in added)
+    test = HypothesisTest.of("nested", term, "lr", 2 * gain, df)
     if variances == 1 and test.statistic:
         note = "A variance is tested at zero, so the p-value is from an equal mixture of chi-squared laws."
         return replace(test, p_value=boundary_p_value(test.statistic, df), note=note)
@@ -71,19 +84,9 @@ def _likelihood_ratio(term: str, small: Statistics, large: Statistics, added: se
     return test
 
 
-def _spreads(formula: Formula) -> set[_Spread]:
-    found = set()
-    for term in formula.random:
-        effects = [frozenset(slope) for slope in (*[()] * term.intercept, *term.slopes)]
-        pairs = combinations(effects, 2) if term.correlated else ()
-        found |= {(frozenset(term.group), frozenset(own)) for own in (*([effect] for effect in effects), *pairs)}
-    return found
-
-
-def is_nested(small: Engine, large: Engine) -> bool:
+def _has_columns_of(large: Engine, small: Engine) -> bool:
     """The columns decide and not their names, so that x is within spline(x,4), and region within shop."""
-    formulas = small.observations.formula, large.observations.formula
-    if formulas[0].offset != formulas[1].offset or not _spreads(formulas[0]) <= _spreads(formulas[1]):
+    if small.observations.formula.offset != large.observations.formula.offset:
         return False
     n_rows = len(small.observations.positions)
     inner, outer = (own.layout.predictor_at(values_of(own.observations), n_rows) for own in (small, large))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
+from math import comb
 
 from clmfit.fitting.page import HYPOTHESES, KINDS, TEST_NAMES, estimate_text, head_facts, ratio_blocks, test_blocks
 from clmfit.fitting.record import FitRecord
@@ -38,6 +39,8 @@ def comparison_page(
             test_blocks(nested, "ml", {"nested": "The smaller model will do"})
             or ["No model is nested in another, so there are no tests between them."]
         )
+    if nested and len(nested) < comb(len(formulas), 2):
+        page.blocks.append("In a pair without a test, neither model is a special case of the other, or both are.")
     if nested and not METHODS[fullest.method].is_maximum_likelihood:
         page.blocks.append(f"These tests compare maximum likelihood fits, not the {fullest.method} fits above.")
     for label, fit in fits.items() if fullest.exp else ():
@@ -54,6 +57,12 @@ def _head(fit: FitRecord, fits: Sequence[FitRecord], formulas: Mapping[str, str]
     for label in [label for details in fit.details for label, _ in details.facts() if label != "Uncertainty"]:
         if any(other.get(label) != lines[label] for other in others):
             del lines[label]
+    if approximations := {other["Likelihood"] for other in others if "Likelihood" in other}:
+        lines["Likelihood"] = (
+            "Adaptive quadrature, settled for each" if len(approximations) > 1 else min(approximations)
+        )
+    if any(other.vcov != fit.vcov for other in fits):
+        lines["Uncertainty"] = lines["Uncertainty"].split("; ")[-1] + "; each fit has its own kind of standard error"
     if fit.ci == "wald" and not fit.exp:
         lines["Uncertainty"] = "; ".join(part for part in lines["Uncertainty"].split("; ") if "intervals" not in part)
     if not formulas:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from clmfit.errors import FitError, Notice
-from clmfit.fitting.compare.nesting import nested_tests
 from clmfit.fitting.compare.page import comparison_page
 from clmfit.fitting.engines import choose_engine, fitted
 from clmfit.fitting.pipeline import fit_of
@@ -15,6 +14,7 @@ from clmfit.fitting.result import Fit
 from clmfit.inference.engine import Engine
 from clmfit.inference.records import HypothesisTest
 from clmfit.inference.settings import Settings
+from clmfit.mixed.details import MixedDetails
 from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, moved_last, records_frame, strict_rows
@@ -73,7 +73,9 @@ class Comparison(Result):
             frame = pd.DataFrame(statistics, dtype=object) if table == "statistics" else fit.to_frame(table)
             frame.insert(0, "method", fit.method)
             frame.insert(1, "link", fit.link)
-            frames.append(frame.assign(formula=formula) if formula else frame)
+            frame = frame.assign(formula=formula) if formula else frame
+            points = [own.quadrature for own in fit.details if isinstance(own, MixedDetails)]
+            frames.append(frame.assign(quadrature=points) if points and table == "statistics" else frame)
         late = [name for fit in self.fits.values() for name in fit.late_columns]
         return moved_last(pd.concat(frames, ignore_index=True).infer_objects(), late)
 
@@ -104,16 +106,29 @@ def compare_observations(
 
 def compare_formulas(models: Sequence[tuple[str, Observations]], settings: Settings) -> Comparison:
     """The observations are the same rows. A model without random effects stands beside those with them by `ml`."""
+    from clmfit.fitting.compare.nesting import nested_tests
+
     mixed = any(observations.formula.random for _, observations in models)
     vcov = "observed" if settings.vcov == "adjusted" else settings.vcov
     plain = replace(settings, quadrature=None, method="ml", vcov=vcov) if mixed else settings
-    engines, candidates = {}, []
-    for number, (text, observations) in enumerate(models, 1):
-        engine = choose_engine(observations, settings if observations.formula.random else plain)
-        engines[f"model {number}"] = engine
-        candidates.append(replace(_candidate(f"model {number}", engine), formula=text))
-    details = {candidate.label: candidate.fit.details if candidate.fit else () for candidate in candidates}
-    return Comparison(tuple(candidates), _warnings(candidates), tuple(nested_tests(engines, details)))
+
+    def engine_for(observations: Observations, own: Settings) -> Engine:
+        if observations.formula.random or not mixed:
+            return choose_engine(observations, own)
+        formula = replace(observations.formula, group_weights=None)  # the weights already hold those of the groups
+        return choose_engine(replace(observations, formula=formula), plain)
+
+    engines = {f"model {number}": engine_for(own, settings) for number, (_, own) in enumerate(models, 1)}
+    if settings.quadrature is None and any(engine.needs_laplace for engine in engines.values()):
+        # Likelihoods from different approximations can differ by more than the models do.
+        laplace = replace(settings, quadrature=1)
+        engines = {label: engine_for(own, laplace) for label, (_, own) in zip(engines, models, strict=True)}
+    candidates = [
+        replace(_candidate(label, engine), formula=text)
+        for (label, engine), (text, _) in zip(engines.items(), models, strict=True)
+    ]
+    tests = nested_tests(engines, {candidate.label: candidate.fit for candidate in candidates})
+    return Comparison(tuple(candidates), _warnings(candidates), tuple(tests))
 
 
 def _candidate(label: str, engine: Engine) -> Candidate:

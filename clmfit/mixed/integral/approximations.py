@@ -22,7 +22,7 @@ _SLAB_CELLS = 2**14
 class Approximation:
     """A log integral, and its derivatives with everything else held still."""
 
-    value: float
+    values: Array  # per independent part
     of_ends: Array  # in the integrand's ends, negated for the lower one
     of_loadings: Array
     of_mode: Array
@@ -34,7 +34,7 @@ def laplace(mode: Trial) -> Approximation:
     integrand, factor = mode.integrand, mode.shape.factor
     of_loadings = -integrand.weights * mode.brackets.first * mode.effects[integrand.sparsity.positions]
     return Approximation(
-        float(mode.values.sum()) - factor.log_determinant() / 2,
+        mode.values - factor.log_determinants() / 2,
         integrand.weights * mode.brackets.ratios,
         of_loadings,
         np.zeros_like(mode.effects),
@@ -65,7 +65,7 @@ def quadrature(mode: Trial, points: int) -> Approximation:
     of_roots = np.add.reduceat(loadings[:, None] * pull_moments, starts, axis=-1)
     of_roots -= centres[:, None] * sums.means + np.einsum("jlg,lkg->jkg", roots, sums.squares)
     return Approximation(
-        float((mode.values + np.log(sums.total) + np.log(np.einsum("jjg->jg", roots)).sum(axis=0)).sum()),
+        mode.values + np.log(sums.total) + np.log(np.einsum("jjg->jg", roots)).sum(axis=0),
         sums.ratios,
         pull * centres[:, codes] + np.einsum("jki,ki->ji", roots_here, pull_moments),
         of_mode.ravel(),

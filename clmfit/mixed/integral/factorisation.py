@@ -49,9 +49,10 @@ class Factor:
     couplings: list[Array]  # the entries of L that join each stage of the chain to the tail
     tail: Array  # the lower Cholesky factor of the tail's Schur complement
 
-    def log_determinant(self) -> float:
-        pivots = sum(np.log(self.blocks[s, s]).sum() for s in range(self.sparsity.n_chain))
-        return float(pivots + 2 * np.log(np.diag(self.tail)).sum())
+    def log_determinants(self) -> Array:
+        """Per independent part."""
+        pivots = [*(self.blocks[s, s] for s in range(self.sparsity.n_chain)), np.diag(self.tail) ** 2]
+        return np.bincount(self.sparsity.effect_parts, np.log(np.concatenate(pivots)))
 
     def smallest_pivot(self) -> float:
         chain = min(self.blocks[s, s].min() for s in range(self.sparsity.n_chain))

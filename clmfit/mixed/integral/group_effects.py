@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
+import pandas as pd
 
 from clmfit.arrays import Array
 from clmfit.mixed.integral.marginal import MixedProblem, Piece, mode_of
@@ -16,6 +17,36 @@ class GroupEffects:
     modes: Array  # (effects per group, groups)
     roots: Array  # (effects, effects, groups): R R' is their covariance given the parameters, from the curvature
     gradients: Array  # (parameters, effects, groups): how the modes follow the parameters
+
+
+@dataclass(frozen=True)
+class JointCurvature:
+    """The lower triangle of H - I. The effects e are numbered term by term, column by column and group by group."""
+
+    order: tuple[int, ...]  # in which the terms are best eliminated
+    rows: Array
+    columns: Array
+    values: Array
+
+
+def joint_curvature(problem: MixedProblem, parameters: Array, modes: tuple[Array, ...]) -> JointCurvature:
+    starts = np.cumsum([0, *(term.width * term.n_groups for term in problem.terms)])
+    order, keys, values = (*problem.order[0], *problem.order[1]), [], []
+    for piece, effects in zip(problem.pieces, modes, strict=True):
+        integrand = problem.integrand(piece, parameters)[0]
+        with np.errstate(all="ignore"):
+            weights = integrand.at(effects).shape.curvatures
+        places = [
+            starts[index] + column * problem.terms[index].n_groups + problem.terms[index].codes[piece.rows]
+            for index in order
+            for column in range(problem.terms[index].width)
+        ]
+        for s, t in combinations_with_replacement(range(len(places)), 2):
+            high, low = np.maximum(places[s], places[t]), np.minimum(places[s], places[t])
+            codes, distinct = pd.factorize(high * starts[-1] + low)
+            keys.append(distinct)
+            values.append(np.bincount(codes, weights * integrand.loadings[s] * integrand.loadings[t]))
+    return JointCurvature(order, *np.divmod(np.concatenate(keys), starts[-1]), np.concatenate(values))
 
 
 def group_effects(problem: MixedProblem, parameters: Array, modes: tuple[Array, ...]) -> list[GroupEffects]:

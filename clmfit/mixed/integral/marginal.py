@@ -11,6 +11,7 @@ from clmfit.mixed.integral.approximations import laplace, quadrature, through_mo
 from clmfit.mixed.integral.factorisation import Factor
 from clmfit.mixed.integral.fixed_part import Responses
 from clmfit.mixed.integral.modes import Integrand, Trial, find_mode
+from clmfit.mixed.integral.nested import Offsets, nested_quadrature
 from clmfit.mixed.integral.random_term import RandomTerm, cholesky_factor, elimination_order
 from clmfit.mixed.integral.sparsity import Sparsity
 from clmfit.model.problem import Problem
@@ -29,6 +30,7 @@ class Piece:
     sparsity: Sparsity
     columns: Array  # (stages, responses)
     groups: tuple[Array, ...]  # per term, in the order of the stages: which of its groups are in this piece
+    repeats: Array  # per independent part: how many like it it stands for
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Marginal:
     gradient: Array
     modes: tuple[Array, ...] = ()  # per piece; with `factors`, they give the next evaluation its start
     factors: tuple[Factor | None, ...] = ()
+    offsets: tuple[Offsets, ...] = ()  # of the nodes of a nested quadrature
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class MixedProblem:
     fixed: Problem  # a single table
     terms: tuple[RandomTerm, ...]  # on the rows of `fixed`
     floored: bool = False  # whether each response's curvature is kept positive in approximating the integral
+    repeats: Array | None = None  # per row: how many groups its own stands for. The counts of `fixed` include that
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -85,7 +89,7 @@ class MixedProblem:
     def pieces(self) -> tuple[Piece, ...]:
         (rows, categories, weights), (chain, tail) = self.fixed.occupied_cells(), self.order
         outermost = self.terms[chain[-1]].codes[rows]
-        by_group = np.argsort(outermost, kind="stable")
+        by_group = np.lexsort([self.terms[index].codes[rows] for index in chain])
         cuts = np.searchsorted(outermost[by_group], outermost[by_group[:: len(rows) if tail else _PIECE_RESPONSES]])
         return tuple(
             self._piece(rows[own], categories[own], weights[own]) for own in np.split(by_group, np.unique(cuts)[1:])
@@ -98,13 +102,17 @@ class MixedProblem:
             present, codes = np.unique(term.codes, return_inverse=True)
             terms.append(replace(term, codes=codes))
             groups.append(present)
-        return Piece(
-            rows,
-            Responses.of(self.fixed, rows, categories, weights),
-            Sparsity.of(terms[: len(chain)], terms[len(chain) :]),
-            np.vstack([term.columns for term in terms]),
-            tuple(groups),
-        )
+        sparsity = Sparsity.of(terms[: len(chain)], terms[len(chain) :])
+        repeats = np.ones(int(sparsity.response_parts.max()) + 1)
+        if self.repeats is not None:
+            repeats[sparsity.response_parts], weights = self.repeats[rows], weights / self.repeats[rows]
+        responses, columns = Responses.of(self.fixed, rows, categories, weights), [term.columns for term in terms]
+        return Piece(rows, responses, sparsity, np.vstack(columns), tuple(groups), repeats)
+
+    def count_groups(self, term: RandomTerm) -> float:
+        if self.repeats is None:
+            return term.n_groups
+        return float(self.repeats[np.unique(term.codes, return_index=True)[1]].sum())
 
     def whole_factor(self, parameters: Array) -> Array:
         """Return the terms' Cholesky factors as one block diagonal matrix, in the order of the stages."""
@@ -127,7 +135,8 @@ def marginal(problem: MixedProblem, parameters: Array, points: int, nearby: Marg
 
     def visit(index: int, value: Array, gradient: Array) -> None:
         warm = (nearby.modes[index], nearby.factors[index]) if nearby and nearby.modes else None
-        found[index] = part = _of_piece(problem, problem.pieces[index], parameters, points, warm)
+        offsets = nearby.offsets[index] if nearby and nearby.modes else ()
+        found[index] = part = _of_piece(problem, problem.pieces[index], parameters, points, warm, offsets)
         value += part.value
         gradient += part.gradient
 
@@ -137,7 +146,8 @@ def marginal(problem: MixedProblem, parameters: Array, points: int, nearby: Marg
     parts = [found[index] for index in indices]
     if not (np.isfinite(value) and np.isfinite(gradient).all()):
         return Marginal(-np.inf, np.zeros(len(parameters)))
-    return Marginal(float(value), gradient, tuple(p.modes[0] for p in parts), tuple(p.factors[0] for p in parts))
+    modes, factors, offsets = zip(*((p.modes[0], p.factors[0], p.offsets[0]) for p in parts), strict=True)
+    return Marginal(float(value), gradient, modes, factors, offsets)
 
 
 def mode_of(integrand: Integrand, warm: tuple[Array, Factor | None] | None) -> Trial | None:
@@ -146,13 +156,23 @@ def mode_of(integrand: Integrand, warm: tuple[Array, Factor | None] | None) -> T
 
 
 def _of_piece(
-    problem: MixedProblem, piece: Piece, parameters: Array, points: int, warm: tuple[Array, Factor | None] | None
+    problem: MixedProblem,
+    piece: Piece,
+    parameters: Array,
+    points: int,
+    warm: tuple[Array, Factor | None] | None,
+    offsets: Offsets,
 ) -> Marginal:
     integrand, precision = problem.integrand(piece, parameters)
     if (mode := mode_of(integrand, warm)) is None:
         return Marginal(-np.inf, np.zeros(len(parameters)))
-    approximation = laplace(mode) if points == 1 else quadrature(mode, points)
+    if points > 1 and len(problem.terms) > 1:
+        approximation, offsets = nested_quadrature(mode, points, offsets)
+    else:
+        approximation = laplace(mode) if points == 1 else quadrature(mode, points)
     of_ends, of_loadings = through_mode(mode, approximation)
+    if problem.repeats is not None:
+        of_ends, of_loadings = (own * piece.repeats[piece.sparsity.response_parts] for own in (of_ends, of_loadings))
 
     # Both the ends and the loadings are proportional to 1 / sigma.
     stretched = np.where(piece.responses.bounded, of_ends * integrand.ends, 0.0)
@@ -162,4 +182,5 @@ def _of_piece(
         piece.responses.gradient(of_ends * precision, of_log_precision),
         *(of_factor[stages, stages][term.free] for term, stages in zip(problem.terms, problem.stages, strict=True)),
     ]
-    return Marginal(approximation.value, np.concatenate(gradient), (mode.effects,), (mode.factor,))
+    value = float(approximation.values @ piece.repeats)
+    return Marginal(value, np.concatenate(gradient), (mode.effects,), (mode.factor,), (offsets,))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, one_per_group
 from clmfit.model.columns import Coded
 
 _SINGULAR = 1e-13
@@ -36,15 +36,22 @@ class RandomTerm:
 
         They do not if, say, a slope's column takes two values and is constant within each group.
         """
-        products = self.columns[:, None] * self.columns
-        moments = Coded(self.codes, np.ones(len(self.codes)), self.n_groups).reduce(products)
-        (j, k), pairs = np.nonzero(self.free), np.tensordot(moments, moments, (2, 2))
-        gram = pairs[j[:, None], j, k[:, None], k] + pairs[j[:, None], k, k[:, None], j]
+        gram = covariance_products(self, self)
         sizes = np.sqrt(np.diag(gram))
         return bool(sizes.all() and np.linalg.eigvalsh(gram / np.outer(sizes, sizes))[0] > _SINGULAR)
 
     def take(self, rows: Array) -> "RandomTerm":
         return replace(self, codes=self.codes[rows], columns=self.columns[:, rows])
+
+
+def covariance_products(first: RandomTerm, second: RandomTerm) -> Array:
+    """Return the inner products of the covariances between rows that each free entry of the two terms gives."""
+    cells = first.codes
+    if second is not first:
+        cells = np.unique(first.codes * second.n_groups + second.codes, return_inverse=True)[1]
+    moments = Coded(cells, np.ones(len(cells)), int(cells.max()) + 1).reduce(first.columns[:, None] * second.columns)
+    (j, k), (m, n), pairs = np.nonzero(first.free), np.nonzero(second.free), np.tensordot(moments, moments, (2, 2))
+    return pairs[j[:, None], m, k[:, None], n] + pairs[j[:, None], n, k[:, None], m]
 
 
 def cholesky_factor(free: Array, entries: Array) -> Array:
@@ -56,9 +63,7 @@ def cholesky_factor(free: Array, entries: Array) -> Array:
 
 def parents(inner: Array, outer: Array) -> Array | None:
     """Return the outer group of each inner group, or None if the inner grouping is not nested in the outer."""
-    found = np.zeros(int(inner.max()) + 1, np.intp)
-    found[inner] = outer
-    return found if (found[inner] == outer).all() else None
+    return one_per_group(outer, inner)
 
 
 def elimination_order(terms: tuple[RandomTerm, ...]) -> tuple[list[int], list[int]]:
@@ -82,3 +87,8 @@ def elimination_order(terms: tuple[RandomTerm, ...]) -> tuple[list[int], list[in
 
 def count_effects(terms: tuple[RandomTerm, ...], chosen: list[int]) -> int:
     return sum(terms[index].n_groups * terms[index].width for index in chosen)
+
+
+def are_nested_intercepts(terms: tuple[RandomTerm, ...]) -> bool:
+    """Whether there are two or three terms with one effect each, and each lies within the next."""
+    return 1 < len(terms) <= 3 and all(term.width == 1 for term in terms) and not elimination_order(terms)[1]

@@ -39,7 +39,7 @@ class WorkingModel:
             bends = integrand.weights * np.maximum(at.ratios * (at.first - at.slopes) * [[1], [-1]], 0)
             of_width, widths = integrand.weights * at.ratios.prod(axis=0), changes[:, 0] - changes[:, 1]
             for weights, own in ((bends[0], changes[:, 0]), (bends[1], changes[:, 1]), (of_width, widths)):
-                self._alone += own * weights @ own.T
+                self._alone += own * (weights * piece.repeats[piece.sparsity.response_parts]) @ own.T
             shared = (changes * bends).sum(axis=1)
             self._parts.append(_Curvatures(piece, piece.columns * precision, shared, bends.sum(axis=0)))
 
@@ -55,6 +55,7 @@ class WorkingModel:
             solved = np.array([factor.solve(own) for own in crossed])
             left = part.shared - part.weights * np.einsum("si,asi->ai", loadings, solved[:, sparsity.positions])
             residuals = np.array([sparsity.gather(part.columns * own) for own in left])
+            solved *= part.piece.repeats[sparsity.effect_parts]
             information -= solved @ crossed.T
             for term, stages, span in zip(problem.terms, problem.stages, problem.spans, strict=True):
                 for slope, entry in zip(slopes[span], np.argwhere(term.free) + stages.start, strict=True):

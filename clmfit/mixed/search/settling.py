@@ -4,19 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from clmfit.mixed.integral.random_term import RandomTerm
+from clmfit.mixed.integral.random_term import RandomTerm, are_nested_intercepts
 from clmfit.mixed.search.objective import Objective, Point
 
 # The points per effect that are tried in turn, for a grouping of one effect or of two.
 _LADDERS = {1: (5, 7, 9, 11, 15, 21, 31, 45, 65, 101, 151, 201), 2: (5, 7, 9, 11, 15, 21, 31, 45, 65)}
+_NESTED_LADDERS = {2: (5, 7, 9, 11, 15, 21, 31, 45), 3: (5, 7, 9, 11, 15)}  # by the number of groupings
 
 # Times the root of the number of groups. An error of that size moves the estimates by a fixed, tiny part of their
 # standard errors, however many groups there are.
 _SETTLED = 3e-6
+_SETTLED_IF_NESTED = 3e-5  # where each further point costs far more
 
 
 def ladder(terms: tuple[RandomTerm, ...]) -> tuple[int, ...]:
     """Return the numbers of points that the default may use. It is empty where the default is Laplace."""
+    if are_nested_intercepts(terms):
+        return _NESTED_LADDERS[len(terms)]
     return _LADDERS.get(terms[0].width, ()) if len(terms) == 1 else ()
 
 
@@ -26,7 +30,8 @@ def settled(objective: Objective, point: Point) -> tuple[Objective, Point, float
     Return the objective with that many, the point under it, and the last change if the ladder ended before that.
     """
     problem, change = objective.problem, 0.0
-    tolerance = _SETTLED * np.sqrt(problem.terms[0].n_groups)
+    per_group = _SETTLED if len(problem.terms) == 1 else _SETTLED_IF_NESTED
+    tolerance = per_group * np.sqrt(max(map(problem.count_groups, problem.terms)))
     rungs = ladder(problem.terms)
     for points in rungs[min(int(np.searchsorted(rungs, objective.points, "right")), len(rungs) - 1) :]:
         # At the top of the ladder, the rung below shows how far from settled it is.

@@ -1,4 +1,4 @@
-"""Whether a variance grows without bound, or so far that an approximation fails.
+"""Whether a variance grows without bound.
 
 As all effects grow in proportion, the link's own noise vanishes beside them. The likelihood then goes to zero unless
 the effects alone put every response in its category. Where they do, a quadrature of any size stops at a false maximum,
@@ -14,19 +14,18 @@ from clmfit.mixed.search.objective import Point
 
 # Random effects this many times as wide as the link leave it under 3% of the latent variance.
 _OVERWHELMING = 6.0
-_MOSTLY = 0.5
 # A search gets this far when a slope's effects explain just the responses that they reach.
 _RUNAWAY = 400.0
 
 
-def _overwhelms_noise(problem: MixedProblem, parameters: Array) -> bool:
+def overwhelms_noise(problem: MixedProblem, parameters: Array) -> bool:
     return bool(np.linalg.norm(parameters[problem.n_fixed :]) > _OVERWHELMING * link_spread(problem.fixed.link))
 
 
 def grows_without_bound(problem: MixedProblem, point: Point) -> bool:
     if np.linalg.norm(point.parameters[problem.n_fixed :]) > _RUNAWAY:
         return True
-    if not (_overwhelms_noise(problem, point.parameters) and point.likelihood.modes):
+    if not (overwhelms_noise(problem, point.parameters) and point.likelihood.modes):
         return False
     median = problem.fixed.link.quantile(np.array([0.5]))
     for piece, effects in zip(problem.pieces, point.likelihood.modes, strict=True):
@@ -35,19 +34,3 @@ def grows_without_bound(problem: MixedProblem, point: Point) -> bool:
         if not lower.max() < 0 < upper.min():
             return False
     return True
-
-
-def strains_approximation(problem: MixedProblem, parameters: Array, points: int) -> bool:
-    """Whether so few points are likely to be far out.
-
-    A group with all its responses in one category has an integrand that is cut off sharply, unlike a normal curve.
-    """
-    if _overwhelms_noise(problem, parameters):
-        return True
-    rows, categories, _ = problem.fixed.occupied_cells()
-    for term, span in zip(problem.terms, problem.spans, strict=True):
-        if points == 1 and np.linalg.norm(parameters[span]) > link_spread(problem.fixed.link):
-            seen = np.unique(categories * term.n_groups + term.codes[rows]) % term.n_groups
-            if (np.bincount(seen) == 1).mean() > _MOSTLY:
-                return True
-    return False

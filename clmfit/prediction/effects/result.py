@@ -64,7 +64,7 @@ def effects_in(
     confidence: float,
 ) -> Effects:
     require_confidence(confidence)
-    quantities = _quantities(quantity, ensemble.scale)
+    quantities, ensemble = _quantities(quantity, ensemble.scale), ensemble.knowing(Header(source.header).has)
     size = ensemble.rows_at_a_time(quantities[0].per_level)
     averaged = AveragedRows(ensemble, source, size, weights, listed_columns(by, Header(source.header), "--by"))
     sums = EffectSums(ensemble, quantities, len(averaged.subgroups))

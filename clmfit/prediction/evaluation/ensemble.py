@@ -1,6 +1,7 @@
 """Chooses the evaluator for a kind of model, and combines the answers of a model's imputations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -100,6 +101,17 @@ class Ensemble:
         """Every variable that a row needs. The last level of a grouping stands for all groups that are new."""
         groupings = {name: Variable(name, (*labels, NEW_GROUP)) for name, labels in self.groupings.items()}
         return self.layout.inputs | groupings
+
+    def knowing(self, is_named: Callable[[str], bool], inner_only: bool = False) -> "Ensemble":
+        """Return the ensemble that averages over the groupings which a request leaves out, if it names any."""
+        named = [*filter(is_named, self.groupings), *self.layout.inputs]
+        if not self.groupings or not (unnamed := self._members[0].left_unnamed(named, inner_only)):
+            return self
+        other = copy(self)
+        other.groupings = {name: labels for name, labels in self.groupings.items() if name not in unnamed}
+        other.inputs = {name: own for name, own in self.inputs.items() if name not in unnamed}
+        other.provenance = replace(self.provenance, unnamed=tuple(sorted(unnamed)))
+        return other
 
     def evaluators(self, per_level: bool) -> list[Evaluator]:
         """With `per_level`, they are all tabulated."""

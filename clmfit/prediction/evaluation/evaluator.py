@@ -56,7 +56,7 @@ class Responses(ABC):
         # By level, the rows in which its two thresholds cross, or meet. Only nominal effects can do either.
         self.crossed: dict[int, Array] = {}
         self.closed: dict[int, Array] = {}
-        self.new_groups = np.zeros(n_rows, bool)
+        self.new_groups, self.share_known = np.zeros(n_rows, bool), np.zeros(n_rows)  # with --groups fitted
 
     def cumulative(self, levels: Array) -> Uncertain:
         """Return P(Y <= level), at one level for each row. Level -1 lies below the scale."""

@@ -34,7 +34,7 @@ _STEP = 2e-3
 
 
 class GroupedEvaluator(Evaluator):
-    """The gradients go on, after the parameters, to independent standard normal errors of the groups' own effects."""
+    """The gradients go on, after the parameters, to the known groups' own effects."""
 
     model: MixedModel
 
@@ -42,7 +42,7 @@ class GroupedEvaluator(Evaluator):
         super().__init__(model, scale)
         self.groups, self._inputs = groups, inputs
         labels = model.group_labels if groups == Groups.fitted else {}
-        self._matchers = {column: Matcher(own, model.keep_case) for column, own in labels.items()}
+        self._matchers = {column: Matcher(own, model.keep_case) for column, own in labels.items() if column in inputs}
 
     def at(self, values: Values, n_rows: int) -> "GroupedResponses":
         return GroupedResponses(self, values, n_rows)
@@ -54,11 +54,11 @@ class GroupedEvaluator(Evaluator):
     @cached_property
     def n_gradient(self) -> int:
         one_row = self.shifts(lambda name: np.array([0 if self._inputs[name].levels else self._inputs[name].mean]), 1)
-        return len(self.model.parameters) + len(one_row.own_loadings(np.zeros(1)))
+        return len(self.model.parameters) + len(one_row.own_gradients(np.zeros(1)))
 
     def times_covariance(self, gradients: Array) -> Array:
-        size = len(self.model.parameters)
-        return np.hstack([gradients[:, :size] @ self.model.covariance, gradients[:, size:]])
+        fixed, own = np.split(gradients, [len(self.model.parameters)], axis=1)
+        return np.hstack([fixed @ self.model.covariance, self.model.random.errors.times(own) if own.size else own])
 
     def _label_positions(self, column: str, values: Array) -> Array:
         """A grouping may also be a covariate, whose values are coded in another way."""
@@ -83,7 +83,7 @@ class GroupedResponses(TabulatedResponses):
         self.shifts = evaluator.shifts(values, n_rows)
         super().__init__(evaluator, values, n_rows)
         if evaluator.groups == Groups.fitted:
-            self.new_groups = self.shifts.new_groups
+            self.new_groups, self.share_known = self.shifts.new_groups, self.shifts.share_known
 
     def by_level(self, cumulative: bool) -> Uncertain:
         return self._with_df(lambda own: TabulatedResponses.by_level(own, cumulative))
@@ -175,7 +175,7 @@ class GroupedResponses(TabulatedResponses):
 
     @staticmethod
     def _through(shifts: Shifts, on_mean: Array, on_variance: Array) -> Array:
-        return np.concatenate([shifts.pull_back(on_mean, on_variance), shifts.own_loadings(on_mean)], axis=-1)
+        return np.concatenate([shifts.pull_back(on_mean, on_variance), shifts.own_gradients(on_mean)], axis=-1)
 
     def _covariances(self, lag: int) -> Array:
         rates, with_fixed, _ = self._random_errors
@@ -203,7 +203,7 @@ class GroupedResponses(TabulatedResponses):
         gradients = np.array([of_mean, of_blur])
         spread = self.model.covariance @ gradients
         between = np.einsum("jpr,kpr->jkr", gradients, spread)
-        between[0, 0] += self.shifts.row_own_variances()
+        between[0, 0] += self.shifts.row_own_variances(self.evaluator.model.random)
         with_fixed = np.array([self.density * self._along(directions) for directions in spread])
         return np.array([-self.density * self.precision, self._in_blur]), with_fixed, between
 

@@ -119,5 +119,8 @@ def _meaning(result: MeansRecord) -> list[str]:
             "a difference holds only on average. --quantity cumulative shows each threshold."
         )
     if result.provenance.groups:
-        sentences.append("Its differences are those within a group, like the coefficients.")
+        sentences.append(
+            "Its differences hold the random effects fixed, as the coefficients do. Those across the population are "
+            "smaller: see --quantity cumulative."
+        )
     return sentences

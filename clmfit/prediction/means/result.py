@@ -1,12 +1,13 @@
 """Marginal means of a fitted model, and comparisons between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from clmfit.errors import InputError
 from clmfit.flag_values import choose, require_confidence
+from clmfit.formula.names import Header
 from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, beside_inputs, records_frame, strict_rows, whole
@@ -19,7 +20,7 @@ from clmfit.prediction.response_scale import ResponseScale
 from clmfit.prediction.rows.averaged import AveragedRows
 from clmfit.prediction.rows.cautions import given_values_notices
 from clmfit.prediction.rows.grid import at_their_means
-from clmfit.prediction.vocabulary import PairAdjustment, Quantity
+from clmfit.prediction.vocabulary import Groups, PairAdjustment, Quantity
 from clmfit.reading import Source
 
 if TYPE_CHECKING:
@@ -84,6 +85,8 @@ def means_in(
     confidence: float,
 ) -> Means:
     require_confidence(confidence)
+    header, named = Header(source.header if source else ()), grid.named
+    grid = replace(grid, ensemble=grid.ensemble.knowing(lambda name: name in named or header.has(name)))
     ensemble, method = grid.ensemble, PairAdjustment(choose("--adjust", adjust, PairAdjustment))
     if method != PairAdjustment.tukey and not pairs:
         raise InputError(f"--adjust {method} applies to comparisons between the means. Add --pairs, or drop it.")
@@ -92,6 +95,9 @@ def means_in(
     averaged = _add_rows(sums, grid, source, weights, ensemble.rows_at_a_time(chosen.per_level))
     held = {name: [grid.spelled(name, value) for value in grid.given[name]] for name in grid.held}
     others = [] if averaged else [name for name in ensemble.inputs if name not in grid.named]
+    provenance = averaged.provenance if averaged else ensemble.provenance
+    if chosen == Quantity.latent and ensemble.groups == Groups.average:  # the mean effect is 0, a typical group's
+        provenance = replace(provenance, groups=str(Groups.typical))
     return Means(
         levels=ensemble.scale.levels,
         quantity=str(chosen),
@@ -106,7 +112,7 @@ def means_in(
         exp=exp,
         link=ensemble.model.link,
         proportional=not (ensemble.layout.nominal or ensemble.layout.scale),
-        provenance=averaged.provenance if averaged else ensemble.provenance,
+        provenance=provenance,
         means=tuple(sums.means(confidence, exp)),
         contrasts=tuple(sums.contrasts(method, confidence, exp)) if pairs else (),
         warnings=(

@@ -27,7 +27,7 @@ _NO_PREDICTION = {
 _OTHER_CONSEQUENCES = {
     "interval_cut": "The true value may lie beyond that end.",
     "rows_missing": "There is no prediction there.",
-    "new_groups": "The prediction there is averaged over that group's random effects.",
+    "new_groups": "The prediction there is averaged over that group's random effects. Its known groups keep theirs.",
     "thresholds_meet": "The fit gives that level probability 0 there, with no standard error.",
 }
 
@@ -50,7 +50,7 @@ class Forecaster:
         self._warnings.look_at(rows, rows.complete)
         self._warnings.add("rows_missing", "A value is missing", rows, np.flatnonzero(~rows.complete))
         tables = np.full((len(self._fields), len(rows), width), np.nan)
-        most_likely, new_group = np.full(len(rows), -1), np.zeros(len(rows), bool)
+        most_likely, new_group, share_known = np.full(len(rows), -1), np.zeros(len(rows), bool), np.ones(len(rows))
         if len(present):
             with np.errstate(all="ignore"):
                 members = [evaluator.at(rows.values_in(present), len(present)) for evaluator in self._evaluators]
@@ -59,6 +59,7 @@ class Forecaster:
             valid = self._valid(rows, present, members, finite & ~np.isinf(figures[1]).any(axis=0))
             tables[:, present[valid]], most_likely[present[valid]] = figures[..., valid].swapaxes(1, 2), mode[valid]
             new_group[present] = np.any([responses.new_groups for responses in members], axis=0)
+            share_known[present] = np.mean([responses.share_known for responses in members], axis=0)
             self._warnings.add("new_groups", "The fit had no such group", rows, np.flatnonzero(new_group))
             self._predicted += int(valid.sum())
             self._note_cut_intervals(rows, *tables[2:4])
@@ -66,6 +67,7 @@ class Forecaster:
             **dict(zip(self._fields, tables, strict=True)),
             most_likely=most_likely,
             new_group=new_group if self._ensemble.groups == Groups.fitted else None,
+            share_known=share_known if self._ensemble.groups == Groups.fitted else None,
         )
 
     def notices(self) -> list[Notice]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from clmfit.errors import InputError, Notice
 from clmfit.flag_values import Numbers, require_confidence
+from clmfit.formula.names import Header
 from clmfit.prediction.evaluation.ensemble import Ensemble
 from clmfit.prediction.predict.forecaster import Forecaster
 from clmfit.prediction.predict.record import Probabilities
@@ -67,12 +68,23 @@ class Predictions:
             ensemble.scale.require_listable(
                 "Ask for --summary mean,median,0.9 or --exceed VALUE, without --cumulative."
             )
-        return cls(ensemble, data, options, parse_at(at, ensemble), cumulative, statistics, confidence)
+        given = parse_at(at, ensemble)
+        ensemble = ensemble if data is not None else ensemble.knowing(given.__contains__, inner_only=True)
+        return cls(ensemble, data, options, given, cumulative, statistics, confidence)
 
     def __iter__(self) -> Iterator[Piece]:
+        size = self.ensemble.rows_at_a_time(per_level=not self.statistics)
+        if self.data is None:
+            yield from self._pieces(profile_rows(self.given, self.ensemble, size))
+            return
+        with open_source(self.data, self.options) as source:
+            self.ensemble = self.ensemble.knowing(Header(source.header).has)
+            yield from self._pieces(read_rows(self.ensemble, source, size))
+
+    def _pieces(self, all_rows: Iterator[NewRows]) -> Iterator[Piece]:
         ensemble = self.ensemble
         forecaster = Forecaster(ensemble, self.cumulative, self.statistics, self.confidence)
-        for rows in self._rows():
+        for rows in all_rows:
             variables = self._variables(rows)
             prediction = Prediction(
                 ensemble.scale.levels,
@@ -106,14 +118,6 @@ class Predictions:
             warnings=self.warnings,
             _for_plot=partial(Predictions.gathered, replace(self, given=curve)) if curve else None,
         )
-
-    def _rows(self) -> Iterator[NewRows]:
-        size = self.ensemble.rows_at_a_time(per_level=not self.statistics)
-        if self.data is None:
-            yield from profile_rows(self.given, self.ensemble, size)
-            return
-        with open_source(self.data, self.options) as source:
-            yield from read_rows(self.ensemble, source, size)
 
     def _variables(self, rows: NewRows) -> pd.DataFrame:
         columns = {

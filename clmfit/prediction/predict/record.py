@@ -25,6 +25,7 @@ class Probabilities:
     df: Array | None = None  # if imputations are pooled, or groups are few
     missing_information: Array | None = None
     new_group: Array | None = None  # per row, with --groups fitted
+    share_known: Array | None = None  # likewise: the share of its groups that have their own effects
 
     @property
     def predicted(self) -> Array:

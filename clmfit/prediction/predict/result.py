@@ -13,6 +13,7 @@ from clmfit.output.result import Result
 from clmfit.output.rows import Row, beside_inputs, strict_rows
 from clmfit.prediction.predict.page import prediction_page
 from clmfit.prediction.predict.record import PredictionRecord
+from clmfit.prediction.provenance import PARTIAL
 from clmfit.prediction.vocabulary import Groups
 
 if TYPE_CHECKING:
@@ -82,8 +83,8 @@ class Prediction(PredictionRecord, Result):
         if not self.provenance.groups:
             return {}
         groups = np.full(len(self.inputs), self.provenance.groups, object)
-        if self.figures.new_group is not None:
-            groups[self.figures.new_group] = str(Groups.average)
+        if (known := self.figures.share_known) is not None:
+            groups[known < 1], groups[known == 0] = PARTIAL, str(Groups.average)
         return {"groups": groups}
 
     def _long(self) -> Row:

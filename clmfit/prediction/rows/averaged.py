@@ -157,7 +157,9 @@ class AveragedRows:
         if weights:
             column = header.column(weights, "--weights")
             return ([], column) if model.sampling_weights else ([[column]], None)
-        sums = [names for names in ([model.weights] if model.weights else [], list(model.counts)) if names]
+        sums = [[name] for name in (model.weights, model.group_weights) if name] + [list(model.counts)] * bool(
+            model.counts
+        )
         if absent := [name for names in sums for name in names if not header.has(name)]:
             message = (
                 f"The fit counted rows by {quote_all(absent)}, which these data lack, so each row counts once. "

@@ -101,6 +101,10 @@ def _experiment(
         )
     if len(observations.levels) > MAX_RESPONSE_LEVELS:
         raise too_many_levels(len(observations.levels), "clmfit simulate", "Simulate from a sample of the rows")
+    if formula.group_weights:
+        raise InputError(
+            "simulate draws each group by itself, so it cannot use --group-weights. Give each its own rows."
+        )
     if formula.cluster:
         raise InputError("simulate draws independent responses, so it cannot allow for --cluster. Use --random.")
     if formula.random:
