@@ -106,7 +106,7 @@ def _model_part(spec: ModelSpec, vocabulary: Vocabulary, candidates: Sequence[st
 
 
 def _without_superseded(terms: Sequence[RandomTerm]) -> tuple[RandomTerm, ...]:
-    """A later, correlated term that has all the effects of an earlier one takes its place, so a flag can add a slope."""
+    """A later, correlated term that has all the effects of an earlier one takes its place. So a flag adds a slope."""
 
     def supersedes(later: RandomTerm, term: RandomTerm) -> bool:
         effects = later.intercept >= term.intercept and set(later.slopes) > set(term.slopes)

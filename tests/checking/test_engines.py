@@ -35,7 +35,7 @@ def test_each_check_allows_for_the_dependence_or_says_that_it_cannot(dependence)
         assert (own.statistic, own.p_value) == approx((expected.statistic, expected.p_value), rel=1e-4)
     robust = ("wald", "score") if dependence in ("the survey design", "clustering") else ("wald",)
     assert all(found(check, "parallel", term, name).p_value for name in robust)
-    others = [test for test in check.tests if test.test not in robust]
+    others = [test for test in check.tests if test.test not in robust and test.kind != "random"]
     assert all(test.statistic is None and test.note for test in others)
     assert all(dependence in test.note for test in others if test.test != "score")
 

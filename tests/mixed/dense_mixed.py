@@ -129,13 +129,26 @@ class DenseMixed:
         return special.logsumexp(heights + log_weights, axis=0).sum()
 
     def exact(self, parameters, points=None):
-        """Integrate one grouping out on a fine, even grid."""
+        """Integrate one grouping, or nested intercepts, out on a fine, even grid."""
+        if len(self.random) > 1:
+            return self._exact_if_nested(parameters, points or 141)
         (own,) = self.random
         width = own.columns.shape[1]
         grid = np.array(list(product(np.linspace(-7, 7, points or (601 if width == 1 else 71)), repeat=width)))
         log_weights = -(grid**2).sum(axis=1, keepdims=True) / 2
         nodes = np.repeat(grid[:, None], own.codes.max() + 1, axis=1)
         return self._sum_over(parameters, nodes, log_weights - special.logsumexp(log_weights))
+
+    def _exact_if_nested(self, parameters, points):
+        """The groupings run from the outermost to the innermost."""
+        grid, deviations = np.linspace(-7, 7, points), parameters[-len(self.random) :]
+        log_weights = -(grid**2) / 2 - special.logsumexp(-(grid**2) / 2)
+        shifts = np.stack(np.meshgrid(*[grid] * len(deviations), indexing="ij"), axis=-1) @ deviations
+        heights, members = self.w * np.log(self.cells(parameters, shifts[..., None])[0]), np.arange(len(self.y))
+        for own in reversed(self.random):
+            heights = heights @ np.eye(own.codes.max() + 1)[own.codes[members]]
+            heights, members = special.logsumexp(heights + log_weights[:, None], axis=-2), np.unique(own.codes, True)[1]
+        return heights.sum()
 
     def adaptive(self, parameters, points):
         """Gauss-Hermite quadrature about the mode, for one grouping with one effect."""

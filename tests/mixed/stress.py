@@ -148,7 +148,7 @@ def verdict(family, model, method):
         return "unsettled"
     fitted.floored = "curvature_floored" in codes
     fault = disagreement(fitted, fitted.laplace if by_laplace else fitted.exact, fit, coefficients)
-    if fault and not by_laplace and fitted.random[0].columns.shape[1] == 2:
+    if fault and not by_laplace and sum(own.columns.shape[1] for own in fitted.random) == 2:
         # The usual grid in two dimensions is too coarse for very wide effects.
         fault = disagreement(fitted, partial(fitted.exact, points=241), fit, coefficients)
     if fault:

@@ -17,7 +17,7 @@ PAIN = "fit pain.csv --response pain --covariates visit,arm"
 def test_the_report_says_how_the_likelihood_was_found(run):
     assert "Adaptive quadrature with 15 points" in run(f"{FIT} --random judge --quadrature 15").out
     report = run(f"{PAIN} --random clinic/patient").out
-    assert "Laplace approximation" in report and "90 of clinic:patient" in report
+    assert "for outer groups" in report and "90 of clinic:patient" in report
 
 
 def test_a_formula_and_the_flag_are_the_same_model(run):
@@ -44,7 +44,7 @@ def test_the_table_of_groups_and_its_plot(run, folder):
         ("--random judge,bottle --quadrature 5", ["single grouping"]),
         ("--random 'temp|judge' --quadrature 200", ["141 or fewer"]),
         ("--random judge:bottle", ["one row per group"]),
-        ("--random 'judge,temp|judge'", ["an intercept twice", "0+"]),
+        ("--random 'contact|judge,temp|judge'", ["an intercept twice", "0+"]),
         ("--random bottle,temp:bottle", ["same groups"]),
     ],
 )

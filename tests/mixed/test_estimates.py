@@ -35,7 +35,7 @@ CLMM = {
     ),
     "nested": (
         "pain",
-        {"random": "clinic/patient"},
+        {"random": "clinic/patient", "quadrature": 1},
         -789.163114,
         {"sd(1|clinic)": (0.677105,), "sd(1|clinic:patient)": (1.152978,)},
     ),

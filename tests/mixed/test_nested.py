@@ -23,19 +23,6 @@ def nested_model(names, terms="plain", link="logit", frame=FRAME):
     return model
 
 
-def on_a_grid(model, parameters, size):
-    grid, deviations = np.linspace(-6.5, 6.5, size), parameters[-len(model.random) :]
-    log_weights = -(grid**2) / 2 - special.logsumexp(-(grid**2) / 2)
-    shifts = sum(
-        own * sd for own, sd in zip(np.meshgrid(*[grid] * len(deviations), indexing="ij"), deviations, strict=True)
-    )
-    heights, members = model.w * np.log(model.cells(parameters, shifts[..., None])[0]), np.arange(len(model.y))
-    for own in reversed(model.random):
-        heights = heights @ np.eye(own.codes.max() + 1)[own.codes[members]]
-        heights, members = special.logsumexp(heights + log_weights[:, None], axis=-2), np.unique(own.codes, True)[1]
-    return heights.sum()
-
-
 @pytest.mark.parametrize(
     "names, terms, link",
     [
@@ -48,7 +35,7 @@ def test_the_quadrature_is_the_integral_and_its_gradient_is_exact(names, terms, 
     problem = problem_of(model := nested_model(names, terms, link))
     point = some_point(problem)
     point[-len(names) :] += 0.5
-    assert marginal(problem, point, 15).value == approx(on_a_grid(model, as_reported(problem, point), 51), abs=1e-5)
+    assert marginal(problem, point, 15).value == approx(model.exact(as_reported(problem, point), 51), abs=1e-5)
     found = marginal(problem, point, 3)
     differences = gradient(lambda at: marginal(problem, at, 3, found).value, point, np.full(len(point), 1e-5))
     assert found.gradient == approx(differences, abs=1e-6)
