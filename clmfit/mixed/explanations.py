@@ -19,6 +19,7 @@ from clmfit.ordinary.explanations import flatness_notices, notices
 from clmfit.quoting import listing, quote, shell_word
 
 _FEW_GROUPS = 5
+_WEAK = 2.5  # standard errors of a standard deviation
 # An unsettled change in the log-likelihood below this is a tiny part of a standard error.
 _WORTH_A_WARNING = 1e-4
 _KEEPS_OFF = "--method spl keeps variances off zero and correlations off 1."
@@ -75,6 +76,8 @@ def fit_notices(design: Design, estimates: MixedEstimates, ci: str = "wald") -> 
     if maximum.is_certain:
         return
     yield from _boundary_notices(estimates)
+    if ci == "wald":
+        yield from _weak_spread_notices(estimates)
     if maximum.penalised_information:
         yield Notice(
             "penalised_information",
@@ -154,6 +157,17 @@ def _baseline_notices(estimates: MixedEstimates) -> Iterator[Notice]:
                 f"model changes with --reference. Use --random {shell_word(f'{factors[0]}|{grouping.name}')}, or a "
                 f"variance for each level: --random {shell_word(f'{grouping.name},0+{factors[0]}||{grouping.name}')}.",
             )
+
+
+def _weak_spread_notices(estimates: MixedEstimates) -> Iterator[Notice]:
+    own = slice(len(estimates.fixed_signs), None)
+    spreads = zip(estimates.readout.spreads, estimates.values[own], estimates.std_errors[own], strict=True)
+    if weak := [spread.name for spread, value, error in spreads if spread.is_deviation and value < _WEAK * error]:
+        yield Notice(
+            "variance_near_zero",
+            f"The data allow {listing(weak)} to be 0 or nearly so, whatever the lower end of the Wald interval says. "
+            "--ci profile gives an interval that can reach 0.",
+        )
 
 
 def _boundary_notices(estimates: MixedEstimates) -> Iterator[Notice]:

@@ -9,7 +9,7 @@ import pandas as pd
 import clmfit
 from tests.error_rates.truth import DEVIATION, MEAN, SLOPE
 
-COLUMNS = ("estimates", "Wald", "score", "`predict`", "`effects`", "`means`", "`check`")
+COLUMNS = ("estimates", "spread", "Wald", "score", "`predict`", "`effects`", "`means`", "`check`")
 # The warnings that say that the uncertainty is unreliable.
 CAUTIONS = {
     "few_units",
@@ -39,13 +39,16 @@ def study(truth, flags, random, with_check):
         frame = _imputed(frame, truth, flags, random) if truth.missing else frame
         fit = clmfit.fit(frame, **flags)
         for column, events, notices in _statements(fit, frame, truth, flags, with_check):
-            warned = any(own.code in CAUTIONS for own in (*fit.warnings, *notices))
+            cautions = CAUTIONS | {"variance_near_zero"} if column == "spread" else CAUTIONS
+            warned = any(own.code in cautions for own in (*fit.warnings, *notices))
             rows += [(column, str(name), bool(wrong), warned) for name, wrong in events.items() if wrong is not None]
     return rows
 
 
 def _statements(fit, frame, truth, flags, with_check):
     yield "estimates", _of_estimates(fit, truth, flags), ()
+    if "random" in flags:
+        yield "spread", {"groups": _misses(fit["sd(1|group)"], truth.deviation)}, ()
     for test in fit.tests:
         if (test.kind, test.term) == ("term", "arm") and test.p_value is not None:
             yield "Wald" if test.test == "wald" else "score", {"arm": test.p_value < 0.05}, ()
@@ -61,7 +64,11 @@ def _statements(fit, frame, truth, flags, with_check):
 
 
 def _misses(record, value):
-    return None if pd.isna(record.ci_lower) else not record.ci_lower <= value <= record.ci_upper
+    return (
+        None
+        if pd.isna(record.ci_lower) or pd.isna(record.ci_upper)
+        else not record.ci_lower <= value <= record.ci_upper
+    )
 
 
 def _of_estimates(fit, truth, flags):

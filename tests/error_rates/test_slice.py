@@ -20,6 +20,7 @@ REPLICATES = 40
         "60 clusters of 8",
         "Survey, 400 rows, oversampled 500 to 1",
         "Survey, 150 clusters, informative weights",
+        "Random, 9 groups of 20",
     ],
 )
 def test_few_statements_are_wrong_but_some_are(name):
