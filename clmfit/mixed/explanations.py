@@ -184,6 +184,6 @@ def _boundary_notices(estimates: MixedEstimates) -> Iterator[Notice]:
         what = listing(found) or f"a combination of the effects of {grouping.name} has no variance"
         yield Notice(
             "zero_variance",
-            f"The likelihood is highest on the boundary, where {what}. That is a valid estimate, and the other "
-            f"standard errors take it as known. {_KEEPS_OFF}",
+            f"The likelihood is highest on the boundary, where {what}. That is a valid estimate"
+            f"{'' if estimates.adjustment else ', and the other standard errors take it as known'}. {_KEEPS_OFF}",
         )

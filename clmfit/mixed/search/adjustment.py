@@ -5,7 +5,8 @@ The remedy is that of linear mixed models. The variances are estimated again by 
     R = the objective - log det(I) / 2
 
 where I is the working model's information. The covariance gains what I^-1 gains on the way there, and the curvature of
-R gives Satterthwaite's degrees of freedom.
+R gives Satterthwaite's degrees of freedom. If the estimate has a singular covariance of correlated effects, the
+objective is that of `spl`, which stays off that boundary.
 """
 
 from dataclasses import dataclass, replace
@@ -14,11 +15,13 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.inference.satterthwaite import Satterthwaite
+from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.mixed.integral.working_model import WorkingModel
 from clmfit.mixed.search.ascent import Ascent, climb
 from clmfit.mixed.search.beginning import link_spread
 from clmfit.mixed.search.objective import Smooth, curvatures
 from clmfit.mixed.search.outcomes import Maximum
+from clmfit.mixed.search.penalty import SoftPenalty
 from clmfit.mixed.search.region import Region
 from clmfit.mixed.search.singular import off_zero
 
@@ -71,9 +74,12 @@ def adjust(maximum: Maximum) -> Adjustment | None:
     with np.errstate(all="ignore"):
         working = WorkingModel(problem, estimate, maximum.point.likelihood.modes, axes)
     wall = _WALL * (float(np.linalg.norm(estimate[size:])) + link_spread(problem.fixed.link))
-    objective = replace(maximum.objective, penalty=_Restriction(working, maximum.objective.penalty, size, wall))
+    penalty, beginning = maximum.objective.penalty, off_zero(problem, estimate)
+    if _is_singular(problem, estimate):
+        penalty, beginning = SoftPenalty(problem), _with_positive_pivots(problem, beginning)
+    objective = replace(maximum.objective, penalty=_Restriction(working, penalty, size, wall))
     try:
-        start = Ascent(objective.at(off_zero(problem, estimate), maximum.point), maximum.whole_curvature)
+        start = Ascent(objective.at(beginning, maximum.point), maximum.whole_curvature)
         top, curvature = climb(objective, region, start, _NEAR, _MOST_ITERATIONS), maximum.whole_curvature
         point, moved = top.point.parameters, top.point.parameters - estimate
         if top.point.value == -np.inf:
@@ -89,6 +95,19 @@ def adjust(maximum: Maximum) -> Adjustment | None:
     covariance = maximum.covariance + np.pad(axes @ gain @ axes.T, (0, len(estimate) - size))
     degrees = Satterthwaite(axes @ np.tensordot(errors, sensitivities, 1) @ axes.T, max(problem.fixed.total, 1))
     return Adjustment(covariance, degrees, bool(np.linalg.norm(point[size:]) < wall))
+
+
+def _is_singular(problem: MixedProblem, parameters: Array) -> bool:
+    """Whether correlated effects have a direction without variance, which R alone would often take as known."""
+    pairs = zip(problem.terms, problem.cholesky_factors(parameters), strict=True)
+    singular = any(term.n_parameters > term.width and not np.diag(factor).all() for term, factor in pairs)
+    return singular and problem.fixed.recession is None
+
+
+def _with_positive_pivots(problem: MixedProblem, parameters: Array) -> Array:
+    pairs = zip(problem.terms, problem.cholesky_factors(parameters), strict=True)
+    entries = [(factor * np.sign(np.diag(factor)))[term.free] for term, factor in pairs]
+    return np.concatenate([parameters[: problem.n_fixed], *entries])
 
 
 def _change(working: WorkingModel, estimate: Array, restricted: Array) -> tuple[Array, Array]:
