@@ -51,30 +51,29 @@ def draw(design: Design, deviation: float, random: np.random.Generator) -> pd.Da
 
 
 def figures(frame: pd.DataFrame, design: Design, method: str) -> np.ndarray:
-    """Return the estimate and the Wald interval of the effect and of the standard deviation; NaN if not finite."""
+    """Return the estimates of the effect and of the standard deviation; NaN if one is not finite."""
     options = {"levels": range(len(design.thresholds) + 1), "random": "group,rater" if design.crossed else "group"}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", clmfit.ClmfitWarning)
-            fit = clmfit.fit(frame, response="y", covariates="x", method=method, tests="none", **options)
+            fit = clmfit.fit(frame, response="y", covariates="x", method=method, tests="none", vcov="observed", **options)
     except clmfit.FitError:
-        return np.full((2, 3), np.nan)
-    found = np.array([[c.estimate, c.ci_lower, c.ci_upper] for c in (fit["x"], fit["sd(1|group)"])], float)
-    return np.full((2, 3), np.nan) if np.isnan(found[:, 0]).any() else found
+        return np.full(2, np.nan)
+    found = np.array([fit["x"].estimate, fit["sd(1|group)"].estimate], float)
+    return np.full(2, np.nan) if np.isnan(found).any() else found
 
 
 def simulate(cell: tuple[int, int], replicates: int) -> np.ndarray:
-    """Return shape (methods, effect or standard deviation, estimate and ends, replicates)."""
+    """Return shape (methods, effect or standard deviation, replicates)."""
     design, random = list(DESIGNS.values())[cell[0]], np.random.default_rng([2026, *cell])
     frames = [draw(design, DEVIATIONS[cell[1]], random) for _ in range(replicates)]
     return np.array([np.stack([figures(frame, design, method) for frame in frames], axis=-1) for method in METHODS])
 
 
 def measures(found: np.ndarray, truth: float) -> Sequence[str]:
-    """Over the finite fits. A standard deviation of 0 has no interval, and does not cover."""
-    estimate, lower, upper = found[:, ~np.isnan(found[0])]
-    errors, covers = estimate - truth, (lower <= truth) & (truth <= upper)
-    return f"{errors.mean():+.2f}", f"{np.sqrt((errors**2).mean()):.2f}", f"{covers.mean():.0%}"
+    """Over the finite fits."""
+    errors = found[~np.isnan(found)] - truth
+    return f"{errors.mean():+.2f}", f"{np.sqrt((errors**2).mean()):.2f}"
 
 
 def main(replicates: int) -> None:
@@ -83,12 +82,12 @@ def main(replicates: int) -> None:
         results = list(pool.map(simulate, cells, [replicates] * len(cells)))
     for parameter, (title, mishap) in enumerate([("The effect", "not finite"), ("The standard deviation", "zero")]):
         print(f"\n{title}, as ml / spl:\n")
-        print_row("design", "true SD", mishap, "bias", "RMSE", "coverage")
-        print_row(*["---"] * 6)
+        print_row("design", "true SD", mishap, "bias", "RMSE")
+        print_row(*["---"] * 5)
         for (index, place), result in zip(cells, results, strict=True):
             (name, design), own = list(DESIGNS.items())[index], result[:, parameter]
             truth = DEVIATIONS[place] if parameter else design.effect
-            mishaps = (own[:, 0] == 0 if parameter else np.isnan(own[:, 0])).mean(axis=1)
+            mishaps = (own == 0 if parameter else np.isnan(own)).mean(axis=1)
             columns = zip(
                 *((f"{share:.0%}", *measures(found, truth)) for share, found in zip(mishaps, own, strict=True)),
                 strict=True,

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from clmfit.studies.enumeration.result import Enumeration, enumerate_tables
     from clmfit.studies.simulation.result import Simulation
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "Batch",
