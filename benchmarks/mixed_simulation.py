@@ -56,7 +56,9 @@ def figures(frame: pd.DataFrame, design: Design, method: str) -> np.ndarray:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", clmfit.ClmfitWarning)
-            fit = clmfit.fit(frame, response="y", covariates="x", method=method, tests="none", vcov="observed", **options)
+            fit = clmfit.fit(
+                frame, response="y", covariates="x", method=method, tests="none", vcov="observed", **options
+            )
     except clmfit.FitError:
         return np.full(2, np.nan)
     found = np.array([fit["x"].estimate, fit["sd(1|group)"].estimate], float)

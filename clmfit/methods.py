@@ -36,7 +36,7 @@ METHODS = {
     "bc": Method(
         "bias correction", "Cordeiro and McCullagh 1991; Kosmidis 2014", "mean", finite=False, many_levels=True
     ),
-    "median": Method("median bias reduction", "Kenne Pagui, Salvan and Sartori 2017", "median"),
+    "median": Method("median bias reduction", "Gioia, Kenne Pagui and Salvan 2023", "median"),
     "el": Method("empirical logistic transform", "McCullagh 1980", thresholds=False),
     "spl": Method(
         "softly penalised likelihood",

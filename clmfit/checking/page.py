@@ -1,17 +1,18 @@
-"""The report of `check`."""
+"""The page of `check`."""
 
 from collections.abc import Iterator, Sequence
 
 from clmfit.checking.record import CheckRecord, exponentials
-from clmfit.fitting.page import HYPOTHESES, head_facts, test_blocks
+from clmfit.fitting.page import head_facts
+from clmfit.fitting.tests_page import test_blocks
 from clmfit.inference.records import Coefficient
 from clmfit.links import ratio_name
 from clmfit.methods import METHODS
 from clmfit.output.numbers import fixed, interval_header, number
 from clmfit.output.page import Block, Facts, Page, Table, Verbatim
 
-HEADINGS = HYPOTHESES | {"interaction": "No interaction", "nonlinear": "No curvature", "random": "No random slope"}
-READING = "A small p-value speaks against the assumption that heads its rows."
+HEADINGS = {"nonlinear": "no curvature", "random": "no random slope"}
+READING = "A small p-value speaks against the hypothesis that heads its rows."
 
 
 def check_page(check: CheckRecord) -> Page:

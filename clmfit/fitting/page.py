@@ -1,17 +1,18 @@
-"""The report of `fit`, in parts that those of `check` and `compare` share."""
+"""The page of `fit`, in parts that those of `check` and `compare` share."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import groupby
 
 from clmfit.design.layout import Layout
 from clmfit.fitting.record import FitRecord
+from clmfit.fitting.tests_page import df_text, test_blocks
 from clmfit.inference.fitted_model import FittedModel
-from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.inference.records import Coefficient
 from clmfit.links import link_named
 from clmfit.methods import METHODS
 from clmfit.output.numbers import count, fixed, interval_header, number, p_value, percent
-from clmfit.output.page import MOST_LEVELS_SHOWN, Block, Facts, Notes, Page, Table
-from clmfit.quoting import plural
+from clmfit.output.page import MOST_LEVELS_SHOWN, Block, Facts, Page, Table
+from clmfit.quoting import listing, plural
 
 KINDS = {
     "threshold": "Thresholds",
@@ -20,16 +21,6 @@ KINDS = {
     "scale": "Scale effects, on the log of the latent spread",
     "random": "Random effects: standard deviations and correlations",
 }
-HYPOTHESES = {
-    "term": "No effect",
-    "nonlinear": "A straight line will do",
-    "random": "No variation between groups",
-    "parallel": "Equal effects at all thresholds",
-    "scale": "Constant scale",
-    "hypothesis": "Your hypotheses",
-    "goodness_of_fit": "Goodness of fit",
-}
-TEST_NAMES = {"lr": "likelihood ratio", "wald": "Wald", "brant": "Brant", "pearson": "Pearson"}
 _INTERVALS = {
     "wald": "Wald",
     "profile": "profile likelihood",
@@ -119,7 +110,7 @@ def _uncertainty(fit: FitRecord) -> tuple[str, str]:
 
 
 def head_facts(fit: FitRecord, link: str, without: Collection[str] = ()) -> Facts:
-    """Return what heads a report: the model, the data, and how the uncertainty was measured."""
+    """Return what heads a page: the model, the data, and how the uncertainty was measured."""
     lines = dict(_model_facts(fit, link))
     own = {label: text for details in fit.details for label, text in details.facts()}
     label, text = _uncertainty(fit)
@@ -165,7 +156,7 @@ def _coefficient_table(fit: FitRecord, coefficients: Sequence[Coefficient]) -> T
                 estimate_text(c),
                 number(c.std_error),
                 number(c.z, 2, 1),
-                *[_df_text(c.df)] * own_df,
+                *[df_text(c.df)] * own_df,
                 p_value(c.p_value),
             )
             rows.append([f"  {c.name}", *figures, *ends, *[fixed(c.missing_information, 2)] * pooled])
@@ -173,6 +164,21 @@ def _coefficient_table(fit: FitRecord, coefficients: Sequence[Coefficient]) -> T
     header = ["", "Estimate", "Std. error", statistic, *["df"] * own_df, "p", *interval_header(fit.confidence)]
     header += ["FMI"] * pooled
     return Table(header, rows, "l" + "r" * (len(header) - 1))
+
+
+def condition_sentences(fit: FitRecord) -> Iterator[str]:
+    """Say where the effects of lower terms hold."""
+    by_place: dict[str, dict[str, None]] = {}
+    for c in fit.effect_coefficients:
+        if place := fit.holds_at(c):
+            name = f"scale({c.term})" if c.kind == "scale" else c.name if "poly(" in str(c.term) else str(c.term)
+            by_place.setdefault(place, {})[name] = None
+    if by_place:
+        clauses = [f"{listing(list(names))} where {place}" for place, names in by_place.items()]
+        averaged = " The tests on average do not depend on that." * any(test.kind == "main" for test in fit.tests)
+        yield f"Some effects and their p-values hold at one point only: {_elided(clauses, '; ', 12)}.{averaged}"
+    if fit.model and any(basis.transform.function == "poly" for basis in fit.model.layout.bases.values()):
+        yield "poly gives raw powers, not R's orthogonal ones, so only the highest power has the p-value that R gives."
 
 
 def ratio_blocks(fit: FitRecord) -> Iterator[Table | str]:
@@ -194,41 +200,12 @@ def ratio_blocks(fit: FitRecord) -> Iterator[Table | str]:
             yield f"{meaning} It holds where the scale terms are zero." if scaled else meaning
 
 
-def name_of_test(test: HypothesisTest, method: str) -> str:
-    return "adjusted score" if test.test == "score" and METHODS[method].bias else TEST_NAMES.get(test.test, test.test)
-
-
-def test_blocks(tests: Sequence[HypothesisTest], method: str, headings: Mapping[str, str] = HYPOTHESES) -> list[Block]:
-    notes = Notes()
-    rows: list[Sequence[str] | str] = []
-    for kind, group in groupby(tests, lambda test: test.kind):
-        rows.append(headings[kind])
-        previous = None
-        for test in group:
-            figures = number(test.statistic, precision=1), _degrees(test), p_value(test.p_value)
-            term = "" if test.term == previous else f"  {test.term}"
-            rows.append([term, name_of_test(test, method), *figures, notes.mark(test.note)])
-            previous = test.term
-    ratios = {test.denominator_df is not None for test in tests if test.statistic is not None}
-    statistic = "Chi-squared" if True not in ratios else "Statistic" if False in ratios else "F"
-    return notes.below(Table(["", "Test", statistic, "df", "p", "Note"], rows, "llrrrl")) if rows else []
-
-
-def _degrees(test: HypothesisTest) -> str:
-    if test.df is None or test.denominator_df is None:
-        return str(test.df or "")
-    return f"{test.df}, {_df_text(test.denominator_df)}"
-
-
-def _df_text(df: float | None) -> str:
-    return "" if df is None else f"{df:.{0 if df % 1 == 0 or df > 100 else 1}f}"
-
-
 def fit_page(fit: FitRecord) -> Page:
     title = f"Cumulative link model: {METHODS[fit.method].title} ({fit.method}), {fit.link} link"
     page = Page(title, [head_facts(fit, fit.link), *_coefficients(fit)])
     if fit.open_ends and fit.ci in ("wald", "score"):
         page.blocks.append("An end in brackets is no limit: the data are separated, and allow any value beyond it.")
+    page.blocks.extend(condition_sentences(fit))
     page.blocks.extend(
         [*(ratio_blocks(fit) if fit.exp else ()), *test_blocks(fit.tests, fit.score_method), *_differences(fit)]
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain
 from math import exp, inf
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from clmfit.arrays import Array
 from clmfit.continuous.threshold_table import ThresholdTable
+from clmfit.design.margins import conditions
 from clmfit.errors import Notice
 from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
@@ -72,9 +74,18 @@ class FitRecord:
 
     @property
     def late_columns(self) -> tuple[str, ...]:
-        """Those that a CSV file has only because the errors are adjusted for few groups."""
+        """Those that a CSV file of this kind of model did not always have."""
         pooled = any(details.key == "imputation" for details in self.details)
-        return ("df", "denominator_df") if self.vcov == "adjusted" and not pooled else ()
+        return (*("df", "denominator_df") * (self.vcov == "adjusted" and not pooled), "holds_at")
+
+    @cached_property
+    def _conditions(self) -> dict[str, str]:
+        return conditions(self.model.layout) if self.model else {}
+
+    def holds_at(self, coefficient: Coefficient) -> str | None:
+        """Where alone the effect holds, if its term lies within an interaction or a power."""
+        name = coefficient.name.rpartition("@")[0] if coefficient.kind == "nominal" else coefficient.name
+        return self._conditions.get(name) if coefficient.kind != "threshold" else None
 
     def with_open_ends(self, coefficient: Coefficient) -> Coefficient:
         """Return the coefficient with an infinite end wherever the data set no limit."""
@@ -86,20 +97,25 @@ class FitRecord:
         """Return the thresholds' rows by a quicker way if they are very many, and otherwise none."""
         if not isinstance(self.coefficients, ThresholdTable):
             return []
-        blank = dict.fromkeys(f"exp_{name}" for name in _EXPONENTIATED if self.exp)
+        blank = dict.fromkeys(
+            [*(f"exp_{name}" for name in _EXPONENTIATED if self.exp), *["holds_at"] * bool(self._conditions)]
+        )
         return self.coefficients.threshold_rows(blank, infinite)
 
     def coefficient_rows(self, effects_only: bool = False) -> list[Row]:
         """The coefficients with `inf` for infinite estimates, and their exponentials if these were asked for."""
         if not effects_only and (thresholds := self.long_threshold_rows(infinite=True)):
             return thresholds + self.coefficient_rows(effects_only=True)
+        coefficients = self.effect_coefficients if effects_only else self.coefficients
         rows = [
             row | {"estimate": {"+inf": inf, "-inf": -inf}.get(row["status"], row["estimate"])}
-            for row in plain_rows(self.effect_coefficients if effects_only else self.coefficients)
+            for row in plain_rows(coefficients)
         ]
         for row in rows if self.exp else ():
             for name in _EXPONENTIATED:
                 value = None if row["kind"] in ("threshold", "random") else row[name]
                 row[f"exp_{name}"] = None if value is None else exp(value) if value < 709 else inf
             row |= {name: row.pop(name) for name in ("df", "missing_information") if name in row}  # later columns
+        for row, coefficient in zip(rows, coefficients, strict=True) if self._conditions else ():
+            row["holds_at"] = self.holds_at(coefficient)
         return rows

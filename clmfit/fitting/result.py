@@ -68,7 +68,7 @@ class Fit(FitRecord, ModelUses, Result):
     def _frame(self, table: str) -> pd.DataFrame:
         if table == "coefficients":
             frame = pd.DataFrame(self.coefficient_rows())
-            return frame.astype(dict.fromkeys(frame.columns[4:], float))
+            return frame.astype(dict.fromkeys(frame.columns[4:].drop("holds_at", errors="ignore"), float))
         if table == "tests":
             return moved_last(records_frame(self.tests, HypothesisTest), self.late_columns)
         if table == "covariance":

@@ -29,14 +29,15 @@ FORMAT_VERSION = 3  # a model that an earlier version can describe is written as
 
 _NESTED = ("coefficients", "tests", "warnings", "covariance", "model", "_fitted_counts", "details", "open_ends")
 _LATER = ("null_log_likelihood", "mcfadden_r2", "nagelkerke_r2")  # the first release did not write these
-_TEST_KINDS = ("term", "nonlinear", "parallel", "scale", "random", "hypothesis")
+_LATER_KINDS = ("main", "total")  # of tests, from format version 3
+_TEST_KINDS = ("term", "nonlinear", "parallel", "scale", "random", "hypothesis", *_LATER_KINDS)
 
 
 def fit_to_dict(fit: FitRecord) -> Row:
     thresholds = fit.long_threshold_rows(infinite=False)
     others = zip(fit.coefficient_rows(effects_only=bool(thresholds)), fit.coefficients[len(thresholds) :], strict=True)
     return {
-        "format_version": max(2 if fit.details else 1, fit.model.format_version if fit.model else 1),
+        "format_version": _format_version(fit),
         "clmfit_version": __version__,
         **plain_fields(fit, [field.name for field in fields(FitRecord) if field.name not in _NESTED]),
         # Here an infinite estimate has no exponential, not even zero.
@@ -52,6 +53,11 @@ def fit_to_dict(fit: FitRecord) -> Row:
         "covariance": with_nulls(fit.covariance),
         "model": fit.model and fit.model.to_dict(),
     }
+
+
+def _format_version(fit: FitRecord) -> int:
+    own = 3 if any(test.kind in _LATER_KINDS for test in fit.tests) else 2 if fit.details else 1
+    return max(own, fit.model.format_version if fit.model else 1)
 
 
 def load_fit(path: Path) -> FitRecord:

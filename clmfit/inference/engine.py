@@ -12,9 +12,10 @@ from clmfit.design.layout import Layout
 from clmfit.errors import FitError, Notice
 from clmfit.inference.explanations import Failure
 from clmfit.inference.fitted_model import FittedModel
-from clmfit.inference.hypotheses import Hypothesis, standard_hypotheses
+from clmfit.inference.hypotheses import Hypothesis
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
+from clmfit.inference.standard_tests import standard_hypotheses
 from clmfit.inference.testing import Tester
 from clmfit.output.rows import Row
 from clmfit.progress import counted
@@ -35,7 +36,7 @@ class Statistics:
 
 
 class Details(ABC):
-    """What one kind of model adds to a fit: a block of its JSON, lines of its report, and perhaps a table."""
+    """What one kind of model adds to a fit: a block of its JSON, lines of its page, and perhaps a table."""
 
     key: ClassVar[str]  # of that block
     table: ClassVar[str | None] = None
@@ -49,7 +50,7 @@ class Details(ABC):
 
     @abstractmethod
     def facts(self) -> Sequence[tuple[str, str]]:
-        """Return labelled lines for the head of the report. One replaces a usual line that has its label."""
+        """Return labelled lines for the head of the page. One replaces a usual line that has its label."""
 
     def frame(self) -> pd.DataFrame:
         raise NotImplementedError

@@ -1,15 +1,13 @@
-"""Linear hypotheses on the reported parameters: those of each term, and the user's own."""
+"""Linear hypotheses on the reported parameters: on some terms, and the user's own."""
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.design.coding import CodedTerm
 from clmfit.design.layout import Layout
 from clmfit.errors import InputError
 from clmfit.formula.constraints import parse_hypothesis
@@ -49,7 +47,7 @@ class Hypothesis:
         return replace(self, rows=rows, values=rows @ estimates - distance)
 
 
-def _on_effects(layout: Layout, kind: str, label: str, effects: Sequence[int], rows: Array) -> Hypothesis:
+def on_effects(layout: Layout, kind: str, label: str, effects: Sequence[int], rows: Array) -> Hypothesis:
     """Return what the data can test of rows @ b = 0, for the `layout.effects` at these indices, aliased ones included.
 
     That is the part which no alias can alter. Dropping the aliased columns instead would leave a hypothesis that
@@ -85,23 +83,23 @@ def _aliases(layout: Layout, effects: Sequence[int]) -> Array:
     return np.vstack([changes, *(apart * (index % count == s) for s in range(count if len(apart) and nominal else 0))])
 
 
-def _of_terms(layout: Layout, kinds: Sequence[str], terms: Sequence[str]) -> list[int]:
+def of_terms(layout: Layout, kinds: Sequence[str], terms: Sequence[str]) -> list[int]:
     return [index for index, effect in enumerate(layout.effects) if effect.kind in kinds and effect.term in terms]
 
 
 def no_effect(layout: Layout, kind: str, label: str, terms: Sequence[str]) -> Hypothesis:
     """The terms have no effect on the scale (kind `scale`), or else on the location."""
-    effects = _of_terms(layout, ("scale",) if kind == "scale" else ("location", "nominal"), terms)
-    return _on_effects(layout, kind, label, effects, np.eye(len(effects)))
+    effects = of_terms(layout, ("scale",) if kind == "scale" else ("location", "nominal"), terms)
+    return on_effects(layout, kind, label, effects, np.eye(len(effects)))
 
 
 def equal_effects(layout: Layout, label: str, terms: Sequence[str]) -> Hypothesis:
     """Each column of these nominal terms has the same effect at all thresholds."""
-    effects = _of_terms(layout, ("nominal",), terms)
+    effects = of_terms(layout, ("nominal",), terms)
     by_column = groupby(range(len(effects)), lambda place: layout.effects[effects[place]].column)
     earlier = np.array([place for _, group in by_column for place, _ in pairwise(group)], int)
     units = np.eye(len(effects))
-    return _on_effects(layout, "parallel", label, effects, units[earlier + 1] - units[earlier])
+    return on_effects(layout, "parallel", label, effects, units[earlier + 1] - units[earlier])
 
 
 def straight_line(layout: Layout, curve: str, in_scale: bool = False) -> Hypothesis:
@@ -109,40 +107,13 @@ def straight_line(layout: Layout, curve: str, in_scale: bool = False) -> Hypothe
     basis, found = layout.bases[curve], []
     for term in layout.scale if in_scale else layout.location + layout.nominal:
         if curve in term.term:
-            effects = _of_terms(layout, ("scale",) if in_scale else ("location", "nominal"), [term.label])
+            effects = of_terms(layout, ("scale",) if in_scale else ("location", "nominal"), [term.label])
             place, repeats = term.term.index(curve), len(effects) // term.width
             keys = [(cell[:place] + cell[place + 1 :], s) for cell in term.column_grid() for s in range(repeats)]
             # With the other parts and the threshold held, the curve's columns are left, in their order.
             found += [index for _, index in sorted(zip(keys, effects, strict=True))]
     rows = np.kron(np.eye(len(found) // len(basis.names)), basis.bends())
-    return _on_effects(layout, "nonlinear", f"scale({curve})" if in_scale else curve, found, rows)
-
-
-def _orders(term: CodedTerm) -> Counter[str]:
-    """Count a whole power as that many of its variable, since x^2 contains x as x:z does."""
-    orders: Counter[str] = Counter()
-    for part in term.parts:
-        transform = part.basis and part.basis.transform
-        if transform and transform.function == "power" and transform.domain is None:
-            orders[transform.column] += int(transform.degree)
-        else:
-            orders[part.label] += 1
-    return orders
-
-
-def standard_hypotheses(layout: Layout) -> Iterator[Hypothesis]:
-    """Each term that no higher-order term contains, each curve's bends, and the equal effects of each nominal term."""
-    for kind, terms in (("term", layout.location + layout.nominal), ("scale", layout.scale)):
-        orders = [_orders(term) for term in terms]
-        higher = [own for own in orders if own.total() > 1]
-        for term, own in zip(terms, orders, strict=True):
-            if not any(own < other for other in higher):
-                yield no_effect(layout, kind, term.label, [term.label])
-        for label, basis in layout.bases.items():
-            if len(basis.names) > 1 and any(label in term.term for term in terms):
-                yield straight_line(layout, label, kind == "scale")
-        if kind == "term":
-            yield from (equal_effects(layout, term.label, [term.label]) for term in layout.nominal)
+    return on_effects(layout, "nonlinear", f"scale({curve})" if in_scale else curve, found, rows)
 
 
 def user_hypothesis(layout: Layout, text: str) -> Hypothesis:

@@ -31,7 +31,7 @@ class Coefficient:
 class HypothesisTest:
     """A chi-squared or F test. One that cannot be computed has no statistic, and a `note` that says why."""
 
-    kind: str  # term, nonlinear, parallel, scale, random, hypothesis, or one of check's, such as goodness_of_fit
+    kind: str  # term, main, total, nonlinear, parallel, scale, random, hypothesis, or one of check's
     term: str
     test: str  # wald, score, lr, brant, pearson or deviance
     statistic: float | None = None

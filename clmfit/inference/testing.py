@@ -147,7 +147,7 @@ def independent_rows(rows: Array, values: Array, sizes: Array, kind: str) -> tup
     if contradiction:
         raise Unavailable("The hypothesis contradicts thresholds that are tied by structure or by an empty category.")
     if not len(rows):
-        aliased = kind in ("term", "scale")
+        aliased = kind in ("term", "scale", "main", "total")
         raise Unavailable(NO_DIMENSION if aliased else IMPLIED)
     return rows, values
 

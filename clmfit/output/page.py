@@ -1,4 +1,4 @@
-"""A report before it is rendered: plain strings, not yet escaped for any format."""
+"""A page before it is rendered: plain strings, not yet escaped for any format."""
 
 import re
 from collections.abc import Sequence

@@ -33,5 +33,5 @@ def render(result: Result, style: Style) -> Iterator[str]:
     elif style.format == "csv":
         yield from frame_csv(result.to_frame(style.table))
     else:
-        # A Markdown report is read away from the terminal that showed its warnings.
+        # A Markdown page is read away from the terminal that showed its warnings.
         yield style.page(result.page(style.table, with_warnings=style.format == "markdown"))

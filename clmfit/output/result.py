@@ -44,7 +44,7 @@ class Result(ABC):
         return self._frame(choose("--table", table or self.tables[0], self.tables))
 
     def page(self, table: str | None = None, with_warnings: bool = False) -> Page:
-        """Return the whole report, or one of its further tables alone."""
+        """Return the whole page, or one of its further tables alone."""
         whole = table in (None, self.tables[0])
         page = self._page() if whole else Page(f"Table: {table}", [frame_table(self.to_frame(table))])
         if with_warnings and self.warnings:

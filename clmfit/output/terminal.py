@@ -1,6 +1,6 @@
 """Pages as aligned text. Nothing is ever cut: a long name gets a line of its own, and a wide table goes in parts.
 
-Rich supplies the styles and the widths of characters. Its own tables cut text and take seconds for long reports.
+Rich supplies the styles and the widths of characters. Its own tables cut text and take seconds for long pages.
 """
 
 import textwrap

@@ -1,4 +1,4 @@
-"""What pooling imputations adds to the JSON and the report of a fit."""
+"""What pooling imputations adds to the JSON and the page of a fit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

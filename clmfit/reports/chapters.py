@@ -7,8 +7,9 @@ from clmfit.checking.page import HEADINGS, READING, advice_blocks, ratio_blocks
 from clmfit.checking.residuals import Diagnostics
 from clmfit.checking.result import Check
 from clmfit.errors import ClmfitError, Notice
-from clmfit.fitting.page import head_facts, test_blocks
+from clmfit.fitting.page import head_facts
 from clmfit.fitting.result import Fit
+from clmfit.fitting.tests_page import test_blocks
 from clmfit.output.numbers import percent, value_text
 from clmfit.output.page import Facts
 from clmfit.prediction.response_scale import ResponseScale

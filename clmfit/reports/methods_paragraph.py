@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from clmfit import __version__
 from clmfit.checking.result import Check
-from clmfit.fitting.page import head_facts, name_of_test
+from clmfit.fitting.page import head_facts
 from clmfit.fitting.result import Fit
+from clmfit.fitting.tests_page import name_of_test
 from clmfit.formula.spec import Formula, Term
 from clmfit.methods import METHODS
 from clmfit.output.page import MOST_LEVELS_SHOWN
@@ -22,8 +23,8 @@ _REFERENCES = {
     "Cordeiro and McCullagh 1991": "Cordeiro, G. M. and McCullagh, P. (1991). Bias correction in generalized linear "
     f"models. {_SERIES_B} 53, 629–643.",
     "Firth 1993": "Firth, D. (1993). Bias reduction of maximum likelihood estimates. Biometrika 80, 27–38.",
-    "Kenne Pagui, Salvan and Sartori 2017": "Kenne Pagui, E. C., Salvan, A. and Sartori, N. (2017). Median bias "
-    "reduction of maximum likelihood estimates. Biometrika 104, 923–938.",
+    "Gioia, Kenne Pagui and Salvan 2023": "Gioia, V., Kenne Pagui, E. C. and Salvan, A. (2023). Median bias "
+    "reduction in cumulative link models. Communications in Statistics - Simulation and Computation 52, 795–811.",
     "Kosmidis 2014": f"Kosmidis, I. (2014). Improved estimation in cumulative link models. {_SERIES_B} 76, 169–196.",
     "Liu and Zhang 2018": "Liu, D. and Zhang, H. (2018). Residuals and diagnostics for ordinal regression models: a "
     "surrogate approach. Journal of the American Statistical Association 113, 845–854.",

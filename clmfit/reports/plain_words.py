@@ -8,8 +8,8 @@ import numpy as np
 from clmfit.checking.record import LARGEST_EXPONENT
 from clmfit.design.coding import CodedTerm
 from clmfit.design.layout import Layout
-from clmfit.fitting.page import name_of_test
 from clmfit.fitting.result import Fit
+from clmfit.fitting.tests_page import name_of_test
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.testing import is_noted_as_liberal
 from clmfit.output.numbers import percent, value_text

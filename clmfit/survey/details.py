@@ -1,4 +1,4 @@
-"""What a survey design adds to the JSON and the report of a fit."""
+"""What a survey design adds to the JSON and the page of a fit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,11 +1,12 @@
-"""The report of `compare`."""
+"""The page of `compare`."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from math import comb
 
-from clmfit.fitting.page import HYPOTHESES, KINDS, TEST_NAMES, estimate_text, head_facts, ratio_blocks, test_blocks
+from clmfit.fitting.page import KINDS, condition_sentences, estimate_text, head_facts, ratio_blocks
 from clmfit.fitting.record import FitRecord
+from clmfit.fitting.tests_page import TEST_NAMES, hypotheses, test_blocks
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.methods import METHODS
 from clmfit.output.numbers import fixed, number, p_value
@@ -30,14 +31,14 @@ def comparison_page(
     table = Table(["", *candidates], rows, "l" + "r" * len(candidates))
     page = Page("Cumulative link models side by side", [_head(fullest, list(fits.values()), formulas), table])
     page.blocks.append(f"In brackets: {'standard errors' if fullest.ci == 'wald' else 'intervals'}.")
+    page.blocks.extend(dict.fromkeys(text for fit in fits.values() for text in condition_sentences(fit)))
     if len(links) > 1:
         page.blocks.append(
             "Each link has its own scale, so compare the links by AIC and not by the size of the estimates."
         )
     if formulas:
         page.blocks.extend(
-            test_blocks(nested, "ml", {"nested": "The smaller model will do"})
-            or ["No model is nested in another, so there are no tests between them."]
+            test_blocks(nested, "ml") or ["No model is nested in another, so there are no tests between them."]
         )
     if nested and len(nested) < comb(len(formulas), 2):
         page.blocks.append("In a pair without a test, neither model is a special case of the other, or both are.")
@@ -101,7 +102,7 @@ def _test_rows(fits: Sequence[FitRecord | None], own_only: bool) -> Iterator[Row
     every = dict.fromkeys(key for own in sorted(by_key, key=len, reverse=True) for key in own)
     kinds = list(dict.fromkeys(key[0] for key in every))
     for kind, keys in groupby(sorted(every, key=lambda key: kinds.index(key[0])), lambda key: key[0]):
-        yield f"{HYPOTHESES[kind]}: p-values"
+        yield f"p-values for the hypothesis: {hypotheses(kinds)[kind]}"
         for key in keys:
             cells = (p_value(own[key].p_value if key in own else None) or "-" for own in by_key)
             yield [f"  {key[1]}, {TEST_NAMES.get(key[2], key[2])}", *cells]

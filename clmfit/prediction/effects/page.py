@@ -1,4 +1,4 @@
-"""The report of `effects`."""
+"""The page of `effects`."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby

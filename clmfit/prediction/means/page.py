@@ -1,4 +1,4 @@
-"""The report of `means`."""
+"""The page of `means`."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby

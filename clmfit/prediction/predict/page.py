@@ -1,4 +1,4 @@
-"""The report of `predict`."""
+"""The page of `predict`."""
 
 from collections.abc import Sequence
 from math import isnan

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from clmfit.fitting.page import HYPOTHESES, TEST_NAMES
+from clmfit.fitting.tests_page import TEST_NAMES, hypotheses
 from clmfit.links import ratio_name
 from clmfit.output.numbers import interval_header
 from clmfit.output.page import Page
@@ -61,7 +61,8 @@ def batch_page(batch: Batch, rows: Sequence[Row], table: str) -> Page:
     keys += ["name"] if table == "coefficients" else ["kind", "term", "test"]
     frame = pd.DataFrame(rows, columns=[*keys, *_FIGURES[table]])
     if table == "tests":
-        frame["kind"], frame["test"] = frame["kind"].replace(HYPOTHESES), frame["test"].replace(TEST_NAMES)
+        claims = hypotheses(set(frame["kind"])) | {"main": "no effect on average"}
+        frame["kind"], frame["test"] = frame["kind"].replace(claims), frame["test"].replace(TEST_NAMES)
     elif (frame["status"] == "finite").all():
         del frame["status"]
     frame = frame[[name for name in frame.columns if name in keys or frame[name].notna().any()]]

@@ -63,8 +63,9 @@ def _columns(batch: Batch, table: str) -> list[str]:
     pooled = batch.formula.imputation is not None
     has_df = pooled or batch.formula.is_survey
     may_adjust = bool(batch.formula.random) and batch.settings.vcov != "observed" and not has_df
+    has_lower = bool(batch.formula.transforms) or any(len(term) > 1 for term in batch.formula.terms)
     if table == "coefficients":
-        return columns + ["df"] * (has_df or may_adjust) + ["missing_information"] * pooled
+        return columns + ["df"] * (has_df or may_adjust) + ["missing_information"] * pooled + ["holds_at"] * has_lower
     difference = ["estimate", "std_error", "ci_lower", "ci_upper"] * bool(batch.settings.hypotheses)
     return columns + ["denominator_df"] * has_df + difference + ["denominator_df"] * may_adjust
 

@@ -1,4 +1,4 @@
-"""The report of `enumerate`."""
+"""The page of `enumerate`."""
 
 from collections.abc import Sequence
 from itertools import groupby

@@ -1,4 +1,4 @@
-"""The report of `simulate`."""
+"""The page of `simulate`."""
 
 from collections.abc import Sequence
 from dataclasses import astuple
