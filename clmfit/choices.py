@@ -49,6 +49,7 @@ class Format(StrEnum):
     json = auto()
     csv = auto()
     markdown = auto()
+    latex = auto()
 
 
 TESTS = ("wald", "score", "lr")

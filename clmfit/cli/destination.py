@@ -22,6 +22,7 @@ _FORMATS = {
     ".csv": "csv",
     ".md": "markdown",
     ".markdown": "markdown",
+    ".tex": "latex",
 }
 _OTHER_FORMATS = {".xlsx", ".xls", ".parquet", ".tsv", ".html", ".gz", ".png", ".svg", ".pdf"}
 
@@ -49,7 +50,7 @@ class Destination:
                 raise InputError("--plot and --output name the same file. Give each its own.")
         if suffix in _OTHER_FORMATS and options.format is None:
             other = "clmfit report for a page" if suffix == ".html" else "--plot for a picture"
-            raise InputError(f"--output cannot write {suffix} files. Use .csv, .json, .md or .txt, or {other}.")
+            raise InputError(f"--output cannot write {suffix} files. Use .csv, .json, .md, .tex or .txt, or {other}.")
         self.on_screen = self.path is None and is_terminal(sys.stdout)
         self.style = Style(
             options.format or _FORMATS.get(suffix, "table" if self.on_screen else default),

@@ -14,7 +14,7 @@ from clmfit.cli.options import (
     plot_option,
     require_one_pipe,
 )
-from clmfit.cli.prediction_options import GroupsOption, RowsOption
+from clmfit.cli.prediction_options import CrossingOption, GroupsOption, RowsOption
 from clmfit.keywords import FileKeywords
 from clmfit.prediction.vocabulary import EFFECT_QUANTITIES
 
@@ -43,6 +43,7 @@ def command(
         choice("Inference", "What the effects are on", EFFECT_QUANTITIES, "probability, and score above 30 levels"),
     ] = None,
     rows: RowsOption = None,
+    crossing: CrossingOption = None,
     groups: GroupsOption = None,
     confidence: SavedConfidence = None,
     output: OutputOptions,
@@ -52,8 +53,8 @@ def command(
 ) -> None:
     """Average effects on the probability of each category.
 
-    A number gets the derivative per unit of the file. A factor gets each level's contrast with the baseline, and
-    their ordinal superiority.
+    A number gets the derivative per unit of the file. A factor or a 0/1 column gets each level's contrast with
+    the baseline, their ordinal superiority, and the win probability and odds.
     """
     from clmfit import api
     from clmfit.cli.destination import Destination
@@ -71,6 +72,6 @@ def command(
             rows=rows,
             groups=groups,
             confidence=confidence,
-            **keywords(reading),
+            **keywords({"crossing": crossing}, reading),
         )
     destination.deliver(result)

@@ -14,7 +14,7 @@ from clmfit.cli.options import (
     plot_option,
     require_one_pipe,
 )
-from clmfit.cli.prediction_options import GroupsOption, RowsOption
+from clmfit.cli.prediction_options import CrossingOption, GroupsOption, RowsOption
 from clmfit.keywords import FileKeywords
 from clmfit.prediction.vocabulary import PairAdjustment, Quantity
 
@@ -42,13 +42,16 @@ def command(
     ] = None,
     weights: Annotated[str | None, option("Means", "COL", "Weights of FILE's rows.", default="as in the fit")] = None,
     pairs: Annotated[bool, option("Inference", None, "Compare every two means.", "--pairs")] = False,
+    versus: Annotated[str | None, option("Inference", "LEVEL", "Compare each mean with this one.")] = None,
     adjust: Annotated[
-        PairAdjustment | None, choice("Inference", "How to allow for the number of pairs", PairAdjustment, "tukey")
+        PairAdjustment | None,
+        choice("Inference", "How to allow for the number of pairs", PairAdjustment, "tukey, or dunnett with --versus"),
     ] = None,
     exp: Annotated[
         bool, option("Inference", None, "Show latent differences as ratios: odds ratios, with the logit link.", "--exp")
     ] = False,
     rows: RowsOption = None,
+    crossing: CrossingOption = None,
     groups: GroupsOption = None,
     confidence: SavedConfidence = None,
     output: OutputOptions,
@@ -71,6 +74,7 @@ def command(
     destination = Destination(output, [model, file], Means.tables, table, plot)
     fit = api.load(model)
     chosen = {"over": over, "by": by, "at": at, "quantity": quantity, "adjust": adjust, "weights": weights}
+    chosen |= {"versus": versus, "crossing": crossing}
     with progress("Averaging"):
         result = fit.means(
             file, pairs=pairs, exp=exp, rows=rows, groups=groups, confidence=confidence, **keywords(chosen, reading)

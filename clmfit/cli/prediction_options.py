@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from clmfit.cli.options import option
-from clmfit.prediction.vocabulary import Groups, Rows
+from clmfit.prediction.vocabulary import Crossing, Groups, Rows
 
 GroupsOption = Annotated[
     Groups | None,
@@ -21,5 +21,14 @@ RowsOption = Annotated[
         "NAME",
         "fixed, or sampled: the intervals allow for the sampling of the rows, which must be those that were fitted.",
         default="sampled for a survey's own file, else fixed",
+    ),
+]
+CrossingOption = Annotated[
+    Crossing | None,
+    option(
+        "Inference",
+        "NAME",
+        "Where nominal effects make thresholds cross in some rows: leave the figure blank, or drop those rows.",
+        default="blank",
     ),
 ]

@@ -17,6 +17,7 @@ CLOSED_NOTE = (
     "This level has probability 0 where its thresholds meet. The standard error takes that 0 as known, so it is too "
     "small, and there is no test. Refitting with --merge gives one."
 )
+CROSSING_REMEDY = "--crossing drop averages over a file's other rows. Or move the nominal terms to --covariates."
 NEW_GROUPS = Notice(
     "new_groups",
     "Some rows are in groups that the fit did not have. They are averaged over those groups' random effects.",

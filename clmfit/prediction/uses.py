@@ -9,7 +9,7 @@ from clmfit.errors import InputError, Notice, announce
 from clmfit.flag_values import Numbers, choose
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.keywords import FileKeywords, Words
-from clmfit.prediction.vocabulary import Rows
+from clmfit.prediction.vocabulary import Crossing, Rows
 from clmfit.reading import ReadOptions, Source, open_source
 from clmfit.reading.opening import Data
 
@@ -82,6 +82,7 @@ class ModelUses(ABC):
         by: Words = (),
         quantity: str | None = None,
         rows: str | None = None,
+        crossing: str = "blank",
         groups: str | None = None,
         confidence: float | None = None,
         **file: Unpack[FileKeywords],
@@ -90,9 +91,12 @@ class ModelUses(ABC):
         from clmfit.prediction.effects.result import effects_in
 
         level = self.confidence if confidence is None else confidence
+        drop = choose("--crossing", crossing, Crossing) == Crossing.drop
 
         def over_rows(ensemble: "Ensemble", source: Source) -> "Effects":
-            return effects_in(ensemble, source, weights=weights, by=by, quantity=quantity, confidence=level)
+            return effects_in(
+                ensemble, source, weights=weights, by=by, quantity=quantity, drop_crossing=drop, confidence=level
+            )
 
         effects = self._averaged(over_rows, data, ReadOptions(**file), rows, groups)
         announce(effects.warnings)
@@ -107,10 +111,12 @@ class ModelUses(ABC):
         at: "At | None" = None,
         quantity: str | None = None,
         pairs: bool = False,
-        adjust: str = "tukey",
+        versus: object | None = None,
+        adjust: str | None = None,
         exp: bool = False,
         weights: str | None = None,
         rows: str | None = None,
+        crossing: str = "blank",
         groups: str | None = None,
         confidence: float | None = None,
         **file: Unpack[FileKeywords],
@@ -123,6 +129,7 @@ class ModelUses(ABC):
         from clmfit.prediction.means.result import means_in
 
         level = self.confidence if confidence is None else confidence
+        drop = choose("--crossing", crossing, Crossing) == Crossing.drop
 
         def over_rows(ensemble: "Ensemble", source: Source | None) -> "Means":
             return means_in(
@@ -130,9 +137,11 @@ class ModelUses(ABC):
                 source,
                 quantity=quantity,
                 pairs=pairs,
+                versus=versus,
                 adjust=adjust,
                 exp=exp,
                 weights=weights,
+                drop_crossing=drop,
                 confidence=level,
             )
 

@@ -25,8 +25,14 @@ class Rows(StrEnum):
     sampled = auto()
 
 
+class Crossing(StrEnum):
+    blank = auto()
+    drop = auto()
+
+
 class PairAdjustment(StrEnum):
     tukey = auto()
+    dunnett = auto()
     holm = auto()
     bonferroni = auto()
     none = auto()

@@ -61,7 +61,7 @@ def test_each_imputation_is_used_on_its_own_rows_and_pooled(design):
     parts = [STACKED[STACKED[".imp"] == number] for number in range(1, 6)]
     fits = [clmfit.fit(part, **MODEL, **design) for part in parts]
     uses = [
-        lambda fit, rows: fit.effects(rows).to_frame(),
+        lambda fit, rows: fit.effects(rows).to_frame().query("kind != 'win_odds'"),  # those of the pooled chance
         lambda fit, rows: fit.means(rows, over="stype", pairs=True).to_frame(),
         lambda fit, rows: fit.means(rows, over="stype").to_frame(),
         lambda fit, rows: fit.predict(SCHOOLS[:2]).to_frame("long").rename(columns={"probability": "estimate"}),

@@ -69,7 +69,7 @@ def test_predictions_effects_and_means_with_a_random_slope_and_scale(link, group
         slopes, a, b = (at(d, x=ROWS.x + 1e-3) - at(d, x=ROWS.x - 1e-3)) / 2e-3, at(d, arm="a"), at(d, arm="b")
         return np.column_stack([slopes, b - a, np.einsum("rs,st,rt->r", b, higher, a)]).mean(axis=0)
 
-    agree(fit.effects(ROWS, groups=groups).to_frame()[["estimate", "std_error"]].T, effects)
+    agree(fit.effects(ROWS, groups=groups).to_frame()[:-2][["estimate", "std_error"]].T, effects)
     got = fit.means(ROWS, over="arm", quantity="score", groups=groups).to_frame()
     agree(got[["estimate", "std_error"]].T, lambda d: np.array([(at(d, arm=arm) @ scores).mean() for arm in "ab"]))
 

@@ -115,8 +115,8 @@ def test_a_combination_that_the_data_lacked_is_not_predicted():
     assert fit.predict().most_likely.isna().tolist() == [False] * 5 + [True]
     assert fit.effects(frame).to_frame().groupby("name").note.count().to_dict() == {
         "arm[b]": 0,
-        "arm[c]": 6,
-        "sex[m]": 6,
+        "arm[c]": 8,
+        "sex[m]": 8,
     }
 
 

@@ -24,7 +24,7 @@ def sample():
 
 def figures(fit, frame, field, **rows):
     found = [
-        *fit.effects(frame, **rows).effects,
+        *(own for own in fit.effects(frame, **rows).effects if own.kind != "win_odds"),
         *fit.effects(frame, by="g", quantity="score", **rows).effects,
         *fit.means(frame, quantity="cumulative", **rows).means,
         *fit.means(frame, over="g", quantity="latent", **rows).means,

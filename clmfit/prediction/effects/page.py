@@ -15,9 +15,11 @@ from clmfit.prediction.figure_cells import (
 )
 from clmfit.prediction.vocabulary import Quantity
 
-_SUPERIORITY = (
-    "Superiority is the chance that a response at that level is higher than one at the baseline, with ties "
-    "counting half. It is 0.5 if there is no effect."
+_COMPARISONS = (
+    "The win probability is the chance that a random member of the population, given that value, answers higher than "
+    "another member given the baseline, with ties counting half. It is the Mann-Whitney probability, and 0.5 if there "
+    "is no effect; its odds are then 1. Superiority is that chance for two who have the same covariates, so it tends "
+    "to be further from 0.5."
 )
 
 
@@ -29,7 +31,7 @@ def effects_page(result: EffectsRecord) -> Page:
     title = f"Average effects on {result.outcome}, over {count(result.n_observations)} observations"
     page = Page(title, notes.below(table))
     if any(effect.kind == "superiority" for effect in shown):
-        page.blocks.append(_SUPERIORITY)
+        page.blocks.append(_COMPARISONS)
     if on_score and not provenance.numeric:
         page.blocks.append(f"The levels score 1 to {len(result.levels)}.")
     if len(shown) < len(result.effects):
@@ -39,12 +41,12 @@ def effects_page(result: EffectsRecord) -> Page:
 
 
 def _rows(result: EffectsRecord, shown: list[Effect], notes: Notes) -> Iterator[Sequence[str] | str]:
-    for (subgroup, _), grouped in groupby(shown, lambda effect: (effect.subgroup, effect.name)):
+    for (subgroup, _), grouped in groupby(shown, lambda effect: (effect.subgroup, effect.heading)):
         effects = list(grouped)
         where = f", where {subgroup} (n = {count(effects[0].n_observations or 0)})" if subgroup else ""
         yield effects[0].heading + where
         for e in effects:
-            other = "superiority" if e.kind == "superiority" else "mean" if result.provenance.numeric else "score"
+            other = ("mean" if result.provenance.numeric else "score") if e.is_on_score else e.kind.replace("_", " ")
             yield [
                 f"  {other if e.level is None else level_label(e.level, result.quantity == Quantity.cumulative)}",
                 *estimate_cells(e.estimate, e.std_error, e.ci_lower, e.ci_upper),

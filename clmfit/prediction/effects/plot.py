@@ -37,7 +37,7 @@ def _figures(effects: list[Effect]) -> Array:
 
 def _bars(result: EffectsRecord, effects: list[Effect], title: str) -> Figure:
     """The panels of one effect in different subgroups stand together."""
-    by_name = gathered(effects, lambda e: e.name).values()
+    by_name = gathered(effects, lambda e: e.heading).values()
     groups = [own for same in by_name for own in gathered(same, lambda e: e.subgroup).values()]
     shown, slanted = groups[: canvas.MOST_PANELS], sum(map(len, result.levels)) > _LONG_NAMES
     n_subgroups = len({effect.subgroup for effect in effects})
@@ -66,7 +66,7 @@ def _bars(result: EffectsRecord, effects: list[Effect], title: str) -> Figure:
 
 
 def _points(effects: list[Effect], title: str) -> Figure:
-    ordered = [effect for same in gathered(effects, lambda e: e.name).values() for effect in same]
+    ordered = [effect for same in gathered(effects, lambda e: e.heading).values() for effect in same]
     groups = list(gathered(ordered[:_MOST_POINTS], _units).values())[: canvas.MOST_PANELS]
     title += canvas.first_of(sum(map(len, groups)), len(effects))
     labels = [[canvas.label(", ".join(filter(None, [e.heading, e.subgroup])), 44) for e in own] for own in groups]

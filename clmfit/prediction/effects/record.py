@@ -10,12 +10,12 @@ from clmfit.prediction.vocabulary import Quantity
 
 @dataclass(frozen=True)
 class Effect:
-    """An average effect on the probability of `level`. A superiority, or an effect on the expected score, has none."""
+    """An average effect on the probability of `level`. Other kinds, and effects on the score, have none."""
 
     name: str
     variable: str
     reference: str | None  # the baseline of a contrast
-    kind: str  # slope, contrast or superiority
+    kind: str  # slope, contrast, superiority, win_probability or win_odds
     level: str | None
     estimate: float | None = None
     std_error: float | None = None
@@ -29,14 +29,17 @@ class Effect:
     group: str | None = occasional()
     by: dict[str, str] | None = field(default=None, hash=False, metadata={"occasional": True})
     n_observations: float | None = occasional()
+    value: str | None = occasional()  # of a number with two values: the higher, which is contrasted with `reference`
 
     @property
     def is_on_score(self) -> bool:
-        return self.level is None and self.kind != "superiority"
+        return self.level is None and self.kind in ("slope", "contrast")
 
     @property
     def heading(self) -> str:
-        return f"{self.name}, per unit" if self.kind == "slope" else f"{self.name} against {self.reference}"
+        if self.kind == "slope":
+            return f"{self.name}, per unit"
+        return f"{self.name}{f' = {self.value}' if self.value else ''} against {self.reference}"
 
     @property
     def subgroup(self) -> str:

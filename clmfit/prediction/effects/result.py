@@ -10,7 +10,7 @@ from clmfit.formula.names import Header, listed_columns
 from clmfit.keywords import Words
 from clmfit.output.page import Page
 from clmfit.output.result import Result
-from clmfit.output.rows import Row, records_frame, strict_rows, whole
+from clmfit.output.rows import Row, moved_last, records_frame, strict_rows, whole
 from clmfit.prediction.averages import NEW_GROUPS
 from clmfit.prediction.effects.page import effects_page
 from clmfit.prediction.effects.record import Effect, EffectsRecord
@@ -43,7 +43,7 @@ class Effects(EffectsRecord, Result):
 
     def _frame(self, table: str) -> pd.DataFrame:
         frame = records_frame(self.effects, Effect).drop(columns="by", errors="ignore")
-        return self.provenance.with_columns(frame)
+        return moved_last(self.provenance.with_columns(frame), ["value"])
 
     def _page(self) -> Page:
         return effects_page(self)
@@ -61,6 +61,7 @@ def effects_in(
     weights: str | None,
     by: Words,
     quantity: str | None,
+    drop_crossing: bool,
     confidence: float,
 ) -> Effects:
     require_confidence(confidence)
@@ -68,7 +69,7 @@ def effects_in(
     size = ensemble.rows_at_a_time(quantities[0].per_level)
     averaged = AveragedRows(ensemble, source, size, weights, listed_columns(by, Header(source.header), "--by"))
     sums = EffectSums(ensemble, quantities, len(averaged.subgroups))
-    for rows in averaged:
+    for rows in averaged.without_crossing(sums.evaluators, sums.settings) if drop_crossing else averaged:
         sums.add(rows)
     subgroups = [
         {"group": ", ".join(labels.values()), "by": labels, "n_observations": whole(averaged.n_observations(index))}

@@ -1,6 +1,7 @@
 """The cells for which `means` gives a mean, and the values that it averages each one over."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -11,16 +12,15 @@ import numpy as np
 from clmfit.errors import InputError
 from clmfit.formula.names import Header, strings
 from clmfit.keywords import Words
+from clmfit.output.numbers import value_text
 from clmfit.prediction.evaluation.ensemble import Ensemble
 from clmfit.prediction.means.record import Cell
-from clmfit.prediction.rows.averaged import Slice
+from clmfit.prediction.rows.averaged import Setting, Slice
 from clmfit.prediction.rows.grid import At, Choices, grid_rows, grid_size, parse_at, variable_named, with_defaults
-from clmfit.quoting import quote, shell_word
+from clmfit.quoting import quote, quote_all, shell_word
 
 MAX_CELLS = 5_000
 MAX_BALANCED_ROWS = 10_000_000
-
-Setting = dict[str, float]  # numbers, or positions among a factor's levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,21 @@ class MeansGrid:
         """The runs of cells that share their values of --by."""
         size = grid_size(self._choices(self.over))
         return [range(start, start + size) for start in range(0, len(self.cells), size)]
+
+    def position_of(self, versus: object) -> int:
+        """Find within a family the mean that --versus names: a value for each variable of --over, in their order."""
+        if not self.over:
+            raise InputError("--versus names one of the means of --over. Name a factor there.")
+        words: Sequence[object] = list(versus) if isinstance(versus, list | tuple) else [versus]
+        if len(words) == 1 < len(self.over):
+            words = str(words[0]).split(",")
+        options = [
+            ",".join(value_text(cell[name]) for name in self.over) for cell in self.labels[: len(self.families[0])]
+        ]
+        with suppress(InputError, ValueError):
+            wanted = parse_at(dict(zip(self.over, words, strict=True)), self.ensemble)
+            return self._settings(self.over).index({name: float(value) for name, (value,) in wanted.items()})
+        raise InputError(f"--versus {quote(str(versus))} is none of the means. Choose from {quote_all(options, 12)}.")
 
     def spelled(self, name: str, value: float) -> str | float:
         levels = self.ensemble.inputs[name].levels

@@ -17,6 +17,7 @@ from clmfit.quoting import listing
 
 _ADJUSTMENTS = {
     "tukey": "P-values and intervals are adjusted by Tukey's method",
+    "dunnett": "P-values and intervals are adjusted by Dunnett's method",
     "holm": "P-values are adjusted by Holm's method, and intervals by Bonferroni's,",
     "bonferroni": "P-values and intervals are adjusted by Bonferroni's method",
 }
@@ -86,7 +87,8 @@ def _contrasts(result: MeansRecord) -> list[Block]:
     ]
     if adjusted:
         where = f" within each {' and '.join(within)}" if within else ""
-        blocks.append(f"{_ADJUSTMENTS[str(result.adjust)]} for all pairs{where}.")
+        pairs = "all pairs" if result.adjust == "tukey" else "the pairs shown"
+        blocks.append(f"{_ADJUSTMENTS[str(result.adjust)]} for {pairs}{where}.")
     elif len({result.pair_text(contrast) for contrast in result.contrasts}) > 1 and result.adjust == "none":
         blocks.append("P-values and intervals are not adjusted for the number of pairs.")
     return blocks

@@ -61,7 +61,7 @@ class Means(MeansRecord, Result):
 
     def _contrasts(self) -> tuple[Contrast, ...]:
         if not self.contrasts:
-            raise InputError("--table contrasts needs --pairs. Add that.")
+            raise InputError("--table contrasts needs --pairs or --versus. Add one.")
         return self.contrasts
 
     def _page(self) -> Page:
@@ -79,20 +79,20 @@ def means_in(
     *,
     quantity: str | None,
     pairs: bool,
-    adjust: str,
+    versus: object | None,
+    adjust: str | None,
     exp: bool,
     weights: str | None,
+    drop_crossing: bool,
     confidence: float,
 ) -> Means:
     require_confidence(confidence)
     header, named = Header(source.header if source else ()), grid.named
     grid = replace(grid, ensemble=grid.ensemble.knowing(lambda name: name in named or header.has(name)))
-    ensemble, method = grid.ensemble, PairAdjustment(choose("--adjust", adjust, PairAdjustment))
-    if method != PairAdjustment.tukey and not pairs:
-        raise InputError(f"--adjust {method} applies to comparisons between the means. Add --pairs, or drop it.")
-    chosen = _quantity(quantity, exp, ensemble.scale)
-    sums = MeanSums(grid, chosen, pairs)
-    averaged = _add_rows(sums, grid, source, weights, ensemble.rows_at_a_time(chosen.per_level))
+    ensemble, pairs = grid.ensemble, pairs or versus is not None
+    method, chosen = _adjustment(adjust, pairs, versus is not None), _quantity(quantity, exp, ensemble.scale)
+    sums = MeanSums(grid, chosen, pairs, None if versus is None else grid.position_of(versus))
+    averaged = _add_rows(sums, grid, source, weights, drop_crossing, ensemble.rows_at_a_time(chosen.per_level))
     held = {name: [grid.spelled(name, value) for value in grid.given[name]] for name in grid.held}
     others = [] if averaged else [name for name in ensemble.inputs if name not in grid.named]
     provenance = averaged.provenance if averaged else ensemble.provenance
@@ -124,17 +124,28 @@ def means_in(
     )
 
 
+def _adjustment(adjust: str | None, pairs: bool, against_one: bool) -> PairAdjustment:
+    default = PairAdjustment.dunnett if against_one else PairAdjustment.tukey
+    method = PairAdjustment(choose("--adjust", adjust or default, PairAdjustment))
+    if method == PairAdjustment.dunnett and not against_one:
+        raise InputError("--adjust dunnett is for comparing each mean with one. Add --versus, or drop it.")
+    if method != PairAdjustment.tukey and not pairs:
+        raise InputError(f"--adjust {method} applies to comparisons between the means. Add --pairs, or drop it.")
+    return method
+
+
 def _add_rows(
-    sums: MeanSums, grid: MeansGrid, source: Source | None, weights: str | None, size: int
+    sums: MeanSums, grid: MeansGrid, source: Source | None, weights: str | None, drop_crossing: bool, size: int
 ) -> AveragedRows | None:
     if source is None:
-        if weights:
-            raise InputError("--weights names a column of the rows to average over. Give their FILE, or drop it.")
+        if weights or drop_crossing:
+            flag = "--weights names a column of" if weights else "--crossing drop leaves out some of"
+            raise InputError(f"{flag} the rows to average over. Give their FILE, or drop it.")
         for rows in grid.balanced_rows(size, len(sums.evaluators)):
             sums.add(rows)
         return None
     averaged = AveragedRows(grid.ensemble, source, size, weights, replaced=grid.named)
-    for rows in averaged:
+    for rows in averaged.without_crossing(sums.evaluators, sums.settings) if drop_crossing else averaged:
         sums.add(rows)
     return averaged
 

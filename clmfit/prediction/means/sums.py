@@ -11,14 +11,14 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.errors import InputError
 from clmfit.output.rows import Row
-from clmfit.prediction.averages import CLOSED_NOTE, Average, Flaw, closed_in, flaw_in, flaw_of
+from clmfit.prediction.averages import CLOSED_NOTE, CROSSING_REMEDY, Average, Flaw, closed_in, flaw_in, flaw_of
 from clmfit.prediction.evaluation.ensemble import require_room
 from clmfit.prediction.evaluation.evaluator import Evaluator
 from clmfit.prediction.evaluation.uncertain import Uncertain
 from clmfit.prediction.means.grid import MeansGrid
 from clmfit.prediction.means.record import Contrast, Mean
-from clmfit.prediction.means.simultaneous import adjust_pairs
-from clmfit.prediction.rows.averaged import Slice
+from clmfit.prediction.means.simultaneous import Family, adjust_pairs
+from clmfit.prediction.rows.averaged import Setting, Slice
 from clmfit.prediction.vocabulary import PairAdjustment, Quantity
 
 MAX_CONTRASTS = 100_000
@@ -27,26 +27,31 @@ _ROUNDING = 1e-10  # two means are the same if their difference has this small a
 _NOTES = {
     Flaw.aliased: "This rests on an empty or aliased cell: a combination of values that the fitted data do not "
     "determine. Choose others with --at, or refit without the aliased terms.",
-    Flaw.crossing: "Thresholds cross at some of these values. Choose others with --at, or move the nominal terms to "
-    "--covariates.",
+    Flaw.crossing: f"Thresholds cross at some of these values. Choose others with --at. {CROSSING_REMEDY}",
     Flaw.extreme: "The values are too extreme to compute with.",
 }
 _CLOSED_MEAN = "The two thresholds of this level meet here, so the fit gives it probability 0, with no standard error."
 
 
 class MeanSums:
-    def __init__(self, grid: MeansGrid, quantity: Quantity, pairs: bool) -> None:
+    def __init__(self, grid: MeansGrid, quantity: Quantity, pairs: bool, versus: int | None) -> None:
+        """With `versus`, a position within each family, the pairs are those of that mean with each other one."""
+        self._versus, size = versus, len(grid.families[0])
+        self._n_pairs = comb(size, 2) if versus is None else size - 1
         self._grid, self._ensemble, self._quantity = grid, grid.ensemble, quantity
         self._levels, self.met_new_groups = grid.ensemble.scale.outputs(quantity), False
         self.evaluators = grid.ensemble.evaluators(quantity.per_level)
         self._averages = [[Average(own.influence) for own in self.evaluators] for _ in grid.cells]
         remedy = "Name fewer variables, choose some of their values with --at, or use --quantity score."
         require_room(self.evaluators, len(grid.cells) * len(self._levels), remedy)
-        size = len(grid.families) * comb(len(grid.families[0]), 2) * len(self._levels)
+        size = len(grid.families) * self._n_pairs * len(self._levels)
         if pairs and not size:
-            raise InputError("--pairs needs at least two means to compare. Name a factor in --over.")
+            raise InputError("--pairs and --versus need at least two means to compare. Name a factor in --over.")
         if pairs and size > MAX_CONTRASTS:
             raise InputError(f"--pairs would give {size:,} contrasts, and the limit is {MAX_CONTRASTS:,}. {remedy}")
+
+    def settings(self, rows: Slice) -> list[Setting]:
+        return [cell | held for cell in self._grid.cells for held in self._grid.held_settings]
 
     def add(self, rows: Slice) -> None:
         evaluator, weights = self.evaluators[rows.member], rows.weights
@@ -76,27 +81,41 @@ class MeanSums:
     def contrasts(self, method: PairAdjustment, confidence: float, exp: bool) -> Iterator[Contrast]:
         labels = self._grid.labels
         for family in self._grid.families:
-            known = [cell for cell in family if not self._flaws[cell]]
+            pairs = self._pairs(family)
+            known = [pair for pair in pairs if not (self._flaws[pair[0]] or self._flaws[pair[1]])]
             for position, level in enumerate(self._levels):
-                found = self._compare(known, position, method, confidence) if len(known) > 1 else {}
-                for earlier, later in combinations(family, 2):
+                found = self._compare(known, position, method, confidence) if known else {}
+                for earlier, later in pairs:
                     flaw = self._flaws[later] or self._flaws[earlier]
                     fields = {"note": _NOTES[flaw]} if flaw else _with_exponentials(found[earlier, later], exp)
                     yield Contrast(labels[later], labels[earlier], level, **fields)
 
+    def _pairs(self, family: range) -> list[tuple[int, int]]:
+        """The first of each is subtracted."""
+        if self._versus is None:
+            return list(combinations(family, 2))
+        return [(family[self._versus], cell) for cell in family if cell != family[self._versus]]
+
     def _compare(
-        self, cells: list[int], level: int, method: PairAdjustment, confidence: float
+        self, pairs: list[tuple[int, int]], level: int, method: PairAdjustment, confidence: float
     ) -> dict[tuple[int, int], Row]:
-        pairs, members = list(combinations(cells, 2)), zip(self.evaluators, self._figures, strict=True)
-        differences = self._ensemble.combine(
-            [
-                _differences(evaluator, np.array([figures[cell][level] for cell in cells]))
-                for evaluator, figures in members
-            ]
-        )
+        cells, places = np.unique(pairs, return_inverse=True)
+        first, second = places.reshape(-1, 2).T
+        members = [
+            _differences(evaluator, np.array([figures[cell][level] for cell in cells]), first, second)
+            for evaluator, figures in zip(self.evaluators, self._figures, strict=True)
+        ]
+        differences = self._ensemble.combine([own for own, _ in members])
+
+        def covariance() -> Array:
+            of_means = np.mean([own for _, own in members], axis=0)
+            with_means = of_means[second] - of_means[first]
+            return with_means[:, second] - with_means[:, first]
+
         closed = [level in self._closed[earlier] or level in self._closed[later] for earlier, later in pairs]
         p_values = np.where(closed, np.nan, differences.p_values())
-        adjusted, critical = adjust_pairs(differences, p_values, len(self._grid.families[0]), method, confidence)
+        family = Family(len(self._grid.families[0]), self._n_pairs, covariance)
+        adjusted, critical = adjust_pairs(differences, p_values, family, method, confidence)
         lower, upper = (differences.value + side * critical * differences.std_error for side in (-1, 1))
         rows = differences.fields(
             confidence, p_value=p_values, p_adjusted=adjusted, adjusted_lower=lower, adjusted_upper=upper
@@ -129,9 +148,12 @@ def _in_average_scale(cells: dict[int, Array]) -> dict[int, Array]:
     return {cell: (own[:1] - own[0, 0] * gradient) * np.exp(-log_scale[0]) for cell, own in cells.items()}
 
 
-def _differences(evaluator: Evaluator, figures: Array) -> Uncertain:
-    """Return the later less the earlier of each pair. What all gradients share is taken out first, to keep digits."""
-    first, (earlier, later) = evaluator.uncertain(figures[0]), np.triu_indices(len(figures), 1)
+def _differences(evaluator: Evaluator, figures: Array, earlier: Array, later: Array) -> tuple[Uncertain, Array]:
+    """Return the later less the earlier of each pair, and the covariance of the figures less the first of them.
+
+    What all gradients share is taken out first, to keep digits.
+    """
+    first = evaluator.uncertain(figures[0])
     gradients = figures[:, 1:] - figures[0, 1:]
     covariance = evaluator.times_covariance(gradients) @ gradients.T
     own = covariance[later, later] + covariance[earlier, earlier]
@@ -139,7 +161,7 @@ def _differences(evaluator: Evaluator, figures: Array) -> Uncertain:
     same = found.variance <= _ROUNDING * (own + _ROUNDING * first.variance)
     if degrees := evaluator.model.degrees:
         found = replace(found, df=degrees.of_each(gradients[later] - gradients[earlier], found.variance))
-    return replace(found, variance=np.where(same, 0, found.variance))
+    return replace(found, variance=np.where(same, 0, found.variance)), covariance
 
 
 def _with_exponentials(fields: Row, exp: bool) -> Row:

@@ -22,7 +22,7 @@ def render_predictions(predictions: Predictions, pieces: Iterable[Piece], style:
             yield from _csv(piece, style.table)
         else:
             page = prediction_page(prediction, style.table, style.width)
-            yield "\n" * (style.format == "markdown" and not first) + style.page(page)
+            yield "\n" * (style.is_markup and not first) + style.page(page)
     if style.format == "json":
         yield "\n  ],\n" + json_text({"warnings": strict_rows(predictions.warnings)}).removeprefix("{\n")
 

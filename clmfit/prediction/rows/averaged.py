@@ -1,8 +1,9 @@
 """The rows of a file that `effects` and `means` average over, and what each of them counts for."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from clmfit.errors import InputError, Notice
 from clmfit.formula.names import Header
 from clmfit.inference.units import FEW_UNITS
 from clmfit.prediction.evaluation.ensemble import Ensemble
+from clmfit.prediction.evaluation.evaluator import Evaluator
 from clmfit.prediction.provenance import Provenance
 from clmfit.prediction.rows.cautions import RowWarnings
 from clmfit.prediction.rows.reading import NewRows, read_rows
@@ -25,6 +27,12 @@ from clmfit.variables.membership import crossed, membership
 from clmfit.variables.observations import Factor
 
 MAX_SUBGROUPS = 1_000
+_CONSEQUENCES = {
+    "rows_dropped": "The averages leave such rows out.",
+    "thresholds_cross": "All the averages leave such rows out, and so describe the others alone.",
+}
+
+Setting = dict[str, float]  # numbers, or positions among a factor's levels
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,7 @@ class AveragedRows:
         self._members = self._imputation_of_rows()
         self.subgroups, self._subgroup_of_rows = self._divide(by)
         self._counts: dict[tuple[int, int], float] = defaultdict(float)
+        self._crosses: Callable[[Slice], Array] | None = None
         self._first_units: list[tuple[Array, Array, Array]] = []  # subgroups, owners and weights in one imputation
 
     def __iter__(self) -> Iterator[Slice]:
@@ -74,13 +83,28 @@ class AveragedRows:
             yield from self._slices(rows, counts, counts * self._product_of_sums(rows.batch.table, sampling))
         self._require_rows()
 
+    def without_crossing(self, evaluators: Sequence[Evaluator], settings: Callable[[Slice], list[Setting]]) -> Self:
+        """Leave out the rows whose thresholds cross under any of their `settings`, in any imputation that uses them."""
+
+        def crosses(rows: Slice) -> Array:
+            found = np.zeros(len(rows.weights), bool)
+            for evaluator in evaluators if self._members is None else [evaluators[rows.member]]:
+                for setting in settings(rows):
+                    with np.errstate(all="ignore"):
+                        crossed = evaluator.at(rows.setting(setting), len(found)).crossed
+                    found |= np.any([found, *crossed.values()], axis=0)
+            return found
+
+        self._crosses = crosses if self._ensemble.layout.nominal else None
+        return self
+
     def n_observations(self, subgroup: int | None = None) -> float:
         """Per imputation, once the file has been read."""
         total = sum(count for (_, own), count in self._counts.items() if subgroup in (None, own))
         return total / self._n_members
 
     def notices(self) -> list[Notice]:
-        read = self._warnings.notices({"rows_dropped": "The averages leave such rows out."})
+        read = self._warnings.notices(_CONSEQUENCES)
         return [*self._notices, *read, *self._sampling_notices()]
 
     @property
@@ -126,7 +150,13 @@ class AveragedRows:
         used = np.flatnonzero(complete & wanted & (weights > 0))
         keys = members[used] * len(self.subgroups) + subgroups[used]
         for own in (used[same] for same in positions_by(keys)):
-            values, subgroup = rows.values_in(own), int(subgroups[own[0]])
+            subgroup = int(subgroups[own[0]])
+            if self._crosses:
+                crossed = self._crosses(Slice(int(members[own[0]]), subgroup, rows.values_in(own), weights[own]))
+                self._warnings.add("thresholds_cross", "Thresholds cross", rows, own[crossed])
+                if not len(own := own[~crossed]):
+                    continue
+            values = rows.values_in(own)
             for member in range(self._n_members) if self._members is None else [int(members[own[0]])]:
                 self._counts[member, subgroup] += float(counts[own].sum())
                 if owners is not None and not member:
@@ -141,7 +171,8 @@ class AveragedRows:
     def _require_rows(self) -> None:
         if not self._counts:
             raise InputError(
-                "No row is complete and has a positive weight, so there is nothing to average. Check the file."
+                f"No row is complete{', with thresholds in order,' * bool(self._crosses)} and has a positive weight, "
+                "so there is nothing to average. Check the file."
             )
         present = {member for member, _ in self._counts}
         if absent := [label for member, label in enumerate(self._ensemble.imputations) if member not in present]:
