@@ -175,7 +175,8 @@ def condition_sentences(fit: FitRecord) -> Iterator[str]:
             by_place.setdefault(place, {})[name] = None
     if by_place:
         clauses = [f"{listing(list(names))} where {place}" for place, names in by_place.items()]
-        averaged = " The tests on average do not depend on that." * any(test.kind == "main" for test in fit.tests)
+        averaged = " A test on average weights the other factors' levels equally, and takes numbers at their means."
+        averaged *= any(test.kind == "main" for test in fit.tests)
         yield f"Some effects and their p-values hold at one point only: {_elided(clauses, '; ', 12)}.{averaged}"
     if fit.model and any(basis.transform.function == "poly" for basis in fit.model.layout.bases.values()):
         yield "poly gives raw powers, not R's orthogonal ones, so only the highest power has the p-value that R gives."

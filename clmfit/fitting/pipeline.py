@@ -36,7 +36,7 @@ def fit_of(engine: Engine, standard_tests: bool = True) -> Fit:
         tests += with_difference(engine.test(hypothesis), hypothesis, engine, covariance)
     not_finite = {own.name for own in coefficients if own.estimate is None} if engine.layout.scale else ()
     ends = _open_ends(engine)
-    separated = [separated_notice(ends, _remedy_for_separation(engine))] if ends else []
+    separated = [separated_notice(ends, _remedy_for_separation(engine, ends))] if ends else []
     return Fit(
         method=settings.method,
         link=settings.link,
@@ -69,8 +69,10 @@ def _open_ends(engine: Engine) -> dict[str, str]:
     return {}
 
 
-def _remedy_for_separation(engine: Engine) -> str:
+def _remedy_for_separation(engine: Engine, ends: dict[str, str]) -> str:
     formula, settings = engine.observations.formula, engine.settings
+    if set(ends.values()) == {"both"}:
+        return "Do not report it, or drop a term."
     if settings.ci in ("profile", "combined"):
         return f"The {settings.ci} intervals leave that end open."
     if formula.cluster or formula.is_survey or settings.vcov == "robust":

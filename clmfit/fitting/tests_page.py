@@ -10,7 +10,7 @@ from clmfit.output.page import Block, Notes, Table
 
 _HYPOTHESES = {
     "term": "no effect",
-    "main": "no effect on average over what it interacts with, with numbers at their means",
+    "main": "no effect on average",
     "total": "no effect of the variable in any term",
     "nonlinear": "the curve is a straight line",
     "random": "no variation between groups",

@@ -43,6 +43,8 @@ def _text(text: str) -> str:
 
 def _figure(cell: str) -> str:
     """A number gets a true minus sign and a power of ten."""
+    if cell.startswith("(") and cell.endswith(")"):
+        return f"({_figure(cell[1:-1])})"
     if not (found := _NUMBER.fullmatch(cell)):
         return _text(cell)
     sign, digits, exponent = found.groups()

@@ -14,8 +14,9 @@ from clmfit.output.numbers import percent, value_text
 from clmfit.output.page import Facts
 from clmfit.prediction.response_scale import ResponseScale
 from clmfit.progress import counted
-from clmfit.quoting import listing, plural
+from clmfit.quoting import listing
 from clmfit.reports.illustrator import Illustrator
+from clmfit.reports.interactions import interaction_in_words, interactions_of, leading
 from clmfit.reports.observed_shares import responses_by_group
 from clmfit.reports.outline import Bar, Bars, Fold, Gallery, Heading, Omitted, Picture, Piece, Points
 from clmfit.reports.plain_words import effect_in_words
@@ -23,6 +24,7 @@ from clmfit.reports.variable_profiles import MOST_AVERAGED_ROWS, Profiler
 from clmfit.variables.observations import Observations
 
 _ABOUT_THE_DATA = ("Levels", "Observations", "Groups", "Weights", "Design", "Imputations")
+_HARMLESS = ("score_tests_skipped", "original_left_out", "variance_near_zero")  # to the figures of the summary
 _MOST_VARIABLES = 10
 _MOST_PANELS = 12
 _MOST_INTERACTIONS = 4
@@ -73,31 +75,35 @@ class Chapters:
         if (total := len(self.observations.formula.predictors)) > len(self.variables):
             yield f"These are the {len(self.variables)} of {total:,} variables with the strongest evidence."
 
-    def summary(self, check: Check | None, n_warnings: int) -> Iterator[Piece]:
-        entries = [(name, self._in_words(name)) for name in self.variables] if self.fit.model else []
+    @property
+    def notices(self) -> list[Notice]:
+        """Those of the fit, and of the predictions so far."""
+        return list(dict.fromkeys((*self.fit.warnings, *self.profiler.notices)))
+
+    def summary(self, check: Check | None) -> Iterator[Piece]:
+        interactions, profiler = interactions_of(self.fit), self.profiler
+        entries = [
+            (listing(own.variables), interaction_in_words(own, profiler))
+            for own in leading(interactions)[:_MOST_INTERACTIONS]
+        ]
+        entries += [(name, effect_in_words(profiler, name, interactions)) for name in self.variables if self.fit.model]
         if not entries:
             yield "The model has no covariates." if self.fit.model else "See the table of estimates."
-        elif len(entries) > 1:
+        elif len(self.variables) > 1:
             yield "Each effect is adjusted for the other variables in the model, and need not be causal."
         yield from self._selection()
         if check:
             verdict = (
-                "The checks cast doubt on the model."
+                "cast doubt on the model, and so on all that follows"
                 if check.fault
-                else "The checks that could be made raise no alarm."
+                else "that could be made raise no alarm"
             )
-            entries.append(
-                ("Assumptions", check.advice if check.advice.startswith("No") else f"{verdict} {check.advice}")
-            )
-        if n_warnings:
-            warnings = plural(n_warnings, "warning").removeprefix("1 ")
-            entries.append(("Warnings", f"Read the {warnings} below before using these figures."))
+            text = check.advice if check.advice.startswith("No") else f"The checks {verdict}. {check.advice}"
+            entries.insert(0 if check.fault else len(entries), ("Assumptions", text))
+        if count := sum(notice.code not in _HARMLESS for notice in self.notices):
+            entries.append(("Warnings", f"Read the warning{'s' * (count > 1)} below before using these figures."))
         if entries:
             yield Points(entries)
-
-    def _in_words(self, name: str) -> str:
-        profile = self.profiler.known(name)
-        return effect_in_words(self.fit, self.observations, name, profile, self.profiler.upper_levels)
 
     def data(self, source: str) -> Iterator[Piece]:
         fit, observations = self.fit, self.observations

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _PANEL = (3.15, 2.5)  # inches; two fit side by side
 _FULL_WIDTH = 4.5
 _NAME_WIDTH = 25  # characters
+_SLANTED_WIDTH = 18
+_MOST_LINES = 3
 _LINE_HEIGHT = 0.17
 _SLANT = 45
 _TITLE_HEIGHT = 0.3
@@ -95,7 +97,7 @@ def _size_as_list(figure: "Figure") -> None:
     axes = figure.axes[0]
     if _longest(axes.get_yticklabels()) > _FULL_WIDTH - _NARROWEST_AXES:
         before = [label.get_text() for label in axes.get_yticklabels()]
-        after = [canvas.label(text.replace("\n", " "), _NAME_WIDTH) for text in before]
+        after = [_shortened(text, _NAME_WIDTH, _MOST_LINES) for text in before]
         axes.set_yticks(axes.get_yticks(), after)
         more_lines = canvas.lines_in(after) - canvas.lines_in(before)
         figure.set_figheight(figure.get_figheight() + _LINE_HEIGHT * more_lines * len(after))
@@ -109,10 +111,23 @@ def _size_as_panel(figure: "Figure") -> None:
     axes, (width, height) = figure.axes[0], _PANEL
     longest = _longest(axes.get_xticklabels())
     if isinstance(axes.xaxis.get_major_locator(), FixedLocator) and longest * len(axes.get_xticks()) > _NARROWEST_AXES:
-        for label in axes.get_xticklabels():
-            label.set(rotation=_SLANT, ha="right", rotation_mode="anchor")
-        height += longest * sin(radians(_SLANT))
+        names = [_shortened(label.get_text(), _SLANTED_WIDTH, 1) for label in axes.get_xticklabels()]
+        axes.set_xticks(axes.get_xticks(), names, rotation=_SLANT, ha="right", rotation_mode="anchor")
+        height += _longest(axes.get_xticklabels()) * sin(radians(_SLANT))
     figure.set_size_inches(width, height)
+
+
+def _shortened(text: str, width: int, most_lines: int) -> str:
+    """One long label would take the room of the plot. It loses its middle, and the tables keep it whole."""
+    from clmfit.output import canvas
+
+    def cut(line: str) -> str:
+        return line if len(line) <= width else f"{line[: width // 2]}…{line[1 - width // 2 :]}"
+
+    lines = canvas.label(whole := text.replace("\n", " "), width).split("\n")
+    if len(lines) <= most_lines:
+        return "\n".join(map(cut, lines))
+    return cut(whole) if most_lines == 1 else "\n".join([*map(cut, lines[: most_lines - 1]), cut(f"…{lines[-1]}")])
 
 
 def _longest(labels: Sequence["Text"]) -> float:

@@ -1,7 +1,7 @@
 """A variable's effect in sentences that are made from the numbers."""
 
 from collections.abc import Iterator, Sequence
-from math import exp, floor, isfinite, log10
+from math import exp, floor, log10
 
 import numpy as np
 
@@ -9,82 +9,69 @@ from clmfit.checking.record import LARGEST_EXPONENT
 from clmfit.design.coding import CodedTerm
 from clmfit.design.layout import Layout
 from clmfit.fitting.result import Fit
-from clmfit.fitting.tests_page import name_of_test
-from clmfit.inference.records import Coefficient, HypothesisTest
-from clmfit.inference.testing import is_noted_as_liberal
-from clmfit.output.numbers import percent, value_text
+from clmfit.inference.records import Coefficient
+from clmfit.output.numbers import percent
 from clmfit.quoting import listing
-from clmfit.reports.variable_profiles import Profile
+from clmfit.reports.interactions import Interaction
+from clmfit.reports.phrases import best_test, citation, figure_texts, is_clear, rounded, setting
+from clmfit.reports.variable_profiles import Profiler
 from clmfit.variables.observations import Observations
 
 _MOST_LISTED = 5
 _SMALLEST_P_VALUE = 0.001
-_PREFERENCE = ("score", "lr", "wald")
 
 
-def effect_in_words(fit: Fit, observations: Observations, name: str, profile: Profile | None, upper_levels: int) -> str:
-    """`upper_levels` is the position of the first of the levels whose joint chance is quoted."""
+def effect_in_words(profiler: Profiler, name: str, interactions: Sequence[Interaction]) -> str:
+    """A variable in a clear interaction gets no average, which could hide effects of opposite signs."""
+    fit, observations = profiler.fit, profiler.observations
     assert fit.model
-    layout = fit.model.layout
-    sentences = [_prediction(fit, profile, upper_levels) if profile else None]
+    layout, own = fit.model.layout, [each for each in interactions if name in each.variables]
+    leading = [other for each in own if each.is_clear for other in each.variables if other != name]
+    sentences = [f"Its effect depends on {listing([*dict.fromkeys(leading)])}, as above." if leading else None]
+    prediction = None if leading else _prediction(profiler, name)
+    sentences.append(prediction)
     terms = [term for term in layout.location + layout.nominal if _has(term, name)]
     if layout.offset and layout.offset.name == name:
         return " ".join(
             filter(None, [*sentences, "It is also the offset, so its estimate is only a part of its effect."])
         )
-    if any(_is_confounded(layout, term) for term in terms):
+    if any(_is_confounded(layout, name, term) for term in terms):
         sentences.append("Some or all of its effect cannot be told apart from those of other terms.")
     elif len(terms) == 1 and terms[0] in layout.location and terms[0].term == (name,) and not layout.scale:
         sentences += _common_effect(fit, terms[0], _held_fixed(observations, name))
-    sentences += [*_shape(layout, name, terms, profile is not None), _infinite(fit, terms), _evidence(fit, terms)]
+    sentences += [] if leading else _partners(name, terms, own, fit, bool(prediction))
+    sentences += [*_shape(layout, name, terms), _infinite(fit, terms), _evidence(fit, name, terms)]
     return " ".join(filter(None, sentences)) or "See the table of estimates."
-
-
-def rounded(value: float, spread: float | None = None) -> str:
-    """Show three digits of the value, or two of the `spread` of the values beside it."""
-    if not isfinite(value):
-        return "infinity" if value > 0 else "minus infinity"
-    if not value:
-        return "0"
-    decimals = 1 - floor(log10(spread)) if spread and isfinite(spread) else 2 - floor(log10(abs(value)))
-    return f"{value:z,.{max(decimals, 0)}f}" if decimals < 8 and abs(value) < 1e12 else f"{value:.3g}"
 
 
 def _has(term: CodedTerm, name: str) -> bool:
     return any(variable.name == name for variable in term.variables)
 
 
-def _is_confounded(layout: Layout, term: CodedTerm) -> bool:
-    own = np.array([other is term for other in layout.nominal + layout.location for _ in range(other.width)])
-    return len(term.parts) == 1 and bool(layout.linear_columns.aliases[:, 1:][:, own].any())
+def _is_confounded(layout: Layout, name: str, term: CodedTerm) -> bool:
+    """An alias among a variable's own terms, as when a spline spans its nominal slope, hides nothing of it."""
+    columns = [other for other in layout.nominal + layout.location for _ in range(other.width)]
+    own, kin = np.array([(other is term, _has(other, name)) for other in columns], bool).T
+    involved = np.abs(layout.linear_columns.aliases[:, 1:]) > 0
+    within_kin = ~involved[:, ~kin].any(axis=1) & (involved.sum(axis=1) > 1)
+    return len(term.parts) == 1 and bool(involved[~within_kin][:, own].any())
 
 
-def _chance(share: float) -> str:
-    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
-
-
-def _prediction(fit: Fit, profile: Profile, upper_levels: int) -> str | None:
-    if profile.probabilities:
-        figures = [None if own is None else sum(own[upper_levels:]) for own in profile.shares()]
-        higher = " or higher" * (upper_levels < len(fit.levels) - 1)
-        subject = f"The chance that {fit.response or 'the response'} is “{fit.levels[upper_levels]}”{higher}"
-    else:
-        figures, subject = [mean.estimate for mean in profile.scores.means], f"The {profile.scores.outcome}"
+def _prediction(profiler: Profiler, name: str) -> str | None:
+    if (profile := profiler.known(name)) is None:
+        return None
+    figures = profiler.headline(profile.probabilities or profile.scores)
     known = [(figure, value) for figure, value in zip(figures, profile.values, strict=True) if figure is not None]
     if len(known) < 2:
         return None
-    (low, _), (high, _) = min(known), max(known)
-
-    def phrase(figure: float, value: str | float) -> str:
-        where = f"for {value}" if isinstance(value, str) else f"at {value_text(value)}"
-        return f"{_chance(figure) if profile.probabilities else rounded(figure, high - low)} {where}"
-
-    if len(known) > _MOST_LISTED:
-        assert fit.model
-        partial = len(fit.model.layout.variables[profile.name].levels or ()) > len(profile.values)
-        among = f", among its {len(profile.values)} commonest levels" * partial
-        return f"{subject} ranges from {phrase(*min(known))} to {phrase(*max(known))}{among}."
-    return f"{subject} is {listing([phrase(*pair) for pair in known])}."
+    shown = known if len(known) <= _MOST_LISTED else [min(known), max(known)]
+    texts = figure_texts([figure for figure, _ in shown], profiler.per_level)
+    phrases = [f"{text} when {setting(name, value)}" for text, (_, value) in zip(texts, shown, strict=True)]
+    if shown is known:
+        return f"The {profiler.subject} is {listing(phrases)}."
+    partial = len(profiler.fit.usable_model().layout.variables[name].levels or ()) > len(profile.values)
+    among = f", among its {len(profile.values)} commonest levels" * partial
+    return f"The {profiler.subject} ranges from {phrases[0]} to {phrases[1]}{among}."
 
 
 def _common_effect(fit: Fit, term: CodedTerm, within: str) -> Iterator[str]:
@@ -97,22 +84,25 @@ def _common_effect(fit: Fit, term: CodedTerm, within: str) -> Iterator[str]:
     subject = f"the odds of a higher {response} are multiplied by" if odds else f"the latent {response} moves by"
     if variable.levels:
         figures = [
-            f"{_figure(fit, c, 1, odds, first=c is own[0])} for {level}"
+            f"{_figure(fit, c, 1, odds, first=c is own[0])} for {variable.name} = {level}"
             for c, level in zip(own, variable.levels[1:], strict=True)
         ]
-        yield f"Against {variable.levels[0]}{within}, {subject} {listing(figures)}."
+        yield f"Against {variable.name} = {variable.levels[0]}{within}, {subject} {listing(figures)}."
     elif variable.standard_deviation:
         amount = f"standard deviation ({rounded(variable.standard_deviation)})"
-        yield f"With each {amount} more{within}, {subject} {_figure(fit, own[0], 1, odds)}."
+        yield f"With each {amount} more of {variable.name}{within}, {subject} {_figure(fit, own[0], 1, odds)}."
     else:
         size = variable.maximum - variable.minimum
         step = 10.0 ** floor(log10(size if size == 1 else size / 2))
-        yield f"With each rise of {step:,.12g}{within}, {subject} {_figure(fit, own[0], step, odds)}."
+        rise = f"With each rise of {step:,.12g} in {variable.name}"
+        yield f"{rise}{within}, {subject} {_figure(fit, own[0], step, odds)}."
 
 
 def _held_fixed(observations: Observations, name: str) -> str:
     """A coefficient holds the random effects fixed, which is within one group only if its variable varies there."""
-    varies = {term.grouping: observations.varies_within(name, term.group) for term in observations.formula.random}
+    groups = [term.group for term in observations.formula.random]
+    names = {own: ":".join(own[-1:] if own[:-1] in groups else own) for own in groups}  # clinic:patient is a patient
+    varies = {label: observations.varies_within(name, own) for own, label in names.items()}
     within, between = ([grouping for grouping in varies if varies[grouping] == side] for side in (True, False))
     same = f", within the same {listing(within)}" * bool(within)
     return same + f", from one {listing(between)} to another with the same random effect" * bool(between)
@@ -139,9 +129,17 @@ def _figure(fit: Fit, coefficient: Coefficient, step: float, odds: bool, first: 
     return f"{shown(own.estimate)} ({name}{shown(own.ci_lower)} to {shown(own.ci_upper)})"
 
 
-def _shape(layout: Layout, name: str, terms: Sequence[CodedTerm], predicted: bool) -> Iterator[str]:
-    if partners := [*dict.fromkeys(v.name for term in terms for v in term.variables if v.name != name)]:
-        yield f"Its effect is allowed to depend on {listing(partners)}{', so these are averages' * predicted}."
+def _partners(name: str, terms: Sequence[CodedTerm], own: Sequence[Interaction], fit: Fit, averaged: bool) -> list[str]:
+    if not (partners := [*dict.fromkeys(v.name for term in terms for v in term.variables if v.name != name)]):
+        return []
+    sentence = f"Its effect is allowed to depend on {listing(partners)}{', so these are averages' * averaged}"
+    if tests := [each.test for each in own if each.test]:
+        strongest = min(tests, key=lambda test: test.p_value or 0)
+        sentence += f"; there is no clear evidence that it does {citation(strongest, fit)}"
+    return [f"{sentence}."]
+
+
+def _shape(layout: Layout, name: str, terms: Sequence[CodedTerm]) -> Iterator[str]:
     if any(part.basis and part.variable.name == name for term in terms for part in term.parts):
         yield "Its effect is modelled as a curve."
     if any(term in layout.nominal for term in terms):
@@ -160,19 +158,13 @@ def _infinite(fit: Fit, terms: Sequence[CodedTerm]) -> str | None:
     return None
 
 
-def _evidence(fit: Fit, terms: Sequence[CodedTerm]) -> str | None:
-    """Only a variable with one term has one test that speaks for all of its effect on the location."""
-    if len(terms) != 1 or len(terms[0].parts) != 1:
+def _evidence(fit: Fit, name: str, terms: Sequence[CodedTerm]) -> str | None:
+    """Only a test of all its terms speaks for a variable."""
+    if any(own.kind == "total" and own.term == name for own in fit.tests):
+        test = best_test(fit, ["total"], name)
+    else:
+        test = best_test(fit, ["term"], terms[0].label) if len(terms) == 1 else None
+    if test is None:
         return None
-    tests = [t for t in fit.tests if (t.kind, t.term) == ("term", terms[0].label) and t.p_value is not None]
-    if not tests:
-        return None
-    return _verdict(min(tests, key=lambda test: (is_noted_as_liberal(test), _PREFERENCE.index(test.test))), fit)
-
-
-def _verdict(test: HypothesisTest, fit: Fit) -> str:
-    assert test.p_value is not None
-    figure = f"p < {_SMALLEST_P_VALUE}" if test.p_value < _SMALLEST_P_VALUE else f"p = {test.p_value:.2g}"
-    clear = test.p_value < 1 - fit.confidence
-    verdict = "There is evidence of an effect" if clear else "The data are compatible with no effect"
-    return f"{verdict} ({name_of_test(test, fit.score_method)} test, {figure})."
+    verdict = "There is evidence of an effect" if is_clear(test, fit) else "The data are compatible with no effect"
+    return f"{verdict}{', taking all its terms together' * (test.kind == 'total')} {citation(test, fit)}."

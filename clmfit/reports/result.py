@@ -68,8 +68,8 @@ def report_observations(
         )
     ]
     check, has_residuals = checks[0] if checks else None, bool(fit.model and not fit.model.separated)
-    about_the_model = dict.fromkeys((*fit.warnings, *chapters.profiler.notices))
-    summary = chapters.guarded("the summary", lambda: chapters.summary(check, len(about_the_model)))
+    summary = chapters.guarded("the summary", lambda: chapters.summary(check))
+    about_the_model = chapters.notices
     lacking = [] if chapters.illustrator.available else [NO_MATPLOTLIB]
     warnings = (*about_the_model, *chapters.failures, *lacking)
     messages = [notice.message for notice in warnings]

@@ -101,6 +101,22 @@ class Profiler:
     def for_population(self) -> bool:
         return self.observations.formula.is_survey and len(self.observations.positions) <= _MOST_SAMPLED_ROWS
 
+    @property
+    def subject(self) -> str:
+        """What the figures of `headline` are."""
+        fit = self.fit
+        if not self.per_level:
+            return self._ensemble.provenance.expected
+        higher = " or higher" * (self.upper_levels < len(fit.levels) - 1)
+        return f"chance that {fit.response or 'the response'} is “{fit.levels[self.upper_levels]}”{higher}"
+
+    def headline(self, means: Means) -> list[float | None]:
+        """Return one figure for each cell: the chance of the upper levels, or with many levels the expected value."""
+        figures = np.array([mean.estimate for mean in means.means], float)
+        if self.per_level:
+            figures = figures.reshape(-1, len(self.fit.levels))[:, self.upper_levels :].sum(axis=1)
+        return [None if np.isnan(figure) else figure for figure in figures.tolist()]
+
     def typical_values(self, name: str, most: int = MOST_GROUPS) -> list[Value]:
         """A number's are round values near its 10th, 50th and 90th percentiles."""
         column = self.observations.predictors[name]

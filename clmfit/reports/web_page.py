@@ -1,5 +1,6 @@
 """An outline as one file of HTML, with no script and nothing to fetch."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from importlib.resources import files
@@ -24,13 +25,14 @@ from clmfit.reports.outline import (
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _MOST_ROWS = 400
+_LONG_WORD, _JOINT = re.compile(r"\S{25,}"), re.compile(r"(?<=[:@_|])|(?=\[)")
 _SMALLEST_LABELLED_SHARE = 0.075
 # Evenly spaced along the colours that the figures give to the levels, from the lowest to the highest.
 _LEVEL_COLOURS = np.array(
     [[70, 8, 92], [70, 52, 128], [53, 94, 141], [38, 129, 142], [31, 163, 134], [84, 197, 104], [202, 225, 31]]
 )
 _LUMINANCE, _DARK = np.array([0.3, 0.59, 0.11]), 125
-_REMS_PER_INCH = (4.4, 7.2)  # the least size at which a picture can be read, and the most that looks right
+_REMS_PER_INCH = (4.0, 7.2)  # the least size at which a picture can be read, and the most that looks right
 
 
 def document(outline: Outline) -> str:
@@ -61,7 +63,12 @@ def _text(text: str) -> str:
 
 def _element(tag: str, text: str, style: str = "") -> str:
     opening = f'{tag} class="{style}"' if style else tag
-    return f"<{opening}>{_text(text)}</{tag}>"
+    return f"<{opening}>{_name(text) if tag in ('td', 'th', 'dt', 'h3') else _text(text)}</{tag}>"
+
+
+def _name(text: str) -> str:
+    """A long name may break at its joints, so that a narrow screen need not break it within a word."""
+    return _LONG_WORD.sub(lambda word: _JOINT.sub("<wbr>", word[0]), _text(text))
 
 
 def _pieces(pieces: Iterable[Piece]) -> str:
@@ -83,7 +90,8 @@ def _piece(piece: Piece) -> str:
         case Listing(entries, style):
             return f'<ul class="{style}">{"".join(_element("li", entry) for entry in entries)}</ul>'
         case Table():
-            return f'<div class="scroll" tabindex="0"><table>{"".join(_table(piece))}</table></div>'
+            table = f'<table style="--others:{len(piece.header) - 1}">{"".join(_table(piece))}</table>'
+            return f'<div class="scroll" tabindex="0">{table}</div>'
         case Bars(levels, rows):
             sized = any(isinstance(row, Bar) and row.size for row in rows)
             columns = "<col><col>" + '<col class="sizes">' * sized

@@ -100,6 +100,8 @@ def test_with_imputations_the_slope_is_left_unchecked():
 
 def test_ratios_are_not_said_to_hold_for_the_population_or_within_the_wrong_group():
     report = clmfit.report(experiment(0), formula="y ~ cond + age + (1 | subject)")
-    assert "Against a, within the same subject" in report.html and report.html.count("within the same subject") == 1
+    assert (
+        "Against cond = a, within the same subject" in report.html and report.html.count("within the same subject") == 1
+    )
     means = report.fit.means(over="cond", quantity="latent", pairs=True, exp=True)
     assert means.to_dict()["groups"] == "typical" and "are for the population" not in " ".join(repr(means).split())

@@ -61,7 +61,7 @@ def batch_page(batch: Batch, rows: Sequence[Row], table: str) -> Page:
     keys += ["name"] if table == "coefficients" else ["kind", "term", "test"]
     frame = pd.DataFrame(rows, columns=[*keys, *_FIGURES[table]])
     if table == "tests":
-        claims = hypotheses(set(frame["kind"])) | {"main": "no effect on average"}
+        claims = hypotheses(set(frame["kind"]))
         frame["kind"], frame["test"] = frame["kind"].replace(claims), frame["test"].replace(TEST_NAMES)
     elif (frame["status"] == "finite").all():
         del frame["status"]
