@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _PANEL = (3.15, 2.5)  # inches; two fit side by side
 _FULL_WIDTH = 4.5
 _NAME_WIDTH = 25  # characters
-_SLANTED_WIDTH = 18
+_SLANTED_WIDTH = 24
 _MOST_LINES = 3
 _LINE_HEIGHT = 0.17
 _SLANT = 45

@@ -68,7 +68,7 @@ def _element(tag: str, text: str, style: str = "") -> str:
 
 def _name(text: str) -> str:
     """A long name may break at its joints, so that a narrow screen need not break it within a word."""
-    return _LONG_WORD.sub(lambda word: _JOINT.sub("<wbr>", word[0]), _text(text))
+    return _LONG_WORD.sub(lambda word: _JOINT.sub("<wbr/>", word[0]), _text(text))
 
 
 def _pieces(pieces: Iterable[Piece]) -> str:

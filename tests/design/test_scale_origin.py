@@ -41,7 +41,7 @@ def test_the_printed_equation_holds_and_is_saved_as_version_1(tmp_path, method):
     result.save(tmp_path / "model.json")
     expected = Dense(np.ones((200, 5)), x, scale=x).probabilities(figures(result))
     assert_allclose(clmfit.load(tmp_path / "model.json").predict(frame).probabilities, expected, atol=1e-9)
-    assert result.to_dict()["format_version"] == 1 and "scale_far_from_zero" in codes(result)
+    assert result.model.format_version == 1 and "scale_far_from_zero" in codes(result)
     assert result.log_likelihood > fit(frame, covariates="x", scale="").log_likelihood - 0.1
     assert codes(fit(frame, covariates="x", method=method, standardize="x")) == []
 

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 import clmfit
 from clmfit.estimation import pilot
 from clmfit.inference import testing
-from clmfit.inference.hypotheses import standard_hypotheses, user_hypothesis
+from clmfit.inference.hypotheses import user_hypothesis
+from clmfit.inference.standard_tests import standard_hypotheses
 from clmfit.model import algebra, columns, faces, large_matrices
 from clmfit.ordinary import shared_refits
 from clmfit.ordinary.analysis import Analysis

@@ -109,11 +109,11 @@ def test_any_damage_gives_a_working_model_or_our_own_error(tmp_path, more):
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "tests" / "saved_models").glob("v2_*.json")), ids=lambda path: path.stem
+    "path", sorted((ROOT / "tests" / "saved_models").glob("v[23]_*.json")), ids=lambda path: path.stem
 )
-def test_a_version_2_model_opens_whole(path):
+def test_a_later_version_opens_whole(path):
     fit, document = clmfit.load(path), json.loads(path.read_text())
-    assert contains(fit.to_dict(), document) and fit.to_dict()["format_version"] == 2
+    assert contains(fit.to_dict(), document) and fit.to_dict()["format_version"] == int(path.name[1])
     assert fit.coefficients[-1].name in repr(fit)
     jsonschema.validate(document, SCHEMA)
 
@@ -130,3 +130,10 @@ def test_saved_functions_and_centres_predict_from_their_coefficients():
     location = np.column_stack([np.log(rows.bottle), rows.judge, rows.judge**2])
     dense = Dense(np.ones((72, 5)), location, scale=rows[["year"]].to_numpy() - rows.year.mean())
     assert_allclose(fit.predict(rows).probabilities, dense.probabilities(fit.estimates.to_numpy()), atol=1e-9)
+
+
+def test_a_saved_nested_model_predicts_its_groups_as_a_new_fit_does():
+    saved = clmfit.load(ROOT / "tests" / "saved_models" / "v3_nested_adjusted.json")
+    fit = clmfit.fit(sample("wine"), formula="rating ~ temp * contact + (1 | judge/temp)", method="spl")
+    then, now = (own.predict(WINES, groups="fitted").to_frame("long") for own in (saved, fit))
+    assert_allclose(then[["ci_lower", "df"]], now[["ci_lower", "df"]], rtol=1e-3)

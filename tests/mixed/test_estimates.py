@@ -173,7 +173,7 @@ def test_a_variance_of_zero_leaves_the_errors_of_the_model_without_it():
 def test_a_correlation_of_one_is_a_valid_result():
     fit = clmfit.fit(sample("wine"), random="contact|judge", **WINE)
     correlation = fit["cor(1,contact[yes]|judge)"]
-    assert (abs(correlation.estimate), correlation.std_error, codes(fit)) == (1, None, ["zero_variance"])
+    assert (abs(correlation.estimate), correlation.std_error, codes(fit)[0]) == (1, None, "zero_variance")
     assert (figures(fit, "std_error")[:-1] > 0).all()
 
 

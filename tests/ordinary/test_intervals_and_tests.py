@@ -69,9 +69,10 @@ def test_a_term_is_tested_against_the_model_without_it(name, method):
     )
 
 
-def test_only_terms_that_no_other_contains_are_tested():
+def test_terms_that_others_contain_are_tested_on_average_and_in_total():
     result = fit({"covariates": "x*arm", "nominal": "sex", "scale": "arm"}, tests="wald")
     expected = [("term", "x:arm", 2), ("term", "sex", 4), ("parallel", "sex", 3), ("scale", "arm", 2)]
+    expected += [("main", "x", 1), ("main", "arm", 2), ("total", "x", 3), ("total", "arm", 6)]
     assert [(test.kind, test.term, test.df) for test in result.tests] == expected
 
 

@@ -41,4 +41,4 @@ def test_a_variable_in_several_terms_is_judged_by_all_of_them():
 def test_a_long_name_may_break_only_at_its_joints():
     frame = trial(100).rename(columns={"sex": "sex_as_recorded_at_admission"})
     page = clmfit.report(frame, formula="y ~ sex_as_recorded_at_admission", tests="wald").html
-    assert "sex_<wbr>as_<wbr>recorded_<wbr>at_<wbr>admission<wbr>[m]" in page
+    assert "sex_<wbr/>as_<wbr/>recorded_<wbr/>at_<wbr/>admission<wbr/>[m]" in page

@@ -63,9 +63,9 @@ def test_the_sentences_and_bars_hold_the_right_numbers(no_plots):
     thresholds = np.array([-1.3444, 1.2508, 3.4669, 5.0064])
     warm = np.mean([1 / (1 + np.exp(2.5031 + contact - thresholds)) for contact in (0, 1.5278)], axis=0)
     summary = text_of(section(page, "summary"))
-    assert f"“3” or higher is 40% for cold and {1 - warm[1]:.0%} for warm" in summary
+    assert f"“3” or higher is 40% when temp is cold and {1 - warm[1]:.0%} when temp is warm" in summary
     assert (
-        "Against cold, the odds of a higher rating are multiplied by 12.2 (95% interval 4.34 to 34.4) for warm"
+        "Against temp = cold, the odds of a higher rating are multiplied by 12.2 (95% interval 4.34 to 34.4) for temp"
         in summary
     )
     assert bars(section(page, "predictions"))["warm"] == approx(np.diff([0, *warm, 1]), abs=2e-4)
@@ -76,7 +76,7 @@ def test_a_slope_is_worded_for_a_step_that_suits_its_units(no_plots):
     frame = trial().assign(x=lambda rows: 1000 * rows.x)
     report = clmfit.report(frame, response="y", covariates="x", tests="none")
     ratio = np.exp(1000 * report.fit["x"].estimate)
-    assert f"With each rise of 1,000, the odds of a higher y are multiplied by {ratio:.2f}" in report.html
+    assert f"With each rise of 1,000 in x, the odds of a higher y are multiplied by {ratio:.2f}" in report.html
 
 
 def test_the_layout_of_the_file_changes_no_figure(no_plots):

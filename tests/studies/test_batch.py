@@ -149,4 +149,4 @@ def test_each_group_of_measurements_has_its_own_thresholds():
 def test_the_readable_table_has_no_field_names(run):
     line = "batch wine.csv --response rating --covariates temp --by contact --format table --adjust holm"
     text = run(f"{line} --exp --confidence 0.9").out + run(f"{line} --table tests").out
-    assert "_" not in text and all(word in text for word in ("contact", "Std. error", "95%", "Odds ratio", "No effect"))
+    assert "_" not in text and all(word in text for word in ("contact", "Std. error", "95%", "Odds ratio", "no effect"))
