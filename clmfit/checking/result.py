@@ -60,13 +60,13 @@ class Check(CheckRecord, Result):
 
     def _frame(self, table: str) -> pd.DataFrame:
         if table == "tests":
-            return moved_last(records_frame(self.tests, HypothesisTest), self.fit.late_columns)
+            return moved_last(records_frame(self.tests, HypothesisTest), self.fit.late_columns(table))
         if table == "residuals":
             assert self.diagnostics
             return self.diagnostics.frame()
         frame = records_frame(self.by_threshold, Coefficient)
         ratios = pd.DataFrame(map(exponentials, self.by_threshold), dtype=float)
-        return moved_last(frame.join(ratios) if self.fit.exp else frame, self.fit.late_columns)
+        return moved_last(frame.join(ratios) if self.fit.exp else frame, self.fit.late_columns(table))
 
     def _page(self) -> Page:
         return check_page(self)

@@ -72,11 +72,10 @@ class FitRecord:
         """The method whose score the score tests use. Those that allow for clusters or a design use the plain one."""
         return "ml" if self.cluster or any(details.key == "survey" for details in self.details) else self.method
 
-    @property
-    def late_columns(self) -> tuple[str, ...]:
+    def late_columns(self, table: str) -> tuple[str, ...]:
         """Those that a CSV file of this kind of model did not always have."""
-        pooled = any(details.key == "imputation" for details in self.details)
-        return (*("df", "denominator_df") * (self.vcov == "adjusted" and not pooled), "holds_at")
+        newly = self.vcov == "adjusted" and not any(details.key == "imputation" for details in self.details)
+        return ("denominator_df",) * newly if table == "tests" else ("df",) * newly + ("holds_at",)
 
     @cached_property
     def _conditions(self) -> dict[str, str]:

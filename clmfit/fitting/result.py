@@ -70,7 +70,7 @@ class Fit(FitRecord, ModelUses, Result):
             frame = pd.DataFrame(self.coefficient_rows())
             return frame.astype(dict.fromkeys(frame.columns[4:].drop("holds_at", errors="ignore"), float))
         if table == "tests":
-            return moved_last(records_frame(self.tests, HypothesisTest), self.late_columns)
+            return moved_last(records_frame(self.tests, HypothesisTest), self.late_columns(table))
         if table == "covariance":
             names = [
                 coefficient.name for coefficient in self.coefficients[len(self.coefficients) - len(self.covariance) :]

@@ -89,3 +89,10 @@ def test_ample_groups_are_not_adjusted_unless_that_is_asked_for():
     assert figures(adjusted, "std_error") == approx(figures(default, "std_error"), rel=0.01)
     with pytest.raises(clmfit.InputError, match="for models with random effects"):
         clmfit.fit(frame, formula="y ~ x", vcov="adjusted")
+
+
+def test_the_degrees_of_freedom_leave_the_other_columns_in_their_places():
+    model = {"random": "judge", "hypothesis": "temp[warm] = 1", "exp": True, **WINE}
+    observed, adjusted = (clmfit.fit(sample("wine"), vcov=vcov, **model) for vcov in ("observed", "adjusted"))
+    for table, added in (("coefficients", "df"), ("tests", "denominator_df")):
+        assert list(adjusted.to_frame(table)) == [*observed.to_frame(table), added]

@@ -76,7 +76,7 @@ class Comparison(Result):
             frame = frame.assign(formula=formula) if formula else frame
             points = [own.quadrature for own in fit.details if isinstance(own, MixedDetails)]
             frames.append(frame.assign(quadrature=points) if points and table == "statistics" else frame)
-        late = [name for fit in self.fits.values() for name in fit.late_columns]
+        late = [name for fit in self.fits.values() for name in fit.late_columns(table)]
         return moved_last(pd.concat(frames, ignore_index=True).infer_objects(), late)
 
     def _page(self) -> Page:
