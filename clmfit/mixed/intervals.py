@@ -41,7 +41,8 @@ def profile_ends(fit: MixedEstimates, ml: MixedEstimates | None, confidence: flo
     ends = np.full((len(fit.signs), 2), np.nan)
     if ml is None or ml.failure:
         return ends
-    critical = critical_value(confidence)
+    # The observed errors are the better guide to the shape of the likelihood.
+    critical, fit, ml = critical_value(confidence), replace(fit, adjusts=False), replace(ml, adjusts=False)
     spreads = dict(enumerate(ml.readout.spreads, len(ml.fixed_signs)))
     for at in counted("Profile intervals", np.flatnonzero(fit.signs == 0).tolist()):
         spread = spreads.get(at)

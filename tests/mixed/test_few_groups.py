@@ -96,3 +96,9 @@ def test_the_degrees_of_freedom_leave_the_other_columns_in_their_places():
     observed, adjusted = (clmfit.fit(sample("wine"), vcov=vcov, **model) for vcov in ("observed", "adjusted"))
     for table, added in (("coefficients", "df"), ("tests", "denominator_df")):
         assert list(adjusted.to_frame(table)) == [*observed.to_frame(table), added]
+
+
+def test_profile_intervals_do_not_depend_on_the_adjustment():
+    model = {"formula": "predation ~ ttt + (1 | block)", "ci": "profile", "tests": "none"}
+    observed, adjusted = (clmfit.fit(sample("culcita"), vcov=vcov, **model) for vcov in ("observed", "adjusted"))
+    assert figures(adjusted, "ci_upper") == approx(figures(observed, "ci_upper"))
