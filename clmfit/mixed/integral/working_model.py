@@ -49,8 +49,8 @@ class WorkingModel:
         whole, slopes = problem.whole_factor(parameters), np.zeros((len(parameters), *information.shape))
         for part in self._parts:
             sparsity, loadings = part.piece.sparsity, whole.T @ part.columns
-            factor = factorise(sparsity, loadings, part.weights)
-            assert factor
+            if (factor := factorise(sparsity, loadings, part.weights)) is None:
+                raise np.linalg.LinAlgError("The curvatures are not finite")
             crossed = np.array([sparsity.gather(loadings * own) for own in part.shared])
             solved = np.array([factor.solve(own) for own in crossed])
             left = part.shared - part.weights * np.einsum("si,asi->ai", loadings, solved[:, sparsity.positions])

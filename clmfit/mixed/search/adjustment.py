@@ -66,11 +66,11 @@ class _Restriction:
 def adjust(maximum: Maximum) -> Adjustment | None:
     """Return None where the fit is so near a limit that R cannot be evaluated."""
     problem, size, estimate = maximum.problem, maximum.problem.n_fixed, maximum.parameters
-    if maximum.is_certain:
-        return None
     region = Region.of(problem).holding(maximum.held)
     left, lengths, _ = np.linalg.svd(region.axes[:size], full_matrices=False)
     axes = left[:, lengths > 0.5]
+    if maximum.is_certain or not axes.size:
+        return None
     with np.errstate(all="ignore"):
         working = WorkingModel(problem, estimate, maximum.point.likelihood.modes, axes)
     wall = _WALL * (float(np.linalg.norm(estimate[size:])) + link_spread(problem.fixed.link))
