@@ -149,8 +149,9 @@ def _approximation_notices(estimates: MixedEstimates) -> Iterator[Notice]:
 def _baseline_notices(estimates: MixedEstimates) -> Iterator[Notice]:
     """Uncorrelated effects of a factor give the baseline the least variance of all levels."""
     for grouping in estimates.readout.groupings:
-        factors = [p.label for term in grouping.slopes for p in term.parts if p.variable.levels and not p.full]
-        if factors and grouping.blocks.any():
+        terms = [term for term in grouping.slopes for _ in range(term.width)]
+        apart = (term for term, block in zip(terms, grouping.blocks[int(grouping.intercept) :], strict=True) if block)
+        if factors := [p.label for term in apart for p in term.parts if p.variable.levels and not p.full]:
             yield Notice(
                 "baseline_matters",
                 f"The effects of {factors[0]} for {grouping.name} are uncorrelated contrasts with its baseline, so the "

@@ -24,7 +24,7 @@ _REFERENCES = {
     f"models. {_SERIES_B} 53, 629–643.",
     "Firth 1993": "Firth, D. (1993). Bias reduction of maximum likelihood estimates. Biometrika 80, 27–38.",
     "Gioia, Kenne Pagui and Salvan 2023": "Gioia, V., Kenne Pagui, E. C. and Salvan, A. (2023). Median bias "
-    "reduction in cumulative link models. Communications in Statistics - Simulation and Computation 52, 795–811.",
+    "reduction in cumulative link models. Communications in Statistics - Simulation and Computation.",
     "Kosmidis 2014": f"Kosmidis, I. (2014). Improved estimation in cumulative link models. {_SERIES_B} 76, 169–196.",
     "Liu and Zhang 2018": "Liu, D. and Zhang, H. (2018). Residuals and diagnostics for ordinal regression models: a "
     "surrogate approach. Journal of the American Statistical Association 113, 845–854.",

@@ -36,6 +36,7 @@ def test_slopes_that_curve_or_interact_do_not_depend_on_origin_or_units(terms, h
 
 def test_uncorrelated_contrasts_warn_and_their_remedy_has_no_baseline():
     assert "baseline_matters" in codes(clmfit.fit(FRAME, formula="y ~ f + (f || subject)", tests="none"))
+    assert "baseline_matters" not in codes(clmfit.fit(FRAME, formula="y ~ f", random="f|site,0+x|site", tests="none"))
     fits = [
         clmfit.fit(FRAME, formula="y ~ f", random="subject,0+f||subject", reference=f"f={level}", tests="none")
         for level in "ac"
