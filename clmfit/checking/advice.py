@@ -15,11 +15,9 @@ from clmfit.checking.departures import Departure
 from clmfit.checking.goodness import SATURATED
 from clmfit.inference.engine import Engine
 from clmfit.inference.records import OVERALL, HypothesisTest
-from clmfit.inference.testing import hotelling_p_value, is_noted_as_liberal
+from clmfit.inference.testing import hotelling_p_value, most_reliable
 from clmfit.quoting import listing, quote
 
-# Best first: the score test is the most reliable in sparse data, and the Wald test the least.
-_PREFERENCE = ("score", "lr", "wald", "brant", "pearson", "deviance")
 _GENERAL = "general"  # the family of the tests that name no term
 _OMITTED = ("interaction", "nonlinear")
 _SUBJECTS = {
@@ -54,7 +52,7 @@ def left_unchecked(
     """Name the assumptions that no test could look at. `too_wide` are interactions."""
     own = [f.departure for f in findings if f.is_unchecked and f.departure.flags and f.departure.label != OVERALL]
     subjects = [*((departure.kind, departure.label) for departure in own), *(("interaction", n) for n in too_wide)]
-    fit = _best(goodness) is None and all(test.note != SATURATED for test in goodness)
+    fit = most_reliable(goodness) is None and all(test.note != SATURATED for test in goodness)
     return (*(_SUBJECTS[kind].format(label) for kind, label in subjects), *[_GOODNESS] * fit)
 
 
@@ -90,20 +88,15 @@ def advise(
     return Advice(_reassurance(findings, evidence, unchecked, examiner))
 
 
-def _best(tests: Sequence[HypothesisTest]) -> HypothesisTest | None:
-    computed = (test for test in tests if test.p_value is not None)
-    return min(computed, key=lambda test: (is_noted_as_liberal(test), _PREFERENCE.index(test.test)), default=None)
-
-
 def _gather(findings: Sequence[Finding], goodness: Sequence[HypothesisTest]) -> list[_Evidence]:
     """Return the best test of each assumption, once."""
     evidence: dict[object, _Evidence] = {}
     for finding in findings:
         departure = finding.departure
-        if departure.flags and not finding.unconfirmed and (test := _best(finding.tests)):
+        if departure.flags and not finding.unconfirmed and (test := most_reliable(finding.tests)):
             family = _GENERAL if departure.label == OVERALL else departure.kind
             evidence.setdefault((departure.kind, frozenset(departure.terms)), _Evidence(family, test, finding))
-    return [*evidence.values(), *([_Evidence(_GENERAL, test, None)] if (test := _best(goodness)) else [])]
+    return [*evidence.values(), *([_Evidence(_GENERAL, test, None)] if (test := most_reliable(goodness)) else [])]
 
 
 def _cluster_df(engine: Engine) -> float | None:
@@ -163,7 +156,7 @@ def _reassurance(
 ) -> str:
     """It says to keep the model only if every assumption was tested."""
     level = 1 - examiner.base.settings.confidence
-    allowed_for = [(test, f.departure) for f in findings if not f.departure.flags and (test := _best(f.tests))]
+    allowed_for = [(test, f.departure) for f in findings if not f.departure.flags and (test := most_reliable(f.tests))]
     if not evidence and not allowed_for:
         return "Nothing could be tested, so judge the model by other means or add covariates to check."
     blind = [subject for subject in unchecked if subject != _GOODNESS]

@@ -1,5 +1,6 @@
 """Wald, score and likelihood-ratio tests of a linear hypothesis. Each engine supplies the fits that they need."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ NO_SMALLER_FIT = "The fit under the hypothesis did not converge."
 SINGULAR_UNDER_HYPOTHESIS = "The information is singular at the fit under the hypothesis."
 FAR_FROM_ZERO = "A scale column is too far from zero for this test. Use --standardize."
 TOO_LIBERAL = "With so few groups this test rejects too often; the adjusted Wald test does not."
+# Best first: the score test is the most reliable in sparse data, and the Wald test the least.
+_PREFERENCE = ("score", "lr", "wald", "brant", "pearson", "deviance")
 _FEW_DEGREES = 30
 _PLAIN_INFLATION = 1e6
 _UNREMARKABLE = 0.2
@@ -115,8 +118,10 @@ def is_liberal(df: float, size: int) -> bool:
     return bool(df < _FEW_DEGREES * np.sqrt(size))
 
 
-def is_noted_as_liberal(test: HypothesisTest) -> bool:
-    return TOO_LIBERAL in (test.note or "")
+def most_reliable(tests: Iterable[HypothesisTest]) -> HypothesisTest | None:
+    """Choose among tests of one hypothesis that have a p-value. One that is noted as too liberal comes last."""
+    computed = (test for test in tests if test.p_value is not None)
+    return min(computed, key=lambda own: (TOO_LIBERAL in (own.note or ""), _PREFERENCE.index(own.test)), default=None)
 
 
 def require_fit(failure: Failure | None) -> None:

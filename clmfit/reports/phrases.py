@@ -6,12 +6,11 @@ from math import floor, isfinite, log10
 from clmfit.fitting.result import Fit
 from clmfit.fitting.tests_page import name_of_test
 from clmfit.inference.records import HypothesisTest
-from clmfit.inference.testing import is_noted_as_liberal
+from clmfit.inference.testing import most_reliable
 from clmfit.output.numbers import value_text
 from clmfit.reports.variable_profiles import Value
 
 _SMALLEST_P_VALUE = 0.0001
-_PREFERENCE = ("score", "lr", "wald")
 
 
 def rounded(value: float, spread: float | None = None) -> str:
@@ -35,8 +34,7 @@ def setting(name: str, value: Value) -> str:
 
 
 def best_test(fit: Fit, kinds: Sequence[str], term: str) -> HypothesisTest | None:
-    tests = (test for test in fit.tests if test.kind in kinds and test.term == term and test.p_value is not None)
-    return min(tests, key=lambda test: (is_noted_as_liberal(test), _PREFERENCE.index(test.test)), default=None)
+    return most_reliable(test for test in fit.tests if test.kind in kinds and test.term == term)
 
 
 def is_clear(test: HypothesisTest, fit: Fit) -> bool:

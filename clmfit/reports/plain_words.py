@@ -18,7 +18,6 @@ from clmfit.reports.variable_profiles import Profiler
 from clmfit.variables.observations import Observations
 
 _MOST_LISTED = 5
-_SMALLEST_P_VALUE = 0.001
 
 
 def effect_in_words(profiler: Profiler, name: str, interactions: Sequence[Interaction]) -> str:
