@@ -8,10 +8,9 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.design.aggregation import table_as_given
 from clmfit.design.matrices import Design, build_design
-from clmfit.errors import FitError, InputError
+from clmfit.errors import InputError
 from clmfit.fitting.cautions import cautions
 from clmfit.flag_values import choose
-from clmfit.inference.explanations import not_finite
 from clmfit.inference.settings import Settings
 from clmfit.methods import METHODS
 from clmfit.model.adjustments import all_cells
@@ -20,7 +19,14 @@ from clmfit.ordinary.analysis import Analysis
 from clmfit.ordinary.empirical import group_distance
 from clmfit.ordinary.explanations import notices
 from clmfit.studies.measures import Plan, fit_tables
-from clmfit.studies.simulation.experiment import Experiment, error_sums, random_stream, stated_at_centre, whole_totals
+from clmfit.studies.simulation.experiment import (
+    Experiment,
+    error_sums,
+    random_stream,
+    require_finite_truth,
+    stated_at_centre,
+    whole_totals,
+)
 from clmfit.variables.observations import Observations
 
 _MOST_REPLICATES_PER_TASK = 2000
@@ -69,7 +75,7 @@ def independent_experiment(
     analysis = Analysis(observations, replace(settings, method=truth_method, add_constant=0.0, algorithm="scoring"))
     design, totals = analysis.design, whole_totals(analysis.design.problem)
     distance = 1.0 if all(METHODS[method].thresholds for method in methods) else group_distance(analysis)
-    _require_finite_truth(analysis)
+    require_finite_truth(truth_method, design.layout, analysis.failure, lambda: analysis.attempt.signs)
     model = analysis.model()
     if centred := stated_at_centre(observations, model):
         return independent_experiment(centred, settings, methods, truth_method, seed)
@@ -94,19 +100,6 @@ def independent_experiment(
         truth,
         (*notices(design, analysis.estimates), *cautions(layout, model)),
     )
-
-
-def _require_finite_truth(analysis: Analysis) -> None:
-    if analysis.failure or (analysis.attempt.signs != 0).any():
-        cause = (
-            analysis.failure.cause if analysis.failure else not_finite(analysis.design.layout, analysis.attempt.signs)
-        )
-        remedy = (
-            analysis.failure.remedy
-            if analysis.failure and analysis.settings.traits.reduces_mean_bias
-            else "Use --truth-method rb."
-        )
-        raise FitError(f"The {analysis.settings.method} fit cannot serve as the truth. {cause}. {remedy}")
 
 
 def _uncentred(analysis: Analysis) -> Design:

@@ -7,9 +7,12 @@ from math import sqrt
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.errors import InputError, Notice
+from clmfit.design.layout import Layout
+from clmfit.errors import FitError, InputError, Notice
 from clmfit.inference.distributions import critical_value
+from clmfit.inference.explanations import Failure, not_finite
 from clmfit.inference.fitted_model import FittedModel
+from clmfit.methods import finite_method
 from clmfit.model.problem import Problem
 from clmfit.studies.measures import Fits
 from clmfit.variables.observations import Observations
@@ -35,6 +38,14 @@ class Experiment:
 def random_stream(seed: int, task: int) -> np.random.Generator:
     """Each task has its own, so that the workers do not matter."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(task,)))
+
+
+def require_finite_truth(method: str, layout: Layout, failure: Failure | None, signs: Callable[[], Array]) -> None:
+    """The `signs` of the estimates are asked for only if there is a fit."""
+    if failure or signs().any():
+        cause, finite = failure.cause if failure else not_finite(layout, signs()), finite_method(layout.slopes)
+        remedy = failure.remedy if failure and method == finite else f"Use --truth-method {finite}."
+        raise FitError(f"The {method} fit cannot serve as the truth. {cause}. {remedy}")
 
 
 def whole_totals(problem: Problem) -> Array:

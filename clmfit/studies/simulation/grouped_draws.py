@@ -6,16 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.errors import FitError, InputError
+from clmfit.errors import InputError
 from clmfit.fitting.cautions import cautions
-from clmfit.inference.explanations import not_finite
 from clmfit.inference.settings import Settings
 from clmfit.methods import METHODS
 from clmfit.mixed.engine import MixedEngine
 from clmfit.mixed.explanations import fit_notices
 from clmfit.mixed.replicates import MixedReplicator
 from clmfit.studies.measures import Fits
-from clmfit.studies.simulation.experiment import Experiment, error_sums, random_stream, stated_at_centre, whole_totals
+from clmfit.studies.simulation.experiment import (
+    Experiment,
+    error_sums,
+    random_stream,
+    require_finite_truth,
+    stated_at_centre,
+    whole_totals,
+)
 from clmfit.variables.observations import Observations
 
 _ROWS_PER_TASK = 5000
@@ -67,7 +73,9 @@ def grouped_experiment(
             )
     engine = MixedEngine(observations, replace(settings, method=truth_method))
     analysis, totals = engine.analysis, whole_totals(engine.analysis.design.problem)
-    _require_finite_truth(engine)
+    require_finite_truth(
+        engine.settings.method, engine.layout, engine.failure, lambda: engine.analysis.estimates.fixed_signs
+    )
     model = engine.model()
     if centred := stated_at_centre(observations, model):
         return grouped_experiment(centred, settings, methods, truth_method, seed)
@@ -83,15 +91,3 @@ def grouped_experiment(
         source.truth,
         (*notices, *cautions(engine.layout, model)),
     )
-
-
-def _require_finite_truth(engine: MixedEngine) -> None:
-    method, failure = engine.settings.method, engine.failure
-    if failure or engine.analysis.estimates.fixed_signs.any():
-        cause = (
-            failure.cause
-            if failure
-            else not_finite(engine.analysis.design.layout, engine.analysis.estimates.fixed_signs)
-        )
-        remedy = failure.remedy if failure and METHODS[method].finite else "Use --truth-method spl."
-        raise FitError(f"The {method} fit cannot serve as the truth. {cause}. {remedy}")
