@@ -43,14 +43,11 @@ class Provenance:
 
     def with_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Add what each line of a CSV file repeats, having no other place to say it."""
-        own = (
-            {"groups": PARTIAL if self.unnamed else self.groups}
-            if self.groups
-            else {"rows": self.rows}
-            if self.sampled
-            else {}
-        )
-        return moved_last(frame.assign(**own), ["df"] * (self.adjusted and not self.imputations))
+        if self.groups:
+            frame = frame.assign(groups=PARTIAL if self.unnamed else self.groups)
+        elif self.sampled:
+            frame = frame.assign(rows=self.rows)
+        return moved_last(frame, ["df"] * (self.adjusted and not self.imputations))
 
     def sentences(self, with_missing_information: bool = True) -> list[str]:
         found = [_GROUPS[self.groups]] if self.groups else []

@@ -58,14 +58,17 @@ class EffectSums:
 
     def settings(self, rows: Slice) -> list[Setting]:
         """Return the changes under which these rows are evaluated."""
+        self._drop_many_valued(rows)
+        return [{}, *({name: value} for name, values in self._contrasted.items() for value in values)]
+
+    def _drop_many_valued(self, rows: Slice) -> None:
         for variable in self._variables:
             own = self._contrasted[variable.name]
             if own and not variable.levels and not np.isin(rows.values(variable.name), own).all():
                 self._contrasted[variable.name] = []
-        return [{}, *({name: value} for name, values in self._contrasted.items() for value in values)]
 
     def add(self, rows: Slice) -> None:
-        self.settings(rows)
+        self._drop_many_valued(rows)
         with np.errstate(all="ignore"):
             as_given = self.evaluators[rows.member].at(rows.values, len(rows.weights))
             self.met_new_groups |= bool(as_given.new_groups.any())

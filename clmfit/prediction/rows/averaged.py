@@ -92,7 +92,7 @@ class AveragedRows:
                 for setting in settings(rows):
                     with np.errstate(all="ignore"):
                         crossed = evaluator.at(rows.setting(setting), len(found)).crossed
-                    found |= np.any([found, *crossed.values()], axis=0)
+                    found = np.any([found, *crossed.values()], axis=0)
             return found
 
         self._crosses = crosses if self._ensemble.layout.nominal else None
@@ -188,9 +188,9 @@ class AveragedRows:
         if weights:
             column = header.column(weights, "--weights")
             return ([], column) if model.sampling_weights else ([[column]], None)
-        sums = [[name] for name in (model.weights, model.group_weights) if name] + [list(model.counts)] * bool(
-            model.counts
-        )
+        sums = [[name] for name in (model.weights, model.group_weights) if name]
+        if model.counts:
+            sums.append(list(model.counts))
         if absent := [name for names in sums for name in names if not header.has(name)]:
             message = (
                 f"The fit counted rows by {quote_all(absent)}, which these data lack, so each row counts once. "
