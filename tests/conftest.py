@@ -15,6 +15,11 @@ from clmfit.cli.app import build_app
 from tests.samples import SAMPLES
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Archives hold the time at which they were made, and every worker must give a test the same name."""
+    return argname if isinstance(val, bytes) else None
+
+
 @dataclass
 class Run:
     status: int
