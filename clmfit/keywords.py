@@ -64,6 +64,13 @@ class ModelKeywords(TypedDict, total=False):
         Flag("Data", "LIST", "The scale, lowest first. It may name categories that nobody chose.", list),
     ]
     merge: Annotated[Words, Flag("Data", "LIST", 'Merge neighbouring levels of the response, as in "1+2,4+5".', list)]
+    censored: Annotated[
+        str | None,
+        Flag("Data", "COL", "Holds < or > where the response is a limit. <0.5 in the response needs no flag."),
+    ]
+    common_limits: Annotated[
+        bool, Flag("Data", None, "Censor every row at the highest lower limit and the lowest upper one.", bool)
+    ]
     factors: Annotated[Words, Flag("Data", "COLS", "Treat these as categorical, as text columns are.", list)]
     numeric: Annotated[Words, Flag("Data", "COLS", "Use the codes of these labelled columns as numbers.", list)]
     reference: Annotated[
@@ -108,7 +115,7 @@ class ModelKeywords(TypedDict, total=False):
             "rb (mean bias reduction), ml (maximum likelihood), bc (bias correction), median (median bias reduction), "
             "el (empirical logistic transform, for 2 x k tables) or spl (soft penalty, for random effects).",
             choices.Method,
-            "rb, or ml with random effects",
+            "rb, or ml with random effects or several limits",
         ),
     ]
     vcov: Annotated[

@@ -37,6 +37,8 @@ class ModelSpec:
     strata: str | None = None
     imputation: str | None = None
     group_weights: str | None = None
+    censored: str | None = None
+    common_limits: bool = False
 
     @property
     def has_random_effects(self) -> bool:
@@ -126,6 +128,8 @@ class Formula:
     strata: str | None = None
     imputation: str | None = None
     group_weights: str | None = None
+    censored: str | None = None
+    common_limits: bool = False
     # Where scale columns count from. "mapped": from their centres in the fit, and from zero in what is reported.
     # "zero" and "centre": the same in both.
     scale_origin: str = "mapped"
@@ -162,6 +166,5 @@ class Formula:
     def columns(self) -> tuple[str, ...]:
         """Every column that the model reads, once each."""
         names = (self.response, *self.counts, self.weights, *self.predictors, self.offset, self.sampling_weights)
-        return tuple(
-            dict.fromkeys(name for name in (*names, self.group_weights, *self.identifiers) if name is not None)
-        )
+        names += (self.group_weights, self.censored, *self.identifiers)
+        return tuple(dict.fromkeys(name for name in names if name is not None))

@@ -62,6 +62,8 @@ def resolve(
         strata=one(spec.strata, "--strata"),
         imputation=one(spec.imputation, "--imputation"),
         group_weights=one(spec.group_weights, "--group-weights"),
+        censored=one(spec.censored, "--censored"),
+        common_limits=spec.common_limits,
     )
     formula = _with_functions(formula, vocabulary)
     _check_response(formula)
@@ -87,7 +89,9 @@ def _model_part(spec: ModelSpec, vocabulary: Vocabulary, candidates: Sequence[st
     if not texts:
         return flags
     others = (spec.weights, spec.cluster, spec.sampling_weights, spec.strata, spec.imputation, spec.group_weights)
-    taken = [header.column(str(name), "") for name in others if name is not None and header.has(str(name))]
+    taken = [
+        header.column(str(name), "") for name in (*others, spec.censored) if name is not None and header.has(str(name))
+    ]
     groupings = [name for term in flags.random for name in term.group]
     parsed = parse_formula(
         texts[0], vocabulary, {*taken, *candidates, flags.response, *flags.counts, flags.offset, *groupings}
@@ -239,6 +243,9 @@ def _check_response(formula: Formula) -> None:
             )
         if len(formula.counts) > limits.MAX_RESPONSE_LEVELS:
             raise InputError(f"--counts names more than {limits.MAX_RESPONSE_LEVELS:,} columns. Merge some of them.")
+    if formula.censored is not None and (formula.counts or formula.levels):
+        flag = "--counts" if formula.counts else "--levels"
+        raise InputError(f"--censored is for a response that holds numbers, so it cannot go with {flag}. Drop one.")
     outcomes = {formula.response, *formula.counts} - {None}
     others: dict[str, Iterable[str | None]] = {
         "--covariates": (formula.source(name) for term in formula.location for name in term),
@@ -252,6 +259,7 @@ def _check_response(formula: Formula) -> None:
         "--group-weights": [formula.group_weights],
         "--offset": [formula.offset],
         "--cluster": [formula.cluster],
+        "--censored": [formula.censored],
     }
     for flag, names in others.items():
         if clash := next((name for name in names if name in outcomes), None):

@@ -13,6 +13,7 @@ from clmfit.reading import Table
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number, plain_number
 from clmfit.variables.codes import as_codes, as_held
 from clmfit.variables.labels import Labels, Markers, Matcher, column_of, marker_values, read_labels
+from clmfit.variables.limit_words import is_censored
 
 _TRUTH = {"false": "0", "true": "1"}
 _INFINITY = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
@@ -63,7 +64,7 @@ def read_numbers(table: Table, name: str, na: Markers) -> tuple[NDArray[Any], li
         values = np.where(declared, np.nan, values) if declared.any() else values
     if any(_INFINITY.fullmatch(word) for word in na or ()):
         values = np.where(np.isinf(values), np.nan, values)
-    return _finite(values, table, name), []
+    return require_finite(values, table, name), []
 
 
 def label_numbers(labels: Labels, hint: str = "") -> tuple[NDArray[Any], list[Notice]]:
@@ -74,7 +75,7 @@ def label_numbers(labels: Labels, hint: str = "") -> tuple[NDArray[Any], list[No
     if None in numerals:
         raise stray_word(labels, [index for index, numeral in enumerate(numerals) if numeral is None], hint)
     values = labels.spread(np.array(numerals, np.float64), np.nan)
-    return _finite(values, labels.table, labels.name), labels.decimal_notices()
+    return require_finite(values, labels.table, labels.name), labels.decimal_notices()
 
 
 def stray_word(labels: Labels, words: Sequence[int], hint: str) -> InputError:
@@ -92,6 +93,11 @@ def stray_word(labels: Labels, words: Sequence[int], hint: str) -> InputError:
         )
     if text.casefold() == labels.name.casefold():
         return InputError(f"{start}: the header seems to be repeated there. Remove that row.")
+    if is_censored(text):
+        return InputError(
+            f"{start}, which lies beyond a limit{others}. Only the response may, written as <0.5, >100 or ND. In "
+            f"another column, write the limit itself and mark those rows in a further covariate.{hint}"
+        )
     marker = shell_word(text) if len(text) <= 40 and "," not in text else "WORD"
     return InputError(
         f"{start}, which is not a number{others}. Correct it, remove the row if it is not data, "
@@ -99,7 +105,7 @@ def stray_word(labels: Labels, words: Sequence[int], hint: str) -> InputError:
     )
 
 
-def _finite(values: NDArray[Any], table: Table, name: str) -> NDArray[Any]:
+def require_finite(values: NDArray[Any], table: Table, name: str) -> NDArray[Any]:
     infinite = np.isinf(values)
     if infinite.any():
         row = int(np.argmax(infinite))

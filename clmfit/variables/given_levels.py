@@ -15,6 +15,7 @@ from clmfit.variables.codes import as_held
 from clmfit.variables.conversion import match_labels
 from clmfit.variables.factors import merge_notices
 from clmfit.variables.labels import Labels, Matcher, caseless, number_label, word_label
+from clmfit.variables.limit_words import is_censored
 
 # The levels, lowest first, and the position among them of each row: -1 where it is missing.
 Scale = tuple[tuple[str, ...], NDArray[Any]]
@@ -29,10 +30,12 @@ def given_scale(labels: Labels, formula: Formula) -> tuple[Scale, list[Notice]]:
     if outside := [index for index, position in enumerate(found) if position is None]:
         label, place = labels.first(outside)
         others = sorted({labels.texts[index] for index in outside if quote(labels.texts[index]) != label})
+        censored = any(is_censored(labels.texts[index]) for index in outside)
+        remedy = "drop --levels to read it as censored" if censored else "mark it as missing with --na"
         raise InputError(
             f"{quote(labels.name)} has {label} on {place}, which is not in --levels ({quote_all(levels, 12)})"
             f"{f', and neither is {quote_all(others, 5)}' if others else ''}. "
-            "Add it to --levels, correct it, or mark it as missing with --na."
+            f"Add it to --levels, correct it, or {remedy}."
         )
     spellings: dict[int | None, list[int]] = {}
     for index, position in enumerate(found):

@@ -14,6 +14,7 @@ from clmfit.quoting import plural, quote
 from clmfit.reading import ReadOptions, Source, Table, open_source
 from clmfit.reading.frames import spell
 from clmfit.reading.opening import Data
+from clmfit.variables.censoring import Readings
 from clmfit.variables.conversion import read_numbers
 from clmfit.variables.covariates import read_predictor
 from clmfit.variables.domains import require_domains
@@ -21,10 +22,11 @@ from clmfit.variables.factors import make_factor
 from clmfit.variables.given_levels import count_scale, spread_counts
 from clmfit.variables.group_weights import require_whole_group_weights
 from clmfit.variables.labels import Labels, read_labels
+from clmfit.variables.limit_words import is_censored
 from clmfit.variables.membership import membership, original_rows, read_sample
 from clmfit.variables.non_answers import marker_notices
 from clmfit.variables.observations import Factor, Observations
-from clmfit.variables.response import label_scale, merge_scale, number_scale, read_response
+from clmfit.variables.response import label_scale, merge_scale, number_scale, read_response, readings_scale
 from clmfit.variables.totals import find_totals, refuse_totals_column, subtotal_notices
 from clmfit.variables.weighting import imputation_columns, imputation_notices, weight_notices
 
@@ -44,12 +46,13 @@ def read_table(
 ) -> Table:
     """Read the model's columns and those that `interpret` would warn of. `more_text` keep their spelling."""
     columns = (*formula.columns, *more_columns, *imputation_columns(source.header, formula))
-    return source.read(list(dict.fromkeys(columns)), text_columns(formula).union(more_text), formula.na or ())
+    na = [word for word in formula.na or () if not is_censored(word)]  # those stay, to be warned of
+    return source.read(list(dict.fromkeys(columns)), text_columns(formula).union(more_text), na)
 
 
 def text_columns(formula: Formula) -> frozenset[str]:
     """Return the columns whose values are labels, and so must be read as they are spelt."""
-    names = (formula.response if formula.levels else None, *formula.identifiers, *formula.factors)
+    names = (formula.response if formula.levels else None, formula.censored, *formula.identifiers, *formula.factors)
     return frozenset(name for name in names if name is not None)
 
 
@@ -85,6 +88,7 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
         return None if name is None else noted(_read_amounts(table, name, formula, noun))
 
     response = None if formula.response is None else noted(read_response(table, formula.response, formula))
+    readings, response = (response, response.values) if isinstance(response, Readings) else (None, response)
     counts = [amounts(name, "count") for name in formula.counts]
     weights = amounts(formula.weights, "weight")
     sampling_weights = amounts(formula.sampling_weights, "sampling weight")
@@ -119,7 +123,7 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
         notices.extend(marker_notices(labels, formula))
         return labels
 
-    category = count_table = None
+    category = count_table = censoring = None
     if response is None:
         levels, places = count_scale(formula)
         counts = [kept(values) for values in counts]
@@ -130,6 +134,8 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
         if isinstance(response, Labels):
             levels, category = noted(label_scale(kept_labels(response), formula))
             category = kept(category)
+        elif readings and kept(readings.signs).any():
+            (levels, category), censoring = noted(readings_scale(readings.take(positions), formula))
         else:
             levels, category = noted(number_scale(kept(response), table, formula))
         levels, category = merge_scale(levels, category, table, formula)
@@ -161,6 +167,7 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
         sampling_weights=None if sampling_weights is None else kept(sampling_weights),
         imputation=None if formula.imputation is None else members[formula.imputation],
         group_weights=None if group_weights is None else kept(group_weights),
+        censoring=censoring,
     )
 
 

@@ -23,6 +23,8 @@ from clmfit.reading.numerals import AS_TYPED, MISSING_WORDS, Choice, Notation, S
 
 Markers = Collection[str] | None
 
+_PLAIN_MAGNITUDES = (1e-4, 1e16)  # between which Python writes a float without an exponent
+
 
 @dataclass(frozen=True)
 class Labels:
@@ -183,6 +185,17 @@ def number_label(numeral: str) -> str:
         return spell(float(value)) if abs(value.adjusted()) < 300 else numeral
     text = format(value, "f")
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def number_names(values: NDArray[Any]) -> tuple[str, ...]:
+    """`number_label` of each value, which for nearly all is how Python writes it."""
+    names = list(map(repr, values.tolist()))
+    size = np.abs(values)
+    for index in np.flatnonzero((values % 1 == 0) & (size < _PLAIN_MAGNITUDES[1])).tolist():
+        names[index] = names[index][:-2]
+    for index in np.flatnonzero((size < _PLAIN_MAGNITUDES[0]) | (size >= _PLAIN_MAGNITUDES[1])).tolist():
+        names[index] = number_label(names[index])
+    return tuple(names)
 
 
 def word_label(text: str) -> str:

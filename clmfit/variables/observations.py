@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from clmfit.arrays import one_per_group
 from clmfit.errors import Notice
 from clmfit.formula.spec import Formula
+from clmfit.variables.censoring import Censoring
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,19 @@ class Observations:
     imputation: Factor | None = None
     sample: Sample | None = None
     group_weights: NDArray[Any] | None = None  # (rows,) whole numbers, which `weights` include
+    censoring: Censoring | None = None
+
+    @property
+    def open_side(self) -> NDArray[Any] | None:
+        """If limits lie among the measured values, the side on which each row reaches past its `category`."""
+        return self.censoring.open_side if self.censoring and self.censoring.overlaps else None
+
+    def comparable(self, category: NDArray[Any]) -> NDArray[Any]:
+        """Merge the levels that some censored row cannot tell apart, so that any two rows can be put in order."""
+        if self.open_side is None or self.category is None:
+            return category
+        below, above = self.category[self.open_side < 0], self.category[self.open_side > 0]
+        return np.clip(category, below.max(initial=0), above.min(initial=len(self.levels)))
 
     @property
     def n_dropped(self) -> int:
@@ -104,4 +118,5 @@ class Observations:
             sampling_weights=some(self.sampling_weights),
             group_weights=some(self.group_weights),
             imputation=self.imputation and self.imputation.take(rows),
+            censoring=self.censoring and self.censoring.take(rows),
         )

@@ -17,23 +17,35 @@ from clmfit.reading.frames import spell
 from clmfit.reading.header import tidy
 from clmfit.reading.numerals import MISSING_NUMBERS
 from clmfit.variables import identifiers
+from clmfit.variables.censored_response import dropped_limit_notices, read_censored, short_scale_notices, with_flags
+from clmfit.variables.censoring import COMMON_LIMITS, Censoring, Readings, censored_scale
 from clmfit.variables.codes import as_codes, as_held
 from clmfit.variables.conversion import label_numbers, read_numbers, stray_word
 from clmfit.variables.factors import Groups, group_labels, sort_key
 from clmfit.variables.given_levels import Scale, given_scale
 from clmfit.variables.label_order import order_labels
-from clmfit.variables.labels import Labels, Matcher, column_of, number_label, read_labels
+from clmfit.variables.labels import Labels, Matcher, column_of, number_names, read_labels
+from clmfit.variables.limit_words import is_censored
 from clmfit.variables.merging import merge_levels
 from clmfit.variables.non_answers import level_notices
+
+Response = NDArray[Any] | Readings | Labels
 
 MAX_NUMERIC_LEVELS = 1_000_000
 _LEVEL_HINT = " If it is a level, give the whole scale with --levels."
 _LONGEST_LISTED_SCALE = 20
-_PLAIN_MAGNITUDES = (1e-4, 1e16)  # between which Python writes a float without an exponent
 
 
-def read_response(table: Table, name: str, formula: Formula) -> tuple[NDArray[Any] | Labels, list[Notice]]:
-    """Return floats (NaN where missing) if the order is that of numbers, and otherwise labels."""
+def read_response(table: Table, name: str, formula: Formula) -> tuple[Response, list[Notice]]:
+    """Return floats (NaN where missing) if the order is that of numbers, readings if some are limits, or labels."""
+    response, notices = _as_written(table, name, formula)
+    if formula.censored is not None:
+        assert not isinstance(response, Labels)
+        response = with_flags(response, table, formula)
+    return response, notices + dropped_limit_notices(table, name, formula)
+
+
+def _as_written(table: Table, name: str, formula: Formula) -> tuple[Response, list[Notice]]:
     if name in formula.numeric:
         table = as_codes(table, name)
     column = column_of(table, name)
@@ -43,13 +55,15 @@ def read_response(table: Table, name: str, formula: Formula) -> tuple[NDArray[An
         return read_numbers(table, name, formula.na)
     labels = read_labels(table, name, formula.na)
     present = labels.without(MISSING_NUMBERS)
+    is_ordered, is_numeric = getattr(column.dtype, "ordered", False), name in formula.numeric or formula.censored
+    if (is_numeric or not is_ordered) and (censored := read_censored(present, formula)):
+        return censored
     # Among so many numbers, a word is a slip and no level.
-    is_measured = present.is_number.sum() > limits.MAX_RESPONSE_LEVELS
-    if is_measured or name in formula.numeric:
+    if is_numeric or present.is_number.sum() > limits.MAX_RESPONSE_LEVELS:
         return label_numbers(present)
     if not present.is_number.all():
         return labels, []
-    return (present, []) if getattr(column.dtype, "ordered", False) else label_numbers(present, _LEVEL_HINT)
+    return (present, []) if is_ordered else label_numbers(present, _LEVEL_HINT)
 
 
 def number_scale(values: NDArray[Any], table: Table, formula: Formula) -> tuple[Scale, list[Notice]]:
@@ -60,22 +74,26 @@ def number_scale(values: NDArray[Any], table: Table, formula: Formula) -> tuple[
     order = np.argsort(distinct)
     rank = np.empty(len(order), np.intp)
     rank[order] = np.arange(len(order))
-    levels = _number_names(distinct[order])
+    levels = number_names(distinct[order])
     notices = level_notices(table, name, levels, is_response=True) + _lost_order(table, name, levels)
     if formula.weights is None or len(levels) > _LONGEST_LISTED_SCALE:  # a table of frequencies has a row per level
         notices += identifiers.response_notices(name, values)
     return (levels, rank[codes]), notices
 
 
-def _number_names(values: NDArray[Any]) -> tuple[str, ...]:
-    """`number_label` of each value, which for nearly all is how Python writes it."""
-    names = list(map(repr, values.tolist()))
-    size = np.abs(values)
-    for index in np.flatnonzero((values % 1 == 0) & (size < _PLAIN_MAGNITUDES[1])).tolist():
-        names[index] = names[index][:-2]
-    for index in np.flatnonzero((size < _PLAIN_MAGNITUDES[0]) | (size >= _PLAIN_MAGNITUDES[1])).tolist():
-        names[index] = number_label(names[index])
-    return tuple(names)
+def readings_scale(readings: Readings, formula: Formula) -> tuple[tuple[Scale, Censoring], list[Notice]]:
+    """Make a level of each measured value, and of each range that only limits speak of."""
+    name = str(formula.response)
+    if readings.signs.all():
+        raise InputError(
+            f"The response {quote(name)} is censored in every row that is fitted, and a model needs some measured "
+            "values. If the limits are bands, give them in one column, with --levels."
+        )
+    levels, category, censoring = censored_scale(readings.at_common_limits() if formula.common_limits else readings)
+    _check_count(name, len(levels), levels[0], MAX_NUMERIC_LEVELS)
+    if censoring.overlaps and any(formula.merge):
+        raise InputError(f"--merge cannot go with limits that lie among the measured values. {COMMON_LIMITS}")
+    return ((levels, category), censoring), short_scale_notices(levels, censoring, formula)
 
 
 def label_scale(labels: Labels, formula: Formula) -> tuple[Scale, list[Notice]]:
@@ -157,7 +175,7 @@ def _order(labels: Labels, groups: Groups) -> tuple[Sequence[int], list[Notice]]
         return order, [Notice("level_order", message)]
     words = [index for index, numeral in enumerate(labels.numerals) if numeral is None]
     if 2 * labels.sizes[words].sum() <= labels.sizes.sum():
-        raise stray_word(labels, words, _LEVEL_HINT)
+        raise stray_word(labels, [word for word in words if not is_censored(labels.texts[word])] or words, _LEVEL_HINT)
     raise _unknown_order(labels, groups, by_name)
 
 
@@ -175,8 +193,9 @@ def _unknown_order(labels: Labels, groups: Groups, by_name: list[int]) -> InputE
         rest = [name for group, name in enumerate(names) if group != odd]
         if found := order_labels(rest):
             label, place = labels.first([index for index, group in enumerate(groups.of_label) if group == odd])
+            dropping = " mark it as missing with --na," * (not is_censored(names[odd]))
             return InputError(
-                f"{start}, because of {label} on {place}. Correct it, mark it as missing with --na, or move it to "
+                f"{start}, because of {label} on {place}. Correct it,{dropping} or move it to "
                 f"its place in {_levels_flag([*(rest[index] for index in found[0]), names[odd]])}"
             )
     flag = _levels_flag([names[group] for group in by_name])

@@ -153,4 +153,4 @@ def test_numbers_make_the_same_scale_as_their_labels(monkeypatch):
 
 
 def test_a_word_among_measurements_is_named():
-    assert "'<0.1' on line 3002" in refusal(with_y([*(f"{row / 7:.2f}" for row in range(3000)), "<0.1"]))
+    assert "'0.1?' on line 3002" in refusal(with_y([*(f"{row / 7:.2f}" for row in range(3000)), "0.1?"]))
