@@ -17,6 +17,10 @@ def continuous(folder: Path) -> dict[str, list[str]]:
     }
 
 
+def censored(folder: Path) -> dict[str, list[str]]:
+    return {"continuous, ml": fit(folder, "continuous", 20, "--method ml"), "censored": fit(folder, "censored", 20)}
+
+
 def broad(folder: Path) -> dict[str, list[str]]:
     return {"broad, Wald tests": fit(folder, "broad", 150, "--tests wald"), "broad, default": fit(folder, "broad", 150)}
 
@@ -29,7 +33,7 @@ def predict(folder: Path) -> dict[str, list[str]]:
     }
 
 
-CASES = {case.__name__: case for case in (continuous, broad, predict)}
+CASES = {case.__name__: case for case in (continuous, censored, broad, predict)}
 
 if __name__ == "__main__":
     chosen = options(__doc__, CASES)

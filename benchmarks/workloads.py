@@ -16,6 +16,7 @@ class Workload:
     sites: int = 0
     categories: int | None = 5  # None for a continuous response
     discrete: bool = False  # whether the covariates take three values, as a file of factors does
+    limits: tuple[float, ...] = ()  # lower ones, each for an equal share of the rows
 
 
 WORKLOADS = {
@@ -26,6 +27,7 @@ WORKLOADS = {
     "levels": Workload(20_000, 5, categories=500),
     "broad": Workload(20_000, 150),
     "continuous": Workload(300_000, 20, categories=None),
+    "censored": Workload(300_000, 20, categories=None, limits=(0.35, 0.55, 0.7)),  # 20% of the values are below theirs
     "wide": Workload(100_000, 500),
     "factors": Workload(1_000_000, 5, discrete=True),
 }
@@ -46,10 +48,13 @@ def data_file(folder: Path, name: str) -> Path:
         latent += random.normal(scale=0.5, size=workload.sites)[site]
         frame["site"] = [f"s{number:03}" for number in site]
     formats = [{"i": "%d", "f": "%.4f"}.get(kind.kind, "%s") for kind in frame.dtypes]
-    line = ",".join(["%d" if workload.categories else "%.7f", *formats]) + "\n"
+    line = ",".join(["%d" if workload.categories else "%s" if workload.limits else "%.7f", *formats]) + "\n"
     if workload.categories:
         cuts = np.quantile(latent, np.linspace(0, 1, workload.categories + 1)[1:-1])
     frame.insert(0, "y", 1 + np.searchsorted(cuts, latent) if workload.categories else np.exp(latent / 3))
+    if workload.limits:
+        pairs = zip(frame.y, random.choice(workload.limits, workload.rows), strict=True)
+        frame["y"] = [f"<{limit}" if value < limit else f"{value:.7f}" for value, limit in pairs]
     folder.mkdir(parents=True, exist_ok=True)
     with open(unfinished := path.with_suffix(".part"), "w") as file:
         file.write(",".join(frame.columns) + "\n")

@@ -43,7 +43,7 @@ def _sort_out(options: Mapping[str, Any], allowed: type = FitKeywords) -> tuple[
     spec = share(ModelSpec)
     if spec.has_random_effects and options.get("method") is None:
         options = {**options, "method": "ml"}
-    return spec, share(ReadOptions), share(Settings)
+    return spec, share(ReadOptions), replace(share(Settings), method_by_default=options.get("method") is None)
 
 
 def fit(data: Data, **options: Unpack[FitKeywords]) -> Fit:
@@ -77,16 +77,19 @@ def compare(data: Data, *, methods: Words = (), links: Words = (), **options: Un
 
     spec, reading, settings = _sort_out(options)
     formulas = strings(spec.formula)
-    one_method = links or len(formulas) > 1
+    if len(formulas) < 2:
+        models = [load_observations(data, spec, reading)]
+    else:
+        models = load_alike(data, [replace(spec, formula=text) for text in formulas], reading)
+    settings, one_method = settings.suited_to(models[0]), links or len(formulas) > 1
     chosen = _methods(methods, options.get("method"), settings.method if one_method else _usual_methods(spec))
     chosen_links = choose_several("--links", links or settings.link, choices.Link)
     if len(formulas) < 2:
-        result = compare_observations(load_observations(data, spec, reading), settings, chosen, chosen_links)
+        result = compare_observations(models[0], settings, chosen, chosen_links)
     elif len(chosen) > 1 or len(chosen_links) > 1 or not METHODS[chosen[0]].thresholds:
         raise InputError("Several formulas are compared under one link and one method, other than el. Give just those.")
     else:
-        models = load_alike(data, [replace(spec, formula=text) for text in formulas], reading)
-        own = replace(settings, method=chosen[0], link=chosen_links[0])
+        own = replace(settings, method=chosen[0], link=chosen_links[0], method_by_default=False)
         result = compare_formulas(list(zip(formulas, models, strict=True)), own)
     announce(result.warnings)
     return result

@@ -1,5 +1,6 @@
 """The observations as a sorted sample, with the fits and the covariance that inference on it asks for."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +19,9 @@ from clmfit.estimation.estimates import Outcome
 from clmfit.inference.explanations import Failure, no_correction, not_converged
 from clmfit.inference.settings import Settings
 from clmfit.inference.setup import Setup
+from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.links import link_named
+from clmfit.model.columns import Stack
 from clmfit.variables.observations import Observations
 
 MAX_LEVELS_TIMES_COLUMNS = 100_000_000  # the covariance of thresholds and effects, of which a few copies are held
@@ -33,11 +36,28 @@ class BandedAnalysis(Setup):
         self._check_size(predictor.location.width)
         self.clusters = None if observations.cluster is None else observations.cluster[rows]
         link, size = link_named(settings.link), predictor.n_thresholds
-        self.fits = Fits(Sample(link, size, category, counts, predictor.location, predictor.offset), settings.control)
+        side = None if observations.open_side is None else observations.open_side[rows]
+        sample = Sample(link, size, category, counts, predictor.location, predictor.offset, open_side=side)
+        self.fits, self.is_censored = Fits(sample, settings.control), side is not None
+        if self.is_censored and self.vcov == "expected":
+            self.vcov = "observed"
 
     @property
     def _is_large(self) -> bool:
-        return True
+        return not self.is_censored
+
+    @cached_property
+    def tests(self) -> tuple[str, ...]:
+        """A censored fit has the likelihood ratio in the place of the score test, while that is quick."""
+        quick = self.is_censored and len(self.layout.levels) <= MAX_RESPONSE_LEVELS and self.vcov != "robust"
+        return self.settings.chosen_tests(("wald", "lr") if quick else ("wald",))
+
+    def null_log_likelihood(self) -> float | None:
+        """Of the model without covariates, if censoring keeps the totals of the levels from giving it."""
+        if not self.is_censored:
+            return None
+        sample = replace(self.fits.ml_sample, columns=Stack(), offset=None)
+        return Fits(sample, self.settings.control).maximum.log_likelihood
 
     def _check_size(self, n_columns: int) -> None:
         if (n_levels := len(self.layout.levels)) * n_columns > MAX_LEVELS_TIMES_COLUMNS:
@@ -73,6 +93,8 @@ class BandedAnalysis(Setup):
     def failure(self) -> Failure | None:
         """Why there is no fit with a covariance."""
         reason = self.why_no_fit(self.settings.method)
+        if not reason and self.is_censored and self.found.sample and self.covariance is None:
+            return Failure("The information is singular at the estimate", "Simplify the model, or add --common-limits.")
         return reason or (self._no_covariance if self.found.sample and self.covariance is None else None)
 
     def why_no_fit(self, method: str) -> Failure | None:
@@ -92,11 +114,19 @@ class BandedAnalysis(Setup):
 
 def _cells(observations: Observations) -> tuple[Array, Array, Array]:
     """Return an observation, the category and the count of each occupied cell, sorted by category."""
-    patterns, category = aggregate(observations), observations.category
-    if category is not None and len(patterns.representatives) < len(patterns.cell_rows) == len(category):
-        # A design with a row for each observation counts on having each of them once.
-        rows, weights = np.argsort(category, kind="stable"), observations.weights
+    category, side, weights = observations.category, observations.open_side, observations.weights
+
+    def one_by_one(category: Array) -> tuple[Array, Array, Array]:
+        rows = np.argsort(category, kind="stable")
+        if side is not None:  # a row whose limit lies beyond every level says nothing
+            rows = rows[(category != np.where(side > 0, 0, len(observations.levels) - 1))[rows] | (side[rows] == 0)]
         return rows, category[rows].astype(np.intp), np.ones(len(rows)) if weights is None else weights[rows]
+
+    if category is not None and side is not None:
+        return one_by_one(category)
+    patterns = aggregate(observations)
+    if category is not None and len(patterns.representatives) < len(patterns.cell_rows) == len(category):
+        return one_by_one(category)  # a design with a row for each observation counts on having each of them once
     order = np.argsort(patterns.cell_categories, kind="stable")
     counts = np.ones(len(order)) if patterns.cell_counts is None else patterns.cell_counts[order].astype(float)
     return patterns.representatives[patterns.cell_rows[order]], patterns.cell_categories[order].astype(np.intp), counts

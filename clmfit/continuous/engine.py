@@ -1,4 +1,4 @@
-"""The engine for a response with many levels and no nominal or scale terms, by `ml`, `bc` or `rb`."""
+"""The engine for a response with many levels or with overlapping limits, and no nominal or scale terms."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -76,10 +76,14 @@ class BandedEngine(Engine):
     def _n_parameters(self) -> int:
         return int(self.analysis.found.kept.sum()) - 1 + self.analysis.fits.whole.n_effects
 
+    @cached_property
+    def _null(self) -> float | None:
+        return self.analysis.null_log_likelihood()
+
     def statistics(self) -> Statistics:
         analysis, found = self.analysis, self.analysis.found
         sizes = analysis.n_observations, self._n_parameters, found.iterations
-        return Statistics(*sizes, found.log_likelihood, analysis.vcov, analysis.n_clusters)
+        return Statistics(*sizes, found.log_likelihood, analysis.vcov, analysis.n_clusters, self._null)
 
     def notices(self) -> list[Notice]:
         analysis, found = self.analysis, self.analysis.found

@@ -1,14 +1,14 @@
 """Up to the ordinary engine's limit, the banded one is only a quicker way to the same result."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields
 from functools import cached_property
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from clmfit.arrays import Array
 from clmfit.continuous.engine import BandedEngine
+from clmfit.continuous.model import BandedModel
 from clmfit.design.layout import Layout
 from clmfit.errors import Notice
 from clmfit.inference.coefficients import shown_covariance
@@ -25,15 +25,34 @@ from clmfit.variables.observations import Observations
 
 
 def banded_engine(observations: Observations, settings: Settings, layout: Layout | None = None) -> Engine:
-    kind = HandoverEngine if len(observations.levels) <= MAX_RESPONSE_LEVELS else BandedEngine
-    return kind(observations, settings, layout)
+    if len(observations.levels) > MAX_RESPONSE_LEVELS:
+        return BandedEngine(observations, settings, layout)
+    return (HandoverEngine if observations.open_side is None else DenseEngine)(observations, settings, layout)
+
+
+class DenseEngine(BandedEngine):
+    """Gives the whole covariance as a matrix, and a model that can predict level by level."""
+
+    def coefficients(self) -> Sequence[Coefficient]:
+        return tuple(super().coefficients())
+
+    def covariance(self) -> Array:
+        parameters, reported = self.layout.parameters, self.analysis.reported
+        if self.analysis.covariance is None:
+            return np.full((len(parameters), len(parameters)), np.nan)
+        return shown_covariance(parameters, reported.signs, reported.whole_covariance(self.analysis.covariance.dense))
+
+    def model(self) -> FittedModel:
+        model = super().model()
+        assert isinstance(model, BandedModel)
+        return model.expanded()
 
 
 class HandoverEngine(Engine):
-    """Gives dense covariances, and hands whatever is not a plain finite fit over to the ordinary engine."""
+    """Hands whatever is not a plain finite fit over to the ordinary engine."""
 
     def __init__(self, observations: Observations, settings: Settings, layout: Layout | None = None) -> None:
-        self.banded = banded = BandedEngine(observations, settings, layout)
+        self.banded = banded = DenseEngine(observations, settings, layout)
         self.observations, self.settings, self.layout, self.tests = observations, settings, banded.layout, banded.tests
         self.tester = banded.tester
 
@@ -60,28 +79,13 @@ class HandoverEngine(Engine):
         return records if settled else self._ordinary.test(hypothesis)
 
     def coefficients(self) -> Sequence[Coefficient]:
-        return tuple(self._chosen.coefficients())
-
-    @cached_property
-    def _dense_covariance(self) -> Array:
-        assert self.banded.analysis.covariance
-        return self.banded.analysis.covariance.dense()
+        return self._chosen.coefficients()
 
     def covariance(self) -> Array:
-        if self._chosen is not self.banded:
-            return self._chosen.covariance()
-        reported = self.banded.analysis.reported
-        return shown_covariance(
-            self.layout.parameters, reported.signs, reported.whole_covariance(self._dense_covariance)
-        )
+        return self._chosen.covariance()
 
     def model(self) -> FittedModel | None:
-        if self._chosen is not self.banded:
-            return self._chosen.model()
-        model = self.banded.model()
-        values: dict[str, Any] = {field.name: getattr(model, field.name) for field in fields(FittedModel)}
-        values["covariance"] = self._dense_covariance
-        return FittedModel(**values)
+        return self._chosen.model()
 
     def statistics(self) -> Statistics:
         return self._chosen.statistics()

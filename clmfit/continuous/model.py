@@ -13,6 +13,7 @@ from clmfit.continuous.reported import Reported
 from clmfit.continuous.threshold_table import ThresholdTable
 from clmfit.inference.fitted_model import AGREEMENT, OTHER_NAMES, FittedModel, mismatch
 from clmfit.inference.records import Coefficient
+from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.output.documents import Damaged, get, get_triangle, require_valid
 from clmfit.output.packing import FLOAT, INDEX, packed, unpacked
 from clmfit.output.rows import Row
@@ -23,6 +24,26 @@ class BandedModel(FittedModel):
     covariance: Any  # a BorderedCovariance V, for which `vectors @ V` works; None under separation
 
     kind: ClassVar[str] = "banded"
+
+    @classmethod
+    def compact(cls, model: FittedModel) -> "BandedModel | None":
+        """Return a model with a dense covariance in the form that grows with the levels alone, if it has that form."""
+        if model.kind != FittedModel.kind or model.layout.nominal or model.layout.scale or model.df:
+            return None
+        covariance = model.bordered
+        if covariance is None and not model.separated:
+            covariance = BorderedCovariance.of_matrix(model.covariance, int(model.kept.sum()) - 1)
+        return cls(**vars(model) | {"covariance": covariance}) if covariance or model.separated else None
+
+    def expanded(self) -> FittedModel:
+        """The reverse of `compact`."""
+        if self.separated:
+            return self
+        return FittedModel(**vars(self) | {"covariance": self.covariance.dense, "bordered": self.covariance})
+
+    @property
+    def format_version(self) -> int:
+        return 3 if len(self.layout.levels) <= MAX_RESPONSE_LEVELS else super().format_version
 
     def to_dict(self) -> Row:
         return self._common_to_dict() | {"covariance": None if self.separated else _to_dict(self.covariance)}
@@ -40,12 +61,12 @@ class BandedModel(FittedModel):
         )
 
     def cross_check(self, coefficients: Sequence[Coefficient]) -> None:
-        assert isinstance(coefficients, ThresholdTable)
-        if [p.name for p in self.layout.effects] != [c.name for c in coefficients.effects]:
+        first = len(self.layout.levels) - 1
+        if [p.name for p in self.layout.effects] != [c.name for c in coefficients[first:]]:
             raise Damaged(OTHER_NAMES)
         if self.separated:
             return
-        first = len(coefficients.signs)
+        assert isinstance(coefficients, ThresholdTable)
         positions = [first + index for index, p in enumerate(self.layout.effects) if p.position is not None]
         listed = np.array([[coefficients[at].estimate, coefficients[at].std_error] for at in positions], float)
         listed = np.hstack([[coefficients.estimates, coefficients.std_errors], listed.reshape(-1, 2).T])

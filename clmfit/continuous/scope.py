@@ -1,10 +1,12 @@
-"""Which models the banded engine takes, and the refusal of those that have too many levels for any other."""
+"""Which models the banded engine takes, and the refusal of those that no other can take either."""
 
 from clmfit.design.aggregation import category_totals
 from clmfit.errors import InputError
 from clmfit.inference.settings import Settings
 from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.links import link_named
+from clmfit.quoting import quote
+from clmfit.variables.censoring import COMMON_LIMITS
 from clmfit.variables.observations import Observations
 
 # With more observed levels than this, the ordinary engine is the slower one.
@@ -13,6 +15,8 @@ LEAST_LEVELS = 200
 
 def is_banded(observations: Observations, settings: Settings) -> bool:
     """Whether the banded engine fits this model. If no engine can, because of its levels, say why."""
+    if observations.open_side is not None:
+        return _require_censored_likelihood(observations, settings)
     if (n_levels := len(observations.levels)) <= LEAST_LEVELS:
         return False
     obstacle, observed = _obstacle(observations, settings), int((category_totals(observations) > 0).sum())
@@ -24,6 +28,25 @@ def is_banded(observations: Observations, settings: Settings) -> bool:
     if observed < 2:
         raise InputError("All observations are in one level of the response, and a model needs two. Check --response.")
     return True
+
+
+def _require_censored_likelihood(observations: Observations, settings: Settings) -> bool:
+    """The expected information, and so any adjustment for bias, would need the limits of the measured rows too."""
+    if not settings.traits.is_maximum_likelihood:
+        raise overlapping_limits(observations, f"--method {settings.method}", "Use --method ml")
+    if settings.vcov == "expected":
+        raise overlapping_limits(observations, "--vcov expected", "Use --vcov observed")
+    if obstacle := _obstacle(observations, settings):
+        raise overlapping_limits(observations, obstacle[0], obstacle[1].partition(",")[0])
+    return True
+
+
+def overlapping_limits(observations: Observations, feature: str, remedy: str | None = None) -> InputError:
+    return InputError(
+        f"The response {quote(observations.formula.response)} has limits that lie among its measured values, and "
+        f"such a model cannot go with {feature}. {COMMON_LIMITS}"
+        + (f" Or {remedy[0].lower()}{remedy[1:]}." if remedy else "")
+    )
 
 
 def too_many_levels(n_levels: int, feature: str, remedy: str) -> InputError:

@@ -27,7 +27,7 @@ from clmfit.model.reporting import fitted_thresholds
 class BandedTester(Tester):
     def __init__(self, analysis: BandedAnalysis) -> None:
         super().__init__(analysis)
-        self.analysis = analysis
+        self.analysis, self.finite_flags = analysis, analysis.layout.finite_flags
         self._last: tuple[Hypothesis, Fits] | None = None  # the tests of one hypothesis share the fits under it
 
     def departure(self, hypothesis: Hypothesis) -> tuple[Array, Array]:
@@ -48,12 +48,14 @@ class BandedTester(Tester):
         traits = self.analysis.settings.traits
         found, df = self._smaller_fit(hypothesis, traits.score_fit)
         if found.recession or found.sample is None:
-            raise Unavailable("The fit under the hypothesis is infinite. Use --method rb or --tests lr.")
+            raise Unavailable(f"The fit under the hypothesis is infinite. Use {self.finite_flags} or --tests lr.")
         larger = replace(found, sample=(sample := replace(found.sample, basis=None)), known_covariance=None)
         if traits.bias and (at := Adjusted.at(sample, found.point)):
             return Statistic(at.decrement, df)
-        if not traits.bias and larger.expected_covariance:
-            return Statistic(larger.observed.score @ larger.expected_covariance @ larger.observed.score, df)
+        if not traits.bias:
+            censored, score = self.analysis.is_censored, larger.observed.score
+            if inverse := larger.observed.information().inverse() if censored else larger.expected_covariance:
+                return Statistic(score @ inverse @ score, df)
         raise Unavailable(SINGULAR_UNDER_HYPOTHESIS)
 
     def likelihood_ratio(self, hypothesis: Hypothesis) -> Statistic:
@@ -76,7 +78,8 @@ class BandedTester(Tester):
     def _smaller_fit(self, hypothesis: Hypothesis, method: str) -> tuple[Found, int]:
         fits = self.analysis.fits
         if hypothesis.rows[:, : fits.whole.n_thresholds].any():
-            raise Unavailable("With this many levels, a hypothesis on thresholds has the Wald test alone.")
+            reason = "these limits" if self.analysis.is_censored else "this many levels"
+            raise Unavailable(f"With {reason}, a hypothesis on thresholds has the Wald test alone.")
         _, rows, values = self._restriction(hypothesis, fitted_thresholds(fits.ml_kept)[0])
         if self._last is None or self._last[0] is not hypothesis:
             self._last = hypothesis, Fits(replace(fits.whole, basis=split_space(rows)[1]), fits.control, values @ rows)

@@ -10,6 +10,7 @@ from clmfit.arrays import Array
 from clmfit.design.bases import Basis
 from clmfit.design.coding import CodedTerm, Values, Variable, raw_columns
 from clmfit.design.conditioning import Conditioning
+from clmfit.methods import finite_method
 from clmfit.model.columns import Dense, Ones, Stack, with_codes
 from clmfit.model.predictor import Predictor
 from clmfit.model.reporting import Reporting
@@ -35,6 +36,12 @@ class Layout:
     scale_columns: Conditioning
     slopes: tuple[tuple[CodedTerm, ...], ...] = ()  # of each random term
     at_centre: bool = False  # the reported parameters count the scale columns from their centres, not from zero
+    overlapping_limits: bool = False  # of a censored response: some lie among the measured values
+
+    @property
+    def finite_flags(self) -> str:
+        """What to turn to where maximum likelihood is infinite."""
+        return f"--method {finite_method(self.slopes)}{' --common-limits' * self.overlapping_limits}"
 
     @cached_property
     def variables(self) -> dict[str, Variable]:

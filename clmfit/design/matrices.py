@@ -156,6 +156,7 @@ def _code(observations: Observations) -> Layout:
         nothing,
         slopes,
         formula.scale_origin == "centre",
+        observations.open_side is not None,
     )
 
 

@@ -13,8 +13,7 @@ from clmfit.output.documents import Damaged, get, get_array, get_record, plain_f
 from clmfit.output.rows import Row
 
 _ROLES = ("nominal", "location", "scale")
-
-
+_SWITCHES = ("at_centre", "overlapping_limits")
 _CONDITIONING = ("linear_columns", "scale_columns")
 
 
@@ -59,7 +58,7 @@ def layout_to_dict(layout: Layout) -> Row:
         **({"functions": functions} if functions else {}),
         **{role: terms(getattr(layout, role)) for role in _ROLES},
         **({"slopes": [terms(own) for own in layout.slopes]} if layout.slopes else {}),
-        **({"at_centre": True} if layout.at_centre else {}),
+        **{name: True for name in _SWITCHES if getattr(layout, name)},
         "offset": layout.offset and plain_fields(layout.offset, vars(layout.offset)),
         **{
             name: {key: values.tolist() for key, values in vars(getattr(layout, name)).items()}
@@ -98,5 +97,5 @@ def layout_from_dict(row: Row, levels: tuple[str, ...]) -> Layout:
         linear_columns,
         scale_columns,
         slopes,
-        "at_centre" in row and get(row, "at_centre", bool),
+        **{name: get(row, name, bool) for name in _SWITCHES if name in row},
     )

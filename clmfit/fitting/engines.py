@@ -37,7 +37,7 @@ def fitted(engine: Engine) -> Engine:
 
 def choose_engine(observations: Observations, settings: Settings, layout: Layout | None = None) -> Engine:
     """Each engine is imported when it is needed, so that an ordinary fit starts no later for them."""
-    formula = observations.formula
+    formula, settings = observations.formula, settings.suited_to(observations)
     for flag, given in (
         (f"--method {settings.method}", not settings.traits.independent),
         ("--quadrature", settings.quadrature),

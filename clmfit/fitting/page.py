@@ -54,10 +54,11 @@ def _model_facts(fit: FitRecord, link: str) -> Iterator[tuple[str, str]]:
         yield "Model", _equation(link, fit.response or "Y", fit.model)
     if any(coefficient.kind in ("location", "nominal") for coefficient in fit.effect_coefficients):
         yield "Sign", "A positive effect moves the response to higher levels."
+    rising = ", " if any(details.key == "censoring" for details in fit.details) else " < "
     if len(fit.levels) > MOST_LEVELS_SHOWN:
-        yield "Levels", f"{_elided(fit.levels, ' < ', 4)} ({len(fit.levels):,} levels)"
+        yield "Levels", f"{_elided(fit.levels, rising, 4)} ({len(fit.levels):,} levels)"
     else:
-        yield "Levels", " < ".join(fit.levels)
+        yield "Levels", rising.join(fit.levels)
     if fit.thresholds != "flexible":
         yield "Thresholds", fit.thresholds
     variables = fit.model.layout.variables.values() if fit.model else ()

@@ -10,9 +10,10 @@ from clmfit.design.aggregation import category_totals
 from clmfit.errors import FitError
 from clmfit.fitting.cautions import cautions
 from clmfit.fitting.engines import fitted_engine
+from clmfit.fitting.limits import censoring_details
 from clmfit.fitting.result import Fit
 from clmfit.inference.differences import with_difference
-from clmfit.inference.engine import Engine
+from clmfit.inference.engine import Engine, Statistics
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.hypotheses import user_hypothesis
 from clmfit.inference.separation import open_ends, separated_notice
@@ -43,8 +44,8 @@ def fit_of(engine: Engine, standard_tests: bool = True) -> Fit:
         thresholds=settings.thresholds,
         response=observations.formula.response,
         levels=observations.levels,
-        **vars(replace(statistics, n_observations=whole(statistics.n_observations))),
-        **_criteria(observations, statistics.log_likelihood, statistics.n_parameters, statistics.n_observations),
+        **vars(replace(statistics, n_observations=whole(statistics.n_observations)))
+        | _criteria(observations, statistics),
         n_dropped=observations.n_dropped,
         converged=True,
         cluster=observations.formula.cluster,
@@ -56,7 +57,7 @@ def fit_of(engine: Engine, standard_tests: bool = True) -> Fit:
         warnings=(*engine.notices(), *separated, *cautions(engine.layout, model, not_finite)),
         covariance=covariance,
         model=model.from_zero() if model and model.kind == FittedModel.kind else model,
-        details=engine.details(),
+        details=(*engine.details(), *censoring_details(observations)),
         open_ends=ends,
         _fitted_counts=engine.fitted_counts(),
     )
@@ -82,13 +83,14 @@ def _remedy_for_separation(engine: Engine, ends: dict[str, str]) -> str:
     return f"Report the other end alone; --ci {'profile' if formula.random else 'combined'} gives that more reliably."
 
 
-def _criteria(observations: Observations, value: float | None, n_parameters: int, n_observations: float) -> Row:
+def _criteria(observations: Observations, statistics: Statistics) -> Row:
     """The null model has free thresholds and nothing else, so it fits the share of each category."""
+    value, n_parameters, n_observations = statistics.log_likelihood, statistics.n_parameters, statistics.n_observations
     if value is None:
         return {"aic": None, "bic": None}
     totals = category_totals(observations)
     size, totals = float(totals.sum()), totals[totals > 0]
-    null = float(totals @ np.log(totals / size))
+    null = statistics.null_log_likelihood or float(totals @ np.log(totals / size))
     criteria = {"aic": 2 * n_parameters - 2 * value, "bic": log(n_observations) * n_parameters - 2 * value}
     if null < 0 and not observations.formula.random:  # or the groups would count as explained
         criteria["mcfadden_r2"] = 1 - value / null

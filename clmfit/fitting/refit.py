@@ -7,6 +7,7 @@ import numpy as np
 
 from clmfit.errors import ClmfitError, InputError
 from clmfit.fitting.engines import fitted_engine
+from clmfit.fitting.limits import CensoringDetails
 from clmfit.fitting.record import FitRecord
 from clmfit.formula.spec import Formula
 from clmfit.inference.settings import Settings
@@ -81,6 +82,7 @@ def _formula(fit: FitRecord) -> Formula:
     assert model
     layout, survey = model.layout, next((own for own in fit.details if isinstance(own, SurveyDetails)), None)
     variables = layout.variables.values()
+    censoring = next((own for own in fit.details if isinstance(own, CensoringDetails)), None)
     return Formula(
         response=fit.response,
         counts=model.counts,
@@ -99,6 +101,8 @@ def _formula(fit: FitRecord) -> Formula:
         sampling_weights=model.sampling_weights,
         strata=survey.strata if survey else None,
         imputation=model.imputation if isinstance(model, PooledModel) else None,
+        censored=censoring.column if censoring else None,
+        common_limits=bool(censoring and censoring.common_limits),
     )
 
 

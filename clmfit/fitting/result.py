@@ -13,7 +13,6 @@ from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import HypothesisTest
 from clmfit.limits import MAX_RESPONSE_LEVELS
-from clmfit.methods import finite_method
 from clmfit.output.data import json_text
 from clmfit.output.files import Path, write_atomically
 from clmfit.output.page import Page
@@ -46,10 +45,9 @@ class Fit(FitRecord, ModelUses, Result):
             raise InputError("--method el estimates no thresholds, so it cannot predict. Refit with --method rb.")
         if self.model.separated:
             names = listing([c.name for c in self.coefficients if c.status not in ("finite", "aliased")])
-            finite = finite_method(any(c.kind == "random" for c in self.effect_coefficients))
             raise FitError(
                 f"The model cannot predict, because some estimates are infinite or undetermined ({names}). "
-                f"Refit with --method {finite}, which stays finite."
+                f"Refit with {self.model.layout.finite_flags}, which stays finite."
             )
         return self.model
 

@@ -8,14 +8,18 @@ import json
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from math import inf
 from pathlib import Path as FilePath
 
 from clmfit import __version__, choices, limits
+from clmfit.arrays import Array
+from clmfit.continuous.scope import LEAST_LEVELS
 from clmfit.continuous.threshold_table import ThresholdTable
 from clmfit.errors import InputError, Notice
+from clmfit.fitting.limits import CensoringDetails
 from clmfit.fitting.record import FitRecord
+from clmfit.inference.coefficients import shown_covariance
 from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
@@ -34,6 +38,7 @@ _TEST_KINDS = ("term", "nonlinear", "parallel", "scale", "random", "hypothesis",
 
 
 def fit_to_dict(fit: FitRecord) -> Row:
+    fit = _compact(fit)
     thresholds = fit.long_threshold_rows(infinite=False)
     others = zip(fit.coefficient_rows(effects_only=bool(thresholds)), fit.coefficients[len(thresholds) :], strict=True)
     return {
@@ -55,8 +60,34 @@ def fit_to_dict(fit: FitRecord) -> Row:
     }
 
 
+def _compact(fit: FitRecord) -> FitRecord:
+    """With many levels, keep the covariance of the effects and the bands from which all the rest follows."""
+    if fit.model is None or not LEAST_LEVELS + 1 < len(fit.levels) <= limits.MAX_RESPONSE_LEVELS:
+        return fit
+    from clmfit.continuous.model import BandedModel
+
+    if (model := fit.model if isinstance(fit.model, BandedModel) else BandedModel.compact(fit.model)) is None:
+        return fit
+    first = len(fit.covariance) - len(fit.effect_coefficients)
+    return replace(fit, model=model, covariance=fit.covariance[first:, first:])
+
+
+def _expanded(model: FittedModel, covariance: Array) -> tuple[FittedModel, Array]:
+    """The reverse of `_compact`. The thresholds of a separated model stay without a covariance."""
+    from clmfit.continuous.model import BandedModel
+    from clmfit.continuous.reported import Reported
+
+    if not isinstance(model, BandedModel) or model.separated:
+        return model, covariance
+    model, reported = model.expanded(), Reported.without_separation(model.layout.reporting.single, model.kept)
+    whole = shown_covariance(model.layout.parameters, reported.signs, reported.whole_covariance(model.covariance))
+    return model, whole
+
+
 def _format_version(fit: FitRecord) -> int:
-    own = 3 if any(test.kind in _LATER_KINDS for test in fit.tests) else 2 if fit.details else 1
+    own = max(
+        [1, *(own.format_version for own in fit.details), *(3 for test in fit.tests if test.kind in _LATER_KINDS)]
+    )
     return max(own, fit.model.format_version if fit.model else 1)
 
 
@@ -110,11 +141,15 @@ def fit_from_dict(document: Row) -> FitRecord:
         )
     tests = tuple(get_record(HypothesisTest, row) for row in get(document, "tests", list))
     require_valid(all(test.kind in _TEST_KINDS for test in tests), "tests")
-    model = None
+    model, row = None, get(document, "model", dict) if METHODS[plain["method"]].thresholds else {}
+    compact = not banded and row.get("kind") == "banded" and len(plain["levels"]) > LEAST_LEVELS + 1
+    size -= (len(plain["levels"]) - 1) * compact
+    covariance = get_array(get(document, "covariance", list), "covariance", (size, size), finite=False)
     if METHODS[plain["method"]].thresholds:
-        row = get(document, "model", dict)
-        require_valid(banded == (row.get("kind") == "banded"), "levels")
+        require_valid(not banded or row.get("kind") == "banded", "levels")
         model = _model_class(row.get("kind", FittedModel.kind)).from_dict(row, plain["levels"], plain["link"])
+        if not banded and model.kind == "banded":
+            model, covariance = _expanded(model, covariance)
         model.cross_check(coefficients)
     ends = get(document, "open_ends", dict) if "open_ends" in document else {}
     require_valid(all(end in list(OPEN_ENDS) for end in ends.values()), "open_ends")
@@ -123,7 +158,7 @@ def fit_from_dict(document: Row) -> FitRecord:
         coefficients=coefficients,
         tests=tests,
         warnings=warnings,
-        covariance=get_array(get(document, "covariance", list), "covariance", (size, size), finite=False),
+        covariance=covariance,
         model=model,
         details=tuple(_details(document)),
         open_ends=ends,
@@ -171,3 +206,5 @@ def _details(document: Row) -> Iterator[Details]:
         from clmfit.pooling.details import PooledDetails
 
         yield PooledDetails.from_dict(get(document, "imputation", dict))
+    if "censoring" in document:
+        yield CensoringDetails.from_dict(get(document, "censoring", dict))

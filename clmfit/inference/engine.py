@@ -33,6 +33,7 @@ class Statistics:
     log_likelihood: float | None  # None where likelihoods, and so AIC, do not apply
     vcov: str
     n_clusters: int | None = None
+    null_log_likelihood: float | None = None  # if the totals of the levels do not give it
 
 
 class Details(ABC):
@@ -40,6 +41,7 @@ class Details(ABC):
 
     key: ClassVar[str]  # of that block
     table: ClassVar[str | None] = None
+    format_version: ClassVar[int] = 2  # the first that has the block
 
     @abstractmethod
     def to_dict(self) -> Row: ...

@@ -51,7 +51,7 @@ def not_converged(
     if layout.offset:
         advice.append(f"check that the offset {layout.offset.name} is on the scale of the link")
     advice += ["try --link logit"] * (settings.link != "logit")
-    return Failure(cause, one_of(advice + [f"use --method {finite}"] * (settings.method != finite)))
+    return Failure(cause, one_of(advice + [f"use {layout.finite_flags}"] * (settings.method != finite)))
 
 
 def no_correction(outcome: Outcome, layout: Layout, signs: Array, fault: str = "infinite") -> Failure:
@@ -83,7 +83,7 @@ def infinite_notices(layout: Layout, signs: Array, separated: bool) -> Iterator[
         yield Notice(
             "infinite_estimates",
             f"The likelihood has no finite maximum, because {cause}: {not_finite(layout, signs)}. "
-            f"The other figures are limiting values. Use --method {finite_method(layout.slopes)} for finite estimates.",
+            f"The other figures are limiting values. Use {layout.finite_flags} for finite estimates.",
         )
 
 
@@ -96,7 +96,7 @@ def flat_notices(layout: Layout, std_errors: Array, sizes: Array, unit: float) -
         yield Notice(
             "almost_separated",
             f"The data are almost separated: the likelihood is nearly flat in {listing([name for name, _ in flat])}, "
-            f"so do not rely on those figures. Use --method {finite_method(layout.slopes)}.",
+            f"so do not rely on those figures. Use {layout.finite_flags}.",
         )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from math import inf
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -61,6 +61,7 @@ class FittedModel:
     group_weights: str | None = None
     df: float | None = None  # intervals use t with these degrees of freedom
     degrees: Satterthwaite | None = None  # or with those of each figure
+    bordered: Any = None  # the covariance in the banded engine's form, if it came from there
 
     kind: ClassVar[str] = "fixed"  # tells a saved model which class reads it
 

@@ -10,6 +10,7 @@ from clmfit.errors import InputError
 from clmfit.estimation.control import Control
 from clmfit.flag_values import choose, choose_several, require_between, require_confidence
 from clmfit.methods import METHODS, Method
+from clmfit.variables.observations import Observations
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Settings:
     confidence: float = 0.95
     exp: bool = False
     quadrature: int | None = None
+    method_by_default: bool = False  # if so, the data may ask for another
 
     def __post_init__(self) -> None:
         for name, allowed in (
@@ -66,9 +68,13 @@ class Settings:
 
     def with_method(self, method: str) -> "Settings":
         """Drop any route to the estimate that `method` does not have."""
-        return replace(
-            self, method=method, algorithm=self.algorithm if METHODS[method].reduces_mean_bias else "scoring"
-        )
+        algorithm = self.algorithm if METHODS[method].reduces_mean_bias else "scoring"
+        return replace(self, method=method, algorithm=algorithm, method_by_default=False)
+
+    def suited_to(self, observations: Observations) -> "Settings":
+        """Where limits lie among the measured values, the default method is ml."""
+        only_ml = observations.open_side is not None and self.algorithm == "scoring"
+        return replace(self, method="ml") if self.method_by_default and only_ml else self
 
     def chosen_tests(self, default: tuple[str, ...] = ("wald",)) -> tuple[str, ...]:
         if self.tests is None:

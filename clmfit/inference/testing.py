@@ -43,7 +43,7 @@ class Tester:
     """The tests of one model. A test that a subclass does not supply is blank, with the note `why_not`."""
 
     why_not = ""
-    finite_method = "rb"
+    finite_flags = "--method rb"
     has_likelihood = True
     robust_tests: tuple[str, ...] = ("wald",)  # those that allow for clusters
 
@@ -94,7 +94,7 @@ class Tester:
 
     def require_finite(self, signs: Array) -> None:
         if (signs != 0).any():
-            remedy = f"Use --method {self.finite_method}{' or --tests lr' * self.has_likelihood}."
+            remedy = f"Use {self.finite_flags}{' or --tests lr' * self.has_likelihood}."
             raise Unavailable(f"An estimate is infinite or undetermined. {remedy}")
 
 

@@ -29,7 +29,7 @@ _SAME_FIT = 1e-3
 
 class MixedTester(DenseTester):
     why_not = "There is no score test with random effects. Use --tests wald,lr."
-    finite_method = "spl"
+    finite_flags = "--method spl"
 
     def __init__(self, analysis: MixedAnalysis) -> None:
         super().__init__()

@@ -39,6 +39,7 @@ def test_each_flag_is_a_keyword_and_each_keyword_a_flag(command):
 
 def test_each_keyword_reaches_one_field_with_the_same_default():
     defaults = [(field.name, field.default) for kind in (ModelSpec, ReadOptions, Settings) for field in fields(kind)]
+    defaults.remove(("method_by_default", False))  # which follows from `method`
     assert sorted(name for name, _ in defaults) == sorted(FitKeywords.__annotations__)
     shown = {name: hint.__metadata__[0].value for name, hint in FitKeywords.__annotations__.items()}
     assert [name for name, default in defaults if shown[name] not in (None, default)] == []

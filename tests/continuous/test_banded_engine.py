@@ -95,7 +95,7 @@ def test_up_to_the_ordinary_limit_the_result_is_the_ordinary_one():
     found, wanted = fit_of(engine), fit_of(ordinary(observations, settings))
     assert isinstance(engine, HandoverEngine)
     assert_same(found, wanted)
-    assert found.covariance.shape == wanted.covariance.shape and found.to_dict()["format_version"] == 1
+    assert found.covariance.shape == wanted.covariance.shape
     for table in (lambda fit: fit.predict(frame[:2]).to_frame(), lambda fit: fit.to_frame("fitted")):
         pd.testing.assert_frame_equal(table(found), table(wanted), atol=1e-7)
 

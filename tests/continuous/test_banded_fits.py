@@ -35,8 +35,8 @@ def test_each_sum_equals_the_dense_one(link):
     assert len(expected.nodes.values) < sample.n_rows
     assert at.log_likelihood == pytest.approx(slow.log_likelihood(delta), rel=1e-12)
     assert_close(at.score, slow.score(delta))
-    assert_close(covariance.dense(), np.linalg.inv(slow.information(delta)))
-    assert_close(covariance.threshold_variances(), np.diag(covariance.dense())[:-2])
+    assert_close(covariance.dense, np.linalg.inv(slow.information(delta)))
+    assert_close(covariance.threshold_variances(), np.diag(covariance.dense)[:-2])
     assert_close(expected.adjustment(covariance), slow.score(delta, "rb") - slow.score(delta))
 
 
@@ -49,7 +49,7 @@ def test_each_method_solves_its_equations(link):
     assert slow.statistic(ml, "ml") < 1e-15
     assert slow.statistic(fits.reduced.point.parameters, "rb") < 1e-15
     assert_close(fits.corrected.point.parameters, slow.corrected(ml))
-    assert_close(fits.maximum.observed.information().inverse().dense(), np.linalg.inv(slow.observed_information(ml)))
+    assert_close(fits.maximum.observed.information().inverse().dense, np.linalg.inv(slow.observed_information(ml)))
 
 
 @pytest.mark.parametrize("clustered", [False, True])
@@ -66,7 +66,7 @@ def test_the_sandwich(clustered):
     wanted, shift = bread @ meat @ bread, np.array([2.0, -3.0])
     found = sandwich(ml.observed.information().inverse(), ml.observed, (clusters, 9) if clustered else None)
     shifted = np.hstack([np.eye(sample.n_thresholds), np.tile(shift, (sample.n_thresholds, 1))])
-    assert_close(found.dense(), wanted)
+    assert_close(found.dense, wanted)
     assert_close(found.cross(), wanted[-2:, :-2])
     assert_close(found.threshold_variances(shift), np.diag(shifted @ wanted @ shifted.T))
 
@@ -97,7 +97,7 @@ def test_repeating_the_rows_is_weighting_them():
     repeated = weighted.take(np.repeat(np.arange(400), 260))
     found, wanted = (Fits(s, Control()).reduced for s in (repeated, replace(weighted, counts=weighted.counts * 260)))
     assert_close(found.point.parameters, wanted.point.parameters)
-    assert_close(found.expected_covariance.dense(), wanted.expected_covariance.dense(), 1e-7)
+    assert_close(found.expected_covariance.dense, wanted.expected_covariance.dense, 1e-7)
 
 
 def test_without_covariates_bias_reduction_adds_a_half_at_each_end():

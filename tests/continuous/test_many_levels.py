@@ -125,3 +125,22 @@ def test_the_first_saved_form_still_opens_and_predicts(tmp_path):
     mean = fit.predict(at={"age": 60}, summary="mean").to_dict()["predictions"][0]
     assert mean["estimate"] == pytest.approx(probabilities @ np.array(document["levels"], float), rel=1e-10)
     assert 0 < mean["std_error"] < 0.1 * mean["estimate"]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [{}, {"cluster": "ward"}, {"link": "cauchit", "method": "ml"}, {"method": "ml", "covariates": "age,top"}],
+    ids=["rb", "clustered", "ordinary engine", "separated"],
+)
+def test_a_file_of_hundreds_of_levels_grows_with_them_and_opens_whole(tmp_path, flags):
+    frame, path = measurements(300).assign(top=lambda rows: rows.y > 100), tmp_path / "model.json"
+    fit = clmfit.fit(frame, response="y", tests="wald", **{"covariates": "age,site"} | flags)
+    fit.save(path)
+    loaded, document = clmfit.load(path), json.loads(path.read_text())
+    jsonschema.validate(document, json.loads((ROOT / "docs" / "model.schema.json").read_text()))
+    assert path.stat().st_size < 500 * len(fit.levels) and document["format_version"] == 3
+    assert loaded.coefficients == fit.coefficients and loaded.to_dict()["model"] == document["model"]
+    if not fit.model.separated:
+        np.testing.assert_allclose(loaded.covariance, fit.covariance, rtol=1e-6, atol=1e-9)
+        first, second = (own.predict(frame[:3]).figures.std_error for own in (fit, loaded))
+        np.testing.assert_allclose(first, second, rtol=1e-6)

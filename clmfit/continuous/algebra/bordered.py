@@ -15,6 +15,7 @@ from clmfit.continuous.algebra.tridiagonal import Tridiagonal
 from clmfit.model.algebra import invert
 
 _THRESHOLDS_AT_A_TIME = 4096
+_SAME = 1e-8  # of two covariances, as correlations
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +69,29 @@ class BorderedCovariance:
             effects += on_thresholds @ self.robust.mixed.T
         return np.concatenate([own + effects @ self.slopes, effects], axis=-1)
 
+    @classmethod
+    def of_matrix(cls, matrix: Array, n_thresholds: int) -> "BorderedCovariance | None":
+        """Return the same covariance in this form, if it has it: that of a sandwich, for one, does not."""
+        cross, effects = matrix[n_thresholds:, :n_thresholds], matrix[n_thresholds:, n_thresholds:]
+        with np.errstate(all="ignore"):
+            slopes = invert(effects[None])[0][0] @ cross
+            # The inverse of T is fixed by two of its bands, as the covariance of a Markov chain is.
+            own = matrix.diagonal()[:n_thresholds] - (slopes * cross).sum(axis=0)
+            beside = matrix.diagonal(1)[: n_thresholds - 1] - (slopes[:, 1:] * cross[:, :-1]).sum(axis=0)
+            determinants = own[1:] * own[:-1] - beside**2
+            sums = -1 / own
+            sums[:-1] += (own[1:] - beside) / determinants
+            sums[1:] += (own[:-1] - beside) / determinants
+            sums[0] += 1 / own[0]
+            sums[-1] += 1 / own[-1]
+            found = cls(Tridiagonal(sums, np.maximum(beside / determinants, 0)), slopes, effects)
+            errors = np.sqrt(matrix.diagonal())
+            same = found.block.definite and (np.abs(found.dense - matrix) <= _SAME * np.outer(errors, errors)).all()
+        return found if same else None
+
+    @cached_property
     def dense(self) -> Array:
-        """Return the whole matrix, for a model that is small enough."""
+        """The whole matrix, for a model that is small enough."""
         matrix = np.eye(len(self)) @ self
         return (matrix + matrix.T) / 2
 

@@ -67,18 +67,18 @@ def climb(sample: Sample, start: Point, control: Control, wary: bool = False) ->
     def advance(only: Array, shares: Array, floors: Array) -> tuple[Array, Array, Array]:
         nonlocal point, step, near, converged
         at = observe(sample, trial := point.moved(shares[0] * step))
-        climbed = np.isfinite(at.log_likelihood) and at.log_likelihood >= floors[0]
+        climbed = np.isfinite(at.objective) and at.objective >= floors[0]
         proposed = newton.solve(at, trial, at.score) if climbed else None
         if proposed is None or not np.isfinite(decrement := abs(proposed @ at.score)):
             return STAYED
         point, step = trial, proposed
         near = near or (point if decrement < _NEAR_DECREMENT * sample.unit else None)
         if not newton.effect_covariance.diagonal().max(initial=0) < ceiling:
-            return moved_to(at.log_likelihood, 0)
+            return moved_to(at.objective, 0)
         if stopping.reached(only, np.array([decrement]), step[None, sample.n_thresholds :], point.effects[None])[0]:
             point, near, converged = point.moved(step), near or point, newton.definite
-            return moved_to(at.log_likelihood, 0)
-        return moved_to(at.log_likelihood, point.allowed_share(step, REACH))
+            return moved_to(at.objective, 0)
+        return moved_to(at.objective, point.allowed_share(step, REACH))
 
     (iterations,) = ascend(advance, np.full(1, -np.inf), sample.total, control.max_iterations)
     return Climbed(point, converged, int(iterations), near or point)

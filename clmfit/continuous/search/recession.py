@@ -3,6 +3,7 @@
 Along a direction d of the effects, the thresholds can follow so that the likelihood never falls exactly when x'd never
 falls from one category to the next. Those directions form a cone, with a face for each pair of rows in neighbouring
 categories. A programme starts with a few of the faces and takes in others as its answer breaks them.
+A censored row counts only at the threshold that it touches, and at those beyond it.
 """
 
 from bisect import bisect_left
@@ -35,6 +36,8 @@ class _Order:
 
     def __init__(self, sample: Sample) -> None:
         self.sample, self.starts = sample, np.searchsorted(sample.category, np.arange(sample.n_thresholds + 1))
+        side = np.zeros(sample.n_rows) if sample.open_side is None else sample.open_side
+        self.has_lower, self.has_upper = side >= 0, side <= 0
 
     def rows(self, positions: Array) -> Array:
         return self.sample.columns.take(positions).expand(np.eye(self.sample.n_effects)).T
@@ -44,9 +47,30 @@ class _Order:
         best = np.flatnonzero(values == np.maximum.reduceat(values, self.starts)[self.sample.category])
         return best[np.searchsorted(best, self.starts)]
 
+    def nearest(self, values: Array, at_lower: Array, at_upper: Array, hollow: Array) -> tuple[Array, Array]:
+        """For each threshold: the highest of the rows `at_upper` below it, and the lowest `at_lower` above it.
+
+        No row lies between the two thresholds of a `hollow` category, so the nearest may be in the next one.
+        """
+        sides = []
+        for own, step in ((np.where(at_upper, values, -np.inf), 1), (np.where(at_lower, -values, -np.inf), -1)):
+            best = self.highest(own)
+            for at in hollow[::step].tolist():
+                best[at] = best[at - step] if own[best[at - step]] > own[best[at]] else best[at]
+            sides.append(best)
+        return sides[0][:-1], sides[1][1:]
+
+    def beside(self, threshold: int, step: int) -> Array:
+        """Return the rows that hold a threshold down (`step` 1) or up (-1), and that no others stand before."""
+        near = far = threshold + (step > 0)
+        while far in self.sample.hollow:
+            far += step
+        first, last = np.searchsorted(self.sample.category, [min(near, far), max(near, far) + 1])
+        return self.rows(first + np.flatnonzero((self.has_lower if step > 0 else self.has_upper)[first:last]))
+
     def closest(self, values: Array) -> tuple[Array, Array, Array]:
         """For each threshold: the highest row below it, the lowest above it, and the rise between, 0 for a tie."""
-        below, above = self.highest(values)[:-1], self.highest(-values)[1:]
+        below, above = self.nearest(values, self.has_lower, self.has_upper, self.sample.hollow)
         rise = values[above] - values[below]
         return below, above, np.where(np.abs(rise) > _TIE * np.abs(values).max(), rise, 0)
 
@@ -67,16 +91,17 @@ class _Order:
         below, _, rise = self.closest(drift)
         level = np.pad(np.where(rise == 0, drift[below], np.nan), 1, constant_values=np.nan)
         sides = (np.abs(drift - level[self.sample.category + side]) <= _TIE * np.abs(drift).max() for side in (0, 1))
-        return rise == 0, next(sides), next(sides)
+        return rise == 0, next(sides) & self.has_lower, next(sides) & self.has_upper
 
     def loose(self, drift: Array, other: Array) -> Array:
         """Return faces on which `drift` ties and `other` does not."""
         tied, at_lower, at_upper = self.ties(drift)
-        found = []
+        hollow, rises, found = self.sample.hollow, np.diff(drift[self.closest(drift)[0]]), []
+        closed = hollow[rises[hollow - 1] <= _TIE * np.abs(drift).max()]
         for values in (other, -other):
-            below = self.highest(np.where(at_upper, values, -np.inf))[:-1]
-            above = self.highest(np.where(at_lower, -values, -np.inf))[1:]
+            below, above = self.nearest(values, at_lower, at_upper, closed)
             apart = tied & (np.abs(other[above] - other[below]) > _ZERO * np.abs(other).max())
+            apart &= at_upper[below] & at_lower[above]
             found.append(self.faces(below[apart], above[apart]))
         return np.vstack(found)
 
@@ -126,13 +151,8 @@ class Recession:
     def threshold_signs(self, shift: Array) -> Array:
         """The same for each alpha_s + shift'beta, which drifts between the (x + shift)'d of its two categories."""
         order, size = self.order, self.order.sample.n_thresholds
-        ends = np.append(order.starts, order.sample.n_rows)
-
-        def rows(category: int) -> Array:
-            return order.rows(np.arange(ends[category], ends[category + 1])) + shift
-
-        first_up = bisect_left(range(size), True, key=lambda s: self._reaches(rows(s + 1)))
-        past_down = bisect_left(range(size), True, key=lambda s: not self._reaches(-rows(s)))
+        first_up = bisect_left(range(size), True, key=lambda s: self._reaches(order.beside(s, 1) + shift))
+        past_down = bisect_left(range(size), True, key=lambda s: not self._reaches(-order.beside(s, -1) - shift))
         up, down = np.arange(size) >= first_up, np.arange(size) < past_down
         signs = np.where(up == down, np.nan, up.astype(float) - down)
         generic = _generic(self.span)

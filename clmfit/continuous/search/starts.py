@@ -9,6 +9,8 @@ from clmfit.continuous.sums.sample import Point, Sample
 _FLOATING_VARIANCE = 8.0  # a threshold beside a single observation has about 1
 _BESIDE = 0.2  # the probability that a row leaves beyond a threshold that is put beside it
 _START_NODES = 2_000  # between which the quantile function is interpolated
+_MOST_REDISTRIBUTIONS = 200
+_SETTLED = 1e-6
 
 
 def marginal_point(sample: Sample, effects: Array | None = None) -> Point:
@@ -27,7 +29,7 @@ def marginal_point(sample: Sample, effects: Array | None = None) -> Point:
 
 def _marginal_thresholds(sample: Sample) -> tuple[Array, Array]:
     """Each gap is its category's share of the log odds, times the slope of the link's quantiles in the log odds."""
-    totals = sample.category_totals.copy()
+    totals = sample.category_totals.copy() if sample.open_side is None else _self_consistent(sample)
     totals[[0, -1]] += min(sample.unit, 1) / 2
     below, above = np.cumsum(totals)[:-1], np.cumsum(totals[::-1])[::-1][1:]
     log_odds = np.log(below / above)
@@ -39,6 +41,28 @@ def _marginal_thresholds(sample: Sample) -> tuple[Array, Array]:
     middle = int(np.argmin(np.abs(log_odds)))
     outwards = [-np.cumsum(gaps[:middle][::-1])[::-1], np.zeros(1), np.cumsum(gaps[middle:])]
     return np.interp(log_odds[middle], grid, quantiles) + np.concatenate(outwards), gaps
+
+
+def _self_consistent(sample: Sample) -> Array:
+    """Share each censored count among its categories in proportion to their totals, until these settle (Turnbull).
+
+    Between two limits all totals grow by the same factor, so the rounds run over those stretches.
+    """
+    size = sample.n_thresholds + 1
+    below, exact, above = (
+        np.bincount(sample.category, sample.counts * (sample.open_side == s), size) for s in (-1, 0, 1)
+    )
+    exact[exact == 0] = sample.unit / 10
+    stretch = np.cumsum((above > 0) | np.append(False, below[:-1] > 0))
+    stretch -= stretch[0]
+    below, own, above = (np.bincount(stretch, counts) for counts in (below, exact, above))
+    totals: Array = own
+    for _ in range(_MOST_REDISTRIBUTIONS):
+        gains = np.cumsum((below / np.cumsum(totals))[::-1])[::-1] + np.cumsum(above / np.cumsum(totals[::-1])[::-1])
+        totals, before = own + totals * gains, totals
+        if np.abs(totals / before - 1).max() < _SETTLED:
+            break
+    return exact * (totals / own)[stretch]
 
 
 def out_of_voids(at: Observed, point: Point) -> Point:

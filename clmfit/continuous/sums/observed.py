@@ -16,6 +16,9 @@ from clmfit.model.columns import Coded, Stack, add_gram, blocks, quadratic
 
 _CELLS_AT_A_TIME = 2**15
 _ROWS_AT_A_TIME = 2**12  # with their columns
+# The weight, in observations, of the log barrier that keeps a hollow category's thresholds in order. Where the maximum
+# gives that category no probability, its gap ends up about this small, and the covariance is that of tied thresholds.
+_BARRIER = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +28,22 @@ class Observed:
     sample: Sample
     locations: Array
     terms: CellTerms
+    hollow_gaps: Array
 
     @cached_property
     def log_likelihood(self) -> float:
         return float((self.sample.counts * self.terms.log_probability).sum())
 
+    @property
+    def objective(self) -> float:
+        return self.log_likelihood + _BARRIER * self.sample.unit * float(np.log(self.hollow_gaps).sum())
+
     @cached_property
     def score(self) -> Array:
         sample, terms = self.sample, self.terms
         on_thresholds = sample.at_thresholds(-sample.counts * terms.above, sample.counts * terms.below)
+        on_thresholds[sample.hollow] += (opening := _BARRIER * sample.unit / self.hollow_gaps)
+        on_thresholds[sample.hollow - 1] -= opening
         return np.concatenate([on_thresholds, -sample.transposed(sample.counts * terms.shift)])
 
     @cached_property
@@ -46,6 +56,7 @@ class Observed:
         links = np.bincount(
             sample.category, sample.counts * self.terms.above * self.terms.below, sample.n_thresholds + 1
         )
+        links[sample.hollow] += _BARRIER * sample.unit / self.hollow_gaps**2
         return Tridiagonal(sample.at_thresholds(*self._bends) + sample.ridge, links[1:-1])
 
     def information(self) -> Information:
@@ -94,7 +105,7 @@ def observe(sample: Sample, point: Point, locations: Array | None = None) -> Obs
     with np.errstate(all="ignore"):
         store(bottom, sample.link.bottom_terms(point.thresholds[sample.category[bottom]] - shifts[bottom]))
         store(top, sample.link.top_terms(thresholds[sample.category[top]] - shifts[top]))
-    return Observed(sample, shifts, terms)
+    return Observed(sample, shifts, terms, gaps[sample.hollow])
 
 
 def gram(columns: Stack, weights: Array) -> Array:

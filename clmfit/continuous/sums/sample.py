@@ -58,6 +58,7 @@ class Sample:
     # Under separation the thresholds fall into runs that are infinitely far apart, and a row sees one run only.
     breaks: Array = field(default_factory=lambda: np.zeros(0, np.intp))  # the first threshold of each later run
     run: Array | None = None  # of each row
+    open_side: Array | None = None  # -1 for a censored row without a lower threshold, and 1 without an upper one
 
     @property
     def n_rows(self) -> int:
@@ -90,7 +91,18 @@ class Sample:
         """The rows whose cell has no lower end, and those whose cell has no upper end."""
         ends = np.concatenate([[0], self.breaks, [self.n_thresholds]])
         run = 0 if self.run is None else self.run
-        return np.flatnonzero(self.category == ends[run]), np.flatnonzero(self.category == ends[run + 1])
+        side = 0 if self.open_side is None else self.open_side
+        bottom, top = (self.category == ends[run]) | (side < 0), (self.category == ends[run + 1]) | (side > 0)
+        return np.flatnonzero(bottom), np.flatnonzero(top)
+
+    @cached_property
+    def hollow(self) -> Array:
+        """The inner categories that only censored rows reach. Nothing in the likelihood keeps their gaps open."""
+        if self.open_side is None:
+            return self.breaks[:0]
+        occupied = np.zeros(self.n_thresholds + 1, bool)
+        occupied[self.category[self.open_side == 0]] = occupied[self.breaks] = occupied[[0, -1]] = True
+        return np.flatnonzero(~occupied)
 
     def locations(self, effects: Array) -> Array:
         """Return mu = x'beta + offset for each row."""
@@ -107,9 +119,9 @@ class Sample:
         return np.bincount(self.category, at_lower, size)[1:] + np.bincount(self.category, at_upper, size)[:-1]
 
     def take(self, rows: Rows) -> "Sample":
-        offset, run = (None if values is None else values[rows] for values in (self.offset, self.run))
+        offset, run, side = (None if own is None else own[rows] for own in (self.offset, self.run, self.open_side))
         category, counts, columns = self.category[rows], self.counts[rows], self.columns.take(rows)
-        return replace(self, category=category, counts=counts, columns=columns, offset=offset, run=run)
+        return replace(self, category=category, counts=counts, columns=columns, offset=offset, run=run, open_side=side)
 
     def with_thresholds(self, kept: Array) -> "Sample":
         """Merge the categories on either side of each threshold that `kept` does not mark."""

@@ -11,6 +11,7 @@ from clmfit.formula.spec import Formula
 from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.quoting import plural, quote
 from clmfit.reading import Table
+from clmfit.variables.censoring import censored_scale
 from clmfit.variables.labels import read_labels
 from clmfit.variables.membership import crossed, membership, original_rows
 from clmfit.variables.observations import Factor, Observations
@@ -56,11 +57,18 @@ def find_groups(table: Table, by: Sequence[str], formula: Formula) -> Groups:
 
 def _on_its_own_values(part: Observations) -> Observations:
     """Measurements are no scale to share: each group would list a threshold for every value of all the others."""
-    assert part.category is not None
-    present, category = np.unique(part.category, return_inverse=True)
-    if len(present) < 2:
+    if part.censoring and part.censoring.overlaps:
+        if part.censoring.readings.signs.all():
+            raise InputError("This group has no measured value of the response. Merge it with another.")
+        levels, category, censoring = censored_scale(part.censoring.readings)
+        part = replace(part, censoring=replace(censoring, overlaps=True))  # so that all groups have one method
+    else:
+        assert part.category is not None
+        present, category = np.unique(part.category, return_inverse=True)
+        levels = tuple(part.levels[code] for code in present.tolist())
+    if len(levels) < 2:
         raise InputError("This group has one value of the response, and a model needs two. Merge it with another.")
-    return replace(part, levels=tuple(part.levels[code] for code in present.tolist()), category=category)
+    return replace(part, levels=levels, category=category)
 
 
 def _subset(whole: Observations, rows: Array, dropped: Array) -> Observations:
@@ -69,7 +77,7 @@ def _subset(whole: Observations, rows: Array, dropped: Array) -> Observations:
     part = whole.take(rows)
     if whole.imputation and part.imputation and part.imputation.levels != whole.imputation.levels:
         raise InputError("This group has no rows in some imputations, so it cannot be pooled. Merge it with another.")
-    if len(whole.levels) > MAX_RESPONSE_LEVELS and not whole.formula.levels:
+    if whole.open_side is not None or (len(whole.levels) > MAX_RESPONSE_LEVELS and not whole.formula.levels):
         part = _on_its_own_values(part)
     notices = (
         [Notice("rows_dropped", f"Dropped {plural(len(dropped), 'row')} with missing values.")] if len(dropped) else []

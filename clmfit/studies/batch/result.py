@@ -88,17 +88,18 @@ class Batch:
         # What would spoil every fit is an error of the whole batch.
         for name in formula.predictors:
             read_predictor(self.table, name, formula)
-        if len(self.responses) < 2:
-            interpret(self.table, formula)
+        overlapping = len(self.responses) < 2 and interpret(self.table, formula).open_side is not None
         self.groups = find_groups(self.table, self.by, formula) if self.by else None
         self.size = (len(self.responses) or 1) * (len(self.each) or 1) * (len(self.groups.labels) if self.groups else 1)
         self.n_failed = 0
         self._of_file = dict.fromkeys(self.groups.notices if self.groups else ())
         self._of_fits: dict[str, tuple[int, str, str]] = {}
-        self._refuse_what_no_fit_can_do()
+        self._refuse_what_no_fit_can_do(overlapping)
 
     def _refuse_clashes(self) -> None:
         formula = self.formula
+        if formula.censored and len(self.responses) > 1:
+            raise InputError("--censored holds the signs of one response. Give one, or write <0.5 in the responses.")
         if formula.strata in (*self.by, *self.each):  # strata are often groups, and predictors too
             formula = replace(formula, strata=None)
         roles = {
@@ -113,11 +114,11 @@ class Batch:
                 if owners.setdefault(name, role) != role:
                     raise InputError(f"{quote(name)} is in both {owners[name]} and {role}. Remove it from one.")
 
-    def _refuse_what_no_fit_can_do(self) -> None:
+    def _refuse_what_no_fit_can_do(self, overlapping: bool) -> None:
         """Flags that exclude each other, or a fault in the design, would fail every fit with one message."""
         formula, settings = self.formula, self.settings
         grouped = formula.random or settings.quadrature or not settings.traits.independent
-        if not (formula.is_survey or formula.imputation or grouped or settings.vcov == "adjusted"):
+        if not (formula.is_survey or formula.imputation or grouped or overlapping or settings.vcov == "adjusted"):
             return
         reasons = set()
         for _, observations in self._jobs():

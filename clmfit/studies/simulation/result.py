@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from clmfit.arrays import Array
-from clmfit.continuous.scope import too_many_levels
+from clmfit.continuous.scope import overlapping_limits, too_many_levels
 from clmfit.errors import InputError, Notice
 from clmfit.executors.executor import Executor
 from clmfit.inference.settings import Settings
@@ -99,6 +99,8 @@ def _experiment(
             "Simulation would have to impute each replicate anew, and clmfit does not impute. "
             "Give the rows of one imputation, without --imputation."
         )
+    if observations.open_side is not None:
+        raise overlapping_limits(observations, "clmfit simulate")
     if len(observations.levels) > MAX_RESPONSE_LEVELS:
         raise too_many_levels(len(observations.levels), "clmfit simulate", "Simulate from a sample of the rows")
     if formula.group_weights:
