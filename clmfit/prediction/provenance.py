@@ -26,6 +26,7 @@ class Provenance:
     sampled: tuple[str, float] | None = None  # what the sampling units are, and their degrees of freedom
     adjusted: bool = False  # for few groups
     unnamed: tuple[str, ...] = ()  # the groupings that --groups fitted was not given
+    clipping: str | None = None  # how a mean treats the censored ends of a numeric response
 
     @property
     def subject(self) -> str:
@@ -33,7 +34,13 @@ class Provenance:
 
     @property
     def expected(self) -> str:
-        return f"expected {'value' if self.numeric else 'score'} of {self.subject}"
+        name = f"expected {'value' if self.numeric else 'rank'} of {self.subject}"
+        return f"{name} ({self.clipping})" if self.clipping else name
+
+    def score_fields(self, has_scores: bool) -> Row:
+        """Say in CSV and JSON too when a score is not the response's own value."""
+        kind = "clipped" if self.clipping else None if self.numeric else "rank"
+        return {"score": kind} if has_scores and kind else {}
 
     def to_dict(self) -> Row:
         """Only the models that have these get them in their JSON."""

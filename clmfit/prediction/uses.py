@@ -173,6 +173,11 @@ class ModelUses(ABC):
             )
         if sampled and fixed.model.group_weights:
             raise InputError("--rows sampled cannot go with --group-weights. Drop it, or give each group its own rows.")
+        if sampled and fixed.layout.overlapping_limits:
+            raise InputError(
+                "--rows sampled cannot go with limits that lie among the measured values. Drop it, or refit with "
+                "--common-limits."
+            )
         with open_source(data, options) as source:
             try:
                 return over_rows(self._ensemble(groups, self._sampling(source)) if sampled else fixed, source)

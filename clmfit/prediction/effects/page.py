@@ -33,7 +33,7 @@ def effects_page(result: EffectsRecord) -> Page:
     if any(effect.kind == "superiority" for effect in shown):
         page.blocks.append(_COMPARISONS)
     if on_score and not provenance.numeric:
-        page.blocks.append(f"The levels score 1 to {len(result.levels)}.")
+        page.blocks.append(f"The levels rank 1 to {len(result.levels)}.")
     if len(shown) < len(result.effects):
         page.blocks.append(f"CSV and JSON also have the effects on each of the {len(result.levels):,} levels.")
     page.blocks.extend([*provenance.sentences(), *averaging_sentences(provenance, result.sampling_weights)])
@@ -46,7 +46,9 @@ def _rows(result: EffectsRecord, shown: list[Effect], notes: Notes) -> Iterator[
         where = f", where {subgroup} (n = {count(effects[0].n_observations or 0)})" if subgroup else ""
         yield effects[0].heading + where
         for e in effects:
-            other = ("mean" if result.provenance.numeric else "score") if e.is_on_score else e.kind.replace("_", " ")
+            other = (
+                ("mean" if result.provenance.numeric else "mean rank") if e.is_on_score else e.kind.replace("_", " ")
+            )
             yield [
                 f"  {other if e.level is None else level_label(e.level, result.quantity == Quantity.cumulative)}",
                 *estimate_cells(e.estimate, e.std_error, e.ci_lower, e.ci_upper),

@@ -36,6 +36,7 @@ class Effects(EffectsRecord, Result):
             "confidence": self.confidence,
             "quantity": self.quantity,
             **self.provenance.to_dict(),
+            **self.provenance.score_fields(self.on_score),
             **({"sampling_weights": self.sampling_weights} if self.sampling_weights else {}),
             "effects": strict_rows(self.effects),
             "warnings": strict_rows(self.warnings),
@@ -43,7 +44,9 @@ class Effects(EffectsRecord, Result):
 
     def _frame(self, table: str) -> pd.DataFrame:
         frame = records_frame(self.effects, Effect).drop(columns="by", errors="ignore")
-        return moved_last(self.provenance.with_columns(frame), ["value"])
+        return moved_last(self.provenance.with_columns(frame), ["value"]).assign(
+            **self.provenance.score_fields(self.on_score)
+        )
 
     def _page(self) -> Page:
         return effects_page(self)
@@ -77,12 +80,13 @@ def effects_in(
         else {}
         for index, labels in enumerate(averaged.subgroups)
     ]
+    clipped = ensemble.clipped_scores() if Quantity.score in quantities else []
     return Effects(
         ensemble.scale.levels,
         whole(averaged.n_observations()),
         confidence,
         tuple(sums.effects(subgroups, confidence)),
-        (*averaged.notices(), *[NEW_GROUPS] * sums.met_new_groups, *ensemble.small_sample()),
+        (*averaged.notices(), *[NEW_GROUPS] * sums.met_new_groups, *ensemble.small_sample(), *clipped),
         str(quantities[0]),
         averaged.sampling_weights,
         averaged.provenance,

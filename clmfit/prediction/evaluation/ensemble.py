@@ -76,7 +76,13 @@ class Ensemble:
         self.groups = self._chosen_groups(groups)
         numeric, n_imputations = self.scale.numbers is not None, len(self.imputations) or None
         self.provenance = Provenance(
-            response, numeric, self.groups and str(self.groups), model.df, n_imputations, adjusted=bool(model.degrees)
+            response,
+            numeric,
+            self.groups and str(self.groups),
+            model.df,
+            n_imputations,
+            adjusted=bool(model.degrees),
+            clipping=self.scale.clipping,
         )
 
     def _chosen_groups(self, groups: str | None) -> Groups | None:
@@ -171,6 +177,15 @@ class Ensemble:
             "cannot occur, whatever its interval says."
         )
         return [Notice("empty_category", message)] if empty else []
+
+    def clipped_scores(self) -> list[Notice]:
+        low, high = self.scale.censored
+        bound = "neither its mean nor a bound" if low and high else f"{'an upper' if low else 'a lower'} bound"
+        message = (
+            f"The response is censored, so its own mean is not known. Here {self.scale.clipping}, which gives {bound}, "
+            "and differences that may be smaller than the true ones. A median, from clmfit predict, needs no such rule."
+        )
+        return [Notice("beyond_limit", message)] if self.scale.clipping else []
 
     def small_sample(self) -> list[Notice]:
         """The intervals of probabilities, made on the logit scale, hold in smaller samples than those of means."""

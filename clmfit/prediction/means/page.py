@@ -56,7 +56,12 @@ def _means(result: MeansRecord) -> list[Block]:
             yield from [heading] * bool(heading)
             yield from map(line, means)
 
-    figures = ["Probability" if per_level else "Mean", "Std. error", *interval_header(result.confidence)]
+    ranks = result.quantity == Quantity.score and not result.provenance.numeric
+    figures = [
+        "Probability" if per_level else "Mean rank" if ranks else "Mean",
+        "Std. error",
+        *interval_header(result.confidence),
+    ]
     header = [", ".join(inner), *figures, *["exp(mean)"] * result.exp, *pooling_header(result.provenance)]
     return _table(header, rows(), notes)
 
@@ -111,7 +116,7 @@ def _averaging(result: MeansRecord) -> list[str]:
 
 def _meaning(result: MeansRecord) -> list[str]:
     if result.quantity == Quantity.score and not result.provenance.numeric:
-        return [f"The levels score 1 ({result.levels[0]}) to {len(result.levels)} ({result.levels[-1]})."]
+        return [f"The levels rank 1 ({result.levels[0]}) to {len(result.levels)} ({result.levels[-1]})."]
     if result.quantity != Quantity.latent:
         return []
     sentences = [f"A latent mean is on the {result.link} scale, measured from the mean of the thresholds."]

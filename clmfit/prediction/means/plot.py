@@ -47,7 +47,7 @@ def means_figure(result: MeansRecord) -> Figure:
         axes.set(title=canvas.label(heading), xlabel=canvas.label("".join(along)))
     if per_level:
         all_axes[0].set_ylim(bottom=0)
-    expected = "Expected value" if result.provenance.numeric else "Expected score"
+    expected = "Expected value" if result.provenance.numeric else "Expected rank"
     figure.supylabel(_AXIS.get(result.quantity, expected), fontsize=9.5)
     if per_level:
         handles = [Line2D([], [], color=colour, marker="o") for colour in colours]

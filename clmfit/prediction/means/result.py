@@ -33,6 +33,10 @@ class Means(MeansRecord, Result):
 
     tables = ("means", "contrasts")
 
+    @property
+    def _score_fields(self) -> Row:
+        return self.provenance.score_fields(self.quantity == Quantity.score)
+
     def to_dict(self) -> Row:
         lists = {name: list(getattr(self, name)) for name in ("levels", "over", "by", "balanced")}
         return {
@@ -44,6 +48,7 @@ class Means(MeansRecord, Result):
             "confidence": self.confidence,
             "adjust": self.adjust,
             **self.provenance.to_dict(),
+            **self._score_fields,
             **{name: strict_rows(getattr(self, name)) for name in ("means", "contrasts", "warnings")},
         }
 
@@ -57,7 +62,7 @@ class Means(MeansRecord, Result):
         if table == "contrasts":
             versus = pd.DataFrame(list(own.pop("versus")), own.index, list(self.over))
             own = pd.concat([versus.add_prefix("versus "), own], axis=1)
-        return beside_inputs(cells, self.provenance.with_columns(own))
+        return beside_inputs(cells, self.provenance.with_columns(own).assign(**self._score_fields))
 
     def _contrasts(self) -> tuple[Contrast, ...]:
         if not self.contrasts:
@@ -120,6 +125,7 @@ def means_in(
             *(averaged.notices() if averaged else ()),
             *[NEW_GROUPS] * sums.met_new_groups,
             *(ensemble.empty_levels() if chosen.per_level else ensemble.small_sample()),
+            *(ensemble.clipped_scores() if chosen == Quantity.score else ()),
         ),
     )
 

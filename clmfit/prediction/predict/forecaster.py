@@ -25,6 +25,7 @@ _NO_PREDICTION = {
     "overflow": "There is no prediction there. Check the values.",
 }
 _OTHER_CONSEQUENCES = {
+    "beyond_limit": "The figure there is only a bound, and its interval is open on the other side.",
     "interval_cut": "The true value may lie beyond that end.",
     "rows_missing": "There is no prediction there.",
     "new_groups": "The prediction there is averaged over that group's random effects. Its known groups keep theirs.",
@@ -51,10 +52,12 @@ class Forecaster:
         self._warnings.add("rows_missing", "A value is missing", rows, np.flatnonzero(~rows.complete))
         tables = np.full((len(self._fields), len(rows), width), np.nan)
         most_likely, new_group, share_known = np.full(len(rows), -1), np.zeros(len(rows), bool), np.ones(len(rows))
+        censored = bool(self._statistics and self._ensemble.scale.clipping)
+        beyond = np.zeros((3, len(rows), width), np.int8)
         if len(present):
             with np.errstate(all="ignore"):
                 members = [evaluator.at(rows.values_in(present), len(present)) for evaluator in self._evaluators]
-                figures, mode = self._summaries(members) if self._statistics else self._by_level(members)
+                figures, mode, sides = self._summaries(members) if self._statistics else self._by_level(members)
                 finite = np.isfinite((figures[0] + figures[2] + figures[3]).sum(axis=0))
             valid = self._valid(rows, present, members, finite & ~np.isinf(figures[1]).any(axis=0))
             tables[:, present[valid]], most_likely[present[valid]] = figures[..., valid].swapaxes(1, 2), mode[valid]
@@ -62,10 +65,14 @@ class Forecaster:
             share_known[present] = np.mean([responses.share_known for responses in members], axis=0)
             self._warnings.add("new_groups", "The fit had no such group", rows, np.flatnonzero(new_group))
             self._predicted += int(valid.sum())
+            if censored:
+                beyond[:, present[valid]] = sides[..., valid].swapaxes(1, 2)
+                self._open_intervals(rows, tables, beyond)
             self._note_cut_intervals(rows, *tables[2:4])
         return Probabilities(
             **dict(zip(self._fields, tables, strict=True)),
             most_likely=most_likely,
+            beyond=beyond[0] if censored else None,
             new_group=new_group if self._ensemble.groups == Groups.fitted else None,
             share_known=share_known if self._ensemble.groups == Groups.fitted else None,
         )
@@ -80,28 +87,37 @@ class Forecaster:
             notices += self._ensemble.small_sample()
         return notices + beyond_the_scale(self._statistics, self._ensemble.scale) + self._ensemble.empty_levels()
 
+    def _open_intervals(self, rows: NewRows, tables: Array, beyond: Array) -> None:
+        """An end that lies beyond a limit is no limit."""
+        shares = np.array([statistic.kind == "exceedance" for statistic in self._statistics])
+        tables[2] = np.where(beyond[1] < 0, np.where(shares, 0, -np.inf), tables[2])
+        tables[3] = np.where(beyond[2] > 0, np.where(shares, 1, np.inf), tables[3])
+        for column, statistic in enumerate(self._statistics):
+            subject = f"{quote(statistic.name)} depends on values beyond a limit of measurement"
+            self._warnings.add("beyond_limit", subject, rows, np.flatnonzero(beyond[0, :, column]))
+
     def _note_cut_intervals(self, rows: NewRows, lower: Array, upper: Array) -> None:
         """The ends of a short scale are real. Those of a measurement are only the extremes of the sample."""
         scale = self._ensemble.scale
         measured = scale.is_long or 2 * len(scale.levels) > self._ensemble.n_observations
         for column, statistic in enumerate(self._statistics):
             if measured and statistic.kind == "quantile":
-                cut = (lower[:, column] == scale.scores[0]) | (upper[:, column] == scale.scores[-1])
+                low, high = np.where(scale.censored, np.nan, scale.scores[[0, -1]])
+                cut = (lower[:, column] == low) | (upper[:, column] == high)
                 subject = f"The interval of {statistic.name} stops at the most extreme response that was fitted"
                 self._warnings.add("interval_cut", subject, rows, np.flatnonzero(cut))
 
-    def _by_level(self, members: Sequence[Responses]) -> tuple[Array, Array]:
-        """Return the fields, with shape (fields, levels, rows), and each row's most likely level."""
+    def _by_level(self, members: Sequence[Responses]) -> tuple[Array, Array, Array]:
+        """Return the fields, with shape (fields, levels, rows), each row's most likely level, and no bounds."""
         tabulated = [responses for responses in members if isinstance(responses, TabulatedResponses)]
         found = self._ensemble.combine([responses.by_level(self._cumulative) for responses in tabulated])
         mode = np.sum([responses.probabilities for responses in tabulated], axis=0).argmax(axis=0)
-        return _stacked(found, *found.interval(self._confidence)), mode
+        return _stacked(found, *found.interval(self._confidence)), mode, np.zeros(0)
 
-    def _summaries(self, members: Sequence[Responses]) -> tuple[Array, Array]:
-        found = [
-            _stacked(*estimate_statistic(own, members, self._ensemble, self._confidence)) for own in self._statistics
-        ]
-        return np.stack(found, axis=1), np.full(members[0].n_rows, -1)
+    def _summaries(self, members: Sequence[Responses]) -> tuple[Array, Array, Array]:
+        found = [estimate_statistic(own, members, self._ensemble, self._confidence) for own in self._statistics]
+        figures, beyond = np.stack([_stacked(*own[:3]) for own in found], 1), np.stack([own[3] for own in found], 1)
+        return figures, np.full(members[0].n_rows, -1), beyond
 
     def _valid(self, rows: NewRows, present: Array, members: Sequence[Responses], finite: Array) -> Array:
         layout, add = self._ensemble.layout, self._warnings.add

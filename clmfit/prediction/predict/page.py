@@ -82,10 +82,17 @@ def _level_lines(prediction: PredictionRecord, row: int, numbers: list[list[floa
     ]
 
 
+def _sign(prediction: PredictionRecord, row: int, position: int) -> str:
+    """Mark a figure that is only a bound."""
+    beyond = prediction.figures.beyond
+    return "" if beyond is None else ("", ">", "<")[beyond[row, position]]
+
+
 def _statistic_lines(prediction: PredictionRecord, row: int, numbers: list[list[float]]) -> list[list[str]]:
     return [
-        [f"  {name}", *estimate_cells(*own), *_pooling(prediction, row, position)]
+        [f"  {name}", _sign(prediction, row, position) + estimate, *others, *_pooling(prediction, row, position)]
         for position, (name, own) in enumerate(zip(prediction.columns, numbers, strict=True))
+        for estimate, *others in [estimate_cells(*own)]
     ]
 
 
@@ -121,4 +128,5 @@ def _statistic_columns(prediction: PredictionRecord) -> tuple[list[str], str, li
         return "" if isnan(estimate) else f"{number(estimate, 2)} ({number(lower, 2)}, {number(upper, 2)})"
 
     numbers = np.stack([figures.probability, figures.ci_lower, figures.ci_upper], axis=-1).tolist()
-    return prediction.columns, "r" * len(prediction.statistics), [[cell(*own) for own in row] for row in numbers]
+    cells = [[_sign(prediction, n, at) + cell(*own) for at, own in enumerate(row)] for n, row in enumerate(numbers)]
+    return prediction.columns, "r" * len(prediction.statistics), cells

@@ -26,6 +26,7 @@ class Probabilities:
     missing_information: Array | None = None
     new_group: Array | None = None  # per row, with --groups fitted
     share_known: Array | None = None  # likewise: the share of its groups that have their own effects
+    beyond: Array | None = None  # of a censored response: -1 where the true figure lies below this one, 1 where above
 
     @property
     def predicted(self) -> Array:
@@ -33,6 +34,12 @@ class Probabilities:
 
     def with_ends(self, rows: Array, column: int) -> tuple[Array, Array, Array]:
         return self.probability[rows, column], self.ci_lower[rows, column], self.ci_upper[rows, column]
+
+    @property
+    def bounds(self) -> Array:
+        """Name the kind of bound that each figure is, if it is one."""
+        assert self.beyond is not None
+        return np.array([None, "lower", "upper"], object)[self.beyond]
 
     @classmethod
     def joined(cls, pieces: Sequence["Probabilities"]) -> "Probabilities":

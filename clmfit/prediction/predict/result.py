@@ -76,7 +76,10 @@ class Prediction(PredictionRecord, Result):
                 }
         if not self.statistics:
             columns["most_likely"] = self.most_likely.array
-        return pd.DataFrame(columns | self._groups(), self.inputs.index)
+        columns |= self._groups()
+        if figures.beyond is not None:
+            columns |= {f"{name}_bound": own for name, own in zip(self.columns, figures.bounds.T, strict=True)}
+        return pd.DataFrame(columns, self.inputs.index)
 
     def _groups(self) -> dict[str, Array]:
         """Say of each row what was done with its random effects."""
@@ -101,7 +104,8 @@ class Prediction(PredictionRecord, Result):
         if figures.df is not None and figures.missing_information is not None:
             columns |= {"df": figures.df.ravel(), "missing_information": figures.missing_information.ravel()}
         columns |= {name: np.repeat(own, size) for name, own in self._groups().items()}
-        return columns if figures.df is None else columns | {"df": figures.df.ravel()}
+        columns |= {} if figures.df is None else {"df": figures.df.ravel()}
+        return columns if figures.beyond is None else columns | {"bound": figures.bounds.ravel()}
 
     def _frame(self, table: str) -> pd.DataFrame:
         if table == "wide":

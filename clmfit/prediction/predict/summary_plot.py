@@ -10,6 +10,7 @@ from clmfit.output import canvas
 from clmfit.output.numbers import percent
 from clmfit.prediction.predict.plot_rows import MOST_POINTS, PlotRows
 from clmfit.prediction.predict.record import PredictionRecord
+from clmfit.quoting import listing
 
 _PROBABILITY = "Probability"
 _SPREAD = 0.6  # how much of the space between two rows the statistics of one of them share
@@ -23,6 +24,9 @@ def summary_figure(prediction: PredictionRecord, rows: PlotRows) -> Figure:
         kinds.setdefault(units, []).append(position)
     title = f"Predicted summaries of {provenance.subject}, with {percent(prediction.confidence)} intervals"
     title += rows.fixed + provenance.caption()
+    if (beyond := prediction.figures.beyond) is not None and beyond.any():
+        bounded = [name for name, own in zip(prediction.columns, beyond.T, strict=True) if own.any()]
+        title += f". At a limit of measurement, {listing(bounded)} can only be bounded"
     if rows.along:
         figure = _curves(prediction, kinds, title, list(rows.curves()), canvas.label(rows.along))
     elif rows.are_few:
@@ -38,6 +42,14 @@ def summary_figure(prediction: PredictionRecord, rows: PlotRows) -> Figure:
     return figure
 
 
+def _drawn(prediction: PredictionRecord, rows: Array, column: int) -> tuple[Array, Array, Array]:
+    """An open end is drawn out to the furthest figure of any statistic."""
+    figures, (estimate, *ends) = prediction.figures, prediction.figures.with_ends(rows, column)
+    every = np.ma.masked_invalid([figures.probability, figures.ci_lower, figures.ci_upper])
+    lower, upper = np.clip(ends, every.min(), every.max())
+    return estimate, lower, upper
+
+
 def _curves(
     prediction: PredictionRecord,
     kinds: dict[str, list[int]],
@@ -47,7 +59,7 @@ def _curves(
 ) -> Figure:
     across = len(panels) if len(kinds) > 1 and len(panels) <= 4 else 3
     figure, all_axes = canvas.panels(len(kinds) * len(panels), title, (3.6, 3.2), across)
-    figures, remaining = prediction.figures, iter(all_axes)
+    remaining = iter(all_axes)
     for units, statistics in kinds.items():
         first: Axes | None = None
         for (heading, rows, x), axes in zip(panels, remaining, strict=False):
@@ -57,7 +69,7 @@ def _curves(
                 axes.sharex(all_axes[0])
             first = first or axes
             for own in statistics:
-                canvas.band(axes, x, figures.with_ends(rows, own), canvas.colour(own))
+                canvas.band(axes, x, _drawn(prediction, rows, own), canvas.colour(own))
             axes.set(title=canvas.label(heading), xlabel=along, ylabel=units)
             if units == _PROBABILITY:
                 axes.set_ylim(-0.02, 1.02)
@@ -68,10 +80,9 @@ def _points(prediction: PredictionRecord, kinds: dict[str, list[int]], title: st
     labels, own = [canvas.label(text, 44) for text in rows.labels()], rows.distinct.index.to_numpy()
     height = 0.9 + len(labels) * (0.1 + max(0.17 * canvas.lines_in(labels), 0.11 * len(prediction.statistics)))
     figure, all_axes = canvas.panels(len(kinds), title, (4.6, height), share=True)
-    figures = prediction.figures
     for axes, (units, statistics) in zip(all_axes, kinds.items(), strict=True):
         for index, statistic in enumerate(statistics):
             shift = _SPREAD * (index - (len(statistics) - 1) / 2) / len(statistics)
-            canvas.interval_rows(axes, figures.with_ends(own, statistic), labels, statistic, shift)
+            canvas.interval_rows(axes, _drawn(prediction, own, statistic), labels, statistic, shift)
         axes.set_xlabel(units)
     return figure
