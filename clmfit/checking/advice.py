@@ -145,7 +145,9 @@ def _remedy(departure: Departure, examiner: Examiner) -> Advice:
     step, observations = f"Another link may help: try {_OTHER_LINKS}.", examiner.observations
     if examiner.observations_for(departure.kind) is not observations:
         step = f"Round the response to a few levels to allow for it, or try another link: {_OTHER_LINKS}."
-        if (mass := point_mass(observations)) is not None:
+        if observations.open_side is not None:
+            step = f"Check again with --common-limits, or try another link: {_OTHER_LINKS}."
+        elif (mass := point_mass(observations)) is not None:
             step = f"Many responses are {quote(mass)}: fit one model of that against the rest, and one of the rest."
     cause = f"the model that allows for it is out of reach: {obstacle[0].lower()}{obstacle[1:]}"
     return Advice(f"{_suspicion(departure)}, but {cause}. {step}", departure.kind)

@@ -30,6 +30,7 @@ _PHASES = {
     "random": "Checking random slopes",
 }
 TWO_CATEGORIES = "With two categories there is nothing to test."
+ONE_BAND = "The limits leave too little that every row could have measured for this test."
 _UNCONFIRMED = (
     "The likelihood does not confirm this, so it may come from the adjustment for bias in sparse data. The advice "
     "leaves it out."
@@ -60,7 +61,8 @@ class Examiner:
     def observations_for(self, kind: str) -> Observations:
         observations, formula = self.observations, self.observations.formula
         plain = self.base.settings.thresholds == "flexible" and not formula.nominal
-        if plain and len(observations.levels) > _MOST_LEVELS.get(kind, np.inf):
+        overlapping = observations.open_side is not None and kind in _MOST_LEVELS
+        if overlapping or (plain and len(observations.levels) > _MOST_LEVELS.get(kind, np.inf)):
             return in_bands(observations)
         return observations
 
@@ -85,15 +87,18 @@ class Examiner:
 
     def _examine(self, departure: Departure, observations: Observations) -> Finding:
         kind = departure.kind
-        if kind == "parallel" and len(observations.levels) == 2:
-            return self._blank(departure, TWO_CATEGORIES)
+        if len(observations.levels) < 2 or (kind == "parallel" and len(observations.levels) == 2):
+            return self._blank(departure, TWO_CATEGORIES if self.observations.open_side is None else ONE_BAND)
         try:
             larger = self._larger(departure, observations)
         except InputError as error:
             return self._blank(departure, str(error))
         if kind == "random":
             return Finding(departure, (larger.test_of_variance(departure.label),))
-        notes = [departure.note, None if observations is self.observations else bands_note(observations)]
+        notes = [
+            departure.note,
+            None if observations is self.observations else bands_note(self.observations, observations),
+        ]
         tests = tuple(with_notes(replace(test, kind=kind), notes) for test in self._tests(departure, larger))
         if unconfirmed := self._is_unconfirmed(departure, larger, tests):
             tests = tuple(with_notes(test, [_UNCONFIRMED]) if test.test == "score" else test for test in tests)
@@ -129,6 +134,8 @@ class Examiner:
         """Return why the departure's flags would give no fit, if they would not."""
         observations, n_levels = self.observations_for(departure.kind), len(self.observations.levels)
         if observations is not self.observations:
+            if self.observations.open_side is not None:
+                return "The response has limits among its measured values"
             if departure.kind == "parallel" or n_levels > MAX_RESPONSE_LEVELS:
                 return f"The response has {n_levels:,} levels"
             if n_levels * len(observations.positions) <= _MOST_CELLS_TRIED:

@@ -11,12 +11,20 @@ from clmfit.variables.observations import Observations
 N_BANDS = 5
 
 
+def _totals(observations: Observations) -> Array:
+    """No band may end beyond a limit, so the rows out there all count as one level."""
+    category = observations.category
+    return category_totals(
+        observations if category is None else replace(observations, category=observations.comparable(category))
+    )
+
+
 def band_starts(observations: Observations) -> Array:
     """Return the first level of each band.
 
     A level that would fill a band, such as zero among costs, is one by itself. The others hold about equal shares.
     """
-    totals = category_totals(observations)
+    totals = _totals(observations)
     occupied = np.flatnonzero(totals)
     shares = totals[occupied] / totals.sum()
     masses = shares >= 1 / N_BANDS
@@ -36,11 +44,13 @@ def in_bands(observations: Observations) -> Observations:
         levels=names,
         category=None if category is None else np.searchsorted(starts, category, side="right") - 1,
         counts=None if counts is None else np.add.reduceat(counts, starts, axis=1),
+        censoring=None,
     )
 
 
-def bands_note(banded: Observations) -> str:
-    return f"The response has many levels, so this test cuts it into {len(banded.levels)} bands."
+def bands_note(whole: Observations, banded: Observations) -> str:
+    cause = "many levels" if whole.open_side is None else "limits among its measured values"
+    return f"The response has {cause}, so this test cuts it into {len(banded.levels)} bands."
 
 
 def point_mass(observations: Observations) -> str | None:

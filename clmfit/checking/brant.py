@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.checking.assumptions import TWO_CATEGORIES, Finding
+from clmfit.checking.assumptions import ONE_BAND, TWO_CATEGORIES, Finding
 from clmfit.checking.bands import bands_note
 from clmfit.checking.departures import contains, label_of
 from clmfit.checking.dependence import dependence
@@ -43,7 +43,9 @@ def with_brant(findings: Sequence[Finding], base: Engine, observations: Observat
     except Unavailable as reason:
         regressions = reason
 
-    banding = bands_note(observations) if len(observations.levels) < len(base.observations.levels) else None
+    banding = (
+        bands_note(base.observations, observations) if observations.levels is not base.observations.levels else None
+    )
 
     def added(finding: Finding) -> Finding:
         departure = finding.departure
@@ -61,6 +63,8 @@ def with_brant(findings: Sequence[Finding], base: Engine, observations: Observat
 def _analysis(base: Engine, observations: Observations) -> Analysis:
     if obstacle := dependence(observations):
         raise Unavailable(f"The Brant test cannot allow for {obstacle}; the Wald test does.")
+    if len(observations.levels) < 2:
+        raise Unavailable(ONE_BAND)
     if observations.formula.scale:
         raise Unavailable("The Brant test is for models without scale terms.")
     if isinstance(base, OrdinaryEngine) and observations.levels is base.observations.levels:

@@ -20,6 +20,8 @@ def goodness_of_fit(engine: Engine) -> list[HypothesisTest]:
 
     if obstacle := dependence(engine.observations):
         return without_statistic(f"This test cannot allow for {obstacle}.")
+    if engine.observations.open_side is not None:
+        return without_statistic("This test cannot allow for limits that lie among the measured values.")
     if not isinstance(engine, OrdinaryEngine):
         return without_statistic("The response has too many levels for a test on the counts.")
     analysis, estimates = engine.analysis, engine.analysis.estimates

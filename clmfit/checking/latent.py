@@ -51,6 +51,8 @@ def _cells(model: FittedModel, observations: Observations, rows: Array) -> Laten
     lower, upper = (
         (_thresholds_at(predictor, parameters, fitted_category + side) - centre) / spread for side in (-1, 0)
     )
+    if (side := observations.open_side) is not None:
+        lower, upper = np.where(side[rows] < 0, -np.inf, lower), np.where(side[rows] > 0, np.inf, upper)
     parallel = not predictor.has_nominal and not predictor.scale.width
     rank = location if parallel else _expected_category(model, predictor)
     return Latent(**vars(cells), lower=lower, upper=np.maximum(upper, lower), rank=rank)

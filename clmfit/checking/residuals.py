@@ -18,7 +18,6 @@ from clmfit.errors import FitError
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.links import link_named
 from clmfit.links.base import Link
-from clmfit.methods import finite_method
 from clmfit.variables.observations import Factor, Observations
 
 DEFAULT_SEED = 1
@@ -49,7 +48,7 @@ class Diagnostics:
         if self.model.separated:
             raise FitError(
                 "The model has no residuals, because some estimates are infinite or undetermined. "
-                f"Use --method {finite_method(self.observations.formula.random)}, which stays finite."
+                f"Use {self.model.layout.finite_flags}, which stays finite."
             )
         return latent_cells(self.model, self.observations)
 
@@ -58,7 +57,7 @@ class Diagnostics:
         """The mean over the imputations, if there are several."""
         if self.model.separated:
             return None
-        values = [concordance(cells.rank, cells.category, cells.weight) for cells in self._cells]
+        values = [concordance(own.rank, self.observations.comparable(own.category), own.weight) for own in self._cells]
         return None if None in values else float(np.mean(np.array(values)))
 
     @cached_property
@@ -73,9 +72,13 @@ class Diagnostics:
             np.concatenate([getattr(draws, name) for draws in self.draws])
             for name in ("rows", "category", "weight", "residual")
         )
+        level = _values(Factor(category, observations.levels))
+        if observations.censoring and observations.censoring.overlaps:
+            own = observations.censoring.readings.take(rows)
+            level[own.signs != 0] = own.labels(own.values[own.signs != 0], own.signs[own.signs != 0])
         columns = {
             "row": observations.positions[rows] + 1,
-            "level": _values(Factor(category, observations.levels)),
+            "level": level,
             "weight": weight,
             "residual": residual,
         }

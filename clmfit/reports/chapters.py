@@ -23,7 +23,7 @@ from clmfit.reports.plain_words import effect_in_words
 from clmfit.reports.variable_profiles import MOST_AVERAGED_ROWS, Profiler
 from clmfit.variables.observations import Observations
 
-_ABOUT_THE_DATA = ("Levels", "Observations", "Groups", "Weights", "Design", "Imputations")
+_ABOUT_THE_DATA = ("Levels", "Censored", "Observations", "Groups", "Weights", "Design", "Imputations")
 _HARMLESS = ("score_tests_skipped", "original_left_out", "variance_near_zero")  # to the figures of the summary
 _MOST_VARIABLES = 10
 _MOST_PANELS = 12
@@ -137,8 +137,10 @@ class Chapters:
             return
         sample = f"a random sample of {MOST_AVERAGED_ROWS:,} of " * self.profiler.is_sampled
         weighted = ", with the sampling weights" * (self.observations.sampling_weights is not None)
-        numeric = ResponseScale(self.fit.levels).numbers is not None
-        scores = "value" if numeric else f"score, with the levels scored 1 to {len(self.fit.levels):,}"
+        scale = ResponseScale(self.fit.levels)
+        scores = f"value, where {scale.clipping}" if scale.clipping else "value"
+        if scale.numbers is None:
+            scores = f"rank, with the levels ranked 1 to {len(self.fit.levels):,}"
         reach = "allow for the sampling of the rows" if self.profiler.for_population else "take these rows as fixed"
         groups = ", and over the random effects" * bool(self.observations.formula.random)
         yield (

@@ -56,6 +56,8 @@ def _model(fit: Fit, formula: Formula) -> Iterator[str]:
         f"The response{f', {fit.response},' if fit.response else ''} has {scale}. It was analysed by a cumulative link "
         f"model (McCullagh 1980) with the {fit.link} link and {fit.thresholds} thresholds."
     )
+    if limits := dict(head_facts(fit, fit.link).lines).get("Censored"):
+        yield f"Values beyond a limit of measurement were fitted as censored, with these limits and counts: {limits}."
     if formula.location:
         yield f"The effects of {_terms(formula.location)} were common to all thresholds."
     if formula.nominal:

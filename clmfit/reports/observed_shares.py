@@ -1,7 +1,7 @@
 """The responses as they were observed, overall and by each covariate."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
@@ -11,6 +11,7 @@ from clmfit.design.aggregation import Occupied, occupied_cells
 from clmfit.output.numbers import count, value_text
 from clmfit.output.page import MOST_LEVELS_SHOWN, Table
 from clmfit.reports.outline import Bar, Bars, Fold, Piece
+from clmfit.variables.censoring import censored_scale
 from clmfit.variables.observations import Factor, Observations
 
 MOST_GROUPS = 12
@@ -27,6 +28,10 @@ class _Group:
 
 
 def responses_by_group(observations: Observations, names: Sequence[str]) -> Iterator[Piece]:
+    if observations.censoring and observations.censoring.overlaps:
+        levels, category, _ = censored_scale(observations.censoring.readings.at_common_limits())
+        observations = replace(observations, levels=levels, category=category, censoring=None)
+        yield "So that the groups can be compared, every row is censored here at the same limits. The fit uses its own."
     cells, levels = occupied_cells(observations), observations.levels
     rows: list[_Group | str] = [*_groups(observations, cells, Factor(np.zeros(len(cells.rows), np.intp), ("All",)))]
     for name in names:

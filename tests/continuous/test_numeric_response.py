@@ -37,7 +37,7 @@ def along(function, point, direction, step=1e-5):
 @pytest.mark.parametrize(("link", "levels"), [("logit", 4), *((link, 600) for link in dense.LINKS)])
 def test_means_and_thresholds_with_their_variances(link, levels):
     model, predictor, values = fitted(link, levels)
-    covariance, some = model.covariance.dense(), np.arange(0, 600, 67)
+    covariance, some = model.covariance.dense, np.arange(0, 600, 67)
     few = predictor.take(some)
     gradients = np.array(
         [along(lambda p: plain_means(model, few, values, p), model.parameters, d) for d in np.eye(len(covariance))]
