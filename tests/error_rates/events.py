@@ -53,14 +53,16 @@ def _statements(fit, frame, truth, flags, with_check):
         if (test.kind, test.term) == ("term", "arm") and test.p_value is not None:
             yield "Wald" if test.test == "wald" else "score", {"arm": test.p_value < 0.05}, ()
     yield "`predict`", *_of_prediction(fit, truth)
+    if with_check:
+        yield "`check`", {"alarm": clmfit.check(frame, **flags).fault is not None}, ()
+    if truth.limits:  # then the mean is not known
+        return
     effects, means = fit.effects(frame, quantity="score"), fit.means(frame, over="g", quantity="score")
     x = None if "sampling_weights" in flags else (frame.x.to_numpy() - MEAN) / DEVIATION
     low, high = truth.mean(0, x), truth.mean(1, x)
     (contrast,) = (own for own in effects.effects if own.variable == "g")
     yield "`effects`", {"g": _misses(contrast, high - low)}, effects.warnings
     yield "`means`", {"a": _misses(means.means[0], low), "b": _misses(means.means[1], high)}, means.warnings
-    if with_check:
-        yield "`check`", {"alarm": clmfit.check(frame, **flags).fault is not None}, ()
 
 
 def _misses(record, value):
@@ -89,9 +91,9 @@ def _of_prediction(fit, truth):
         prediction = fit.predict(at=at)
         values = np.diff([0, *(truth.cumulative(1, 1, cut) for cut in truth.cuts), 1])
     else:
-        prediction = fit.predict(at=at, summary="mean,median,0.9", exceed=2)
-        quantiles = np.exp((SLOPE + truth.effect + np.log([1, 9])) / 4)
-        values = [truth.expected(1, 1), *quantiles, 1 - truth.cumulative(1, 1, 4 * np.log(2))]
+        prediction = fit.predict(at=at, summary="0.1,median,0.9" if truth.limits else "mean,median,0.9", exceed=2)
+        low, *quantiles = np.exp((SLOPE + truth.effect + np.log([1 / 9, 1, 9])) / 4)
+        values = [low if truth.limits else truth.expected(1, 1), *quantiles, 1 - truth.cumulative(1, 1, 4 * np.log(2))]
     pairs = zip(prediction.to_frame("long").itertuples(), values, strict=True)
     return dict(enumerate(_misses(row, value) for row, value in pairs)), prediction.warnings
 

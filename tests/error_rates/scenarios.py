@@ -3,6 +3,7 @@
 from tests.error_rates.truth import Truth
 
 BINARY, FIVE = (0.5,), (-1.5, -0.2, 1.0, 2.4)
+LIMITS = ((0.5, 4.0), (0.8, 2.5), (1.1, 3.0))  # which censor a third of the values
 WEIGHTED = {"sampling_weights": "w"}
 CLUSTERED = {"cluster": "group"}
 INTERCEPT = {"random": "group"}
@@ -25,6 +26,9 @@ SCENARIOS = {
     "Continuous, 30 rows": (Truth(30, None), {}),
     "Continuous, 300 rows": (Truth(300, None), {}),
     "Continuous, 2,500 rows": (Truth(2500, None), {}),
+    "Censored at each arm's limits, 60 rows": (Truth(60, None, limits=LIMITS), {}),
+    "Censored at each arm's limits, 300 rows": (Truth(300, None, limits=LIMITS), {}),
+    "The same in 60 clusters": (Truth(300, None, limits=LIMITS, groups=60, correlation=0.3), CLUSTERED),
     "`--vcov robust`, 50 rows": (Truth(50), {"vcov": "robust"}),
     "`--vcov robust`, 200 rows": (Truth(200), {"vcov": "robust"}),
     "12 clusters of 20": (Truth(240, groups=12, correlation=0.3), CLUSTERED),
@@ -61,6 +65,7 @@ CHECKED = {
     "50 rows, `ml`",
     "100 rows, a rare response",
     "Continuous, 300 rows",
+    "Censored at each arm's limits, 300 rows",
     "12 clusters of 20",
     "60 clusters of 8",
     "Survey, 400 rows, oversampled 500 to 1",

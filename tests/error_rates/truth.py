@@ -36,6 +36,7 @@ class Truth:
     items: int = 0  # that cross the groups, and have intercepts like theirs; the arms are then kinds of item
     within: int = 0  # groups in each group, with intercepts like theirs
     missing: float = 0.0  # the share of the responses that is imputed
+    limits: tuple[tuple[float, float], ...] = ()  # of measurement: the lower and the upper one in each arm
 
     def draw(self, random):
         n = self.rows * (3 if self.weights == "informative" else 1)
@@ -52,6 +53,9 @@ class Truth:
             latent += random.normal(0, self.deviation, n)[codes]
         latent += random.normal(0, self.slope_deviation, n)[group] * b
         y = np.exp(latent / 4) if self.cuts is None else 1 + np.searchsorted(self.cuts, latent)
+        if self.limits:
+            low, high = np.array(self.limits)[arm].T
+            y = np.char.add(np.where(y < low, "<", np.where(y > high, ">", "")), np.clip(y, low, high).astype(str))
         labels = {"g": np.where(b, "b", "a"), "arm": np.array(list("pqrstu"))[arm]}
         frame = pd.DataFrame(
             {"y": y, "x": MEAN + DEVIATION * x, **labels, "group": group, "item": item, "inner": inner}
