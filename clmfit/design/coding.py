@@ -1,8 +1,9 @@
 """How variables become named design columns. A saved model carries its coding, to apply it to new rows."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import accumulate, groupby, product
 from math import prod
 from operator import mul
@@ -11,10 +12,12 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.design.bases import Basis
-from clmfit.formula.spec import Term
+from clmfit.errors import InputError
+from clmfit.formula.expressions.values import Text, derivative
+from clmfit.formula.spec import Recipe, Term
 from clmfit.model.columns import Coded, Dense, Stack
 from clmfit.model.sweep import side_by_side
-from clmfit.quoting import listing
+from clmfit.quoting import listing, quote
 from clmfit.variables.observations import Factor
 
 # A term whose factors have more columns than this is stored as one code per row.
@@ -33,6 +36,45 @@ class Variable:
     minimum: float = 0.0
     maximum: float = 0.0
     standard_deviation: float | None = None  # set if the variable is standardized
+    recipe: Recipe | None = None  # if it is made from the file's variables
+    made_from: tuple["Variable", ...] = ()
+
+    @property
+    def inputs(self) -> tuple["Variable", ...]:
+        return self.made_from or (self,)
+
+    def read(self, values: Values) -> Array:
+        """A derived variable is computed from its inputs, unless `values` sets it."""
+        with suppress(*[KeyError] * bool(self.recipe)):
+            return values(self.name)
+        if np.isnan(found := self.derive(values)).any():
+            raise InputError(
+                f"The model's {quote(self.name, 80)} has no value at some of these settings. Choose others."
+            )
+        return found.astype(np.intp) if self.levels else found
+
+    def derive(self, values: Values) -> Array:
+        """Return NaN where there is no value, or only a level that the fit did not have."""
+        assert self.recipe
+        found, levels = self.recipe.evaluate(partial(self._input, values)), self.levels
+        if levels is None:
+            return found
+        places = [levels.index(name) if name in levels else np.nan for name in self.recipe.outcomes]
+        return np.array([*places, np.nan])[np.nan_to_num(found, nan=-1).astype(np.intp)]
+
+    def slope(self, values: Values, name: str) -> Array | float:
+        """Return the derivative of this number in an input, with both in the model's units."""
+        if self.recipe is None or name == self.name:
+            return 1.0
+        unit = next(own.standard_deviation or 1 for own in self.made_from if own.name == name)
+        return derivative(self.recipe.node, partial(self._input, values), name) * unit / (self.standard_deviation or 1)
+
+    def follows(self, name: str | None) -> bool:
+        return name == self.name or any(own.name == name for own in self.made_from)
+
+    def _input(self, values: Values, name: str) -> Array | Text:
+        levels = next(own.levels for own in self.made_from if own.name == name)
+        return Text.of_levels(name, values(name), levels) if levels else values(name)
 
     def in_model_units(self, values: Array) -> Array:
         return (values - self.mean) / self.standard_deviation if self.standard_deviation else values
@@ -73,10 +115,10 @@ class Part:
 
     def numbers(self, values: Values, slope: bool = False) -> Sequence[Array | float]:
         """Return the columns of a number, or their derivatives in the model's units of it."""
-        variable, basis, x = self.variable, self.basis, values(self.variable.name)
+        variable, basis, x = self.variable, self.basis, self.variable.read(values)
         if basis is None:
             return [1.0 if slope else variable.in_model_units(x)]
-        if basis.knots:  # a spline is the same in any units
+        if basis.knots or basis.transform.inner:  # these take the file's own units
             return list(basis.columns(x, slope) * ((variable.standard_deviation or 1) if slope else 1))
         return list(basis.columns(variable.in_model_units(x), slope))
 
@@ -125,7 +167,7 @@ class CodedTerm:
         stride = 1
         for part in self.parts:
             if part.variable.levels:
-                column = values(part.variable.name)
+                column = part.variable.read(values)
                 if not part.full:
                     present.append(column > 0)
                     column = np.maximum(column, 1) - 1
@@ -138,8 +180,9 @@ class CodedTerm:
 
         if slope_in is None:
             return codes, products(None)
-        by_part = [products(n) for n, part in enumerate(numbers) if part.variable.name == slope_in]
-        return codes, [sum(own[run] for own in by_part) for run in range(self.width // self.run_width)]
+        moved = [(n, part.variable) for n, part in enumerate(numbers) if part.variable.follows(slope_in)]
+        by_part = [(products(n), variable.slope(values, slope_in)) for n, variable in moved]
+        return codes, [sum(own[run] * slope for own, slope in by_part) for run in range(self.width // self.run_width)]
 
 
 def code_terms(terms: Sequence[Term], model: Sequence[Term], parts: Mapping[str, Part]) -> tuple[CodedTerm, ...]:

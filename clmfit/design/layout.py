@@ -59,8 +59,18 @@ class Layout:
 
     @property
     def inputs(self) -> dict[str, Variable]:
-        """Every variable that a prediction needs."""
-        return self.variables if self.offset is None else {**self.variables, self.offset.name: self.offset}
+        """Every variable of the file that a prediction needs."""
+        return self.covariates | {own.name: own for own in (self.offset.inputs if self.offset else ())}
+
+    @cached_property
+    def covariates(self) -> dict[str, Variable]:
+        """The variables of the file that the terms are made from."""
+        return {own.name: own for variable in self.variables.values() for own in variable.inputs}
+
+    @property
+    def has_expressions(self) -> bool:
+        derived = any(own.recipe for own in (*self.variables.values(), self.offset) if own)
+        return derived or any(basis.transform.name for basis in self.bases.values())
 
     @property
     def threshold_names(self) -> list[str]:
@@ -141,5 +151,5 @@ class Layout:
         return Predictor(n_rows, len(self.levels) - 1, per_threshold, Stack(parts), scale, offset)
 
     def predictor_at(self, values: Values, n_rows: int) -> Predictor:
-        offset = None if self.offset is None else values(self.offset.name)
+        offset = None if self.offset is None else self.offset.read(values)
         return self.predictor(self.raw_columns(values, n_rows), n_rows, offset)

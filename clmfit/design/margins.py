@@ -82,7 +82,7 @@ def conditions(layout: Layout) -> dict[str, str]:
             if not (common or any(part.basis for part in term.parts)):
                 continue
             for name, cell in zip(term.column_names(), term.column_grid(), strict=True):
-                raw = [_origin(p.variable) for p, n in zip(term.parts, cell, strict=True) if _is_lower_power(p, n)]
+                raw = [_where(p) for p, n in zip(term.parts, cell, strict=True) if _is_lower_power(p, n)]
                 if common or raw:
                     found[pattern.format(name)] = " and ".join(dict.fromkeys(raw + common))
     return found
@@ -107,6 +107,8 @@ def _where(part: Part) -> str:
     variable, basis = part.variable, part.basis
     if variable.levels:
         return f"{variable.name} = {variable.levels[0]}"
+    if basis and basis.transform.inner:
+        return f"{part.label} = 0"
     if basis and basis.knots:
         return f"{variable.name} = {basis.knots[0]:.6g}"
     return f"{part.label} = 0" if basis and basis.transform.domain else _origin(variable)

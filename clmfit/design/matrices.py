@@ -131,8 +131,18 @@ def _code(observations: Observations) -> Layout:
     def describe(name: str) -> Variable:
         return describe_variable(name, observations.predictors[name], totals, name in formula.standardize)
 
-    described = side_by_side(describe, formula.predictors, worthwhile=len(observations.positions) > MANY_ROWS)
+    def with_recipe(variable: Variable) -> Variable:
+        recipe = formula.derived.get(variable.name)
+        return (
+            replace(variable, recipe=recipe, made_from=tuple(map(variables.__getitem__, recipe.node.columns)))
+            if recipe
+            else variable
+        )
+
+    names = list(dict.fromkeys((*formula.predictors, *formula.inputs)))
+    described = side_by_side(describe, names, worthwhile=len(observations.positions) > MANY_ROWS)
     variables = {variable.name: variable for variable in described}
+    variables = {name: with_recipe(variable) for name, variable in variables.items()}
     parts = {name: Part(variable) for name, variable in variables.items()}
     for label, transform in formula.transforms.items():
         if not isinstance(column := observations.predictors.get(transform.column), Factor | None):
@@ -144,7 +154,7 @@ def _code(observations: Observations) -> Layout:
     slopes = tuple(code_terms(own.slopes, [()] * own.intercept + [*own.slopes], parts) for own in formula.random)
     offset = None
     if formula.offset is not None and observations.offset is not None:
-        offset = describe_variable(formula.offset, observations.offset, totals, standardize=False)
+        offset = with_recipe(describe_variable(formula.offset, observations.offset, totals, standardize=False))
     nothing = condition(Stack(), 0)
     return Layout(
         observations.levels,
@@ -183,7 +193,15 @@ def _check_size(layout: Layout, counting_thresholds: bool) -> None:
 def _digits(part: Part) -> float:
     """Return the order of magnitude of its largest value."""
     variable = part.variable
-    ends = np.array([variable.minimum, variable.maximum])
+    if variable.levels:
+        return 0.0
+    is_expression = bool(part.basis and part.basis.transform.inner)  # which may be 0 at both ends, or have gaps
+    grid = (
+        np.linspace(variable.minimum, variable.maximum, 11)
+        if is_expression
+        else np.array([variable.minimum, variable.maximum])
+    )
     with np.errstate(all="ignore"):
-        size = 0 if variable.levels else np.abs(np.array(part.numbers(lambda name: ends))).max()
+        sizes = np.abs(np.array(part.numbers(lambda name: grid)))
+    size = sizes[np.isfinite(sizes) | (not is_expression)].max(initial=0)
     return float(np.log10(size)) if size else 0.0

@@ -21,7 +21,7 @@ def cautions(layout: Layout, model: FittedModel | None, not_finite: Container[st
     for label, basis in layout.bases.items():
         variable = layout.variables[basis.transform.column]
         lost = any(effect.position is None and label in (effect.term or "") for effect in layout.effects)
-        if lost and not basis.knots and _is_far(variable):
+        if lost and not (basis.knots or basis.transform.inner) and _is_far(variable):
             yield Notice(
                 "powers_lost",
                 f"{variable.name} is so far from zero that rounding may be what makes {label} aliased. "
@@ -37,8 +37,10 @@ def _is_far(variable: Variable) -> bool:
 def _scale_origin(layout: Layout, model: FittedModel, not_finite: Container[str]) -> Iterator[Notice]:
     numbers = [part.variable for term in layout.scale for part in term.parts if not part.variable.levels]
     far = list(dict.fromkeys(v.name for v in numbers if _is_far(v)))
-    plain = {basis.transform.column for basis in layout.bases.values() if basis.transform.domain}
-    names = list(dict.fromkeys(v.name for v in numbers if not (v.standard_deviation or v.name in plain)))
+    plain = {
+        basis.transform.column for basis in layout.bases.values() if basis.transform.domain or basis.transform.inner
+    }
+    names = list(dict.fromkeys(v.name for v in numbers if not (v.standard_deviation or v.recipe or v.name in plain)))
     standardize = names and f"Use --standardize {shell_word(','.join(names))}"
     if layout.at_centre:
         yield Notice(

@@ -100,7 +100,8 @@ def _steps(part: Part) -> list[float]:
     if variable.levels or variable.standard_deviation or (part.basis and part.basis.knots):
         return [1.0] * len(part.names)
     grid = np.linspace(variable.minimum, variable.maximum, 10)
-    ranges = [float(np.ptp(column)) for column in part.numbers(lambda name: grid)]
+    with np.errstate(invalid="ignore"):
+        ranges = [float(np.ptp(column)) for column in part.numbers(lambda name: grid)]
     return [10.0 ** floor(log10(size / 2 if size > 10 else size)) if 0 < size < np.inf else 1.0 for size in ranges]
 
 

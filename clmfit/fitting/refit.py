@@ -81,7 +81,7 @@ def _formula(fit: FitRecord) -> Formula:
     model = fit.model
     assert model
     layout, survey = model.layout, next((own for own in fit.details if isinstance(own, SurveyDetails)), None)
-    variables = layout.variables.values()
+    variables = (layout.inputs | layout.variables).values()
     censoring = next((own for own in fit.details if isinstance(own, CensoringDetails)), None)
     return Formula(
         response=fit.response,
@@ -91,12 +91,13 @@ def _formula(fit: FitRecord) -> Formula:
         nominal=tuple(term.term for term in layout.nominal),
         scale=tuple(term.term for term in layout.scale),
         offset=layout.offset.name if layout.offset else None,
-        factors=tuple(variable.name for variable in variables if variable.levels),
+        factors=tuple(variable.name for variable in variables if variable.levels and not variable.recipe),
         standardize=tuple(variable.name for variable in variables if variable.standard_deviation),
         cluster=fit.cluster,
         na=model.na,
         keep_case=model.keep_case,
         transforms={label: basis.transform for label, basis in layout.bases.items()},
+        derived={own.name: own.recipe for own in (*variables, layout.offset) if own and own.recipe},
         numeric=tuple(variable.name for variable in variables if not variable.levels),
         sampling_weights=model.sampling_weights,
         strata=survey.strata if survey else None,
@@ -119,8 +120,8 @@ def _coded_as(fit: FitRecord, observations: Observations) -> Observations:
     """Put each factor's levels in the saved order."""
     assert fit.model
     predictors = dict(observations.predictors)
-    for name, variable in fit.model.layout.variables.items():
-        if isinstance(column := predictors[name], Factor) and variable.levels:
+    for name, variable in (fit.model.layout.inputs | fit.model.layout.variables).items():
+        if isinstance(column := predictors.get(name), Factor) and variable.levels:
             if set(column.levels) != set(variable.levels):
                 raise NotTheFittedData(f"the levels of {quote_all([name])} differ")
             position = {level: code for code, level in enumerate(variable.levels)}

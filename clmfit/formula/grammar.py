@@ -9,11 +9,15 @@ from dataclasses import dataclass, field
 
 from clmfit import limits
 from clmfit.errors import InputError
-from clmfit.formula.functions import FUNCTIONS, KNOWN, Vocabulary
-from clmfit.formula.spec import RandomTerm, Term
-from clmfit.quoting import quote
+from clmfit.formula.calls import PACKAGE, Call, marks
+from clmfit.formula.functions import FACTORS, Vocabulary
+from clmfit.formula.names import fold
+from clmfit.formula.spec import ROW_NUMBER, RandomTerm, Term
+from clmfit.quoting import LONGEST_NAME, quote
 
-_WORD = re.compile(r"[^-+*/:^~|(),`]+")
+_WORD = re.compile(r"(?:(?!%in%)[^-+*/:^~|(),`])+")
+_PACKAGE = re.compile(PACKAGE)
+_OPERATORS = re.compile(r"[-+*/:^~|(),]")
 _NUMBER = re.compile(r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)")
 _CONTEXT = 30  # characters shown on each side of an error
 _MOST_PRODUCTS = 20 * limits.MAX_PARAMETERS  # formed in one formula; most would be repeats or be removed again
@@ -26,6 +30,7 @@ class Parsed:
     terms: tuple[Term, ...] = ()
     offset: str | None = None
     random: list[RandomTerm] = field(default_factory=list)
+    levels: tuple[str, ...] = ()  # of the response, if factor() lists them
 
 
 @dataclass
@@ -52,19 +57,36 @@ class _Sum:
 def parse_formula(text: str, vocabulary: Vocabulary, taken: Collection[str | None] = ()) -> Parsed:
     """`.` stands for the columns that are not `taken` by another flag, nor the response, the offset or a grouping."""
     first = _Parser(text, vocabulary, "--formula")
-    parsed = first.formula()
+    try:
+        parsed = first.formula()
+    except InputError as error:
+        raise _unquoted_name(text, vocabulary) or error from None
     if not first.has_dot:
         return parsed
     others = {
         *taken,
         parsed.response,
         *parsed.counts,
-        parsed.offset,
+        *(vocabulary.derived[parsed.offset].node.columns if parsed.offset in vocabulary.derived else [parsed.offset]),
+        ROW_NUMBER,
         *(n for term in parsed.random for n in term.group),
     }
     return _Parser(
         text, vocabulary, "--formula", [n for n in vocabulary.header.names if n and n not in others]
     ).formula()
+
+
+def _unquoted_name(text: str, vocabulary: Vocabulary) -> InputError | None:
+    """A question that names a column often holds a sign that a formula takes for an operator."""
+    bare = fold(" ".join(text.split("`")[::2]))
+    names = [name for name in vocabulary.header.names if _OPERATORS.search(name) and fold(name) in bare]
+    if not names:
+        return None
+    name = max(names, key=len)
+    return InputError(
+        f"--formula: the name {quote(name)} holds {quote(_OPERATORS.findall(name)[0])}, which is an operator there. "
+        f"Put back-quotes around it, and single quotes around the whole formula: `{name[:LONGEST_NAME]}`"
+    )
 
 
 def parse_random(text: str, vocabulary: Vocabulary) -> list[RandomTerm]:
@@ -115,10 +137,15 @@ class _Parser:
             while not self.parsed.counts or self._take(","):
                 self.parsed.counts += self._columns(self.at, self._name())
             self._expect(")", "Write cbind(a, b, c), with the lowest category first.")
-        elif name in ("factor", "ordered", "as.factor", "as.ordered"):
-            self.parsed.response = self.vocabulary.column(self._argument(), self._place(start))
+        elif name in (*FACTORS, "as.numeric"):
+            call, example = Call(name, self._place(start), name, self._argument()), "factor(y, levels = c('a', 'b'))"
+            text, given = call.arguments(header, example, "levels", "ordered")
+            self.parsed.response = header.column(text.strip("`"), self._place(start))
+            self.parsed.levels = tuple(call.words(given["levels"])) if "levels" in given else ()
+            self.vocabulary.numeric += [self.parsed.response] * (name == "as.numeric")
         else:
-            raise self._error("only the order of the response matters", "Name its column, with no function.", start)
+            remedy = "Name its column, with no function. --merge joins levels, and --censored marks limits."
+            raise self._error("only the order of the response matters", remedy, start)
 
     def _sum(self) -> _Sum:
         total = _Sum()
@@ -154,7 +181,7 @@ class _Parser:
 
     def _interaction(self) -> _Sum:
         left = self._power()
-        while self._take(":"):
+        while self._take(":", "%in%"):
             left = self._cross(left, self._power())
         return left
 
@@ -170,8 +197,6 @@ class _Parser:
         self.at, exponent = number.end(), float(number[0])
         names = [name for term in base.terms.values() for name in term]
         if len(names) == 1 and not dots and not base.apart:
-            if names[0] in self.vocabulary.transforms or "(" in self.text[start : number.start()].lstrip(" ("):
-                raise self._error("functions cannot be nested", "Add the inner one to the file as a column.", start)
             return _Sum.of([(self.vocabulary.power(names[0], exponent, self.flag),)])
         if exponent < 1 or not exponent.is_integer():
             raise self._error("the order of interactions must be 1 or more, and whole", "Write (a + b)^2.", start)
@@ -184,6 +209,8 @@ class _Parser:
     def _atom(self) -> _Sum:
         if self._take("("):
             return self._bracket()
+        if package := _PACKAGE.match(self.text, self.at):
+            self.at = package.end()
         start, quoted = self.at, self._peek() == "`"
         name = self._name()
         if not quoted and self._peek() == "(":
@@ -218,7 +245,7 @@ class _Parser:
         return _Sum(apart=True)
 
     def _groups(self, groups: _Sum, start: int, may_be_empty: bool = False) -> tuple[Term, ...]:
-        functions = any(name in self.vocabulary.transforms for term in groups.terms.values() for name in term)
+        functions = any(name not in self.vocabulary.header.names for term in groups.terms.values() for name in term)
         if functions or groups.intercept is not None or not (may_be_empty or (groups.terms and not groups.apart)):
             raise self._error("a grouping is made of columns", "Write judge, clinic/patient or visit|subject.", start)
         return groups.in_order()
@@ -227,22 +254,17 @@ class _Parser:
         argument = self._argument()
         if name == "offset" and self.flag == "--formula":
             if self.parsed.offset is not None:
-                raise self._error("there is a second offset", "Add their sum to the file as a column.", start)
-            self.parsed.offset = self.vocabulary.column(argument, self._place(start))
+                raise self._error("there is a second offset", "Give their sum: offset(a + b).", start)
+            self.parsed.offset = self.vocabulary.variable(argument, self._place(start))
             return _Sum(apart=True)
-        if name not in FUNCTIONS:
-            remedy = f"The functions are {KNOWN}. A name with brackets needs back-quotes: `dose (mg)`."
-            raise self._error(f"{quote(name)} is not a function", remedy, start)
         return _Sum.of([(self.vocabulary.function(f"{name}({argument})", self._place(start)),)])
 
     def _argument(self) -> str:
         """Return the text between the bracket that comes next and its partner."""
-        opening, depth = self.text.index("(", self.at), 0
-        for found in re.finditer("`[^`]*`|[()]", self.text[opening:]):
-            depth += {"(": 1, ")": -1}.get(found[0], 0)
-            if not depth:
-                self.at = opening + found.end()
-                return self.text[opening + 1 : self.at - 1]
+        opening = self.text.index("(", self.at)
+        for closing in (opening + at for at, depth in marks(self.text[opening:], ")") if not depth):
+            self.at = closing + 1
+            return self.text[opening + 1 : closing]
         raise self._error("a bracket is not closed", "Close it.", opening)
 
     def _cross(self, left: _Sum, right: _Sum) -> _Sum:

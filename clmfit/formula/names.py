@@ -8,6 +8,13 @@ from clmfit.keywords import Words
 from clmfit.quoting import LONGEST_NAME, quote, quote_all
 from clmfit.reading.header import tidy
 from clmfit.reading.numerals import AS_TYPED
+from clmfit.reading.table import Names
+
+_QUESTION_CODE = re.compile(r"([\w#\[\]]+)\. ")
+
+
+class NoSuchColumn(InputError):
+    pass
 
 
 def fold(name: str) -> str:
@@ -27,10 +34,10 @@ class Header:
     """The columns of a file, indexed for matching."""
 
     def __init__(self, names: Sequence[str]) -> None:
-        self.names = tuple(names)
+        self.names, self._advice = tuple(names), names.advice if isinstance(names, Names) else ""
         self._exact: dict[str, list[int]] = {}
         self._folded: dict[str, list[int]] = {}
-        self._items: dict[str, list[int]] = {}  # "room" for the matrix item "Question - Room"
+        self._items: dict[str, list[int]] = {}  # "room" for "Question - Room", and "q1[a]" for "Q1[a]. Question"
         for position, name in enumerate(self.names):
             if name:
                 self._exact.setdefault(name, []).append(position)
@@ -38,6 +45,8 @@ class Header:
                 self._folded.setdefault(folded, []).append(position)
                 for dash in re.finditer(" - ", folded):
                     self._items.setdefault(folded[dash.end() :], []).append(position)
+                if code := _QUESTION_CODE.match(folded):
+                    self._items.setdefault(code[1], []).append(position)
         self._longest = max(map(len, self.names), default=0)
 
     def has(self, name: str) -> bool:
@@ -46,7 +55,7 @@ class Header:
     def column(self, name: str, flag: str) -> str:
         found = self._loosely(name)
         if found is None:
-            raise self._unknown(name, flag)
+            raise self.unknown(name, flag)
         return self.names[self._only(found, flag)]
 
     def scan(self, text: str, separators: str, flag: str) -> Iterator[tuple[tuple[str, ...], str]]:
@@ -61,7 +70,7 @@ class Header:
             items = self._split(text, cuts, separators, self._loosely)
         if isinstance(items, str):
             ends = items.split("..") if items.count("..") == 1 else [items]
-            raise self._unknown(next((end for end in ends if end.strip() and not self.has(end)), items), flag)
+            raise self.unknown(next((end for end in ends if end.strip() and not self.has(end)), items), flag)
         for ends_found, separator in items:
             yield self._expand(ends_found, flag), separator
 
@@ -125,7 +134,7 @@ class Header:
             "Rename the duplicates in the file."
         )
 
-    def _unknown(self, name: str, flag: str) -> InputError:
+    def unknown(self, name: str, flag: str) -> InputError:
         import difflib
 
         known = self._items | self._folded
@@ -135,17 +144,14 @@ class Header:
         if re.search(r"[+~]", name) and any(self.has(part) for part in re.split(r"[+~]", name)):
             remedy = "Separate the names with commas, as in a,b,a:b."
         elif re.search(r"\w\(.+\)|\^\d", name) and any(self.has(part) for part in re.findall(r"[\w.]+", name)):
-            remedy = (
-                "Terms may use log, log2, log10, sqrt, x^2, poly, spline and factor. "
-                "Other functions are not evaluated: add the column to the file."
-            )
+            remedy = "That is not one of the functions of a term, which I(x + 1), cut and spline are."
         elif len(self.names) == 1:
-            remedy = f"The only column is {quote(self.names[0])}; if there should be more, give --delimiter."
+            remedy = f"The only column is {quote(self.names[0])}. {self._advice}"
         elif close:
             remedy = f"Did you mean {_alternatives(close)}? {listing}"
         else:
-            remedy = f"{listing} If that is not the header, give --skip-rows or --delimiter."
-        return InputError(f"{flag}: there is no column {quote(name)}. {remedy}")
+            remedy = f"{listing} {self._advice}"
+        return NoSuchColumn(f"{flag}: there is no column {quote(name)}. {remedy}".rstrip())
 
 
 def _alternatives(names: Sequence[str], most: int = 4) -> str:

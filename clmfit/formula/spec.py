@@ -2,12 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
+import numpy as np
+
+from clmfit.arrays import Array
+from clmfit.formula.expressions.tree import Node
+from clmfit.formula.expressions.values import Columns, evaluate
 from clmfit.keywords import Words
 
 # The columns, or labels of transforms, whose product a term is: ("temp",) or ("temp", "log(age)").
 Term = tuple[str, ...]
+ROW_NUMBER = "_row"  # the column that --stack adds
 
 
 @dataclass(frozen=True)
@@ -40,25 +45,24 @@ class ModelSpec:
     censored: str | None = None
     common_limits: bool = False
 
-    @property
-    def has_random_effects(self) -> bool:
-        """This is known before the file is read. Outside back-quotes, a bar in a formula means nothing else."""
-        formulas = [self.formula] if isinstance(self.formula, str) else self.formula or ()
-        return bool(self.random) or any("|" in "".join(str(text).split("`")[::2]) for text in formulas)
-
 
 @dataclass(frozen=True)
 class Transform:
     """A function of one numeric column."""
 
-    function: str  # log, log2, log10, sqrt, power, poly or spline
+    function: str  # log, log2, log10, sqrt, power, poly or spline; or expression, which is `inner` itself
     column: str
     degree: float = 1  # the exponent of a power, or the number of columns of poly and spline
+    inner: Node | None = None  # an expression in the column, to which the function is applied
+    name: str | None = None  # as it was typed, if the fields above do not spell it
+    inner_knots: tuple[float, ...] = ()  # of a spline, if they are given
+    outer_knots: tuple[float, ...] = ()
+    restricted: bool = False  # whether a spline's knots are placed as for rcs
 
     @property
     def label(self) -> str:
-        if self.function == "power":
-            return f"{self.column}^{self.degree:g}"
+        if self.name or self.function == "power":
+            return self.name or f"{self.column}^{self.degree:g}"
         return f"{self.function}({self.column}{f',{self.degree:g}' if self.is_curve else ''})"
 
     @property
@@ -68,8 +72,17 @@ class Transform:
             return "positive"
         return "non-negative" if self.function == "sqrt" or self.degree % 1 else "non-zero" if self.degree < 0 else None
 
-    def undefined_at(self, x: Any) -> Any:
-        """Flag the values of an array that are outside the domain."""
+    @property
+    def needs(self) -> str:
+        return "must have a finite value" if self.inner else f"needs {self.domain} values"
+
+    def argument(self, x: Array) -> Array:
+        return x if self.inner is None else evaluate(self.inner, lambda name: x)
+
+    def undefined_at(self, x: Array) -> Array:
+        """Flag the values that are outside the domain."""
+        if self.inner:
+            return ~np.isfinite(self.argument(x)) & ~np.isnan(x)
         domain = self.domain
         return ((x < 0) & (domain in ("positive", "non-negative"))) | ((x == 0) & (domain in ("positive", "non-zero")))
 
@@ -77,6 +90,27 @@ class Transform:
     def is_curve(self) -> bool:
         """Whether it stands for several columns, which span the column itself."""
         return self.function in ("poly", "spline")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a variable is made that is no smooth function of one number: a condition, bands, or a blend of columns."""
+
+    node: Node
+    outcomes: tuple[str, ...] = ()  # the levels that a factor can have
+    ends: tuple[float, ...] = ()  # of the bands
+    right: bool = True  # whether a band includes its upper end, or else its lower one
+    closed: bool = False  # whether the outermost band includes its other end too
+
+    def evaluate(self, columns: Columns) -> Array:
+        """Return numbers, or positions among the outcomes. They are NaN where there is none."""
+        values = evaluate(self.node, columns)
+        if not self.ends:
+            return np.where(np.isfinite(values), values, np.nan)
+        band = np.searchsorted(self.ends, values, "left" if self.right else "right") - 1
+        if self.closed:
+            band = np.where(np.isin(values, [self.ends[0], self.ends[-1]]), band.clip(0, len(self.outcomes) - 1), band)
+        return np.where((band >= 0) & (band < len(self.outcomes)), band, np.nan)
 
 
 @dataclass(frozen=True)
@@ -121,6 +155,7 @@ class Formula:
     keep_case: bool = False
     missing: str = "drop"
     transforms: Mapping[str, Transform] = field(default_factory=dict)  # by the label that stands in the terms
+    derived: Mapping[str, Recipe] = field(default_factory=dict)  # variables that are made from the file's, likewise
     random: tuple[RandomTerm, ...] = ()
     merge: tuple[str, ...] = ()  # as typed: only the data show where its labels end
     numeric: tuple[str, ...] = ()
@@ -139,13 +174,23 @@ class Formula:
         return (*self.location, *self.nominal, *self.scale, *(slope for term in self.random for slope in term.slopes))
 
     def source(self, name: str) -> str:
-        """Return the column that a part of a term is made from."""
+        """Return the variable that a part of a term is made from."""
         return self.transforms[name].column if name in self.transforms else name
 
     @property
     def predictors(self) -> tuple[str, ...]:
-        """The columns that a term is made from, once each."""
+        """The variables that a term is made from, once each: columns, or derived variables."""
         return tuple(dict.fromkeys(self.source(name) for term in self.terms for name in term))
+
+    def behind(self, *names: str | None) -> tuple[str, ...]:
+        """Return the columns of the file that these variables are, or are made from."""
+        each = (self.derived[name].node.columns if name in self.derived else [name] for name in names if name)
+        return tuple(dict.fromkeys(column for own in each for column in own))
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The columns that are read as predictors."""
+        return self.behind(*self.predictors, self.offset if self.offset in self.derived else None)
 
     @property
     def groupings(self) -> tuple[str, ...]:
@@ -165,6 +210,12 @@ class Formula:
     @property
     def columns(self) -> tuple[str, ...]:
         """Every column that the model reads, once each."""
-        names = (self.response, *self.counts, self.weights, *self.predictors, self.offset, self.sampling_weights)
+        names = (
+            self.response,
+            *self.counts,
+            self.weights,
+            *self.behind(*self.predictors, self.offset),
+            self.sampling_weights,
+        )
         names += (self.group_weights, self.censored, *self.identifiers)
         return tuple(dict.fromkeys(name for name in names if name is not None))

@@ -14,7 +14,7 @@ from clmfit.formula.spec import Term
 from clmfit.keywords import Words
 from clmfit.quoting import quote
 
-_MOST_SEPARATORS = 6  # within one function, its column's name included
+_MOST_SEPARATORS = 50  # within one function, its column's name included
 
 # What `*` crosses: sides, each a product (`:`) of slots, each one column or a run of them.
 Crossing = list[list[tuple[str, ...]]]
@@ -58,7 +58,7 @@ def _scan(text: str, vocabulary: Vocabulary, flag: str) -> list[tuple[tuple[str,
 def _functions(text: str, vocabulary: Vocabulary) -> Iterator[str]:
     cuts, first = [-1, *(found.start() for found in re.finditer("[,:*]", text)), len(text)], 0
     while first < len(cuts) - 1:
-        stretches = [text[cuts[first] + 1 : end].strip() for end in cuts[first + 1 : first + 2 + _MOST_SEPARATORS]]
+        stretches = (text[cuts[first] + 1 : end].strip() for end in cuts[first + 1 : first + 2 + _MOST_SEPARATORS])
         for length, stretch in enumerate(stretches):
             if vocabulary.header.has(stretch) or vocabulary.is_function(stretch):
                 yield from [stretch] if vocabulary.is_function(stretch) else []

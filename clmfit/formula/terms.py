@@ -42,22 +42,25 @@ def resolve(
         response=model.response,
         counts=model.counts,
         weights=one(spec.weights, "--weights"),
-        levels=_levels(spec.levels),
+        levels=_levels(spec.levels or model.levels),
         location=tuple(term for term in model.terms if frozenset(term) not in by_threshold),
         nominal=nominal,
         scale=scale,
         offset=model.offset,
         factors=tuple(dict.fromkeys(listed_columns(spec.factors, columns, "--factors"))),
-        reference=_references(spec.reference, columns),
-        standardize=tuple(dict.fromkeys(listed_columns(spec.standardize, columns, "--standardize"))),
+        reference=_references(spec.reference, columns, vocabulary.reference),
+        standardize=tuple(
+            dict.fromkeys(listed_columns(spec.standardize, columns, "--standardize") + vocabulary.standardize)
+        ),
         cluster=one(spec.cluster, "--cluster"),
         na=missing_markers(spec.na),
         keep_case=spec.keep_case,
         missing=spec.missing,
         transforms=vocabulary.transforms,
+        derived=vocabulary.derived,
         random=_without_superseded(list(dict.fromkeys(model.random))),
         merge=tuple(strings(spec.merge)),
-        numeric=tuple(dict.fromkeys(listed_columns(spec.numeric, columns, "--numeric"))),
+        numeric=tuple(dict.fromkeys(listed_columns(spec.numeric, columns, "--numeric") + vocabulary.numeric)),
         sampling_weights=one(spec.sampling_weights, "--sampling-weights"),
         strata=one(spec.strata, "--strata"),
         imputation=one(spec.imputation, "--imputation"),
@@ -68,7 +71,7 @@ def resolve(
     formula = _with_functions(formula, vocabulary)
     _check_response(formula)
     _check_group_weights(formula)
-    _check_treatments(formula, {*formula.predictors, *candidates, *elsewhere})
+    _check_treatments(formula, {*formula.predictors, *formula.inputs, *candidates, *elsewhere})
     return formula
 
 
@@ -83,7 +86,7 @@ def _model_part(spec: ModelSpec, vocabulary: Vocabulary, candidates: Sequence[st
         None if response is None else header.column(response, "--response"),
         tuple(listed_columns(spec.counts, header, "--counts")),
         parse_terms(spec.covariates, vocabulary, "--covariates"),
-        None if spec.offset is None else header.column(str(spec.offset), "--offset"),
+        None if spec.offset is None else vocabulary.variable(str(spec.offset), "--offset"),
         [term for text in strings(spec.random) for term in parse_random(text, vocabulary)],
     )
     if not texts:
@@ -100,13 +103,16 @@ def _model_part(spec: ModelSpec, vocabulary: Vocabulary, candidates: Sequence[st
         "--response": flags.response and (parsed.counts or parsed.response not in (None, flags.response)),
         "--counts": flags.counts and (parsed.response or parsed.counts),
         "--offset": flags.offset and parsed.offset,
+        "--levels": spec.levels and parsed.levels,
     }
     if flag := next((flag for flag, given in twice.items() if given), None):
         raise InputError(f"--formula stands for {flag}, so they cannot both be given. Put it all in the formula.")
     response, offset = parsed.response or flags.response, parsed.offset or flags.offset
     present = set(map(frozenset, parsed.terms))
     terms = sorted((*parsed.terms, *(term for term in flags.terms if frozenset(term) not in present)), key=len)
-    return Parsed(response, parsed.counts or flags.counts, tuple(terms), offset, parsed.random + flags.random)
+    return Parsed(
+        response, parsed.counts or flags.counts, tuple(terms), offset, parsed.random + flags.random, parsed.levels
+    )
 
 
 def _without_superseded(terms: Sequence[RandomTerm]) -> tuple[RandomTerm, ...]:
@@ -124,6 +130,10 @@ def _with_functions(formula: Formula, vocabulary: Vocabulary) -> Formula:
     used = {name for term in formula.terms for name in term}
     transforms = {label: transform for label, transform in formula.transforms.items() if label in used}
     factors = tuple(dict.fromkeys((*formula.factors, *(name for name in vocabulary.factors if name in used))))
+    sources = {formula.offset, *map(formula.source, used)}
+    derived = {label: recipe for label, recipe in formula.derived.items() if label in sources}
+    if formula.offset in derived and derived[formula.offset].outcomes:
+        raise InputError(f"The offset {quote(formula.offset)} is a factor. Give a number, or make it a term.")
     for label, transform in transforms.items():
         if transform.column in factors or transform.column in formula.reference:
             raise InputError(
@@ -142,7 +152,7 @@ def _with_functions(formula: Formula, vocabulary: Vocabulary) -> Formula:
                 f"factor({name}) makes {quote(name)} categorical in every term, its random slope included. If you mean "
                 f"that, give --factors {shell_word(name)}; if not, add a copy of the column to the file."
             )
-    return replace(formula, transforms=transforms, factors=factors)
+    return replace(formula, transforms=transforms, derived=derived, factors=factors)
 
 
 def _joined(response: Words | None) -> str | None:
@@ -156,7 +166,7 @@ def _joined(response: Words | None) -> str | None:
     )
 
 
-def _split_labels(text: str, flag: str) -> list[str]:
+def split_labels(text: str, flag: str) -> list[str]:
     """Split at commas. Double quotes protect a label that holds one."""
     if '"' not in text:
         return text.split(",")
@@ -170,7 +180,7 @@ def missing_markers(na: Words | None) -> tuple[str, ...] | None:
     """Return the words of --na, or None if the usual ones apply."""
     if na is None:
         return None
-    return tuple(dict.fromkeys(tidy(word) for text in strings(na) for word in _split_labels(text, "--na")))
+    return tuple(dict.fromkeys(tidy(word) for text in strings(na) for word in split_labels(text, "--na")))
 
 
 def _levels(given: str | Sequence[object]) -> tuple[str, ...]:
@@ -178,7 +188,7 @@ def _levels(given: str | Sequence[object]) -> tuple[str, ...]:
     texts = [given] if isinstance(given, str) else [spell(level) for level in given]
     if texts in ([], [""]):
         return ()
-    levels = tuple(map(tidy, _split_labels(texts[0], "--levels") if len(texts) == 1 else texts))
+    levels = tuple(map(tidy, split_labels(texts[0], "--levels") if len(texts) == 1 else texts))
     if not all(levels):
         raise InputError("--levels has an empty entry. Remove the extra comma; a blank cell is always missing.")
     if len(levels) < 2:
@@ -188,14 +198,15 @@ def _levels(given: str | Sequence[object]) -> tuple[str, ...]:
     return levels
 
 
-def _references(given: Words | Mapping[str, object], header: Header) -> dict[str, str]:
+def _references(
+    given: Words | Mapping[str, object], header: Header, in_terms: Sequence[tuple[str, str]]
+) -> dict[str, str]:
     if isinstance(given, Mapping):
         pairs = [(str(name), spell(level)) for name, level in given.items()]
     else:
         pairs = [pair for text in strings(given) if text.strip() for pair in _split_references(text, header)]
     references: dict[str, str] = {}
-    for name, level in pairs:
-        column = header.column(name, "--reference")
+    for column, level in (*((header.column(name, "--reference"), level) for name, level in pairs), *in_terms):
         if not tidy(level):
             raise InputError(f"--reference gives no level for {quote(column)}. Write COLUMN=LEVEL.")
         if references.setdefault(column, tidy(level)) != tidy(level):
@@ -262,7 +273,7 @@ def _check_response(formula: Formula) -> None:
         "--censored": [formula.censored],
     }
     for flag, names in others.items():
-        if clash := next((name for name in names if name in outcomes), None):
+        if clash := next((name for name in formula.behind(*names) if name in outcomes), None):
             role = "one of the --counts" if formula.counts else "the response"
             raise InputError(f"{quote(clash)} is {role}, so it cannot be in {flag} too. Remove it from {flag}.")
 

@@ -73,8 +73,10 @@ class FittedModel:
         for conditioning, columns in zip((layout.linear_columns, layout.scale_columns), raw, strict=True):
             determined &= conditioning.determined(columns, constant)
         offset = None
-        if layout.offset and slope_in in (None, layout.offset.name):
-            offset = values(layout.offset.name) if constant else np.ones(n_rows)
+        if layout.offset and slope_in is None:
+            offset = layout.offset.read(values)
+        elif layout.offset and slope_in and layout.offset.follows(slope_in):
+            offset = np.ones(n_rows) * layout.offset.slope(values, slope_in)
         predictor = layout.predictor(raw, n_rows, offset, constant)
         return replace(predictor, n_thresholds=int(self.kept.sum()) - 1), determined
 
@@ -125,7 +127,7 @@ class FittedModel:
     @property
     def format_version(self) -> int:
         """The first version of the saved format that can describe this model."""
-        if self.group_weights or self.degrees:
+        if self.group_weights or self.degrees or self.layout.has_expressions:
             return 3
         plain = self.kind == FittedModel.kind and self.sampling_weights is None and self.df is None
         return 1 if plain and not self.layout.bases and not self.layout.scale_columns.centre.any() else 2

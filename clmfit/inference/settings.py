@@ -72,8 +72,8 @@ class Settings:
         return replace(self, method=method, algorithm=algorithm, method_by_default=False)
 
     def suited_to(self, observations: Observations) -> "Settings":
-        """Where limits lie among the measured values, the default method is ml."""
-        only_ml = observations.open_side is not None and self.algorithm == "scoring"
+        """The default method is ml with random effects, and where limits lie among the measured values."""
+        only_ml = observations.formula.random or (observations.open_side is not None and self.algorithm == "scoring")
         return replace(self, method="ml") if self.method_by_default and only_ml else self
 
     def chosen_tests(self, default: tuple[str, ...] = ("wald",)) -> tuple[str, ...]:

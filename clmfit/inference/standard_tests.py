@@ -48,7 +48,7 @@ def _averaged(layout: Layout, term: CodedTerm, higher: Sequence[CodedTerm], in_s
 
 def _totals(layout: Layout) -> Iterator[Hypothesis]:
     def names(term: CodedTerm) -> dict[str, None]:
-        return dict.fromkeys(variable.name for variable in term.variables)
+        return dict.fromkeys(own.name for variable in term.variables for own in variable.inputs)
 
     linear = layout.location + layout.nominal
     for name, count in Counter(name for term in linear + layout.scale for name in names(term)).items():

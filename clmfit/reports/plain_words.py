@@ -44,7 +44,7 @@ def effect_in_words(profiler: Profiler, name: str, interactions: Sequence[Intera
 
 
 def _has(term: CodedTerm, name: str) -> bool:
-    return any(variable.name == name for variable in term.variables)
+    return any(variable.follows(name) for variable in term.variables)
 
 
 def _is_confounded(layout: Layout, name: str, term: CodedTerm) -> bool:
@@ -129,7 +129,7 @@ def _figure(fit: Fit, coefficient: Coefficient, step: float, odds: bool, first: 
 
 
 def _partners(name: str, terms: Sequence[CodedTerm], own: Sequence[Interaction], fit: Fit, averaged: bool) -> list[str]:
-    if not (partners := [*dict.fromkeys(v.name for term in terms for v in term.variables if v.name != name)]):
+    if not (partners := [*dict.fromkeys(v.name for term in terms for v in term.variables if not v.follows(name))]):
         return []
     sentence = f"Its effect is allowed to depend on {listing(partners)}{', so these are averages' * averaged}"
     if tests := [each.test for each in own if each.test]:

@@ -20,7 +20,7 @@ def require_domains(formula: Formula, predictors: Mapping[str, Array | Factor], 
         if values is not None and (outside := transform.undefined_at(values)).any():
             row = int(outside.argmax())
             raise InputError(
-                f"{quote(label)} needs {transform.domain} values, but {quote(name)} is {values[row]:g} on "
-                f"{table.locate(positions[row])} ({plural(int(outside.sum()), 'such row')} in all). Correct that, mark "
-                "it as missing with --na, or use a curve that takes any value, such as poly or spline."
+                f"{quote(label)} {transform.needs}, but {quote(name)} is {values[row]:g} on "
+                f"{table.locate(positions[row])} ({plural(int(outside.sum()), 'such row')} in all). Correct that, "
+                "leave it out with --where, or use a curve that takes any value, such as poly or spline."
             )

@@ -64,7 +64,7 @@ def test_references_may_hold_commas_and_equals_signs():
         ({"covariates": "AGE"}, ["'Age' or 'age'"]),
         ({"covariates": "twin"}, ["more than once", "12 and 13"]),
         ({"covariates": "a + b"}, ["commas"]),
-        ({"covariates": "exp(a)"}, ["not evaluated"]),
+        ({"covariates": "tan(a)"}, ["not one of the functions"]),
         ({"covariates": "a:"}, ["each side"]),
         ({"covariates": "a:a"}, ["itself"]),
         ({"covariates": "\x1b[31m"}, ["'\\x1b[31m'"]),

@@ -9,6 +9,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.design.coding import Variable
+from clmfit.design.layout import Layout
 from clmfit.errors import InputError
 from clmfit.output.numbers import value_text
 from clmfit.output.rows import Row
@@ -20,6 +21,7 @@ from clmfit.prediction.evaluation.evaluator import Responses
 from clmfit.prediction.evaluation.tabulated import TabulatedResponses
 from clmfit.prediction.rows.averaged import Setting, Slice
 from clmfit.prediction.vocabulary import Quantity
+from clmfit.quoting import listing
 
 _NOTES = {
     Flaw.aliased: "The fitted data do not tell this variable apart from others. Refit without the aliased terms.",
@@ -40,7 +42,10 @@ class _Key(NamedTuple):
 class EffectSums:
     def __init__(self, ensemble: Ensemble, quantities: Sequence[Quantity], n_subgroups: int) -> None:
         self._ensemble, self._quantities = ensemble, quantities
-        self._variables = list(ensemble.layout.variables.values())
+        # Bands and conditions are contrasted as they are. Any other effect is that of a variable of the file.
+        each = ((own,) if own.levels else own.inputs for own in ensemble.layout.variables.values())
+        self._by_name = {variable.name: variable for own in each for variable in own}
+        self._variables = list(self._by_name.values())
         if not self._variables:
             raise InputError(
                 "The model has no covariates, so it has no effects. Use clmfit predict for its probabilities."
@@ -114,7 +119,7 @@ class EffectSums:
 
     def effects(self, subgroup_fields: Sequence[Row], confidence: float) -> Iterator[Effect]:
         for key in sorted(self._averages, key=lambda key: key.subgroup):
-            variable, values = self._ensemble.layout.variables[key.variable], self._contrasted[key.variable]
+            variable, values = self._by_name[key.variable], self._contrasted[key.variable]
             if key.kind == "shares" or (key.kind != "slope" and not values):
                 continue
             name, reference, shared = variable.name, None, dict(subgroup_fields[key.subgroup])
@@ -134,6 +139,8 @@ class EffectSums:
             return [{"note": _NOTES[flaw]}] * count
         effect = self._ensemble.delta_method(self.evaluators, [own.figures for own in members], key.quantity is None)
         figures = effect.fields(confidence, p_value=effect.p_values())
+        if key.kind == "slope" and (steps := _steps_along(key.variable, self._ensemble.layout)):
+            figures = [own | {"note": f"This slope leaves out any jumps of {listing(steps)}."} for own in figures]
         for level in closed_in(members) if key.quantity == Quantity.probability else ():
             figures[level] |= {"p_value": None, "note": CLOSED_NOTE}
         return figures
@@ -153,6 +160,17 @@ def _contrasted_values(variable: Variable) -> list[float]:
     if variable.levels:
         return list(range(len(variable.levels)))
     return [variable.minimum, variable.maximum] if variable.minimum < variable.maximum else []
+
+
+def _steps_along(name: str, layout: Layout) -> list[str]:
+    steps = [
+        label for label, own in layout.bases.items() if own.transform.inner and name in own.transform.inner.compared
+    ]
+    for own in layout.variables.values():
+        steps += [own.name] * bool(
+            own.recipe and (own.follows(name) if own.levels else name in own.recipe.node.compared)
+        )
+    return steps
 
 
 def _changes(other: Responses, base: Responses, quantity: Quantity) -> Array:

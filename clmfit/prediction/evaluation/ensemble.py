@@ -108,6 +108,11 @@ class Ensemble:
         groupings = {name: Variable(name, (*labels, NEW_GROUP)) for name, labels in self.groupings.items()}
         return self.layout.inputs | groupings
 
+    @property
+    def settable(self) -> dict[str, Variable]:
+        """What `means` may set: the inputs, and the variables that the formula makes from them."""
+        return self.inputs | {name: own for name, own in self.layout.variables.items() if own.recipe}
+
     def knowing(self, is_named: Callable[[str], bool], inner_only: bool = False) -> "Ensemble":
         """Return the ensemble that averages over the groupings which a request leaves out, if it names any."""
         named = [*filter(is_named, self.groupings), *self.layout.inputs]

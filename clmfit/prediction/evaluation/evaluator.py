@@ -116,7 +116,8 @@ class Responses(ABC):
     def _predictor(self, slope_in: Variable | None = None) -> tuple[Predictor, Array]:
         """A derivative is per unit of the model's column, which for a standardized variable is not the file's."""
         predictor, determined = self.model.predictor(self.values, self.n_rows, slope_in.name if slope_in else None)
-        if slope_in and slope_in.standard_deviation and predictor.offset is not None:
+        offset = self.model.layout.offset
+        if slope_in and slope_in.standard_deviation and predictor.offset is not None and offset and not offset.recipe:
             predictor = replace(predictor, offset=predictor.offset * slope_in.standard_deviation)
         return predictor, determined
 

@@ -10,6 +10,7 @@ from math import prod
 import numpy as np
 
 from clmfit.errors import InputError
+from clmfit.formula.calls import without_spaces
 from clmfit.formula.names import Header, strings
 from clmfit.keywords import Words
 from clmfit.output.numbers import value_text
@@ -52,6 +53,14 @@ class MeansGrid:
     def named(self) -> Choices:
         return self._choices(self.over + self.by + self.held)
 
+    @property
+    def unnamed(self) -> list[str]:
+        """The other inputs, but for those that act only through a derived variable that is named."""
+        layout, named = self.ensemble.layout, self.named
+        free = (own for own in (*layout.variables.values(), layout.offset) if own and own.name not in named)
+        acting = {*(own.name for variable in free for own in variable.inputs), *self.ensemble.groupings}
+        return [name for name in self.ensemble.inputs if name not in named and name in acting]
+
     @cached_property
     def cells(self) -> list[Setting]:
         """The first variable of --over varies fastest, and those of --by slowest."""
@@ -83,7 +92,7 @@ class MeansGrid:
         raise InputError(f"--versus {quote(str(versus))} is none of the means. Choose from {quote_all(options, 12)}.")
 
     def spelled(self, name: str, value: float) -> str | float:
-        levels = self.ensemble.inputs[name].levels
+        levels = self.ensemble.settable[name].levels
         return levels[int(value)] if levels else float(value)
 
     @cached_property
@@ -108,8 +117,8 @@ class MeansGrid:
             yield Slice(member, 0, rows.values.__getitem__, np.ones(len(rows)))
 
     def _choices(self, names: tuple[str, ...]) -> Choices:
-        choices = with_defaults(self.given, self.ensemble)
-        return {name: choices[name] for name in names}
+        choices, settable = with_defaults(self.given, self.ensemble), self.ensemble.settable
+        return {name: choices.get(name, np.arange(len(settable[name].levels or ()))) for name in names}
 
     def _settings(self, names: tuple[str, ...]) -> list[Setting]:
         slowest_first = [values.tolist() for values in reversed(self._choices(names).values())]
@@ -117,19 +126,23 @@ class MeansGrid:
 
 
 def _names(words: Words, flag: str, ensemble: Ensemble, given: Choices) -> tuple[str, ...]:
-    header = Header(list(ensemble.inputs))
+    header = Header(list(ensemble.settable))
     typed = [word for text in strings(words) for word in _split(text, header)]
     variables = [variable_named(word, flag, ensemble) for word in typed]
     for variable in variables:
         if not variable.levels and variable.name not in given:
             example = shell_word(f"{variable.name}={variable.minimum:.12g},{variable.maximum:.12g}")
-            raise InputError(f"{quote(variable.name)} is a number, so {flag} needs its values, as in --at {example}.")
+            bands = [name for name, own in ensemble.settable.items() if own.levels and own.follows(variable.name)]
+            raise InputError(
+                f"{quote(variable.name)} is a number, so {flag} needs its values, as in --at {example}."
+                + "".join(f" Or give {flag} {shell_word(name)}." for name in bands[:1])
+            )
     return tuple(dict.fromkeys(variable.name for variable in variables))
 
 
 def _split(text: str, header: Header) -> list[str]:
     """A name may hold a comma. Other words are returned as typed, to be refused by name."""
-    try:
-        return [name for names, _ in header.scan(text, ",*:", "") for name in names]
-    except InputError:
-        return [word.strip() for word in text.split(",") if word.strip()]
+    for spelling in (text, without_spaces(text)):
+        with suppress(InputError):
+            return [name for names, _ in header.scan(spelling, ",*:", "") for name in names]
+    return [word.strip() for word in text.split(",") if word.strip()]

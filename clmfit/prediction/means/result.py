@@ -99,7 +99,7 @@ def means_in(
     sums = MeanSums(grid, chosen, pairs, None if versus is None else grid.position_of(versus))
     averaged = _add_rows(sums, grid, source, weights, drop_crossing, ensemble.rows_at_a_time(chosen.per_level))
     held = {name: [grid.spelled(name, value) for value in grid.given[name]] for name in grid.held}
-    others = [] if averaged else [name for name in ensemble.inputs if name not in grid.named]
+    others = [] if averaged else grid.unnamed
     provenance = averaged.provenance if averaged else ensemble.provenance
     if chosen == Quantity.latent and ensemble.groups == Groups.average:  # the mean effect is 0, a typical group's
         provenance = replace(provenance, groups=str(Groups.typical))
