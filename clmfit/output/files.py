@@ -2,6 +2,7 @@
 
 import os
 import pathlib
+import re
 import shutil
 import stat
 import tempfile
@@ -42,7 +43,10 @@ def write_when_complete(stream: IO[bytes], chunks: Iterable[bytes]) -> None:
 
 def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
     try:
-        if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device cannot be replaced
+        if (number := _descriptor(path)) is not None:  # opening it anew would lose its place, and so what came before
+            with open(number, "wb", closefd=False) as stream:
+                write_when_complete(stream, chunks)
+        elif os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device cannot be replaced
             with open(path, "wb") as stream:
                 write_when_complete(stream, chunks)
         else:
@@ -51,6 +55,13 @@ def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
         raise
     except OSError as error:
         raise InputError(f"Cannot write '{os.fsdecode(path)}': {error.strerror}. Choose another place.") from None
+
+
+def _descriptor(path: Path) -> int | None:
+    """Return the number of the open file that a name such as /dev/stdout stands for."""
+    name = os.path.abspath(path)
+    found = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d{1,6})", name)
+    return int(found[1]) if found else {"/dev/stdout": 1, "/dev/stderr": 2}.get(name)
 
 
 def _replace(target: pathlib.Path, chunks: Iterable[bytes]) -> None:

@@ -94,6 +94,8 @@ def _zip_member(stream: IO[bytes]) -> IO[bytes] | None:
     is_office = "[Content_Types].xml" in names
     if "xl/workbook.xml" in names or (is_office and _WORKBOOK_TYPE.search(archive.read("[Content_Types].xml"))):
         return None
+    if is_ods(stream):
+        return None
     if is_office or "mimetype" in names:
         raise InputError("This kind of office document cannot be read. Save the table as CSV or .xlsx.")
     files = [name for name in names if not name.endswith("/") and not os.path.basename(name).startswith(".")]
@@ -105,7 +107,17 @@ def _zip_member(stream: IO[bytes]) -> IO[bytes] | None:
     return archive.open(files[0])
 
 
+def is_ods(stream: IO[bytes]) -> bool:
+    """Whether a zip archive is an OpenDocument spreadsheet."""
+    import zipfile
+
+    archive = zipfile.ZipFile(stream)
+    return "mimetype" in archive.namelist() and b"opendocument.spreadsheet" in archive.open("mimetype").read(100)
+
+
 def _is_note(name: str) -> bool:
     """A file such as citations.csv is data, whatever it begins with."""
-    is_table = name.lower().endswith((".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".sav", ".dta"))
+    is_table = name.lower().endswith(
+        (".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".sav", ".dta", ".ods", ".jsonl", ".xpt", ".sas7bdat")
+    )
     return _NOTE.fullmatch(name) is not None and not is_table

@@ -1,8 +1,9 @@
 """What a file says about one of its columns, besides the values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,22 @@ class Declaration:
     categorical: bool = False  # even if its values are numbers
     arranged: bool = False  # the categories stand in the order that the author of the data chose
     order_lost: bool = False  # it is said to be ordered, but the file does not hold the order
+    baseline_lost: bool = False  # its categories were arranged, but the file does not hold how
+    is_time: bool = False  # its labels are periods of time
+    padded: str | None = None  # a value such as 001, whose zeros are lost when it is read as a number
     single_precision: bool = False
     labels: ValueLabels | None = None
     refusal: str | None = None  # why no model may use it
+
+
+def common_order(orders: Sequence[list[Any] | None]) -> list[Any] | None:
+    """Return the order that holds all the others within it, if there is one."""
+    if None in orders:
+        return None
+    longest = max((order or [] for order in orders), key=len)
+    rank = {label: position for position, label in enumerate(longest)}
+    for order in orders:
+        ranks = [rank.get(label, -1) for label in order or ()]
+        if -1 in ranks or ranks != sorted(ranks):
+            return None
+    return longest

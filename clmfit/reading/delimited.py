@@ -12,13 +12,14 @@ import pandas as pd
 from clmfit import limits
 from clmfit.errors import InputError, Notice
 from clmfit.quoting import plural
+from clmfit.reading.declarations import Declaration
 from clmfit.reading.dialect import detect_dialect, split_row
 from clmfit.reading.gathering import GrowingColumn, in_threads
 from clmfit.reading.margins import LAST_ROWS, find_margins
-from clmfit.reading.numerals import MISSING_NUMBERS, is_number
+from clmfit.reading.numerals import MISSING_NUMBERS, is_number, zero_padded
 from clmfit.reading.parsing import parse_columns, parse_text
 from clmfit.reading.row_blocks import Block, read_blocks, read_lines
-from clmfit.reading.table import Batch, Places, ReadOptions, Source, Table, text_frame
+from clmfit.reading.table import Batch, Names, Places, ReadOptions, Source, Step, Table, text_frame
 
 _SAMPLE_BYTES = 2**16
 _FEWEST_SAMPLE_LINES = 20
@@ -50,7 +51,9 @@ class DelimitedSource(Source):
         self._stream = stream
         self._dialect = detect_dialect(_sample(stream, 1 + (options.skip_rows or 0)), options)
         self._notices = notices + self._dialect.notices
-        self.header = self._dialect.header
+        self._no_header = options.no_header
+        advice = "If that is not the header, give --skip-rows, --delimiter or --no-header."
+        self.header = Names(self._dialect.header).advising(advice)
 
     def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
         positions = {name: self.position(name) for name in columns}
@@ -69,6 +72,12 @@ class DelimitedSource(Source):
             notation=dialect.notation,
             places=Places("line", np.concatenate(survey.jump_rows), np.concatenate(survey.jump_lines)),
             margins=find_margins(dialect.sample, last, survey.count),
+            declared={
+                name: Declaration(padded=padded)
+                for name, column in positions.items()
+                if (padded := self._padded(column))
+            },
+            steps=(Step("--no-header", (), survey.count, survey.count),) * self._no_header,
         )
 
     def batches(self, rows: int, columns: Sequence[str], text: Collection[str] = ()) -> Iterator[Batch]:
@@ -104,6 +113,9 @@ class DelimitedSource(Source):
         dialect = self._dialect
         is_exact = dialect.widths == {len(self.header)}
         return is_exact and dialect.delimiter == "," and not dialect.padded and b'"' not in block.data
+
+    def _padded(self, column: int) -> str | None:
+        return zero_padded(row[column] for row in self._dialect.sample if column < len(row))
 
     def _starts_as_text(self, column: int, missing: Collection[str]) -> bool:
         """Spare a second pass for the columns that are plainly words."""

@@ -13,6 +13,7 @@ from clmfit.reading.header import (
     find_header,
     is_comment,
     join_header,
+    numbered,
     refuse_repeated_header,
     tidy,
     usual_width,
@@ -106,11 +107,18 @@ def detect_dialect(text: str, options: ReadOptions) -> Dialect:
     if max(len(row.cells) for row in rows) > limits.MAX_COLUMNS:
         raise InputError(f"The file has more than {limits.MAX_COLUMNS:,} columns. Remove some, or check --delimiter.")
     position = 0
-    if options.skip_rows is None:
+    if options.no_header:
+        position = next(
+            (n for n, row in enumerate(rows) if not (is_comment(row.cells) and len(filled(row.cells)) == 1)), 0
+        )
+    elif options.skip_rows is None:
         after_blank = [False, *(row.line > above.next_line for above, row in zip(rows, rows[1:], strict=False))]
         position = find_header([row.cells for row in rows], after_blank)
-    names, height = join_header([row.cells for row in rows[position : position + 3]])
-    top = replace(rows[position], cells=names, next_line=rows[position + height - 1].next_line)
+    names, height = (numbered if options.no_header else join_header)(
+        [row.cells for row in rows[position : position + 3]]
+    )
+    first_line = rows[position + height - 1].next_line if height else rows[position].line
+    top = replace(rows[position], cells=names, next_line=first_line)
     body = rows[position + height :]
     body = [row for row in body if not (is_comment(row.cells) and len(filled(row.cells)) == 1)]
     refuse_repeated_header(top.cells, ((f"line {row.line}", row.cells) for row in body))
@@ -141,8 +149,8 @@ def _given_delimiter(given: str | None) -> str | None:
 
 
 def _refuse_markup(text: str) -> None:
-    if found := re.match(r'\s*(?:(<(?:!doctype|html|\?xml|table)\b)|(?:\[\s*)?\{\s*"[^"\n]*"\s*:)', text, re.I):
-        raise InputError(f"The file holds {'HTML or XML' if found[1] else 'JSON'}, not a table. Save the data as CSV.")
+    if re.match(r"\s*<(?:!doctype|html|\?xml|table)\b", text, re.I):
+        raise InputError("The file holds HTML or XML, not a table. Save the data as CSV.")
 
 
 def _detect_delimiter(text: str) -> str:

@@ -31,7 +31,9 @@ def as_utf8(stream: IO[bytes], given: str | None, resources: ExitStack) -> tuple
     # A byte-order mark is proof, so it outranks the flag.
     encoding = marked or named or _unmarked_utf16(start)
     if encoding is None and _is_binary(start):
-        raise InputError("The file is not text, nor an Excel, Parquet, SPSS or Stata file. Save the table as CSV.")
+        raise InputError(
+            "The file is not text, nor a workbook, a Parquet file or one of SPSS, Stata or SAS. Save the table as CSV."
+        )
     if encoding not in (None, "utf-8"):
         return spool(_transcode(stream, str(encoding)), resources), ()
     offset = _first_invalid_byte(stream)

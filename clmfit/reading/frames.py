@@ -17,7 +17,7 @@ from clmfit.reading.declarations import Declaration
 from clmfit.reading.header import tidy
 from clmfit.reading.margins import LAST_ROWS, Margin, find_margins
 from clmfit.reading.numerals import Notation, is_ambiguous
-from clmfit.reading.table import Batch, Places, Source, Table, text_column, text_frame
+from clmfit.reading.table import Batch, Names, Places, Source, Step, Table, text_column, text_frame
 
 _SAMPLE_ROWS = 300
 _SINGLE_DIGITS = range(6, 10)  # six digits always survive single precision, and nine tell any two numbers apart
@@ -32,6 +32,8 @@ class Annotations:
     notices: tuple[Notice, ...] = ()
     declared: Mapping[str, Declaration] = field(default_factory=dict)
     weight: str | None = None
+    no_header: bool = False
+    advice: str = ""  # for a column that is not found
 
 
 class FrameSource(Source):
@@ -40,12 +42,15 @@ class FrameSource(Source):
         self._frame = frame
         self._notation = Notation(decimal)
         self._annotations = annotations or Annotations()
-        self.header = tuple(tidy(str(name)) for name in frame.columns)
+        self.header = Names(tidy(str(name)) for name in frame.columns).advising(self._annotations.advice)
 
     def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
         self._require_rows()
         chosen = {name: self._frame.iloc[:, self.position(name)] for name in columns}
-        return typed_table(chosen, text, self._notation, self._annotations, frame_margins(self._frame))
+        table = typed_table(chosen, text, self._notation, self._annotations, frame_margins(self._frame))
+        return replace(
+            table, steps=(Step("--no-header", (), len(self._frame), len(self._frame)),) * self._annotations.no_header
+        )
 
     def batches(self, rows: int, columns: Sequence[str], text: Collection[str] = ()) -> Iterator[Batch]:
         self._require_rows()

@@ -91,6 +91,13 @@ def join_header(rows: Sequence[Cells]) -> tuple[list[str], int]:
     return names, 1
 
 
+def numbered(rows: Sequence[Cells]) -> tuple[list[str], int]:
+    """As `join_header`, under --no-header. A file that starts with such names has a header after all."""
+    if all(re.fullmatch(r"V\d+", cell.strip()) for cell in rows[0][:2]):
+        return list(rows[0]), 1
+    return [f"V{number + 1}" for number in range(len(rows[0]))], 0
+
+
 def refuse_repeated_header(names: Cells, rows: Iterable[tuple[str, Cells]]) -> None:
     """Tables that were joined repeat their header, and count columns named 1, 2, 3 would pass it off as data."""
     if {is_number(name) for name in names} == {True, False}:

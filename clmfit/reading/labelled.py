@@ -1,4 +1,4 @@
-"""SPSS and Stata files, whose codes may have labels."""
+"""SPSS, Stata and SAS files, whose codes may have labels."""
 
 import mmap
 import os
@@ -35,7 +35,7 @@ class LabelledSource(FrameSource):
     """A column gives labels if all of its values have one, and otherwise codes."""
 
     def __init__(self, kind: str, stream: IO[bytes], options: ReadOptions) -> None:
-        format_name = "SPSS" if kind == "sav" else "Stata"
+        format_name = {"sav": "SPSS", "dta": "Stata"}.get(kind, "SAS")
         reader = getattr(library("pyreadstat", format_name), f"read_{kind}")
         # Not every supported version of pyreadstat takes an open file.
         with reading(format_name), tempfile.TemporaryDirectory() as folder:
@@ -45,7 +45,13 @@ class LabelledSource(FrameSource):
             frame, details, declared = _read(partial(reader, path, encoding=_iconv_name(options.encoding)))
             types = details.readstat_variable_types
             with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-                weight = _spss_weight(data, types) if kind == "sav" else _stata_weight(data, types)
+                weight = (
+                    _spss_weight(data, types)
+                    if kind == "sav"
+                    else _stata_weight(data, types)
+                    if kind == "dta"
+                    else None
+                )
         for name in frame:
             if types[name] == "float" and frame[name].dtype.kind == "f":
                 frame[name] = frame[name].astype(np.float32)

@@ -94,6 +94,13 @@ def is_grouped(text: str) -> bool:
     return any(match and match["group"] for match in matches) and not is_ambiguous(text)
 
 
+def zero_padded(cells: Iterable[str]) -> str | None:
+    """Return the first cell such as 001, which is more likely a code than a number."""
+    return next(
+        (cell for cell in map(str.strip, cells) if cell[:1] == "0" and len(cell) > 1 and cell.isdecimal()), None
+    )
+
+
 def first_appearances(codes: NDArray[np.intp]) -> NDArray[np.intp]:
     """Return where each code first stands, of codes that are numbered in that order."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))

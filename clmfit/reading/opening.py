@@ -9,10 +9,11 @@ import pandas as pd
 
 from clmfit.errors import InputError
 from clmfit.quoting import quote
-from clmfit.reading.archives import unpack
+from clmfit.reading.archives import is_ods, unpack
 from clmfit.reading.delimited import DelimitedSource
 from clmfit.reading.encoding import as_utf8
 from clmfit.reading.frames import FrameSource
+from clmfit.reading.json_rows import is_json, open_json
 from clmfit.reading.streams import first_bytes, open_bytes
 from clmfit.reading.table import ReadOptions, Source
 
@@ -25,8 +26,10 @@ _SIGNATURES = {
     b"$FL2": "sav",
     b"$FL3": "sav",
     b"<stata_dta>": "dta",
+    b"HEADER RECORD*******LIB": "xport",
+    bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
 }
-_WORKBOOKS = ("xlsx", "xls")
+_WORKBOOKS = ("xlsx", "xls", "ods")
 _DECIMAL_NAMES = {"point": ".", "dot": ".", "period": ".", "comma": ",", ".": ".", ",": ","}
 
 
@@ -46,12 +49,16 @@ def open_source(data: Data, options: ReadOptions = ReadOptions()) -> Source:  # 
         return ParquetSource(find_parts(path), options)
     with ExitStack() as resources:
         stream = unpack(open_bytes(path, resources), resources)
-        kind = _binary_kind(first_bytes(stream, 16))
+        kind = _binary_kind(first_bytes(stream, 100))
+        kind = "ods" if kind == "xlsx" and is_ods(stream) else kind
         _check_sheet(kind, options)
         source: Source
         if kind is None:
             stream, notices = as_utf8(stream, options.encoding, resources)
-            source = DelimitedSource(stream, options, notices)
+            as_json = is_json(first_bytes(stream, 4096))
+            source = (
+                open_json(stream, options.decimal, notices) if as_json else DelimitedSource(stream, options, notices)
+            )
         else:
             source = _open_binary(kind, stream, options)
         source.resources.push(resources.pop_all())
@@ -75,7 +82,7 @@ def _open_binary(kind: str, stream: IO[bytes], options: ReadOptions) -> Source:
 
 def _check_sheet(kind: str | None, options: ReadOptions) -> None:
     if options.sheet is not None and kind not in _WORKBOOKS:
-        raise InputError("--sheet is for Excel workbooks, and this input is not one. Leave it out.")
+        raise InputError("--sheet is for workbooks, and this input is not one. Leave it out.")
 
 
 def _checked(options: ReadOptions) -> ReadOptions:

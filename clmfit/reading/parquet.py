@@ -10,13 +10,14 @@ import pandas as pd
 
 from clmfit.errors import InputError
 from clmfit.quoting import quote, quote_all
-from clmfit.reading.declarations import Declaration
-from clmfit.reading.frames import Annotations, all_as_text, frame_margins, typed_table
+from clmfit.reading.declarations import Declaration, common_order
+from clmfit.reading.frames import Annotations, all_as_text, as_written, frame_margins, typed_table
 from clmfit.reading.header import tidy
 from clmfit.reading.libraries import library, reading
 from clmfit.reading.margins import Margin
-from clmfit.reading.numerals import Notation
+from clmfit.reading.numerals import Notation, is_number
 from clmfit.reading.parquet_folder import Part
+from clmfit.reading.parquet_types import pandas_type, restored
 from clmfit.reading.table import Batch, ReadOptions, Source, Table
 
 _LARGEST_TABLE_OF_COUNTS = 10**6  # cells
@@ -32,13 +33,17 @@ class ParquetSource(Source):
         if not self._files:
             raise InputError("The Parquet file is empty: it has no rows of data. Check the export.")
         first = self._files[0]
+        # pandas stores an index only where it is not 0, 1, 2 and so on, as in a part that was filtered.
+        stray = {
+            name for file in self._files for name in file.indexes if any(name not in own.names for own in self._files)
+        }
         for file in self._files:
-            if odd := sorted(set(file.names) ^ set(first.names)):
+            if odd := sorted((set(file.names) ^ set(first.names)) - stray):
                 raise InputError(
                     f"The files '{first.part.name}' and '{file.part.name}' are not one data set: only one of them has "
                     f"{quote_all(odd)}. Name one file, or give them the same columns."
                 )
-        self._names = first.names
+        self._names = [name for name in first.names if name not in stray]
         self.header = tuple(map(tidy, self._names))
 
     def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
@@ -64,18 +69,25 @@ class ParquetSource(Source):
 
     def _column(self, name: str) -> tuple[pd.Series, Declaration]:
         columns = [file.column(name) for file in self._files]
-        values = self._joined(name, columns)
-        ordered = self._files[0].categoricals.get(name)
+        values, ordered = self._joined(name, columns), self._files[0].categoricals.get(name)
+        if (kind := pandas_type(self._files[0].schema, name)) is not None:
+            return restored(values, kind), Declaration(is_time="freq" in kind)
         if ordered is None:
             return values, Declaration()
         orders = [file.stored_orders(name, column) for file, column in zip(self._files, columns, strict=True)]
-        order = _common_order([order for listed in orders for order in listed])
+        order = common_order([order for listed in orders for order in listed])
         if order is None or not values.dropna().isin(order).all():
-            return values, Declaration(categorical=True, order_lost=ordered)
+            is_text = values.dtype.kind not in "iufb" and not all(map(is_number, map(str, values.dropna().unique())))
+            return values, Declaration(categorical=True, order_lost=ordered, baseline_lost=ordered or is_text)
         return values.astype(pd.CategoricalDtype(order, ordered)), Declaration()
 
     def _joined(self, name: str, columns: Sequence[Any]) -> pd.Series:
-        plain = [self._arrow.table({"values": _without_dictionary(column)}) for column in columns]
+        columns = [*map(_plain, columns)]
+        if len({column.type for column in columns}) > 1:  # beside a double, a single 0.2 would become 0.200000003
+            columns = [
+                self._arrow.array(as_written(own.to_numpy())) if own.type == "float32" else own for own in columns
+            ]
+        plain = [self._arrow.table({"values": column}) for column in columns]
         try:
             whole = self._arrow.concat_tables(plain, promote_options="permissive")
         except (TypeError, ValueError):
@@ -110,6 +122,10 @@ class _File:
         outside = [name for name, values in self._ranges.items() if len(values) == self.size] + list(part.partition)
         self._outside = [name for name in dict.fromkeys(outside) if name not in self.schema.names]
         self.names = [*self.schema.names, *self._outside]
+        self.indexes = [
+            *self._ranges,
+            *(name for name in self._pandas.get("index_columns", ()) if isinstance(name, str)),
+        ]
 
     def opened(self, dictionaries: Sequence[str] = ()) -> Any:
         # A data set may have more files than a process can keep open.
@@ -121,7 +137,7 @@ class _File:
         found = {
             str(column.get("field_name") or column["name"]): bool(column["metadata"].get("ordered"))
             for column in self._pandas.get("columns", ())
-            if column["pandas_type"] == "categorical" and column["name"] not in self._outside
+            if column["pandas_type"] == "categorical"
         }
         found |= {field.name: field.type.ordered for field in self.schema if hasattr(field.type, "ordered")}
         return found | {field.name: True for field in self.schema if _polars_enum(field.metadata or {})}
@@ -136,6 +152,8 @@ class _File:
 
     def stored_orders(self, name: str, column: Any) -> list[list[Any] | None]:
         """Return the order of the categories in each run of rows: None where it is only that of first appearance."""
+        if name in self._outside:
+            return [None]
         notes = self.schema.field(name).metadata or {}
         if listed := _polars_enum(notes):
             return [listed]
@@ -152,6 +170,9 @@ class _File:
         with self.opened() as content:
             for batch in content.iter_batches(rows):
                 frame = _to_pandas(batch)
+                for name in (name for name in frame if frame[name].dtype.kind != "f"):
+                    if (kind := pandas_type(self.schema, name)) is not None:
+                        frame[name] = restored(_plain(batch.column(name)).to_pandas(), kind)
                 for name, values in outside.items():
                     frame[name] = values[start : start + len(frame)]
                 yield frame if self.names == names else frame[list(names)]
@@ -173,21 +194,11 @@ def _polars_enum(notes: Mapping[bytes, bytes]) -> list[str]:
     return labels
 
 
-def _common_order(orders: Sequence[list[Any] | None]) -> list[Any] | None:
-    """Return the order that holds all the others within it, if there is one."""
-    if None in orders:
-        return None
-    longest = max((order or [] for order in orders), key=len)
-    rank = {label: position for position, label in enumerate(longest)}
-    for order in orders:
-        ranks = [rank.get(label, -1) for label in order or ()]
-        if -1 in ranks or ranks != sorted(ranks):
-            return None
-    return longest
-
-
-def _without_dictionary(column: Any) -> Any:
-    return column.cast(column.type.value_type) if hasattr(column.type, "ordered") else column
+def _plain(column: Any) -> Any:
+    """Take off a dictionary, and a type that pandas has registered with Arrow."""
+    column = column.cast(column.type.value_type) if hasattr(column.type, "ordered") else column
+    is_of_pandas = getattr(column.type, "extension_name", "").startswith("pandas.")
+    return column.cast(column.type.storage_type) if is_of_pandas else column
 
 
 def _to_pandas(arrow: Any) -> pd.DataFrame:

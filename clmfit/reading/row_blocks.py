@@ -108,6 +108,11 @@ def read_blocks(stream: IO[bytes], dialect: Dialect, kept_columns: int) -> Itera
         carried = data[ends[-1] + 1 :] if len(ends) else data
         if len(ends):
             lines = line + np.concatenate(([0], last_lines[:-1] + 1))
+            if (
+                len(data) > limits.MAX_LINE_BYTES
+                and (long := np.diff(ends, prepend=-1) > limits.MAX_LINE_BYTES + 1).any()
+            ):
+                raise _long_field(int(lines[long.argmax()]))
             line += int(last_lines[-1]) + 1
             if block := _checked_block(data, ends, 1 + _count_per_row(delimiters, ends), lines, dialect):
                 yield block

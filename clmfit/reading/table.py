@@ -1,5 +1,6 @@
 """What every kind of input has in common: the options, the open source and the table that it yields."""
 
+import mmap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack
@@ -11,21 +12,56 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from clmfit.errors import InputError, Notice
+from clmfit.keywords import Assignments, Words
 from clmfit.quoting import quote
 from clmfit.reading.declarations import Declaration
 from clmfit.reading.margins import Margin
 from clmfit.reading.numerals import Notation
 
+_MANY_ROWS = 100_000
+
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Overrides of what is detected. The fields are named after the flags."""
+    """Overrides of what is detected, and the steps that prepare the rows. The fields are named after the flags."""
 
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     skip_rows: int | None = None
     sheet: str | int | None = None
+    no_header: bool = False
+    fill: Words = ()
+    fill_by: str | None = None
+    stack: Assignments = ()
+    stack_key: str | None = None
+    where: Words = ()
+    combine: Assignments = ()
+    order: Assignments = ()
+
+
+@dataclass(frozen=True)
+class Step:
+    """What one flag did to the rows."""
+
+    flag: str
+    values: tuple[str, ...]  # as they could be typed
+    rows_before: int
+    rows: int
+    key: str | None = None  # the column of --fill-by or --stack-key
+    filled: int = 0  # blanks
+    missing: int = 0  # rows whose condition is missing
+    merges: tuple[tuple[str, ...], ...] = ()  # of --combine: a column, a new level, and the levels that it joins
+
+
+class Names(tuple[str, ...]):
+    """A header, with what to try if a column is not among its names."""
+
+    advice = ""
+
+    def advising(self, advice: str) -> Self:
+        self.advice = advice
+        return self
 
 
 @dataclass(frozen=True)
@@ -58,9 +94,17 @@ class Table:
     weight: str | None = None  # the column by which the file says that its rows are weighted
     margins: Mapping[int, Margin] = field(default_factory=dict)  # rows that say "Total", in any column of the source
     origins: NDArray[Any] | None = None  # after `take`: the position of each row in the table first read
+    is_qualtrics: bool = False  # if so, its column Status tells previews from answers
+    steps: tuple[Step, ...] = ()
+    verdicts: NDArray[Any] | None = None  # of --where: 1 for a row that it keeps, 0 if not, and -1 if it cannot tell
 
     def __len__(self) -> int:
         return len(self.frame)
+
+    @property
+    def outside(self) -> NDArray[Any]:
+        """Flags the rows that --where leaves out. They are still here, because a survey design counts them."""
+        return np.zeros(len(self), bool) if self.verdicts is None else self.verdicts <= 0
 
     def about(self, name: str) -> Declaration:
         return self.declared.get(name, Declaration())
@@ -69,15 +113,18 @@ class Table:
         """Name the place of a row, given by its position from 0: "line 41" in a text file, else "row 40"."""
         return self.places.describe(int(row if self.origins is None else self.origins[row]))
 
-    def take(self, rows: ArrayLike) -> "Table":
-        """Return the rows at these positions, or under this mask."""
+    def take(self, rows: ArrayLike, consume: bool = False) -> "Table":
+        """Return the rows at these positions, or under this mask. With `consume`, this table gives up its columns."""
         chosen = np.asarray(rows)
         chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen.astype(np.intp)
         chosen = np.where(chosen < 0, chosen + len(self), chosen)
         margins = {int(new): self.margins[chosen[new]] for new in np.flatnonzero(np.isin(chosen, list(self.margins)))}
+        column = self.frame.pop if consume else self.frame.__getitem__
+        columns = {name: _taken(column(name), chosen) for name in list(self.frame.columns)}
         return replace(
             self,
-            frame=self.frame.take(chosen).reset_index(drop=True),
+            frame=pd.DataFrame(columns, pd.RangeIndex(len(chosen)), copy=False),
+            verdicts=None if self.verdicts is None else self.verdicts[chosen],
             margins=margins,
             origins=chosen if self.origins is None else self.origins[chosen],
         )
@@ -127,6 +174,13 @@ class Source(ABC):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _taken(column: pd.Series, rows: NDArray[Any]) -> Any:
+    """A long column gets pages of its own, which go back to the system as soon as the design has taken it over."""
+    if column.dtype != np.float64 or len(rows) < _MANY_ROWS:
+        return column.array.take(rows)
+    return np.take(column.to_numpy(), rows, out=np.frombuffer(mmap.mmap(-1, 8 * len(rows))), mode="clip")
 
 
 def text_column(codes: NDArray[Any], labels: Sequence[str], ordered: bool = False) -> pd.Categorical:

@@ -11,6 +11,7 @@ from clmfit.errors import InputError, Notice
 from clmfit.quoting import plural, quote, quote_all, shell_word
 from clmfit.reading import Table
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number, plain_number
+from clmfit.variables.amounts import as_amounts
 from clmfit.variables.codes import as_codes, as_held
 from clmfit.variables.labels import Labels, Markers, Matcher, column_of, marker_values, read_labels
 from clmfit.variables.limit_words import is_censored
@@ -25,7 +26,8 @@ def numbers(table: Table, name: str, na: Markers) -> NDArray[Any]:
     A word, an infinity or an unclear decimal mark is refused.
     """
     values, notices = read_numbers(table, name, na)
-    if notices:  # there is no way to warn from here, and a guess must not pass in silence
+    # There is no way to warn from here, and a guess must not pass in silence.
+    if notices := [notice for notice in notices if notice.code != "units_removed"]:
         raise InputError(notices[0].message.replace("was read", "would be read"))
     return values
 
@@ -37,6 +39,9 @@ def known_codes(table: Table, name: str, levels: Sequence[str], na: Markers, kee
     if all(map(is_number, held)):
         labels = labels.without(MISSING_NUMBERS)
     found = match_labels(labels, held, keep_case)
+    if None in found:
+        labels = labels.excusing([index for index, position in enumerate(found) if position is None])
+        found = match_labels(labels, held, keep_case)
     if unseen := [index for index, position in enumerate(found) if position is None]:
         label, place = labels.first(unseen)
         raise InputError(
@@ -69,13 +74,23 @@ def read_numbers(table: Table, name: str, na: Markers) -> tuple[NDArray[Any], li
 
 def label_numbers(labels: Labels, hint: str = "") -> tuple[NDArray[Any], list[Notice]]:
     """Read every label as a number. `hint` is one more remedy to offer for a word."""
-    numerals = labels.numerals
-    if all(text.casefold() in _TRUTH for text in labels.texts):
-        numerals = [_TRUTH[text.casefold()] for text in labels.texts]
+    numerals, notices = plain_numerals(labels)
+    if None in numerals:
+        labels = labels.excusing([index for index, numeral in enumerate(numerals) if numeral is None])
+        numerals, notices = plain_numerals(labels)
     if None in numerals:
         raise stray_word(labels, [index for index, numeral in enumerate(numerals) if numeral is None], hint)
     values = labels.spread(np.array(numerals, np.float64), np.nan)
-    return require_finite(values, labels.table, labels.name), labels.decimal_notices()
+    return require_finite(values, labels.table, labels.name), notices
+
+
+def plain_numerals(labels: Labels) -> tuple[list[str | None], list[Notice]]:
+    """Return each label as `float` would read it, or None. That takes in true and false, and amounts such as 47%."""
+    if all(text.casefold() in _TRUTH for text in labels.texts):
+        return [_TRUTH[text.casefold()] for text in labels.texts], []
+    if not labels.is_number.all() and (amounts := as_amounts(labels)):
+        return amounts[0].numerals, [amounts[1], *amounts[0].decimal_notices()]
+    return labels.numerals, labels.decimal_notices()
 
 
 def stray_word(labels: Labels, words: Sequence[int], hint: str) -> InputError:

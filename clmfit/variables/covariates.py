@@ -9,8 +9,9 @@ from clmfit.errors import InputError, Notice
 from clmfit.formula.spec import Formula
 from clmfit.quoting import quote, shell_word
 from clmfit.reading import Table
-from clmfit.reading.numerals import MISSING_NUMBERS
+from clmfit.reading.numerals import MISSING_NUMBERS, zero_padded
 from clmfit.variables import identifiers
+from clmfit.variables.amounts import as_amounts
 from clmfit.variables.codes import as_codes
 from clmfit.variables.conversion import label_numbers, read_numbers
 from clmfit.variables.labels import Labels, column_of, read_labels
@@ -36,6 +37,12 @@ def read_predictor(table: Table, name: str, formula: Formula) -> tuple[NDArray[A
     """Return floats (NaN where missing) for a numeric predictor, and labels for a factor."""
     if name in formula.numeric:
         table = as_codes(table, name)
+    hint = f" If the values are categories, add --factors {shell_word(name)}."
+    if table.about(name).is_time and name not in formula.factors:
+        raise InputError(
+            f"{quote(name)} holds periods of time. Convert them to numbers, such as months from the start.{hint}"
+        )
+    padded = table.about(name).padded
     if name in formula.factors or table.about(name).categorical:
         return _categorical(read_labels(table, name, formula.na), formula), []
     if column_of(table, name).dtype.kind in "iuf":
@@ -43,10 +50,10 @@ def read_predictor(table: Table, name: str, formula: Formula) -> tuple[NDArray[A
     else:
         labels = read_labels(table, name, formula.na)
         present = labels.without(MISSING_NUMBERS)
-        hint = f" If the values are categories, add --factors {shell_word(name)}."
+        padded = zero_padded(present.texts[:1000])
         if name in formula.numeric:
             hint = " --numeric reads the codes of value labels, and this column has none."
-        elif not _is_mostly_numbers(present) and labels.written:
+        elif not _is_mostly_numbers(present) and labels.written and not as_amounts(present):
             _refuse_disguised_numbers(labels, hint)
             if formula.weights is None and not formula.counts:  # in a table of counts, one row per level is usual
                 _refuse_identifier(labels, hint)
@@ -60,6 +67,8 @@ def read_predictor(table: Table, name: str, formula: Formula) -> tuple[NDArray[A
     suspects = (code_notices(table, name, values) if name in formula.numeric else []) or value_notices(
         table, name, values
     )
+    if name not in formula.numeric:
+        suspects += identifiers.disguise_notices(name, values, padded)
     return values, notices + identifiers.covariate_notices(name, values) + suspects
 
 
@@ -85,7 +94,7 @@ def _refuse_disguised_numbers(labels: Labels, hint: str) -> None:
     texts = labels.texts[:1000]
     kinds = {
         "dates or times": (DATE, 1, "Convert them to numbers, such as days from the start."),
-        "amounts with a sign": (_AMOUNT, 1, "Remove the signs, so that they are plain numbers."),
+        "amounts with a sign": (_AMOUNT, 1, "Give all the values the same sign, or none."),
         "numbers marked as text": (_MARKED_AS_TEXT, 1, "Remove the quotation marks from the values."),
         "numbers with a unit": (_MEASURE, _FEWEST_SUSPICIOUS_LEVELS, "Remove the unit from the values."),
     }

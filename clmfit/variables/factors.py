@@ -29,15 +29,18 @@ class Groups:
     notices: list[Notice]
 
 
-def group_labels(labels: Labels, keep_case: bool, as_codes: bool) -> Groups:
-    """Merge the spellings of one level. `as_codes` says that digits may be codes, where 01 is not 1."""
+def group_labels(labels: Labels, keep_case: bool, as_codes: bool, as_text: bool = False) -> Groups:
+    """Merge the spellings of one level. `as_codes` says that digits may be codes, where 01 is not 1.
+
+    With `as_text`, numbers that are spelt differently stay apart too.
+    """
     numeric = bool(labels.is_number.all()) and None not in labels.numerals
     if not numeric:
         spellings = [word_label(text) for text in labels.texts]
     else:
         spellings = [number_label(str(numeral)) for numeral in labels.numerals]
         if as_codes:
-            spellings = _code_spellings(labels.texts, spellings, keep_case)
+            spellings = _code_spellings(labels.texts, spellings, keep_case or as_text)
     keys = spellings if keep_case or numeric else [caseless(spelling) for spelling in spellings]
     if len(set(keys)) == 1:  # as with the genotypes AA, Aa and aa, case is all that the column has to say
         keys = spellings
@@ -114,6 +117,12 @@ def make_factor(labels: Labels, reference: str | None, keep_case: bool) -> tuple
     codes = labels.spread([rank[group] for group in groups.of_label], -1)
     levels = tuple(names[group] for group in order)
     suspects = level_notices(labels.table, labels.name, levels, is_response=False)
+    if labels.table.about(labels.name).baseline_lost and reference is None and len(levels) > 1:
+        message = (
+            f"{quote(labels.name)} was saved as categorical, but the file does not hold the order of its categories, "
+            f"so the baseline is {quote(levels[0])}. Confirm or change that with --reference or --order."
+        )
+        suspects.append(Notice("level_order", message))
     return Factor(codes, levels), groups.notices + _lookalikes(labels, groups) + suspects
 
 

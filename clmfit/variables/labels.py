@@ -78,6 +78,12 @@ class Labels:
         """Treat all rows but those flagged as missing."""
         return _compact(self, np.where(rows, self.codes, -1), np.zeros(len(self.written), bool))
 
+    def excusing(self, labels: Sequence[int]) -> "Labels":
+        """Treat these labels as missing in the rows that --where leaves out, where they are no fault."""
+        return (
+            self if self.table.verdicts is None else self.keeping(~(self.table.outside & np.isin(self.codes, labels)))
+        )
+
     def without(self, words: Collection[str]) -> "Labels":
         if frozenset(words).isdisjoint(self.texts):
             return self

@@ -15,12 +15,17 @@ from clmfit.variables.labels import Labels, read_labels
 from clmfit.variables.observations import Factor, Sample
 
 
-def membership(labels: Labels, keep_case: bool) -> tuple[Factor, list[Notice]]:
+def membership(labels: Labels, keep_case: bool, as_text: bool = False) -> tuple[Factor, list[Notice]]:
     """The levels are sorted, so that the order of the rows never matters. A missing value has the code -1."""
-    groups = group_labels(labels, keep_case, as_codes=True)
+    groups = group_labels(labels, keep_case, as_codes=True, as_text=as_text)
     order = sorted(range(len(groups.names)), key=[sort_key(name) for name in groups.names].__getitem__)
     codes = labels.spread(np.argsort(order)[groups.of_label], -1)
     return Factor(codes, tuple(groups.names[group] for group in order)), groups.notices
+
+
+def identity(labels: Labels, keep_case: bool) -> tuple[Factor, list[Notice]]:
+    """As `membership`, for a column of ids. These are text, so patients 1.1 and 1.10 are two."""
+    return membership(labels, keep_case, as_text=True)
 
 
 def crossed(factors: Mapping[str, Factor], present: Array) -> tuple[list[dict[str, str]], Array]:
@@ -59,7 +64,7 @@ def read_sample(table: Table, formula: Formula, left_out: Array) -> Sample:
     def column(name: str | None) -> Factor | None:
         if name is None:
             return None
-        return membership(read_labels(table, name, formula.na).keeping(~left_out), formula.keep_case)[0]
+        return identity(read_labels(table, name, formula.na).keeping(~left_out), formula.keep_case)[0]
 
     strata = column(formula.strata) or Factor(np.where(left_out, -1, 0), ("",))
     return Sample(strata, column(formula.cluster), column(formula.imputation), _sizes(table, formula, left_out))

@@ -93,7 +93,7 @@ def test_accents_match_however_they_are_stored():
         (zipped(**{"data.csv": DATA, "citations.csv": DATA}), {}, ["several files"]),
         (zipped(a=DATA, b=DATA), {}, ["'a', 'b'"]),
         (zipped(), {}, ["empty"]),
-        (zipped(mimetype=b"application/vnd.oasis.opendocument.spreadsheet"), {}, ["CSV or .xlsx"]),
+        (zipped(mimetype=b"application/vnd.oasis.opendocument.text"), {}, ["CSV or .xlsx"]),
         (Path("no such file.csv"), {}, ["no file"]),
         (Path(__file__).parent, {}, ["folder"]),
     ],

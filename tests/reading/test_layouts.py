@@ -141,7 +141,7 @@ def test_a_complete_row_behind_a_hash_is_data_and_is_reported():
         ("y,g,x\n1,a,1,5\n2,b,2,5\n1,a,3,5\n", {}, ["line 2", "4 fields"]),
         (delimited(TABLE, ":"), {}, ["--delimiter"]),
         (BODY, {}, ["--skip-rows"]),
-        ('[{"y": 1, "x": 2}]', {}, ["JSON"]),
+        ('{"y": [1, 2], "x": [2, 3]}', {}, ["JSON"]),
         ("<!DOCTYPE html>\n<html>", {}, ["HTML"]),
     ],
 )

@@ -1,4 +1,4 @@
-"""One sheet as both kinds of workbook give it. Rows and columns count from 0, at cell A1."""
+"""One sheet as every kind of workbook gives it. Rows and columns count from 0, at cell A1."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,11 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
+from clmfit.errors import InputError
+from clmfit.quoting import quote
+
 Cell = tuple[int, int]
+MAX_SHEET_CELLS = 10**8  # from A1 to the last row and column in use, since the library allocates them all
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,14 @@ class Book(Protocol):
     tabs: list[Tab]
 
     def sheet(self, name: str) -> Sheet: ...
+
+
+def require_size(name: str, corner: Cell) -> None:
+    if (corner[0] + 1) * (corner[1] + 1) > MAX_SHEET_CELLS:
+        raise InputError(
+            f"The values of the sheet {quote(name)} reach to {cell_name(*corner)}, which makes more than the "
+            f"limit of {MAX_SHEET_CELLS:,} cells. Delete any stray values far from the table, or save it as CSV."
+        )
 
 
 def placeholders(results: dict[Cell, Any], placeholder: Any) -> set[Cell]:

@@ -1,6 +1,6 @@
 """From a workbook to a source: which sheet, and where on it the table stands."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -11,20 +11,22 @@ from clmfit.errors import InputError, Notice
 from clmfit.quoting import plural, quote, quote_all
 from clmfit.reading.declarations import Declaration
 from clmfit.reading.dialect import SAMPLE_ROWS
+from clmfit.reading.excel.ods import OdsBook
 from clmfit.reading.excel.sheet import Book, Sheet, Tab, cell_name
 from clmfit.reading.excel.xls import XlsBook
 from clmfit.reading.excel.xlsx import XlsxBook
 from clmfit.reading.frames import Annotations, FrameSource, spell
-from clmfit.reading.header import find_header, join_header, refuse_repeated_header, tidy
+from clmfit.reading.header import find_header, join_header, numbered, refuse_repeated_header, tidy
 from clmfit.reading.libraries import reading
 from clmfit.reading.table import Places, ReadOptions, Source
 
+_BOOKS: dict[str, Callable[[IO[bytes]], Book]] = {"xlsx": XlsxBook, "xls": XlsBook, "ods": OdsBook}
 _is_blank = np.vectorize(lambda cell: isinstance(cell, str) and not cell.strip(), otypes=[bool])
 
 
 def open_workbook(kind: str, stream: IO[bytes], options: ReadOptions) -> Source:
-    with reading("Excel"):
-        book: Book = XlsxBook(stream) if kind == "xlsx" else XlsBook(stream)
+    with reading("OpenDocument" if kind == "ods" else "Excel"):
+        book: Book = _BOOKS[kind](stream)
         name, sheet, notices = _choose_sheet(book, options.sheet)
     grid, blank = sheet.grid, _is_blank(sheet.grid)
     for cell in sheet.uncalculated:
@@ -36,21 +38,27 @@ def open_workbook(kind: str, stream: IO[bytes], options: ReadOptions) -> Source:
         raise InputError(f"The sheet {quote(name)} is empty. Choose another with --sheet, or check --skip-rows.")
     grid[blank] = None
     _fill_down(sheet)
-    if options.skip_rows is None:
+    if options.skip_rows is None and not options.no_header:
         after_blank = np.diff(rows[:SAMPLE_ROWS], prepend=rows[0]) > 1
         rows = rows[find_header(_spelt(grid[rows[:SAMPLE_ROWS]]), after_blank.tolist()) :]
         rows = _foot_of_header(sheet, blank, rows)
     columns = np.flatnonzero(~blank[rows].all(axis=0))
     sample = _spelt(grid[np.ix_(rows[:SAMPLE_ROWS], columns)])
-    header, height = join_header(sample)
+    header, height = (numbered if options.no_header else join_header)(sample)
     refuse_repeated_header(header, zip((f"row {row + 1}" for row in rows[1:]), sample[1:], strict=False))
-    _fill_across(sheet, blank, below=rows[height - 1])
+    _fill_across(sheet, blank, below=rows[height - 1] if height else -1)
     rows = rows[height:]
+    others = [tab.name for tab in book.tabs if tab.has_cells and tab.name != name]
+    advice = f"That is the sheet {quote(name)}; --sheet chooses among the others, {quote_all(others)}. " * bool(others)
     annotations = Annotations(
         Places.of("row", rows + 1),
         notices + _hidden_rows(sheet, rows),
         declared=_uncalculated_columns(sheet, rows, dict(zip(columns.tolist(), map(tidy, header), strict=True))),
+        no_header=options.no_header,
+        advice=f"{advice}If the header is elsewhere, give --skip-rows or --no-header.",
     )
+    if not len(rows):
+        raise InputError(f"The sheet {quote(name)} is empty below its first row. {annotations.advice}")
     frame = pd.DataFrame(grid[np.ix_(rows, columns)], columns=header, dtype=object)
     return FrameSource(frame, options.decimal, annotations)
 

@@ -10,12 +10,9 @@ from xml.parsers import expat
 
 import numpy as np
 
-from clmfit.errors import InputError
-from clmfit.quoting import quote
-from clmfit.reading.excel.sheet import Cell, Sheet, Tab, cell_name, placeholders
+from clmfit.reading.excel.sheet import MAX_SHEET_CELLS, Cell, Sheet, Tab, placeholders, require_size
 from clmfit.reading.libraries import library
 
-MAX_SHEET_CELLS = 10**8  # from A1 to the last row and column in use, since the library allocates them all
 _TRUE = ("1", "true")
 _WORTH_A_SCAN = re.compile(rb"""[<:]f[ />]|hidden=["'][1t]|t=["']e["']""")
 _DIMENSION = re.compile(rb'dimension ref="(?:\w+:)?([A-Z]+)(\d+)"')
@@ -44,11 +41,7 @@ class XlsxBook:
 
     def sheet(self, name: str) -> Sheet:
         scan = _Scan(self._part(self._sheet_parts[name]))
-        if _area(scan.corner) > MAX_SHEET_CELLS:
-            raise InputError(
-                f"The values of the sheet {quote(name)} reach to {cell_name(*scan.corner)}, which makes more than the "
-                f"limit of {MAX_SHEET_CELLS:,} cells. Delete any stray values far from the table, or save it as CSV."
-            )
+        require_size(name, scan.corner)
         sheet = self._book.get_sheet_by_name(name)
         values = np.array(sheet.to_python(skip_empty_area=False), object, ndmin=2)
         grid = np.full(np.maximum(values.shape, np.add(scan.corner, 1)), "", object)
