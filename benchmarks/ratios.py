@@ -21,6 +21,11 @@ def censored(folder: Path) -> dict[str, list[str]]:
     return {"continuous, ml": fit(folder, "continuous", 20, "--method ml"), "censored": fit(folder, "censored", 20)}
 
 
+def where(folder: Path) -> dict[str, list[str]]:
+    whole = fit(folder, "large", 20)
+    return {"large": whole, "large, with --where": [*whole, "--where", "x1 > -2 and x2 < 2"]}
+
+
 def broad(folder: Path) -> dict[str, list[str]]:
     return {"broad, Wald tests": fit(folder, "broad", 150, "--tests wald"), "broad, default": fit(folder, "broad", 150)}
 
@@ -33,7 +38,7 @@ def predict(folder: Path) -> dict[str, list[str]]:
     }
 
 
-CASES = {case.__name__: case for case in (continuous, censored, broad, predict)}
+CASES = {case.__name__: case for case in (continuous, censored, where, broad, predict)}
 
 if __name__ == "__main__":
     chosen = options(__doc__, CASES)

@@ -5,6 +5,7 @@ All but `fit` import their code when they are called, so that a fit does not wai
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
+from functools import reduce
 from typing import TYPE_CHECKING, Any, Unpack
 
 from clmfit import choices
@@ -23,7 +24,9 @@ from clmfit.methods import METHODS
 from clmfit.output.files import Path
 from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
+from clmfit.variables.complete_rows import explaining_losses
 from clmfit.variables.interpret import load as load_observations
+from clmfit.variables.observations import Observations
 
 if TYPE_CHECKING:
     from clmfit.checking.result import Check
@@ -40,10 +43,11 @@ def _sort_out(options: Mapping[str, Any], allowed: type = FitKeywords) -> tuple[
     def share(kind: type) -> Any:
         return kind(**{f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None})
 
-    spec = share(ModelSpec)
-    if spec.has_random_effects and options.get("method") is None:
-        options = {**options, "method": "ml"}
-    return spec, share(ReadOptions), replace(share(Settings), method_by_default=options.get("method") is None)
+    return (
+        share(ModelSpec),
+        share(ReadOptions),
+        replace(share(Settings), method_by_default=options.get("method") is None),
+    )
 
 
 def fit(data: Data, **options: Unpack[FitKeywords]) -> Fit:
@@ -52,7 +56,9 @@ def fit(data: Data, **options: Unpack[FitKeywords]) -> Fit:
     Raises `InputError` if the request or the data are wrong, and `FitError` if there is no valid fit.
     """
     spec, reading, settings = _sort_out(options)
-    result = fit_observations(lendable(load_observations(data, spec, reading)), settings)
+    observations = lendable(load_observations(data, spec, reading))
+    with explaining_losses(observations):
+        result = fit_observations(observations, settings)
     announce(result.warnings)
     return result
 
@@ -62,7 +68,8 @@ def check(data: Data, *, seed: int = 1, **options: Unpack[FitKeywords]) -> "Chec
     from clmfit.checking.result import check_observations
 
     spec, reading, settings = _sort_out(options)
-    result = check_observations(load_observations(data, spec, reading), settings, seed)
+    with explaining_losses(observations := load_observations(data, spec, reading)):
+        result = check_observations(observations, settings, seed)
     announce(result.warnings)
     return result
 
@@ -81,16 +88,18 @@ def compare(data: Data, *, methods: Words = (), links: Words = (), **options: Un
         models = [load_observations(data, spec, reading)]
     else:
         models = load_alike(data, [replace(spec, formula=text) for text in formulas], reading)
-    settings, one_method = settings.suited_to(models[0]), links or len(formulas) > 1
-    chosen = _methods(methods, options.get("method"), settings.method if one_method else _usual_methods(spec))
+    settings, one_method = reduce(Settings.suited_to, models, settings), links or len(formulas) > 1
+    chosen = _methods(methods, options.get("method"), settings.method if one_method else _usual_methods(models[0]))
     chosen_links = choose_several("--links", links or settings.link, choices.Link)
     if len(formulas) < 2:
-        result = compare_observations(models[0], settings, chosen, chosen_links)
+        with explaining_losses(models[0]):
+            result = compare_observations(models[0], settings, chosen, chosen_links)
     elif len(chosen) > 1 or len(chosen_links) > 1 or not METHODS[chosen[0]].thresholds:
         raise InputError("Several formulas are compared under one link and one method, other than el. Give just those.")
     else:
         own = replace(settings, method=chosen[0], link=chosen_links[0], method_by_default=False)
-        result = compare_formulas(list(zip(formulas, models, strict=True)), own)
+        with explaining_losses(models[0]):
+            result = compare_formulas(list(zip(formulas, models, strict=True)), own)
     announce(result.warnings)
     return result
 
@@ -109,9 +118,13 @@ def simulate(
     from clmfit.studies.simulation.result import simulate_observations
 
     spec, reading, settings = _sort_out(options, SimulateKeywords)
-    chosen = _methods(methods, options.get("method"), _usual_methods(spec))
     observations = load_observations(data, spec, reading)
-    result = simulate_observations(observations, settings, chosen, replicates, seed, truth_method, executor)
+    chosen, settings = (
+        _methods(methods, options.get("method"), _usual_methods(observations)),
+        settings.suited_to(observations),
+    )
+    with explaining_losses(observations):
+        result = simulate_observations(observations, settings, chosen, replicates, seed, truth_method, executor)
     announce(result.warnings)
     return result
 
@@ -140,7 +153,8 @@ def report(
 
     spec, reading, settings = _sort_out(options)
     request = Request.of(data, {**options, "seed": seed, "title": title}, output)
-    result = report_observations(load_observations(data, spec, reading), settings, request, seed, title)
+    with explaining_losses(observations := load_observations(data, spec, reading)):
+        result = report_observations(observations, settings, request, seed, title)
     if output is not None:
         result.save(output)
     announce(result.warnings)
@@ -152,8 +166,8 @@ def load(path: Path) -> Fit:
     return Fit(**vars(load_fit(path)))
 
 
-def _usual_methods(spec: ModelSpec) -> str:
-    return "ml,spl" if spec.has_random_effects else "ml,bc,rb"
+def _usual_methods(observations: Observations) -> str:
+    return "ml,spl" if observations.formula.random else "ml,bc,rb"
 
 
 def _methods(methods: Words, method: str | None, default: str) -> Sequence[str]:

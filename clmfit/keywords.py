@@ -14,6 +14,10 @@ from clmfit import choices
 # One string holds a comma-separated list, as on the command line; a sequence holds several such strings.
 Words = str | Sequence[str]
 
+# Names with lists, typed as "g=a,b" or given as {"g": ["a", "b"]}.
+Assignments = Words | Mapping[str, object]
+
+_ROWS = "Choosing and reshaping rows (in this order)"
 _SURVEY = "Surveys and imputations"
 _FILE = "File (detected unless given)"
 
@@ -46,6 +50,18 @@ class FileKeywords(TypedDict, total=False):
     encoding: Annotated[str | None, Flag(_FILE, "NAME", "The text encoding, such as cp1252.")]
     skip_rows: Annotated[int | None, Flag(_FILE, "N", "The number of lines above the header.", int)]
     sheet: Annotated[str | int | None, Flag(_FILE, "NAME", "An Excel sheet's name or number.")]
+    no_header: Annotated[bool, Flag(_ROWS, None, "The first row is data. The columns are V1, V2 and so on.", bool)]
+    fill: Annotated[Words, Flag(_ROWS, "COLS", "A blank takes the one value that its group has.", list)]
+    fill_by: Annotated[str | None, Flag(_ROWS, "COL", "The groups of --fill, such as a record's id.")]
+    stack: Annotated[
+        Assignments, Flag(_ROWS, "NAME=COLS", "A row for each of these columns. _row numbers the source rows.", list)
+    ]
+    stack_key: Annotated[str | None, Flag(_ROWS, "NAME", "The factor that names the stacked column.", default="item")]
+    where: Annotated[
+        Words, Flag(_ROWS, "TEXT", "Keep the rows where this is true, as \"age >= 18 and g != 'c'\".", list)
+    ]
+    combine: Annotated[Assignments, Flag(_ROWS, "COL=A+B", "Merge levels of a factor.", list)]
+    order: Annotated[Assignments, Flag(_ROWS, "COL=LIST", "The order of a factor's levels, the baseline first.", list)]
 
 
 class ModelKeywords(TypedDict, total=False):

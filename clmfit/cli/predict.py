@@ -59,8 +59,7 @@ def command(
     """
     from clmfit import api
     from clmfit.cli.destination import Destination
-    from clmfit.prediction.evaluation.ensemble import Ensemble
-    from clmfit.prediction.predict.piecewise import Piece, Predictions
+    from clmfit.prediction.predict.piecewise import Piece
     from clmfit.prediction.predict.result import Prediction
     from clmfit.prediction.predict.streaming import render_predictions
     from clmfit.reading import ReadOptions
@@ -68,10 +67,10 @@ def command(
     require_one_pipe(model, file)
     destination = Destination(output, [model, file], Prediction.tables, table, plot)
     fit = api.load(model)
-    predictions = Predictions.of(
-        Ensemble(fit.usable_model(), fit.response, fit.n_observations, groups),
+    predictions = fit._predictions(
         file,
         ReadOptions(**keywords(reading)),
+        groups,
         at=at,
         cumulative=cumulative,
         summary=summary,

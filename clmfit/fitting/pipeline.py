@@ -12,6 +12,7 @@ from clmfit.fitting.cautions import cautions
 from clmfit.fitting.engines import fitted_engine
 from clmfit.fitting.limits import censoring_details
 from clmfit.fitting.result import Fit
+from clmfit.fitting.steps import PreparationDetails
 from clmfit.inference.differences import with_difference
 from clmfit.inference.engine import Engine, Statistics
 from clmfit.inference.fitted_model import FittedModel
@@ -57,7 +58,11 @@ def fit_of(engine: Engine, standard_tests: bool = True) -> Fit:
         warnings=(*engine.notices(), *separated, *cautions(engine.layout, model, not_finite)),
         covariance=covariance,
         model=model.from_zero() if model and model.kind == FittedModel.kind else model,
-        details=(*engine.details(), *censoring_details(observations)),
+        details=(
+            *engine.details(),
+            *censoring_details(observations),
+            *[PreparationDetails(observations.steps)] * bool(observations.steps),
+        ),
         open_ends=ends,
         _fitted_counts=engine.fitted_counts(),
     )

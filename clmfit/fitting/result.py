@@ -9,6 +9,7 @@ from clmfit.errors import FitError, InputError
 from clmfit.fitting.page import fit_page
 from clmfit.fitting.record import FitRecord
 from clmfit.fitting.saved import fit_to_dict
+from clmfit.fitting.steps import PreparationDetails
 from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import HypothesisTest
@@ -20,7 +21,9 @@ from clmfit.output.result import Result
 from clmfit.output.rows import Row, moved_last, records_frame
 from clmfit.prediction.uses import ModelUses
 from clmfit.quoting import listing
-from clmfit.reading import Source
+from clmfit.reading import ReadOptions, Source
+from clmfit.reading.opening import Data
+from clmfit.variables.preparation.steps import open_prepared
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,6 +53,10 @@ class Fit(FitRecord, ModelUses, Result):
                 f"Refit with {self.model.layout.finite_flags}, which stays finite."
             )
         return self.model
+
+    def _open(self, data: Data, options: ReadOptions, dropping: bool = False) -> Source:
+        model, steps = self.usable_model(), (own.steps for own in self.details if isinstance(own, PreparationDetails))
+        return open_prepared(data, options, model.na, model.keep_case, next(steps, ()), dropping)
 
     def _sampling(self, source: Source) -> "Sampling":
         from clmfit.fitting.refit import fitted_observations, sampling_of
@@ -81,7 +88,7 @@ class Fit(FitRecord, ModelUses, Result):
                 f"The table of fitted counts is limited to {MAX_RESPONSE_LEVELS:,} levels. Save the model, and use "
                 "clmfit predict --summary on the data."
             )
-        if self._fitted_counts is None and self.details:
+        if self._fitted_counts is None and any(own.key != PreparationDetails.key for own in self.details):
             raise InputError("This model has no table of fitted counts. Save it, and use clmfit predict on the data.")
         if self._fitted_counts is None:
             cause = "--method el estimates no thresholds" if self.model is None else "A saved model holds no data"

@@ -19,6 +19,7 @@ from clmfit.continuous.threshold_table import ThresholdTable
 from clmfit.errors import InputError, Notice
 from clmfit.fitting.limits import CensoringDetails
 from clmfit.fitting.record import FitRecord
+from clmfit.fitting.steps import PreparationDetails
 from clmfit.inference.coefficients import shown_covariance
 from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
@@ -208,3 +209,5 @@ def _details(document: Row) -> Iterator[Details]:
         yield PooledDetails.from_dict(get(document, "imputation", dict))
     if "censoring" in document:
         yield CensoringDetails.from_dict(get(document, "censoring", dict))
+    if "preparation" in document:
+        yield PreparationDetails.from_dict(get(document, "preparation", dict))

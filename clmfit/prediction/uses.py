@@ -3,20 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar, Unpack
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 from clmfit.errors import InputError, Notice, announce
 from clmfit.flag_values import Numbers, choose
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.keywords import FileKeywords, Words
 from clmfit.prediction.vocabulary import Crossing, Rows
-from clmfit.reading import ReadOptions, Source, open_source
+from clmfit.reading import ReadOptions, Source
 from clmfit.reading.opening import Data
 
 if TYPE_CHECKING:
     from clmfit.prediction.effects.result import Effects
     from clmfit.prediction.evaluation.ensemble import Ensemble, Sampling
     from clmfit.prediction.means.result import Means
+    from clmfit.prediction.predict.piecewise import Predictions
     from clmfit.prediction.predict.result import Prediction
     from clmfit.prediction.rows.grid import At
 
@@ -40,6 +42,18 @@ class ModelUses(ABC):
         """Return the model if it can predict."""
 
     @abstractmethod
+    def _open(self, data: Data, options: ReadOptions, dropping: bool = False) -> Source:
+        """Open data as `open_prepared` does, after the steps of the fit."""
+
+    def _predictions(self, data: Data | None, options: ReadOptions, groups: str | None, **asked: Any) -> "Predictions":
+        """As `predict`, a piece at a time."""
+        from clmfit.prediction.predict.piecewise import Predictions
+
+        return Predictions.of(
+            self._ensemble(groups), data, partial(self._open, options=options, dropping=True), **asked
+        )
+
+    @abstractmethod
     def _sampling(self, source: Source) -> "Sampling":
         """Raise `NotTheFittedData` unless these are the data of the fit."""
 
@@ -59,12 +73,10 @@ class ModelUses(ABC):
 
         `summary`, such as "mean,median,0.9", and `exceed` give a few figures for each row in place of the levels.
         """
-        from clmfit.prediction.predict.piecewise import Predictions
-
-        prediction = Predictions.of(
-            self._ensemble(groups),
+        prediction = self._predictions(
             data,
             ReadOptions(**file),
+            groups,
             at=at,
             cumulative=cumulative,
             summary=summary,
@@ -178,7 +190,7 @@ class ModelUses(ABC):
                 "--rows sampled cannot go with limits that lie among the measured values. Drop it, or refit with "
                 "--common-limits."
             )
-        with open_source(data, options) as source:
+        with self._open(data, options) as source:
             try:
                 return over_rows(self._ensemble(groups, self._sampling(source)) if sampled else fixed, source)
             except (NotTheFittedData, TooManyFigures) as error:

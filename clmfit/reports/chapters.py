@@ -7,6 +7,7 @@ from clmfit.checking.page import HEADINGS, READING, advice_blocks, ratio_blocks
 from clmfit.checking.residuals import Diagnostics
 from clmfit.checking.result import Check
 from clmfit.errors import ClmfitError, Notice
+from clmfit.fitting import steps
 from clmfit.fitting.page import head_facts
 from clmfit.fitting.result import Fit
 from clmfit.fitting.tests_page import test_blocks
@@ -23,7 +24,7 @@ from clmfit.reports.plain_words import effect_in_words
 from clmfit.reports.variable_profiles import MOST_AVERAGED_ROWS, Profiler
 from clmfit.variables.observations import Observations
 
-_ABOUT_THE_DATA = ("Levels", "Censored", "Observations", "Groups", "Weights", "Design", "Imputations")
+_ABOUT_THE_DATA = ("Levels", "Censored", "Observations", "Groups", "Weights", "Design", "Imputations", *steps.FACTS)
 _HARMLESS = ("score_tests_skipped", "original_left_out", "variance_near_zero")  # to the figures of the summary
 _MOST_VARIABLES = 10
 _MOST_PANELS = 12

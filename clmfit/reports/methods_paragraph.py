@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from clmfit import __version__
 from clmfit.checking.result import Check
+from clmfit.fitting import steps
 from clmfit.fitting.page import head_facts
 from clmfit.fitting.result import Fit
 from clmfit.fitting.tests_page import name_of_test
@@ -72,6 +73,8 @@ def _model(fit: Fit, formula: Formula) -> Iterator[str]:
         yield f"Rows were counted by the frequencies in {formula.weights}."
     if formula.group_weights:
         yield f"Whole groups were counted by the frequencies in {formula.group_weights}."
+    for label, text in head_facts(fit, fit.link).lines:
+        yield from [f"Preparation of the data ({label.lower()}): {text}."] * (label in steps.FACTS)
     if fit.n_dropped:
         yield f"Rows with a missing value ({fit.n_dropped:,}) were left out."
 

@@ -13,6 +13,7 @@ from clmfit.output.page import Verbatim, visible
 from clmfit.quoting import shell_word
 from clmfit.reading.frames import spell
 from clmfit.reports.outline import Piece
+from clmfit.variables.preparation.base import typed
 
 DEFAULT_OUTPUT = "report.html"
 _STAND_IN = "data.csv"
@@ -92,7 +93,7 @@ def _is_default(value: object, default: object) -> bool:
 def _texts(name: str, value: Any) -> list[str]:
     """A list is a flag that is repeated. An empty one is a flag left out, unless that would mean something else."""
     if isinstance(value, Mapping):
-        return [f"{column}={spell(level)}" for column, level in value.items()]
+        return typed(value, f"--{name}")
     if isinstance(value, str) or not hasattr(value, "__iter__"):
         return [str(value)]
     texts = [item if isinstance(item, str) else spell(item) for item in value]

@@ -10,21 +10,21 @@ from clmfit.errors import InputError, Notice
 from clmfit.formula.spec import ModelSpec
 from clmfit.formula.terms import resolve
 from clmfit.quoting import plural
-from clmfit.reading import ReadOptions, open_source
+from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
-from clmfit.variables.interpret import interpret, read_table, text_columns
+from clmfit.variables.interpret import interpret, open_for, read_table, text_columns
 from clmfit.variables.observations import Observations
 
 
 def load_alike(data: Data, specs: Sequence[ModelSpec], options: ReadOptions) -> list[Observations]:
-    with open_source(data, options) as source:
+    with open_for(data, specs[0], options) as source:
         untreated = (replace(spec, factors=(), reference=(), standardize=(), numeric=()) for spec in specs)
-        predictors = [name for spec in untreated for name in resolve(spec, source.header).predictors]
+        predictors = [name for spec in untreated for name in resolve(spec, source.header).inputs]
         formulas = [resolve(spec, source.header, elsewhere=predictors) for spec in specs]
         if len({(formula.response, formula.counts) for formula in formulas}) > 1:
             raise InputError("The formulas have different responses, so their fits cannot be compared. Use batch.")
         # A column that one model takes for a number is left to be read as one.
-        numbers = {name for formula in formulas for name in formula.predictors if name not in text_columns(formula)}
+        numbers = {name for formula in formulas for name in formula.inputs if name not in text_columns(formula)}
         text = frozenset().union(*map(text_columns, formulas)) - numbers
         first = replace(formulas[0], factors=tuple(text.intersection(formulas[0].factors)))
         table = read_table(source, first, (name for formula in formulas for name in formula.columns), text)

@@ -23,7 +23,7 @@ Scale = tuple[tuple[str, ...], NDArray[Any]]
 
 def given_scale(labels: Labels, formula: Formula) -> tuple[Scale, list[Notice]]:
     value_labels = labels.table.about(labels.name).labels
-    typed = _mend_commas(formula.levels, [*labels.texts, *(value_labels.of_code.values() if value_labels else ())])
+    typed = mend_commas(formula.levels, [*labels.texts, *(value_labels.of_code.values() if value_labels else ())])
     levels = as_held(typed, labels.table, labels.name)
     _refuse_repeats(levels)
     found = match_labels(labels, levels, formula.keep_case)
@@ -54,7 +54,7 @@ def given_scale(labels: Labels, formula: Formula) -> tuple[Scale, list[Notice]]:
     return (tuple(names), labels.spread(found, -1)), merge_notices(labels.name, merged)
 
 
-def _mend_commas(levels: Sequence[str], texts: Sequence[str]) -> list[str]:
+def mend_commas(levels: Sequence[str], texts: Sequence[str]) -> list[str]:
     """Let the data decide which commas of --levels separate levels and which belong to a label ("Yes, often")."""
 
     def key(text: str) -> str:
@@ -98,7 +98,7 @@ def count_scale(formula: Formula) -> tuple[tuple[str, ...], list[int]]:
     columns = formula.counts
     if not formula.levels:
         return columns, list(range(len(columns)))
-    levels = _mend_commas(formula.levels, columns)
+    levels = mend_commas(formula.levels, columns)
     _refuse_repeats(levels)
     matcher = Matcher(levels, keep_case=False)
     found = [matcher.find(column, plain_number(column)) for column in columns]

@@ -14,14 +14,14 @@ from clmfit.quoting import quote, quote_all, shell_flag
 Run = tuple[int, ...]  # positions on the scale
 Finder = Callable[[str], int | None]  # from a level as the user typed it to its position
 
-_MOST_READINGS = 1000
+MOST_READINGS = 1000
 _MOST_SEPARATORS_IN_A_LABEL = 12
 
 
 def merge_flag(levels: Sequence[str], runs: Iterable[Sequence[int]]) -> str:
     """Return a flag, ready to paste, that merges these runs of positions and keeps the merges that made `levels`."""
     groups = _grouped(len(levels), runs)
-    names = [_joined([levels[position] for position in group]) for group in groups]
+    names = [joined_name([levels[position] for position in group]) for group in groups]
     wanted = [name for name, group in zip(names, groups, strict=True) if len(group) > 1 or _is_merged(name)]
     return shell_flag("--merge", ",".join(wanted))
 
@@ -29,7 +29,7 @@ def merge_flag(levels: Sequence[str], runs: Iterable[Sequence[int]]) -> str:
 def merge_levels(levels: Sequence[str], texts: Iterable[str], find: Finder) -> tuple[tuple[str, ...], NDArray[Any]]:
     """Return the shorter scale, and the position on it of each of `levels`."""
     groups = _grouped(len(levels), [run for text in texts for run in _runs(text, levels, find)])
-    names = tuple(_joined([levels[position] for position in group]) for group in groups)
+    names = tuple(joined_name([levels[position] for position in group]) for group in groups)
     if len(names) < 2:
         raise InputError("--merge leaves the response with one level, and a model needs two. Merge fewer levels.")
     if len(set(names)) < len(names):
@@ -46,7 +46,7 @@ def _grouped(size: int, runs: Iterable[Sequence[int]]) -> list[list[int]]:
     return [list(group) for _, group in groupby(range(size), np.cumsum(starts_group).tolist().__getitem__)]
 
 
-def _joined(names: Sequence[str]) -> str:
+def joined_name(names: Sequence[str]) -> str:
     """Spaces keep grades such as + and ++ apart."""
     spaced = any(name.startswith("+") or name.endswith("+") for name in names)
     return (" + " if spaced else "+").join(names)
@@ -63,8 +63,8 @@ def _is_merged(name: str) -> bool:
 
 def _runs(text: str, levels: Sequence[str], find: Finder) -> Sequence[Run]:
     """Labels may hold "+" and ",", so every way to cut the text is tried, and the scale decides among them."""
-    readings = list(islice(_readings(text, find), _MOST_READINGS))
-    if not readings:
+    found = list(islice(readings(text, find), MOST_READINGS))
+    if not found:
         pieces = (piece.strip() for piece in re.split("[+,]", text))
         unknown = next((piece for piece in pieces if piece and find(piece) is None), text)
         raise InputError(
@@ -72,8 +72,8 @@ def _runs(text: str, levels: Sequence[str], find: Finder) -> Sequence[Run]:
             f"{quote_all(levels, 12)}. Join neighbours with +, as in {merge_flag(levels, [(0, 1)])}; "
             "a level that nobody chose must be in --levels."
         )
-    faults = [_fault(reading, levels) for reading in readings]
-    sound = [reading for reading, fault in zip(readings, faults, strict=True) if fault is None]
+    faults = [_fault(reading, levels) for reading in found]
+    sound = [reading for reading, fault in zip(found, faults, strict=True) if fault is None]
     if not sound:
         raise InputError(str(faults[0]))
     outcomes = {frozenset(frozenset(run) for run in reading if len(run) > 1) for reading in sound}
@@ -82,7 +82,7 @@ def _runs(text: str, levels: Sequence[str], find: Finder) -> Sequence[Run]:
     return max(sound, key=lambda reading: sum(len(run) > 1 for run in reading))
 
 
-def _readings(text: str, find: Finder) -> Iterator[tuple[Run, ...]]:
+def readings(text: str, find: Finder) -> Iterator[tuple[Run, ...]]:
     """Yield each way to cut the whole text into levels. "+" continues a run and "," ends it."""
     cuts = [match.start() for match in re.finditer("[+,]", text)] + [len(text)]
     starts = [0, *(cut + 1 for cut in cuts)]

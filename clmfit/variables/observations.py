@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from clmfit.arrays import one_per_group
 from clmfit.errors import Notice
 from clmfit.formula.spec import Formula
+from clmfit.reading.table import Step
 from clmfit.variables.censoring import Censoring
 
 
@@ -63,6 +64,7 @@ class Observations:
     sample: Sample | None = None
     group_weights: NDArray[Any] | None = None  # (rows,) whole numbers, which `weights` include
     censoring: Censoring | None = None
+    steps: tuple[Step, ...] = ()  # that prepared the table
 
     @property
     def open_side(self) -> NDArray[Any] | None:

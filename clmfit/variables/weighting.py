@@ -88,7 +88,7 @@ def _imputations(column: pd.Series, certain: bool) -> int:
 
 def _size_of_copies(table: Table, formula: Formula) -> int:
     """Return the period with which most rows recur in all of the model's columns, or 0."""
-    names = (formula.response, *formula.predictors)
+    names = (formula.response, *formula.inputs)
     series = (table.frame[name] for name in names if name in table.frame.columns)
     columns = [(values.cat.codes if values.dtype == "category" else values).to_numpy() for values in series]
 

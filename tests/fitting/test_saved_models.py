@@ -7,6 +7,7 @@ import jsonschema
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import special
 
 import clmfit
 from tests.dense import Dense
@@ -137,3 +138,12 @@ def test_a_saved_nested_model_predicts_its_groups_as_a_new_fit_does():
     fit = clmfit.fit(sample("wine"), formula="rating ~ temp * contact + (1 | judge/temp)", method="spl")
     then, now = (own.predict(WINES, groups="fitted").to_frame("long") for own in (saved, fit))
     assert_allclose(then[["ci_lower", "df"]], now[["ci_lower", "df"]], rtol=1e-3)
+
+
+def test_a_model_of_expressions_predicts_from_the_wide_file():
+    fit, wide = clmfit.load(ROOT / "tests" / "saved_models" / "v3_expressions.json"), sample("campus")
+    student, teacher = (
+        fit.predict(wide.assign(role=role), cumulative=True).probabilities for role in ("Student", "Lecturer")
+    )
+    shift = fit["role[Student]"].estimate
+    assert_allclose(special.logit(teacher.iloc[:, 0]) - special.logit(student.iloc[:, 0]), np.full(480, shift))

@@ -1,6 +1,6 @@
 """Predictions: piece by piece for the command line, so that memory stays flat, and whole for Python."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,8 +16,10 @@ from clmfit.prediction.predict.result import Prediction
 from clmfit.prediction.predict.summaries import Statistic, parse_statistics
 from clmfit.prediction.rows.grid import At, Choices, along_a_curve, parse_at, profile_rows
 from clmfit.prediction.rows.reading import NewRows, read_rows
-from clmfit.reading import ReadOptions, open_source
+from clmfit.quoting import quote, quote_all
+from clmfit.reading import Source
 from clmfit.reading.opening import Data
+from clmfit.variables.preparation.base import Prepared
 
 
 @dataclass(frozen=True)
@@ -38,19 +40,20 @@ class Predictions:
 
     ensemble: Ensemble
     data: Data | None
-    options: ReadOptions
+    open: Callable[[Data], Source]
     given: Choices
     cumulative: bool
     statistics: tuple[Statistic, ...]
     confidence: float
     warnings: tuple[Notice, ...] = ()
+    _reshaped: Callable[[pd.DataFrame], pd.DataFrame] | None = None
 
     @classmethod
     def of(
         cls,
         ensemble: Ensemble,
         data: Data | None,
-        options: ReadOptions,
+        open: Callable[[Data], Source],
         *,
         at: At | None,
         cumulative: bool,
@@ -69,17 +72,21 @@ class Predictions:
                 "Ask for --summary mean,median,0.9 or --exceed VALUE, without --cumulative."
             )
         given = parse_at(at, ensemble)
+        for name in (name for name in given if name not in ensemble.inputs):
+            inputs = quote_all([own.name for own in ensemble.settable[name].inputs])
+            raise InputError(f"predict takes the file's own variables, so give --at {inputs}, not {quote(name, 80)}.")
         ensemble = ensemble if data is not None else ensemble.knowing(given.__contains__, inner_only=True)
-        return cls(ensemble, data, options, given, cumulative, statistics, confidence)
+        return cls(ensemble, data, open, given, cumulative, statistics, confidence)
 
     def __iter__(self) -> Iterator[Piece]:
         size = self.ensemble.rows_at_a_time(per_level=not self.statistics)
         if self.data is None:
             yield from self._pieces(profile_rows(self.given, self.ensemble, size))
             return
-        with open_source(self.data, self.options) as source:
+        with self.open(self.data) as source:
             self.ensemble = self.ensemble.knowing(Header(source.header).has)
             yield from self._pieces(read_rows(self.ensemble, source, size))
+            self._reshaped = source.reshaped if isinstance(source, Prepared) else None
 
     def _pieces(self, all_rows: Iterator[NewRows]) -> Iterator[Piece]:
         ensemble = self.ensemble
@@ -103,7 +110,8 @@ class Predictions:
 
     def gathered(self) -> Prediction:
         if isinstance(self.data, pd.DataFrame):
-            return replace(self.joined([piece.prediction for piece in self]), inputs=self.data)
+            whole = self.joined([piece.prediction for piece in self])
+            return replace(whole, inputs=self._reshaped(self.data) if self._reshaped else self.data)
         return self.joined([piece.with_inputs() for piece in self])
 
     def joined(self, pieces: Sequence[Prediction]) -> Prediction:

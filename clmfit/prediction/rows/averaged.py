@@ -142,7 +142,7 @@ class AveragedRows:
         span, zeros = slice(rows.first, rows.first + len(rows)), np.zeros(len(rows), np.intp)
         members = zeros if self._members is None else self._members[span]
         subgroups = zeros if self._subgroup_of_rows is None else self._subgroup_of_rows[span]
-        complete, wanted = rows.complete & ~np.isnan(weights) & (subgroups >= 0), members >= 0
+        complete, wanted = rows.complete & ~np.isnan(weights) & (subgroups >= 0), (members >= 0) & ~rows.outside
         owners = self._owners(span)
         complete &= owners is None or owners >= 0
         self._warnings.look_at(rows, rows.complete & wanted, self._replaced)
@@ -250,4 +250,4 @@ class AveragedRows:
         model, column = self._ensemble.model, self._header.column(name, "--by")
         levels = variable.levels or () if (variable := self._ensemble.inputs.get(name)) else ()
         table = self._source.read([column], text=[column])
-        return membership(read_labels(table, column, model.na, levels), model.keep_case)[0]
+        return membership(read_labels(table, column, model.na, levels).keeping(~table.outside), model.keep_case)[0]

@@ -17,7 +17,7 @@ _CONSEQUENCES = {"extrapolation": "The model may not hold there."}
 
 class RowWarnings:
     def __init__(self, layout: Layout) -> None:
-        self._numbers = [variable for variable in layout.variables.values() if not variable.levels]
+        self._numbers = [variable for variable in layout.covariates.values() if not variable.levels]
         self._read: dict[Notice, None] = {}
         self._found: dict[tuple[str, str], tuple[int, str]] = {}
 
@@ -46,7 +46,7 @@ def given_values_notices(layout: Layout, given: Mapping[str, Array]) -> list[Not
     """Warn of the values of --at that lie outside the fitted range."""
     return [
         Notice("extrapolation", f"{_outside(variable)}, at {beyond[0]:g}. {_CONSEQUENCES['extrapolation']}")
-        for name, variable in layout.variables.items()
+        for name, variable in (layout.covariates | layout.variables).items()
         if name in given and not variable.levels and len(beyond := given[name][_beyond(variable, given[name])])
     ]
 

@@ -29,7 +29,7 @@ Choices = dict[str, Array]
 
 
 def parse_at(at: At | None, ensemble: Ensemble) -> Choices:
-    header = Header(list(ensemble.inputs))
+    header = Header(list(ensemble.settable))
     if isinstance(at, Mapping):
         several = list | tuple | range | np.ndarray | pd.Series | pd.Index
         pairs = [
@@ -47,7 +47,7 @@ def parse_at(at: At | None, ensemble: Ensemble) -> Choices:
 
 
 def variable_named(name: str, flag: str, ensemble: Ensemble) -> Variable:
-    inputs, header = ensemble.inputs, Header(list(ensemble.inputs))
+    inputs, header = ensemble.settable, Header(list(ensemble.settable))
     if not header.has(name):
         known = f"Its variables are {quote_all(list(inputs), 12)}." if inputs else f"It has none: drop {flag}."
         groups = " A grouping needs --groups fitted." if ensemble.groups and not ensemble.groupings else ""
@@ -62,7 +62,7 @@ def with_defaults(given: Choices, ensemble: Ensemble) -> Choices:
         levels = ensemble.groupings.get(variable.name, variable.levels)
         return np.arange(len(levels)) if levels else np.array([variable.mean])
 
-    return {name: given[name] if name in given else default(variable) for name, variable in ensemble.inputs.items()}
+    return {name: default(variable) for name, variable in ensemble.inputs.items()} | given
 
 
 def at_their_means(given: Collection[str], ensemble: Ensemble) -> dict[str, float]:
@@ -149,7 +149,7 @@ def _numbers(variable: Variable, text: str, ensemble: Ensemble) -> list[float]:
     for label, basis in ensemble.layout.bases.items():
         if basis.transform.column == variable.name and (outside := basis.transform.undefined_at(values)).any():
             raise InputError(
-                f"The model's {quote(label)} needs {basis.transform.domain} values, but --at gives "
+                f"The model's {quote(label)} {basis.transform.needs}, but --at gives "
                 f"{quote(variable.name)} the value {values[outside][0]:g}. Choose another."
             )
     return values.tolist()

@@ -11,7 +11,7 @@ from clmfit.design.layout import Layout
 from clmfit.errors import InputError, Notice
 from clmfit.formula.names import Header
 from clmfit.prediction.evaluation.ensemble import Ensemble
-from clmfit.quoting import quote, quote_all
+from clmfit.quoting import quote, quote_all, shell_flag
 from clmfit.reading import Batch, Source, Table
 from clmfit.variables.conversion import known_codes, numbers
 from clmfit.variables.labels import Markers, Matcher, read_labels
@@ -29,6 +29,11 @@ class NewRows:
 
     def __len__(self) -> int:
         return len(self.complete)
+
+    @property
+    def outside(self) -> Array:
+        """Flags the rows that --where, or that of the fit, leaves out."""
+        return np.zeros(len(self), bool) if self.batch is None else self.batch.table.outside
 
     def values_in(self, rows: Array) -> Values:
         return {name: column[rows] for name, column in self.values.items()}.__getitem__
@@ -61,8 +66,28 @@ def read_rows(
                 values[name] = numbers(table, columns[name], model.na)
             complete &= values[name] >= 0 if variable.levels else ~np.isnan(values[name])
         _require_domains(ensemble.layout, values, complete, table)
-        yield NewRows(first, values, complete, table.locate, table.notices, batch, source.header)
+        yield NewRows(
+            first, values, complete, table.locate, (*table.notices, *_step_notices(table)), batch, source.header
+        )
         first += len(table)
+    if not first:
+        raise InputError("--where keeps no row. Check the condition.")
+
+
+def _step_notices(table: Table) -> Iterator[Notice]:
+    """These commands have no page on which to count the rows, and a step may be the fit's and not have been typed."""
+    for step in table.steps:
+        values = " and ".join(step.values)
+        if step.flag == "--stack":
+            yield Notice(
+                "rows_prepared", f"--stack {values} made {step.rows:,} rows of the file's {step.rows_before:,}."
+            )
+        elif step.flag == "--where" and step.rows < step.rows_before:
+            message = (
+                f"{step.rows:,} of {step.rows_before:,} rows meet {shell_flag('--where', values)}. Averages are over "
+                "those alone, and the model may not hold for the others. --where TRUE takes every row."
+            )
+            yield Notice("rows_prepared", message)
 
 
 def _group_codes(table: Table, name: str, matcher: Matcher, known: Sequence[str], na: Markers) -> Array:
@@ -74,11 +99,27 @@ def _group_codes(table: Table, name: str, matcher: Matcher, known: Sequence[str]
 
 
 def _require_domains(layout: Layout, values: Mapping[str, Array], complete: Array, table: Table) -> None:
+    """A row that --where leaves out may lie outside them. It is then no longer `complete`."""
+    known = dict(values)
+
+    def faults(undefined: Array) -> Array:
+        complete[undefined & table.outside] = False
+        return undefined & complete
+
+    for variable in (*layout.variables.values(), layout.offset):
+        if variable and variable.recipe and all(own.name in values for own in variable.made_from):
+            known[variable.name] = variable.derive(values.__getitem__)
+            if (undefined := faults(np.isnan(known[variable.name]))).any():
+                what = "level that the fit had" if variable.levels else "value"
+                raise InputError(
+                    f"The model's {quote(variable.name, 80)} has no {what} on {table.locate(int(undefined.argmax()))}. "
+                    "Correct the row, or leave it out with --where."
+                )
     for label, basis in layout.bases.items():
         name = basis.transform.column
-        if name in values and (outside := basis.transform.undefined_at(values[name]) & complete).any():
+        if name in known and (outside := faults(basis.transform.undefined_at(known[name]))).any():
             row = int(outside.argmax())
             raise InputError(
-                f"The model's {quote(label)} needs {basis.transform.domain} values, but {quote(name)} is "
-                f"{values[name][row]:g} on {table.locate(row)}. Correct it, or leave it blank to skip the row."
+                f"The model's {quote(label)} {basis.transform.needs}, but {quote(name)} is "
+                f"{known[name][row]:g} on {table.locate(row)}. Correct it, or leave it blank to skip the row."
             )

@@ -40,7 +40,7 @@ class Groups:
 def find_groups(table: Table, by: Sequence[str], formula: Formula) -> Groups:
     factors, notices = {}, []
     totals_row = find_totals(table, formula)[0]
-    present = (np.arange(len(table)) != totals_row) & ~original_rows(table, formula)[0]
+    present = (np.arange(len(table)) != totals_row) & ~original_rows(table, formula)[0] & ~table.outside
     for name in by:
         labels = read_labels(table, name, formula.na)
         if (missing := (labels.codes < 0) & present).any():

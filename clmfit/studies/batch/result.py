@@ -18,12 +18,13 @@ from clmfit.inference.settings import Settings
 from clmfit.keywords import Words
 from clmfit.output.rows import Row
 from clmfit.quoting import plural, quote
-from clmfit.reading import ReadOptions, open_source
+from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
 from clmfit.studies.batch.groups import find_groups
 from clmfit.studies.batch.multiplicity import with_adjusted_p_values
+from clmfit.variables.complete_rows import explaining_losses
 from clmfit.variables.covariates import read_predictor
-from clmfit.variables.interpret import interpret, read_table
+from clmfit.variables.interpret import interpret, open_for, read_table
 from clmfit.variables.observations import Observations
 
 INCOMPLETE = "The output is incomplete"
@@ -50,7 +51,8 @@ class _Fitter:
         try:
             if isinstance(observations, ClmfitError):
                 raise observations
-            return fit_observations(observations, self.settings).to_dict()
+            with explaining_losses(observations):
+                return fit_observations(observations, self.settings).to_dict()
         except ClmfitError as error:
             return {"error": str(error)}
 
@@ -74,7 +76,7 @@ class Batch:
     ) -> None:
         self.settings, self.executor = settings, executor
         self.adjust = adjust and choose("--adjust", adjust, choices.Adjustment)
-        with open_source(data, options) as source:
+        with open_for(data, spec, options) as source:
             self.responses = match_columns(spec.response or (), source.header, "--response")
             self.by, self.each = match_columns(by, source.header, "--by"), match_columns(each, source.header, "--each")
             # The dot of a formula stands for none of the columns that the batch runs over.
@@ -86,8 +88,9 @@ class Batch:
             as_text = (*self.by, *(self.responses if formula.levels else ()))
             self.table = read_table(source, formula, (*self.responses, *self.by, *self.each), as_text)
         # What would spoil every fit is an error of the whole batch.
-        for name in formula.predictors:
-            read_predictor(self.table, name, formula)
+        for name in formula.inputs if not self.table.outside.all() else ():
+            column = replace(self.table, frame=self.table.frame[[name]])
+            read_predictor(column if column.verdicts is None else column.take(~column.outside), name, formula)
         overlapping = len(self.responses) < 2 and interpret(self.table, formula).open_side is not None
         self.groups = find_groups(self.table, self.by, formula) if self.by else None
         self.size = (len(self.responses) or 1) * (len(self.each) or 1) * (len(self.groups.labels) if self.groups else 1)
@@ -159,6 +162,8 @@ class Batch:
 
     def _concerns_all_groups(self, notice: Notice) -> bool:
         """Each group counts its own dropped rows, and a fit per imputation is not misled by their being stacked."""
+        if notice.code == "stacked_rows":
+            return not any(step.flag == "--stack" and step.key in self.by for step in self.table.steps)
         if notice.code == "possible_imputations":
             return not any(notice.message.startswith(quote(name)) for name in self.by)
         return notice.code != "rows_dropped"

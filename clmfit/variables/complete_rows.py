@@ -1,0 +1,98 @@
+"""The rows that have every value and some weight, and the account of the others."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clmfit.errors import ClmfitError, FitError, InputError, Notice
+from clmfit.formula.spec import Formula
+from clmfit.quoting import plural, quote
+from clmfit.reading import Table
+from clmfit.reading.table import Step
+from clmfit.variables.labels import Labels
+from clmfit.variables.observations import Observations
+
+Column = NDArray[Any] | Labels
+
+_MANY = 1 / 3  # of the rows
+
+
+def has_weight(size: int, counts: list[NDArray[Any]], weights: NDArray[Any] | None) -> NDArray[Any]:
+    """Flag the rows that are not known to stand for nobody."""
+    weighty = np.any([values != 0 for values in counts], axis=0) if counts else np.ones(size, bool)
+    return np.asarray(weighty if weights is None else weighty & (weights != 0))
+
+
+def complete_rows(
+    table: Table, columns: Mapping[Any, Column | None], weighty: NDArray[Any], formula: Formula
+) -> tuple[NDArray[Any], list[Notice]]:
+    if not len(table):
+        raise InputError("The table is empty: it has no rows of data. Check how it was made.")
+    if not weighty.any():
+        what = "sampling-weight" if formula.sampling_weights else "weight" if formula.weights else "count"
+        what = "group-weight" if formula.group_weights else what
+        raise InputError(
+            f"Every row has a {what.replace('-', ' ')} of zero, so there is nothing to fit. Check --{what}s."
+        )
+    keep = weighty.copy()
+    gaps: dict[str, tuple[int, int]] = {}
+    for name, column in columns.items():
+        if column is None:
+            continue
+        missing = (column.codes < 0 if isinstance(column, Labels) else np.isnan(column)) & weighty
+        if missing.any():
+            gaps[name] = (int(missing.sum()), int(np.argmax(missing)))
+            keep &= ~missing
+    if not gaps:
+        return keep, []
+    total, first = int(weighty.sum()), min(gaps, key=lambda name: gaps[name][1])
+    place = table.locate(gaps[first][1])
+    if formula.missing == "error":
+        raise InputError(
+            f"{quote(first)} has a missing value on {place}. Fill it in, or leave such rows out with --missing drop."
+        )
+    worst = sorted(gaps, key=lambda name: -gaps[name][0])
+    tally = ", ".join(f"{gaps[name][0]:,} in {quote(name)}" for name in worst[:20])
+    tally += f", and some in {plural(len(worst) - 20, 'more column')}" if len(worst) > 20 else ""
+    kept = " that --where keeps" * (table.verdicts is not None)
+    if gaps[worst[0]][0] == total:
+        raise InputError(
+            f"{quote(worst[0])} is empty or missing in every row{kept}. Fill it in, or use another column."
+        )
+    if not keep.any():
+        raise InputError(f"Every row{kept} has a missing value ({tally}). Remove the emptiest columns from the model.")
+    message = (
+        f"Dropped {total - int(keep.sum()):,} of {total:,} rows with missing values: {tally}; the first on {place}."
+    )
+    if not gaps.keys().isdisjoint(formula.counts):
+        message += " If a blank count means none, write 0."
+    elif worst[0] in formula.inputs and gaps[worst[0]][0] >= _MANY * total:
+        message += (
+            " If a value is written just once for each record, --fill COLUMNS --fill-by ID copies it to the others."
+        )
+    return keep, [Notice("rows_dropped", message)]
+
+
+@contextmanager
+def after_losses(notices: Iterable[Notice], steps: Iterable[Step], formula: Formula) -> Iterator[None]:
+    """What the rows that are left lack, the file may have. So a refusal that is about the data says what was lost."""
+    try:
+        yield
+    except ClmfitError as error:
+        losses = [
+            f"--where kept {own.rows:,} of {plural(own.rows_before, 'row')}."
+            for own in steps
+            if own.rows < own.rows_before
+        ]
+        losses += [notice.message for notice in notices if notice.code == "rows_dropped"]
+        names = (*formula.columns, *(term.grouping for term in formula.random))
+        if losses and (isinstance(error, FitError) or any(quote(name) in str(error) for name in names)):
+            error.args = (" ".join([str(error), "The cause may be that rows were left out.", *losses]),)
+        raise
+
+
+def explaining_losses(observations: Observations) -> AbstractContextManager[None]:
+    return after_losses(observations.notices, observations.steps, observations.formula)

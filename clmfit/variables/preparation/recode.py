@@ -1,0 +1,131 @@
+"""--combine and --order: the levels of a factor, merged and arranged."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from clmfit.errors import InputError, Notice
+from clmfit.formula.names import Header
+from clmfit.formula.terms import split_labels
+from clmfit.quoting import quote, quote_all
+from clmfit.reading import Source, Table
+from clmfit.reading.declarations import Declaration
+from clmfit.reading.header import tidy
+from clmfit.reading.table import Step, text_column
+from clmfit.variables.codes import as_held
+from clmfit.variables.factors import group_labels, sort_key
+from clmfit.variables.given_levels import mend_commas
+from clmfit.variables.labels import Markers, Matcher, read_labels
+from clmfit.variables.merging import MOST_READINGS, joined_name, readings
+from clmfit.variables.preparation.base import Prepared, split_assignment, with_column
+
+Merge = tuple[str, ...]  # a column, a new level, and the levels that it joins
+Levels = tuple[list[str], np.ndarray]  # the names, and the position among them of each row; -1 where it is missing
+
+
+class Recoded(Prepared):
+    def __init__(
+        self,
+        inner: Source,
+        na: Markers,
+        combine: Sequence[str],
+        order: Sequence[str],
+        keep_case: bool,
+        known: Sequence[Merge],
+    ) -> None:
+        """The `known` merges are those of a saved model. The data need not have all of their levels."""
+        header = Header(inner.header)
+        self._flags = {
+            "--combine": [split_assignment(text, header, "--combine", "COLUMN=A+B") for text in combine],
+            "--order": [split_assignment(text, header, "--order", "COLUMN=A,B,C") for text in order],
+        }
+        self._known = [(header.column(name, "--combine"), *rest) for name, *rest in known if header.has(name)]
+        self._names = {name for pairs in self._flags.values() for name, _ in pairs} | {own[0] for own in self._known}
+        self._keep_case, self._made = keep_case, dict[Merge, None]()
+        super().__init__(inner, na)
+
+    def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
+        table = self.inner.read(columns, {*text, *self._names}, na)
+        for name in (name for name in columns if name in self._names):
+            table = self._recoded(table, name)
+        size, merges = int((~table.outside).sum()), {"--combine": tuple(self._made), "--order": ()}
+        steps = (
+            Step(flag, (*map("=".join, own),), size, size, merges=merges[flag])
+            for flag, own in self._flags.items()
+            if own
+        )
+        return replace(table, steps=(*table.steps, *steps))
+
+    def _recoded(self, table: Table, name: str) -> Table:
+        labels = read_labels(table, name, self.na)
+        groups, is_ordered = (
+            group_labels(labels, self._keep_case, as_codes=True),
+            getattr(table.frame[name].dtype, "ordered", False),
+        )
+        order = list(range(len(groups.names)))
+        if not table.about(name).arranged:
+            order.sort(key=lambda group: sort_key(groups.names[group]))
+        levels = [groups.names[group] for group in order], labels.spread(np.argsort(order)[groups.of_label], -1)
+        notices = groups.notices
+        for text in (text for column, text in self._flags["--combine"] if column == name):
+            for merge in self._parsed(table, name, levels[0], text):
+                levels, self._made[merge] = self._merged(levels, merge), None
+        for merge in (merge for merge in self._known if merge[0] == name):
+            levels = self._merged(levels, merge)
+        for text in (text for column, text in self._flags["--order"] if column == name):
+            (levels, absent), is_ordered = self._ordered(table, name, levels, text), True
+            notices += absent
+        column = text_column(
+            np.where(levels[1] < 0, len(levels[0]), levels[1]), [*levels[0], ""], is_ordered or groups.numeric
+        )
+        declared = {**table.declared, name: Declaration(categorical=True, arranged=True)}
+        return replace(
+            table, frame=with_column(table, name, column), declared=declared, notices=(*table.notices, *notices)
+        )
+
+    def _find(self, table: Table, name: str, matcher: Matcher, word: str) -> int | None:
+        return matcher.find_typed(tidy(as_held([word], table, name)[0]))
+
+    def _parsed(self, table: Table, name: str, names: Sequence[str], text: str) -> list[Merge]:
+        matcher = Matcher(names, self._keep_case)
+        found = islice(readings(text, lambda word: self._find(table, name, matcher, word)), MOST_READINGS)
+        sound = {runs for runs in found if all(len(set(run)) > 1 for run in runs)}
+        if len(sound) != 1:
+            problem = "can be read in several ways" if sound else "does not join two or more of its levels"
+            raise InputError(
+                f"--combine {quote(text)} for {quote(name)} {problem}. They are {quote_all(names, 12)}. Join them with "
+                "+, and put double quotes around one that holds a + or a comma."
+            )
+        runs = [[names[level] for level in dict.fromkeys(run)] for run in sound.pop()]
+        if len(set().union(*runs)) < sum(map(len, runs)):
+            raise InputError(f"--combine {quote(text)} puts a level of {quote(name)} in two groups. Keep it in one.")
+        if clash := next((new for new in map(joined_name, runs) if new in names), None):
+            raise InputError(f"--combine would give {quote(name)} a second level {quote(clash)}. Rename that level.")
+        return [(name, joined_name(run), *run) for run in runs]
+
+    def _merged(self, levels: Levels, merge: Merge) -> Levels:
+        """The new level stands where the first of its parts did."""
+        (names, codes), matcher = levels, Matcher(merge[1:], self._keep_case)
+        place, renamed = pd.factorize(
+            np.array([own if matcher.find_typed(own) is None else merge[1] for own in names], object)
+        )
+        return renamed.tolist(), np.append(place, -1)[codes]
+
+    def _ordered(self, table: Table, name: str, levels: Levels, text: str) -> tuple[Levels, list[Notice]]:
+        (names, codes), matcher = levels, Matcher(levels[0], self._keep_case)
+        words = mend_commas([*map(tidy, split_labels(text, "--order"))], names)
+        found = [self._find(table, name, matcher, word) for word in words]
+        order = [level for level in found if level is not None]
+        left_out = sorted(set(codes[~table.outside].tolist()).difference(order, [-1]))
+        if left_out or len(set(order)) < len(order):
+            problem = f"leaves out {quote_all([names[level] for level in left_out])}" if left_out else "repeats a level"
+            raise InputError(
+                f"--order for {quote(name)} {problem}. Name each of its levels once: {quote_all(names, 12)}."
+            )
+        order += sorted(set(range(len(names))).difference(order))
+        absent = [word for word, level in zip(words, found, strict=True) if level is None]
+        notice = Notice("label_absent", f"--order names {quote_all(absent)}, which {quote(name)} never has.")
+        return ([names[level] for level in order], np.append(np.argsort(order), -1)[codes]), [notice] * bool(absent)
