@@ -26,6 +26,8 @@ LAYERS = [
     "studies",
     "reports",
     "api",
+    "sklearn",
+    "sample_files",
     "cli",
     "__main__",
 ]

@@ -6,11 +6,12 @@ in the ordinary way, where Dask itself would fail to unpack it.
 
 import logging
 import pickle
-import warnings
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 from clmfit import __version__
@@ -18,28 +19,30 @@ from clmfit.errors import ClmfitError, InputError
 from clmfit.executors.dask_versions import other_versions, unusable_scheduler, wrong_clmfit
 from clmfit.executors.tasks import Outcome, Task, WorkLost, in_order, run_alone
 from clmfit.extras import require
+from clmfit.process_wide import SharedSetting
 from clmfit.quoting import LONGEST_NAME, quote
 
 _SECONDS_TO_CONNECT = 4
 _SECONDS_FOR_A_WORKER = 60
 _SECONDS_BETWEEN_CHECKS = 5
+_SECONDS_BETWEEN_COUNTS = 0.5
 _LOGGERS = ("distributed", "tornado", "asyncio")
 
 
 def on_cluster(address: str, work: Callable[[Task], Outcome], tasks: Iterator[Task]) -> Iterator[Outcome]:
     distributed = require("distributed", "dask", "--scheduler")
-    with _quiet(), _connect(distributed, address) as client:
+    with _QUIET, _connect(distributed, address) as client:
         differences = None
         try:
             differences = _check(client, address)
             # As a task rather than scattered data, this is made again if the workers that hold it die.
             shared = client.submit(bytes, pickle.dumps(_Runner(work, __version__)), pure=False)
-            ahead, run = 4 * sum(client.nthreads().values()) + 16, _portable_call()
+            run = _portable_call()
 
             def submit(task: Task) -> _Patient:
                 return _Patient(client.submit(run, shared, pickle.dumps(task), pure=False), address)
 
-            yield from in_order(submit, tasks, lambda: ahead)
+            yield from in_order(submit, tasks, _Window(client))
         except (ClmfitError, MemoryError):
             raise
         except Exception as error:  # Dask wraps much of what happens elsewhere in a plain Exception
@@ -64,6 +67,18 @@ def _portable_call() -> Callable[[bytes, bytes], bytes]:
         return pickle.loads(runner)(task)
 
     return clmfit_task
+
+
+class _Window:
+    """How many tasks to keep in flight. Workers may join at any time, so the scheduler is asked again and again."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._size, self._asked = client, 0, -inf
+
+    def __call__(self) -> int:
+        if time.monotonic() - self._asked > _SECONDS_BETWEEN_COUNTS:
+            self._size, self._asked = 4 * sum(self._client.nthreads().values()) + 16, time.monotonic()
+        return self._size
 
 
 class _Patient:
@@ -91,12 +106,13 @@ def _quiet() -> Iterator[None]:
     for logger in levels:
         logger.setLevel(logging.CRITICAL + 1)
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="distributed")
-            yield
+        yield
     finally:
         for logger, level in levels.items():
             logger.setLevel(level)
+
+
+_QUIET = SharedSetting(_quiet)
 
 
 def _connect(distributed: Any, address: str) -> Any:

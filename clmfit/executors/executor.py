@@ -3,6 +3,7 @@
 A task never depends on who runs it, and each runs on one thread, so the results are the same everywhere.
 """
 
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from clmfit.executors.tasks import FORKS, Outcome, Task, run_alone
 
 # Forking is cheap, while a spawned process must import NumPy anew.
 _SECONDS_WORTH_SHARING = 0.4 if FORKS else 3.0
+_MOST_WORKERS = 61 if sys.platform == "win32" else 4096  # Windows cannot wait for more at once
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Executor:
             done += 1
         from clmfit.executors.local_workers import on_processes
 
-        yield from on_processes(work, tasks, min(jobs, count - done, 4 * available_cores()))
+        yield from on_processes(work, tasks, min(jobs, count - done, 4 * available_cores(), _MOST_WORKERS))
 
 
 def _worth_sharing(started: float, done: int, count: int) -> bool:

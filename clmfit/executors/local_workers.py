@@ -20,6 +20,7 @@ from typing import Any
 from clmfit.executors.tasks import FORKS, Outcome, Task, WorkLost, in_order, run_alone
 
 _MOST_DEATHS = 3  # of the workers that run one task
+_SECONDS_TO_EXIT = 2  # once its pipe is closed
 _TASKS_IN_HAND = 2  # so that a worker has its next task while we deal with its last
 _TASKS_AHEAD = 4  # per worker
 
@@ -46,17 +47,23 @@ class _Ticket:
 
 
 class _Worker:
+    """A forked one has the work already. A spawned one gets it through its pipe, where a death ends the sending."""
+
     def __init__(self, work: Callable[[Any], Any]) -> None:
         context: Any = get_context("fork" if FORKS else "spawn")
         self.pipe, far_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(work, far_end, self.pipe), daemon=True)
+        inherited = (work, self.pipe) if FORKS else ()
+        self.process = context.Process(target=_serve, args=(far_end, *inherited), daemon=True)
         self.process.start()
         far_end.close()
         self.tickets: deque[_Ticket] = deque()
+        self.has_started, self._unsent = False, [] if FORKS else [work]
 
     def give(self, ticket: _Ticket) -> None:
         self.tickets.append(ticket)
         with suppress(OSError):  # a death shows when its reply is read
+            while self._unsent:
+                self.pipe.send(self._unsent.pop())
             self.pipe.send(ticket.task)
 
     def stop(self) -> None:
@@ -86,12 +93,14 @@ class _Crew:
             except (EOFError, OSError):
                 self._take_back(worker)
             else:
-                worker.tickets.popleft().reply = reply
+                if worker.has_started:
+                    worker.tickets.popleft().reply = reply
+                worker.has_started = True
         self._hand_out()
 
     def _hand_out(self) -> None:
         while self.waiting:
-            if len(self.workers) < self.size:
+            while len(self.workers) < self.size:  # all at once, so that they start side by side
                 self.workers.append(_Worker(self.work))
             worker = min(self.workers, key=lambda worker: len(worker.tickets))
             if len(worker.tickets) >= _TASKS_IN_HAND:
@@ -99,8 +108,14 @@ class _Crew:
             worker.give(self.waiting.popleft())
 
     def _take_back(self, dead: _Worker) -> None:
+        dead.process.join(_SECONDS_TO_EXIT)
         dead.stop()
         self.workers.remove(dead)
+        if not dead.has_started and (dead.process.exitcode or 0) > 0:
+            raise WorkLost(
+                "A worker process failed as it started. Where Python starts them afresh, as on macOS and Windows, they "
+                'import your script, so put its work under: if __name__ == "__main__":'
+            )
         running = dead.tickets[0]
         running.deaths += 1
         if running.deaths == _MOST_DEATHS:
@@ -116,13 +131,16 @@ class _Crew:
             worker.stop()
 
 
-def _serve(work: Callable[[Any], Any], pipe: Connection, parents_end: Connection) -> None:
-    parents_end.close()
+def _serve(pipe: Connection, work: Any = None, parents_end: Connection | None = None) -> None:
+    if parents_end:
+        parents_end.close()
     for interruption in (signal.SIGINT, signal.SIGTERM):
         signal.signal(interruption, signal.SIG_DFL)  # end without a traceback
     tasks: SimpleQueue[object] = SimpleQueue()
     threading.Thread(target=_receive, args=(pipe, tasks), daemon=True).start()
     with suppress(OSError):
+        pipe.send("started")
+        work = work or tasks.get()
         while True:
             pipe.send(_reply(work, tasks.get()))
 

@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 
 from clmfit.arrays import Array
+from clmfit.process_wide import BLAS_LIMIT
 
 _DENSE_ROW = 1 / 8  # the share of entries from which a row counts as dense
 _LARGEST_BLOCK = 64
@@ -17,6 +18,7 @@ _LARGEST_BLOCK = 64
 
 def definite_inverse(matrix: Array) -> Array | None:
     """Return the inverse, or None if the matrix is not positive definite."""
+    BLAS_LIMIT.keep_up()
     filled = matrix != 0
     dense = np.count_nonzero(filled, axis=1) > _DENSE_ROW * len(matrix)
     hubs, rest = np.flatnonzero(dense), np.flatnonzero(~dense)

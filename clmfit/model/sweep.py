@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
-from functools import cache
 from math import prod
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from clmfit.arrays import Array, portions
 from clmfit.cores import available_cores
 from clmfit.model.problem import TILE_CELLS, Problem
+from clmfit.process_wide import BLAS_LIMIT, one_blas_thread
 
 # Chunks are dealt to a fixed number of lanes, so that rounding does not depend on the number of threads.
 _LANES = 4
@@ -21,19 +21,12 @@ _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 _listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
 
 
-@cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 @contextmanager
 def single_threaded() -> Iterator[None]:
     """Keep both our own work and BLAS on one thread, as a worker process among others should."""
     token = _threads.set(1)
     try:
-        with _blas().limit(limits=1):
+        with one_blas_thread():
             yield
     finally:
         _threads.reset(token)
@@ -62,7 +55,7 @@ def side_by_side(work: Callable[[Any], Any], items: Sequence[Any], worthwhile: b
 
 def as_they_finish(work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
     """Map long tasks that make passes of their own, one task to a thread. The results come in order."""
-    with _blas().limit(limits=1) if len(items) > 1 else nullcontext():
+    with one_blas_thread() if len(items) > 1 else nullcontext():
         yield from _mapped(work, items)
 
 
@@ -91,10 +84,11 @@ def accumulate(chunks: Sequence[Any], shapes: Sequence[tuple[int, ...]], visit: 
                 visit(chunk, *sums)
         return sums
 
+    BLAS_LIMIT.keep_up()
     if len(chunks) < _LANES or max(map(prod, shapes)) > _MOST_ENTRIES_PER_LANE:
         result = run(chunks)
     else:
-        with nullcontext() if _threads.get() == 1 else _blas().limit(limits=1), np.errstate(all="ignore"):
+        with one_blas_thread(), np.errstate(all="ignore"):
             lanes = side_by_side(run, [chunks[start::_LANES] for start in range(_LANES)])
             result = [sum(parts[1:], parts[0]) for parts in zip(*lanes, strict=True)]
     if listener := _listener.get():

@@ -1,6 +1,5 @@
 """Calls to the libraries of the `formats` extra."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
@@ -17,11 +16,9 @@ def library(module: str, format_name: str) -> ModuleType:
 
 @contextmanager
 def reading(format_name: str, name: str = "") -> Iterator[None]:
-    """Turn whatever a library raises on a damaged file into our own error, and keep its warnings to itself."""
+    """Turn whatever a library raises on a damaged file into our own error."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
+        yield
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in a Rust library is not an Exception
