@@ -40,6 +40,7 @@ class Declaration:
     padded: str | None = None  # a value such as 001, whose zeros are lost when it is read as a number
     single_precision: bool = False
     labels: ValueLabels | None = None
+    natives: Any = field(default=None, compare=False)  # of a caller's frame: a Series of its distinct values
     refusal: str | None = None  # why no model may use it
 
 

@@ -12,14 +12,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from clmfit import limits
 from clmfit.errors import InputError, Notice
 from clmfit.reading.declarations import Declaration
 from clmfit.reading.header import tidy
 from clmfit.reading.margins import LAST_ROWS, Margin, find_margins
 from clmfit.reading.numerals import Notation, is_ambiguous
+from clmfit.reading.other_tables import with_categories
 from clmfit.reading.table import Batch, Names, Places, Source, Step, Table, text_column, text_frame
 
 _SAMPLE_ROWS = 300
+_FEW_LABELS = range(1, limits.MAX_RESPONSE_LEVELS + 2)
 _SINGLE_DIGITS = range(6, 10)  # six digits always survive single precision, and nine tell any two numbers apart
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(60)])
 
@@ -33,6 +36,7 @@ class Annotations:
     declared: Mapping[str, Declaration] = field(default_factory=dict)
     weight: str | None = None
     no_header: bool = False
+    is_callers: bool = False  # whether the frame is the caller's own, who may go on to change it
     advice: str = ""  # for a column that is not found
 
 
@@ -88,13 +92,17 @@ def typed_table(
     origins: NDArray[Any] | None = None,
 ) -> Table:
     """Reduce columns of any dtype to the two kinds that a table holds."""
-    data = {name: _typed(values, name in text, notation) for name, values in columns.items()}
+    columns = {name: with_categories(values) for name, values in columns.items()}
+    data = {name: _typed(values, name in text, notation, annotations.is_callers) for name, values in columns.items()}
     declared = dict(annotations.declared)
     for name, values in columns.items():
         if isinstance(values.dtype, pd.CategoricalDtype):
             declared[name] = replace(declared.get(name, Declaration()), categorical=True, arranged=True)
         elif _is_single(values):
             declared[name] = replace(declared.get(name, Declaration()), single_precision=True)
+        if annotations.is_callers and origins is None and len(getattr(data[name], "categories", "")) in _FEW_LABELS:
+            firsts = np.flatnonzero(~pd.Series(data[name].codes).duplicated())
+            declared[name] = replace(declared.get(name, Declaration()), natives=values.iloc[firsts].dropna().copy())
     return Table(
         frame=pd.DataFrame(data, index=None if origins is None else pd.RangeIndex(len(origins)), copy=False),
         notices=annotations.notices,
@@ -114,17 +122,17 @@ def all_as_text(part: pd.DataFrame, header: Sequence[str], notation: Notation) -
     return text_frame(cells, header)
 
 
-def _typed(values: pd.Series, keep_text: bool, notation: Notation) -> Any:
+def _typed(values: pd.Series, keep_text: bool, notation: Notation, copy: bool) -> Any:
     numeric = values.dtype.kind in "iuf" and not isinstance(values.dtype, pd.CategoricalDtype)
     if values.dtype == object:
         numeric = pd.api.types.infer_dtype(values) in ("integer", "floating", "mixed-integer-float")
     if keep_text or not numeric:
         return _as_text(values, notation)
     if values.dtype == np.float64:
-        return values.to_numpy()
+        return values.to_numpy(copy=copy)
     if _is_single(values):
         return as_written(values.to_numpy(dtype=np.float32, na_value=np.nan))
-    return values.to_numpy(dtype=np.float64, na_value=np.nan)
+    return values.to_numpy(dtype=np.float64, na_value=np.nan, copy=copy)
 
 
 def _is_single(values: pd.Series) -> bool:

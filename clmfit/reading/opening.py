@@ -1,9 +1,12 @@
 """Recognise an input by its content and open it with the right reader."""
 
+import codecs
 import os
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import IO, TypeAlias
+from itertools import chain
+from typing import IO, Any, Protocol, TypeAlias
 
 import pandas as pd
 
@@ -12,12 +15,20 @@ from clmfit.quoting import quote
 from clmfit.reading.archives import is_ods, unpack
 from clmfit.reading.delimited import DelimitedSource
 from clmfit.reading.encoding import as_utf8
-from clmfit.reading.frames import FrameSource
+from clmfit.reading.frames import Annotations, FrameSource
 from clmfit.reading.json_rows import is_json, open_json
-from clmfit.reading.streams import first_bytes, open_bytes
+from clmfit.reading.other_tables import as_frame
+from clmfit.reading.streams import PIECE_BYTES, first_bytes, open_bytes, pieces, spool
 from clmfit.reading.table import ReadOptions, Source
 
-Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+class OtherTable(Protocol):
+    """One of polars or Arrow."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame | OtherTable | Mapping[str, Any] | IO[str] | IO[bytes]
 
 _SIGNATURES = {
     b"PK\x03\x04": "xlsx",  # other zip archives are unpacked by then
@@ -34,21 +45,24 @@ _DECIMAL_NAMES = {"point": ".", "dot": ".", "period": ".", "comma": ",", ".": ".
 
 
 def open_source(data: Data, options: ReadOptions = ReadOptions()) -> Source:  # noqa: B008
-    """Open a file, a folder of Parquet files, "-" for standard input, or a DataFrame, in a `with` statement."""
+    """Open a file, a folder of Parquet files, "-" for standard input, or a table, in a `with` statement."""
     options = _checked(options)
-    if isinstance(data, pd.DataFrame):
-        return FrameSource(data, options.decimal)
-    if not isinstance(data, str | os.PathLike):
-        raise InputError(f"The data must be a path or a pandas DataFrame, not {type(data).__name__}.")
-    path = os.fsdecode(data)
-    if path != "-" and os.path.isdir(path):
+    if (frame := as_frame(data)) is not None:
+        return FrameSource(frame, options.decimal, Annotations(is_callers=True))
+    if not isinstance(data, str | os.PathLike) and not hasattr(data, "read"):
+        raise InputError(
+            "The data must be a path, an open file, a dictionary of columns, or a table of pandas, polars or Arrow, "
+            f"not a {type(data).__module__.partition('.')[0].replace('builtins', 'Python')} {type(data).__name__}."
+        )
+    path = os.fsdecode(data) if isinstance(data, str | os.PathLike) else None
+    if path and path != "-" and os.path.isdir(path):
         from clmfit.reading.parquet import ParquetSource
         from clmfit.reading.parquet_folder import find_parts
 
         _check_sheet("parquet", options)
         return ParquetSource(find_parts(path), options)
     with ExitStack() as resources:
-        stream = unpack(open_bytes(path, resources), resources)
+        stream = unpack(spool(_contents(data), resources) if path is None else open_bytes(path, resources), resources)
         kind = _binary_kind(first_bytes(stream, 100))
         kind = "ods" if kind == "xlsx" and is_ods(stream) else kind
         _check_sheet(kind, options)
@@ -63,6 +77,17 @@ def open_source(data: Data, options: ReadOptions = ReadOptions()) -> Source:  # 
             source = _open_binary(kind, stream, options)
         source.resources.push(resources.pop_all())
         return source
+
+
+def _contents(file: Any) -> Iterator[bytes]:
+    """Text gets a byte-order mark, which says that it is decoded already."""
+    try:
+        yield codecs.BOM_UTF8 * isinstance(first := file.read(PIECE_BYTES), str)
+        first = first.removeprefix("\ufeff") if isinstance(first, str) else first
+        for piece in chain([first], pieces(file)):
+            yield piece.encode(errors="replace") if isinstance(piece, str) else piece
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read the open file: {error}. Give its path, or open it in binary mode.") from None
 
 
 def _open_binary(kind: str, stream: IO[bytes], options: ReadOptions) -> Source:
