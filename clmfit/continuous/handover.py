@@ -97,4 +97,7 @@ class HandoverEngine(Engine):
         return self._chosen.separation()
 
     def fitted_counts(self) -> Callable[[], pd.DataFrame]:
-        return lambda: self._ordinary.fitted_counts()()
+        return self._fitted_counts
+
+    def _fitted_counts(self) -> pd.DataFrame:
+        return self._ordinary.fitted_counts()()

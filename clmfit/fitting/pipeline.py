@@ -64,6 +64,7 @@ def fit_of(engine: Engine, standard_tests: bool = True) -> Fit:
             *[PreparationDetails(observations.steps)] * bool(observations.steps),
         ),
         open_ends=ends,
+        _level_values=observations.level_values,
         _fitted_counts=engine.fitted_counts(),
     )
 

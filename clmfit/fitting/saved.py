@@ -29,10 +29,21 @@ from clmfit.methods import METHODS
 from clmfit.output.documents import Damaged, get, get_array, get_record, plain_fields, require_valid, with_nulls
 from clmfit.output.files import Path
 from clmfit.output.rows import Row, strict, strict_rows
+from clmfit.variables.natives import values_as_read
 
 FORMAT_VERSION = 3  # a model that an earlier version can describe is written as that one
 
-_NESTED = ("coefficients", "tests", "warnings", "covariance", "model", "_fitted_counts", "details", "open_ends")
+_NESTED: tuple[str, ...] = (
+    "coefficients",
+    "tests",
+    "warnings",
+    "covariance",
+    "model",
+    "_fitted_counts",
+    "details",
+    "open_ends",
+)
+_NESTED += ("_level_values", "_origin")
 _LATER = ("null_log_likelihood", "mcfadden_r2", "nagelkerke_r2")  # the first release did not write these
 _LATER_KINDS = ("main", "total")  # of tests, from format version 3
 _TEST_KINDS = ("term", "nonlinear", "parallel", "scale", "random", "hypothesis", *_LATER_KINDS)
@@ -55,10 +66,17 @@ def fit_to_dict(fit: FitRecord) -> Row:
         "tests": strict_rows(fit.tests),
         "warnings": strict_rows(fit.warnings),
         **({"open_ends": dict(fit.open_ends)} if fit.open_ends else {}),
+        **({"levels_are_text": True} if _is_text(fit) else {}),
         **{details.key: details.to_dict() for details in fit.details},
         "covariance": with_nulls(fit.covariance),
         "model": fit.model and fit.model.to_dict(),
     }
+
+
+def _is_text(fit: FitRecord) -> bool:
+    """Whether the response held text that would pass for numbers."""
+    own = fit._level_values
+    return own is not None and isinstance(own.iloc[0], str) and values_as_read(fit.levels, False).dtype != object
 
 
 def _compact(fit: FitRecord) -> FitRecord:
@@ -163,6 +181,7 @@ def fit_from_dict(document: Row) -> FitRecord:
         model=model,
         details=tuple(_details(document)),
         open_ends=ends,
+        _level_values=values_as_read(plain["levels"], True) if document.get("levels_are_text") else None,
     )
 
 

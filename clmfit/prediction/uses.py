@@ -6,13 +6,17 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
+import pandas as pd
+
 from clmfit.errors import InputError, Notice, announce
 from clmfit.flag_values import Numbers, choose
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.keywords import FileKeywords, Words
 from clmfit.prediction.vocabulary import Crossing, Rows
+from clmfit.python_words import in_python_words
 from clmfit.reading import ReadOptions, Source
 from clmfit.reading.opening import Data
+from clmfit.reading.other_tables import as_frame
 
 if TYPE_CHECKING:
     from clmfit.prediction.effects.result import Effects
@@ -36,6 +40,7 @@ class ModelUses(ABC):
     response: str | None
     n_observations: float
     confidence: float
+    _level_values: pd.Series | None
 
     @abstractmethod
     def usable_model(self) -> FittedModel:
@@ -57,6 +62,7 @@ class ModelUses(ABC):
     def _sampling(self, source: Source) -> "Sampling":
         """Raise `NotTheFittedData` unless these are the data of the fit."""
 
+    @in_python_words
     def predict(
         self,
         data: Data | None = None,
@@ -74,7 +80,7 @@ class ModelUses(ABC):
         `summary`, such as "mean,median,0.9", and `exceed` give a few figures for each row in place of the levels.
         """
         prediction = self._predictions(
-            data,
+            data if (frame := as_frame(data)) is None else frame,
             ReadOptions(**file),
             groups,
             at=at,
@@ -84,8 +90,9 @@ class ModelUses(ABC):
             confidence=self.confidence if confidence is None else confidence,
         ).gathered()
         announce(prediction.warnings)
-        return prediction
+        return replace(prediction, _level_values=self._level_values)
 
+    @in_python_words
     def effects(
         self,
         data: Data,
@@ -114,6 +121,7 @@ class ModelUses(ABC):
         announce(effects.warnings)
         return effects
 
+    @in_python_words
     def means(
         self,
         data: Data | None = None,

@@ -26,6 +26,7 @@ from clmfit.variables.group_weights import require_whole_group_weights
 from clmfit.variables.labels import Labels, read_labels
 from clmfit.variables.limit_words import is_censored
 from clmfit.variables.membership import identity, original_rows, read_sample
+from clmfit.variables.natives import level_values
 from clmfit.variables.non_answers import marker_notices
 from clmfit.variables.observations import Factor, Observations
 from clmfit.variables.preparation.stack import dependence_notices
@@ -206,6 +207,7 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
         group_weights=None if group_weights is None else kept(group_weights),
         censoring=censoring,
         steps=table.steps,
+        level_values=level_values(levels, table.about(str(formula.response)).natives, formula.keep_case),
     )
 
 

@@ -65,6 +65,7 @@ class Observations:
     group_weights: NDArray[Any] | None = None  # (rows,) whole numbers, which `weights` include
     censoring: Censoring | None = None
     steps: tuple[Step, ...] = ()  # that prepared the table
+    level_values: Any = None  # a Series of the caller's own, if the response came from a frame and is no plain number
 
     @property
     def open_side(self) -> NDArray[Any] | None:

@@ -111,7 +111,7 @@ class Predictions:
     def gathered(self) -> Prediction:
         if isinstance(self.data, pd.DataFrame):
             whole = self.joined([piece.prediction for piece in self])
-            return replace(whole, inputs=self._reshaped(self.data) if self._reshaped else self.data)
+            return replace(whole, inputs=self._reshaped(self.data) if self._reshaped else self.data.copy())
         return self.joined([piece.with_inputs() for piece in self])
 
     def joined(self, pieces: Sequence[Prediction]) -> Prediction:

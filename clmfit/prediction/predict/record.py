@@ -60,6 +60,7 @@ class PredictionRecord:
     warnings: tuple[Notice, ...] = ()
     provenance: Provenance = Provenance()
     statistics: tuple[Statistic, ...] = ()  # if there are any, they stand in place of the levels
+    _level_values: pd.Series | None = None
     _for_plot: Callable[[], "PredictionRecord"] | None = None  # other rows, which make a better picture
 
     @property

@@ -15,6 +15,7 @@ from clmfit.prediction.predict.page import prediction_page
 from clmfit.prediction.predict.record import PredictionRecord
 from clmfit.prediction.provenance import PARTIAL
 from clmfit.prediction.vocabulary import Groups
+from clmfit.variables.natives import values_as_read
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +34,15 @@ class Prediction(PredictionRecord, Result):
         return pd.DataFrame(self.figures.probability, self.inputs.index, list(self.levels))
 
     @property
+    def predicted(self) -> pd.Series:
+        """The most likely level in the response's own type, so that the two can be compared."""
+        self._require_levels()
+        values = values_as_read(self.levels, is_text=False) if self._level_values is None else self._level_values
+        return values.reindex(self.figures.most_likely).set_axis(self.inputs.index).rename("predicted")
+
+    @property
     def most_likely(self) -> pd.Series:
+        """The same as text."""
         self._require_levels()
         levels = pd.Categorical.from_codes(self.figures.most_likely, pd.Index(self.levels, dtype=object), ordered=True)
         return pd.Series(levels, self.inputs.index, name="most_likely")

@@ -68,7 +68,7 @@ def _on_its_own_values(part: Observations) -> Observations:
         levels = tuple(part.levels[code] for code in present.tolist())
     if len(levels) < 2:
         raise InputError("This group has one value of the response, and a model needs two. Merge it with another.")
-    return replace(part, levels=levels, category=category)
+    return replace(part, levels=levels, category=category, level_values=None)
 
 
 def _subset(whole: Observations, rows: Array, dropped: Array) -> Observations:
