@@ -9,7 +9,6 @@ from clmfit.inference.records import Coefficient
 from clmfit.model.algebra import dot, sandwich
 from clmfit.model.reporting import Reporting
 from clmfit.ordinary.analysis import Analysis
-from clmfit.ordinary.intervals import interval_ends
 
 
 def estimates_as_given(reporting: Reporting, estimates: Estimates, covariance: Array) -> tuple[Array, Array]:
@@ -25,6 +24,8 @@ def estimates_as_given(reporting: Reporting, estimates: Estimates, covariance: A
 
 def _inverted_ends(analysis: Analysis, positions: Array) -> Array:
     """Holding one parameter is a linear constraint only where the fit counts scale columns as the report does."""
+    from clmfit.ordinary.intervals import interval_ends
+
     settings, layout = analysis.settings, analysis.design.layout
     n_stretched = 0 if layout.reporting.origin is None else layout.n_reported - len(layout.reporting.origin)
     stretched = positions < n_stretched

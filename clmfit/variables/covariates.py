@@ -20,16 +20,15 @@ from clmfit.variables.non_answers import code_notices, value_notices
 _SHORT_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mrz|mai|okt|dez)"
 _MONTH = rf"{_SHORT_MONTH}[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?"
-DATE = re.compile(
-    rf"(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d){{1,2}}|\d\d?[-/ ]?{_MONTH}[-/ ]?(?:\d\d){{1,2}}"
+DATE = (
+    rf"(?i)(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d){{1,2}}|\d\d?[-/ ]?{_MONTH}[-/ ]?(?:\d\d){{1,2}}"
     rf"|{_MONTH} \d\d?,? \d{{4}})(?:[t ,]+{_TIME})?|\d\d?:\d\d:\d\d(?:\.\d+)?|-?\d+ days?,? \+?{_TIME}"
     rf"|(?:19|20)\d\d-(?:0[1-9]|1[0-2])|[0-2]\d:[0-5]\d|\d\d?:\d\d ?[ap]m"
-    rf"|\d\d?(?:-|\. ){_SHORT_MONTH}|{_SHORT_MONTH}-\d\d",  # what a spreadsheet makes of the range 1-2
-    re.IGNORECASE,
+    rf"|\d\d?(?:-|\. ){_SHORT_MONTH}|{_SHORT_MONTH}-\d\d"  # what a spreadsheet makes of the range 1-2
 )
-_AMOUNT = re.compile(r"[-+(]?[$€£¥₹] ?-?[\d.,' ]+\)?|[-+]?[\d.,' ]+\s?[%$€£¥₹]")
-_MEASURE = re.compile(r"[-+]?\d[\d.,]*\s?([^\W\d][^\d\s]{0,9}|°\w?)")
-_MARKED_AS_TEXT = re.compile(r"""'-?[\d.,]+|="-?[\d.,]+\"""")
+_AMOUNT = r"[-+(]?[$€£¥₹] ?-?[\d.,' ]+\)?|[-+]?[\d.,' ]+\s?[%$€£¥₹]"
+_MEASURE = r"[-+]?\d[\d.,]*\s?([^\W\d][^\d\s]{0,9}|°\w?)"
+_MARKED_AS_TEXT = r"""'-?[\d.,]+|="-?[\d.,]+\""""
 _FEWEST_SUSPICIOUS_LEVELS = 10
 
 
@@ -92,6 +91,8 @@ def _is_mostly_numbers(labels: Labels) -> bool:
 
 def _refuse_disguised_numbers(labels: Labels, hint: str) -> None:
     texts = labels.texts[:1000]
+    if not any(character.isdigit() for text in texts for character in text[:60]):
+        return
     kinds = {
         "dates or times": (DATE, 1, "Convert them to numbers, such as days from the start."),
         "amounts with a sign": (_AMOUNT, 1, "Give all the values the same sign, or none."),
@@ -99,7 +100,7 @@ def _refuse_disguised_numbers(labels: Labels, hint: str) -> None:
         "numbers with a unit": (_MEASURE, _FEWEST_SUSPICIOUS_LEVELS, "Remove the unit from the values."),
     }
     for kind, (pattern, fewest, remedy) in kinds.items():
-        matches = [index for index, text in enumerate(texts) if len(text) < 60 and pattern.fullmatch(text)]
+        matches = [index for index, text in enumerate(texts) if len(text) < 60 and re.fullmatch(pattern, text)]
         if len(matches) >= fewest and 2 * len(matches) > len(texts):
             label, place = labels.first(matches)
             raise InputError(f"{quote(labels.name)} holds {kind}, such as {label} on {place}. {remedy}{hint}")

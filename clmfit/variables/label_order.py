@@ -100,7 +100,7 @@ def _by_number(labels: Sequence[str]) -> list[int] | None:
             keys.append((float(interval["number"]), 0))
             continue
         match = _LEADING.fullmatch(label)
-        if match is None or DATE.fullmatch(label):
+        if match is None or re.fullmatch(DATE, label):
             return None
         rest = match["rest"]
         # Another way to write numbers (1.000, 1 000, 0,5, 1/2), or a typo among plain ones (1O).

@@ -23,7 +23,6 @@ from clmfit.variables.codes import as_codes, as_held
 from clmfit.variables.conversion import label_numbers, read_numbers, stray_word
 from clmfit.variables.factors import Groups, group_labels, sort_key
 from clmfit.variables.given_levels import Scale, given_scale
-from clmfit.variables.label_order import order_labels
 from clmfit.variables.labels import Labels, Matcher, column_of, number_names, read_labels
 from clmfit.variables.limit_words import is_censored
 from clmfit.variables.merging import merge_levels
@@ -163,6 +162,8 @@ def _order(labels: Labels, groups: Groups) -> tuple[Sequence[int], list[Notice]]
     by_name = sorted(range(len(names)), key=lambda group: sort_key(names[group]))
     if groups.numeric or len(names) == 1:
         return by_name, []
+    from clmfit.variables.label_order import order_labels
+
     if found := order_labels(names):
         order, certain = found
         if certain:
@@ -188,6 +189,8 @@ def _unknown_order(labels: Labels, groups: Groups, by_name: list[int]) -> InputE
             f"{start}, and there are {len(names):,} of them, such as {quote_all(names, 3)}. "
             "Check --response, or list them from lowest to highest with --levels."
         )
+    from clmfit.variables.label_order import order_labels
+
     # One label that spoils a known scale is usually a typo or a "Don't know".
     for odd in by_name if len(names) > 3 else ():
         rest = [name for group, name in enumerate(names) if group != odd]
