@@ -1,17 +1,20 @@
-"""The Python functions. Each takes a DataFrame or a path, and the flags of its command as keywords.
+"""The Python functions. Each takes a table or a path, then perhaps a formula, and the flags of its command as keywords.
 
 All but `fit` import their code when they are called, so that a fit does not wait for it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import fields, replace
 from functools import reduce
-from typing import TYPE_CHECKING, Any, Unpack
+from os import PathLike
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast, get_args
 
 from clmfit import choices
 from clmfit.design.lending import lendable
 from clmfit.errors import InputError, announce
 from clmfit.executors.executor import Executor
+from clmfit.fitting.origin import Origin, origin_of
 from clmfit.fitting.pipeline import fit_observations
 from clmfit.fitting.result import Fit
 from clmfit.fitting.saved import load_fit
@@ -22,6 +25,7 @@ from clmfit.inference.settings import Settings
 from clmfit.keywords import FitKeywords, SimulateKeywords, Words
 from clmfit.methods import METHODS
 from clmfit.output.files import Path
+from clmfit.python_words import in_python_words
 from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
 from clmfit.variables.complete_rows import explaining_losses
@@ -34,6 +38,28 @@ if TYPE_CHECKING:
     from clmfit.reports.result import Report
     from clmfit.studies.batch.result import Batch
     from clmfit.studies.simulation.result import Simulation
+
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _public(function: Function) -> Function:
+    """List its keywords for `help`, which would show none of them."""
+    hints = get_args(function.__annotations__["options"])[0].__annotations__
+    lines = (f"\n    {name}: {hint.__metadata__[0].described}" for name, hint in hints.items())
+    function.__doc__ = (
+        f"{(function.__doc__ or '').rstrip()}\n\n    Keywords, which are the flags of the command:\n{''.join(lines)}\n"
+    )
+    return cast(Function, in_python_words(function))
+
+
+def _with_formulas(options: Mapping[str, Any], formulas: Sequence[object], data: object) -> dict[str, Any]:
+    if not all(isinstance(formula, str) for formula in formulas):
+        swapped = " The data come first." * (isinstance(data, str) and "~" in data)
+        raise InputError(f'After the data comes a formula, such as "y ~ x", and all else by keyword.{swapped}')
+    if formulas and options.get("formula") is not None:
+        raise InputError("The formula is given twice, after the data and as a keyword. Give it once.")
+    return {**options, "formula": formulas[0] if len(formulas) == 1 else list(formulas)} if formulas else dict(options)
 
 
 def _sort_out(options: Mapping[str, Any], allowed: type = FitKeywords) -> tuple[ModelSpec, ReadOptions, Settings]:
@@ -50,48 +76,66 @@ def _sort_out(options: Mapping[str, Any], allowed: type = FitKeywords) -> tuple[
     )
 
 
-def fit(data: Data, **options: Unpack[FitKeywords]) -> Fit:
-    """Fit one model, as in `fit(frame, response="rating", covariates=["temp", "contact"])`.
+@_public
+def fit(data: Data, *formulas: str, **options: Unpack[FitKeywords]) -> Fit:
+    """Fit one model, as in `fit(frame, "rating ~ temp + contact")`.
 
     Raises `InputError` if the request or the data are wrong, and `FitError` if there is no valid fit.
     """
-    spec, reading, settings = _sort_out(options)
+    spec, reading, settings = _sort_out(given := _with_formulas(options, formulas, data))
     observations = lendable(load_observations(data, spec, reading))
     with explaining_losses(observations):
         result = fit_observations(observations, settings)
     announce(result.warnings)
-    return result
+    return replace(
+        result,
+        _origin=Origin(observations, settings, deepcopy(given), data if isinstance(data, str | PathLike) else None),
+    )
 
 
-def check(data: Data, *, seed: int = 1, **options: Unpack[FitKeywords]) -> "Check":
-    """Test a model's assumptions, term by term. The `seed` is that of the surrogate residuals."""
+@_public
+def check(data: Data | Fit, *formulas: str, seed: int = 1, **options: Unpack[FitKeywords]) -> "Check":
+    """Test a model's assumptions, term by term. It takes data or a fit. The `seed` is that of the residuals."""
     from clmfit.checking.result import check_observations
 
-    spec, reading, settings = _sort_out(options)
-    with explaining_losses(observations := load_observations(data, spec, reading)):
-        result = check_observations(observations, settings, seed)
+    origin = _origin(data, _with_formulas(options, formulas, data), "check")
+    with explaining_losses(origin.observations):
+        result = check_observations(origin.observations, origin.settings, seed)
     announce(result.warnings)
     return result
 
 
-def compare(data: Data, *, methods: Words = (), links: Words = (), **options: Unpack[FitKeywords]) -> "Comparison":
+@_public
+def compare(
+    data: Data | Sequence[Fit], *formulas: str, methods: Words = (), links: Words = (), **options: Unpack[FitKeywords]
+) -> "Comparison":
     """Fit one model by each of `methods` with each of `links`. With neither, compare ml, bc and rb.
 
     With several formulas, fit each to the rows that are complete for all, and test those that are nested.
+    A list of fits to the same rows may stand in the place of the data.
     """
     from clmfit.fitting.compare.result import compare_formulas, compare_observations
     from clmfit.variables.common_rows import load_alike
 
-    spec, reading, settings = _sort_out(options)
-    formulas = strings(spec.formula)
-    if len(formulas) < 2:
+    if isinstance(data, Fit | list | tuple):
+        from clmfit.fitting.compare.given_fits import compare_fits
+
+        if options or methods or links:
+            raise InputError("Fits are compared as they were made, so give no keywords with them.")
+        result = compare_fits([data, *formulas] if isinstance(data, Fit) else [*data, *formulas])
+        announce(result.warnings)
+        return result
+    data = cast(Data, data)
+    spec, reading, settings = _sort_out(_with_formulas(options, formulas, data))
+    texts = strings(spec.formula)
+    if len(texts) < 2:
         models = [load_observations(data, spec, reading)]
     else:
-        models = load_alike(data, [replace(spec, formula=text) for text in formulas], reading)
-    settings, one_method = reduce(Settings.suited_to, models, settings), links or len(formulas) > 1
+        models = load_alike(data, [replace(spec, formula=text) for text in texts], reading)
+    settings, one_method = reduce(Settings.suited_to, models, settings), links or len(texts) > 1
     chosen = _methods(methods, options.get("method"), settings.method if one_method else _usual_methods(models[0]))
     chosen_links = choose_several("--links", links or settings.link, choices.Link)
-    if len(formulas) < 2:
+    if len(texts) < 2:
         with explaining_losses(models[0]):
             result = compare_observations(models[0], settings, chosen, chosen_links)
     elif len(chosen) > 1 or len(chosen_links) > 1 or not METHODS[chosen[0]].thresholds:
@@ -99,14 +143,15 @@ def compare(data: Data, *, methods: Words = (), links: Words = (), **options: Un
     else:
         own = replace(settings, method=chosen[0], link=chosen_links[0], method_by_default=False)
         with explaining_losses(models[0]):
-            result = compare_formulas(list(zip(formulas, models, strict=True)), own)
+            result = compare_formulas(list(zip(texts, models, strict=True)), own)
     announce(result.warnings)
     return result
 
 
+@_public
 def simulate(
     data: Data,
-    *,
+    *formulas: str,
     methods: Words = (),
     replicates: int = 1000,
     seed: int | None = None,
@@ -117,7 +162,7 @@ def simulate(
     """Estimate the bias, mean squared error and coverage of each method, under the model fitted to `data`."""
     from clmfit.studies.simulation.result import simulate_observations
 
-    spec, reading, settings = _sort_out(options, SimulateKeywords)
+    spec, reading, settings = _sort_out(_with_formulas(options, formulas, data), SimulateKeywords)
     observations = load_observations(data, spec, reading)
     chosen, settings = (
         _methods(methods, options.get("method"), _usual_methods(observations)),
@@ -129,9 +174,10 @@ def simulate(
     return result
 
 
+@_public
 def batch(
     data: Data,
-    *,
+    *formulas: str,
     by: Words = (),
     each: Words = (),
     adjust: str | None = None,
@@ -141,20 +187,30 @@ def batch(
     """Prepare a fit per group, per response and per candidate. Iterate over the result to run them."""
     from clmfit.studies.batch.result import Batch
 
-    return Batch(data, *_sort_out(options), by, each, adjust, executor)
+    return Batch(data, *_sort_out(_with_formulas(options, formulas, data)), by, each, adjust, executor)
 
 
+@_public
 def report(
-    data: Data, *, output: Path | None = None, title: str | None = None, seed: int = 1, **options: Unpack[FitKeywords]
+    data: Data | Fit,
+    *formulas: str,
+    output: Path | None = None,
+    title: str | None = None,
+    seed: int = 1,
+    **options: Unpack[FitKeywords],
 ) -> "Report":
     """Fit one model and describe it in one page of HTML, which is written to `output` if that is given."""
     from clmfit.reports.reproduction import Request
     from clmfit.reports.result import report_observations
 
-    spec, reading, settings = _sort_out(options)
-    request = Request.of(data, {**options, "seed": seed, "title": title}, output)
-    with explaining_losses(observations := load_observations(data, spec, reading)):
-        result = report_observations(observations, settings, request, seed, title)
+    given = _with_formulas(options, formulas, data)
+    known = origin_of(data, "report") if isinstance(data, Fit) else None
+    request = Request.of(
+        known.path if known else data, {**(known.options if known else given), "seed": seed, "title": title}, output
+    )
+    origin = _origin(data, given, "report")
+    with explaining_losses(origin.observations):
+        result = report_observations(origin.observations, origin.settings, request, seed, title)
     if output is not None:
         result.save(output)
     announce(result.warnings)
@@ -164,6 +220,15 @@ def report(
 def load(path: Path) -> Fit:
     """Open a model that `Fit.save` or `clmfit fit --format json` wrote."""
     return Fit(**vars(load_fit(path)))
+
+
+def _origin(data: Data | Fit, options: dict[str, Any], function: str) -> Origin:
+    if not isinstance(data, Fit):
+        spec, reading, settings = _sort_out(options)
+        return Origin(load_observations(data, spec, reading), settings, options)
+    if options:
+        raise InputError(f"A fit has its own keywords. To change them, give {function} the data and all of them.")
+    return origin_of(data, function)
 
 
 def _usual_methods(observations: Observations) -> str:

@@ -1,9 +1,11 @@
 """The ways in which clmfit refuses, fails or warns. Every message gives the cause and the remedy."""
 
+import sys
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from clmfit.python_words import as_the_caller_would
 from clmfit.quoting import shell_word
 
 
@@ -23,9 +25,10 @@ class MisplacedError(InputError):
     def __init__(self, cause: str, flag: str, given: str, replacement: list[str]) -> None:
         super().__init__(cause, flag, given, replacement)
         self.cause, self.flag, self.given, self.replacement = cause, flag, given, replacement
+        self._text = as_the_caller_would(f"{cause} Type: {' '.join(map(shell_word, replacement))}")
 
     def __str__(self) -> str:
-        return f"{self.cause} Type: {' '.join(map(shell_word, self.replacement))}"
+        return self._text
 
 
 class FitError(ClmfitError, RuntimeError):
@@ -48,5 +51,8 @@ class ClmfitWarning(UserWarning):
 
 def announce(notices: Iterable[Notice]) -> None:
     """Warn at the line that called the public function."""
+    depth, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "clmfit":
+        depth, frame = depth + 1, frame.f_back
     for notice in notices:
-        warnings.warn(notice.message, ClmfitWarning, stacklevel=3)
+        warnings.warn(as_the_caller_would(notice.message), ClmfitWarning, stacklevel=depth)

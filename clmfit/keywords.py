@@ -33,6 +33,11 @@ class Flag:
     default: str | None = None  # in words, for the help
     value: object = None  # or the default itself
 
+    @property
+    def described(self) -> str:
+        default = self.default or self.value
+        return self.text.replace("--", "") + (f" By default {default}." if default else "")
+
 
 def listed(text: str, values: EnumType | Sequence[str]) -> str:
     """The choices go in the text, where they do not squeeze the help into a narrow column."""

@@ -1,10 +1,11 @@
 """The figures of one fit, which its page, its plot and its saved form are made from."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 from math import exp, inf
+from typing import Any
 
 import pandas as pd
 
@@ -55,6 +56,8 @@ class FitRecord:
     details: tuple[Details, ...] = ()  # of random effects, a survey design or imputations
     # For each finite estimate that separated data do not bound, the end that is open: upper, lower or both.
     open_ends: Mapping[str, str] = field(default_factory=dict)
+    _level_values: pd.Series | None = None  # the caller's own, where these are not what a file's levels are read as
+    _origin: Any = None  # how `clmfit.fit` came by it, for the functions that take a fit in the place of data
 
     @property
     def effect_coefficients(self) -> Sequence[Coefficient]:
@@ -66,6 +69,13 @@ class FitRecord:
             if coefficient.name == name:
                 return coefficient
         raise KeyError(f"{name!r} is not one of {listing([c.name for c in self.coefficients], 20)}")
+
+    def __iter__(self) -> Iterator[str]:
+        """The names of the coefficients, as for a mapping."""
+        return (coefficient.name for coefficient in self.coefficients)
+
+    def __contains__(self, name: object) -> bool:
+        return any(coefficient.name == name for coefficient in chain(self.effect_coefficients, self.coefficients))
 
     @property
     def score_method(self) -> str:

@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import threading
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,6 +15,7 @@ from clmfit.extras import require
 from clmfit.output.files import Path, write_atomically
 from clmfit.quoting import quote
 
+_DRAWING = threading.RLock()  # the style and the filters of warnings belong to the whole process
 _STYLE = {
     "text.parse_math": False,  # labels are the user's text
     "text.usetex": False,
@@ -67,7 +69,7 @@ def _render(draw: Callable[[], Any], kind: str, style: dict[str, Any], **saving:
     from matplotlib import rc_context
 
     picture = io.BytesIO()
-    with rc_context(_STYLE | style), warnings.catch_warnings(record=True) as caught:  # type: ignore[arg-type, unused-ignore]
+    with _DRAWING, rc_context(_STYLE | style), warnings.catch_warnings(record=True) as caught:  # type: ignore[arg-type, unused-ignore]
         warnings.simplefilter("always", UserWarning)
         draw().savefig(picture, format=kind, dpi=140, **saving)
     codes = (re.match(r"Glyph (\d+) ", str(warning.message)) for warning in caught)

@@ -1,5 +1,6 @@
 """What all results can do."""
 
+import re
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar
 
@@ -14,6 +15,7 @@ from clmfit.output.pictures import save_plot
 from clmfit.output.rows import Row
 from clmfit.output.tabulation import frame_table
 from clmfit.output.terminal import plain_text
+from clmfit.python_words import with_keywords
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,8 +57,13 @@ class Result(ABC):
         """Draw to a PNG, SVG or PDF file. This needs matplotlib. Some of the `tables` have a picture of their own."""
         announce(save_plot(lambda: self.figure(table), path))
 
+    def _for_python(self) -> Page:
+        page, messages = self.page(), [notice.message for notice in self.warnings]
+        lines = [("Warning", with_keywords(message, re.findall(r"'(\w+)'", message))) for message in messages]
+        return Page(page.title, [*page.blocks, Facts(lines)]) if lines else page
+
     def __repr__(self) -> str:
-        return plain_text(self.page(with_warnings=True))
+        return plain_text(self._for_python())
 
     def _repr_html_(self) -> str:
-        return html(self.page(with_warnings=True))
+        return html(self._for_python())

@@ -16,7 +16,7 @@ from clmfit.reading import ReadOptions
 
 # In Python these are the data, the result's methods and the executor.
 COMMAND_LINE_ONLY = {"file", "model", "format", "output", "table", "plot", "jobs", "scheduler"}
-PYTHON_ONLY = {"self", "data", "executor", "estimates"}
+PYTHON_ONLY = {"self", "data", "executor", "estimates", "formulas"}
 
 
 def function_of(command):

@@ -136,7 +136,7 @@ def test_both_ends_censored_leave_no_mean(run, folder):
 def test_sampled_rows_read_the_column_of_signs_again(labs):
     fit = clmfit.fit(labs, formula="value ~ x", censored="flag", common_limits=True)
     assert fit.effects(labs, rows="sampled").provenance.rows == "sampled"
-    with pytest.raises(clmfit.InputError, match="--common-limits"):
+    with pytest.raises(clmfit.InputError, match="common_limits=True"):
         clmfit.fit(labs, formula="y ~ x").effects(labs, rows="sampled")
 
 

@@ -46,7 +46,7 @@ def test_a_slice_of_the_stress_run(family, count):
 def test_a_median_estimate_that_does_not_exist_is_refused():
     model = stress.make_problem("proportional", 790)  # six responses, all alike, and three covariates
     assert stress.median_root_escapes(model) and not stress.median_root_escapes(stress.make_problem("proportional", 1))
-    with pytest.raises(clmfit.FitError, match="no finite solution.*Use --method rb"):
+    with pytest.raises(clmfit.FitError, match='no finite solution.*Use method="rb"'):
         stress.fit_problem(model, "median")
 
 
@@ -87,7 +87,7 @@ def test_two_levels_give_the_log_odds_ratio_with_halves_added():
 def test_bias_correction_survives_an_empty_end_but_not_separation():
     padded, plain = table([4, 2, 1, 0], [1, 3, 3, 0], method="bc"), table([4, 2, 1], [1, 3, 3], method="bc")
     assert statuses(padded)[2] == "+inf" and padded["x"].estimate == pytest.approx(plain["x"].estimate)
-    with pytest.raises(clmfit.FitError, match="infinite.*--method rb"):
+    with pytest.raises(clmfit.FitError, match='infinite.*method="rb"'):
         table([3, 2, 0], [0, 4, 1], method="bc")
 
 
@@ -112,18 +112,18 @@ def test_nearly_collinear_columns_are_both_fitted():
 
 
 def test_an_infinite_scale_effect_is_not_reported_as_converged():
-    with pytest.raises(clmfit.FitError, match="--scale"):
+    with pytest.raises(clmfit.FitError, match="scale="):
         table([4, 3, 3, 5], [6, 0, 0, 4], scale="x", method="ml")
 
 
 @pytest.mark.parametrize("seed, method", [(100, "rb"), (102, "rb"), (593, "median"), (1699, "ml"), (1866, "ml")])
 def test_spurious_roots_and_ridges_of_scale_models_are_refused(seed, method):
-    with pytest.raises(clmfit.FitError, match="--scale"):
+    with pytest.raises(clmfit.FitError, match="scale="):
         stress.fit_problem(stress.make_problem("scale", seed), method)
 
 
 def test_too_few_iterations_are_a_failure():
-    with pytest.raises(clmfit.FitError, match="did not converge.*--max-iterations"):
+    with pytest.raises(clmfit.FitError, match="did not converge.*max_iterations="):
         clmfit.fit(sample("wine"), max_iterations=2, **WINE)
 
 

@@ -124,7 +124,7 @@ def test_a_slope_that_no_observation_fixes_is_undetermined():
     result = fit_table(table, method="ml")
     assert [c.name for c in result.coefficients if c.status != "finite"] == ["g@2|3"]
     assert "no single maximum" in result.warnings[-1].message
-    with pytest.raises(clmfit.FitError, match="not unique.*--method rb"):
+    with pytest.raises(clmfit.FitError, match='not unique.*method="rb"'):
         fit_table(table, method="bc")
 
 

@@ -37,7 +37,7 @@ def test_a_saved_model_opens_whole_and_predicts_from_its_coefficients(path):
     assert contains(fit.to_dict(), json.loads(path.read_text())) and fit.coefficients[-1].name in repr(fit)
     jsonschema.validate(fit.to_dict(), SCHEMA)
     if fit.method == "el" or "separated" in path.stem:
-        with pytest.raises(clmfit.ClmfitError, match="--method rb"):
+        with pytest.raises(clmfit.ClmfitError, match='method="rb"'):
             fit.predict(WINES)
         return
 

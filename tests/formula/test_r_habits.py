@@ -167,7 +167,7 @@ def test_check_and_report_take_them(run):
         ("y ~ ifelse(x > 3, 1, 0)", ["I(x > 3)"]),
         ("y ~ cut(age, 3)", ["c(0, 40, 60, Inf)"]),
         ("y ~ cut(x, c(0, 3, 99))", ["no value on row", "-Inf"]),
-        ("y ~ log(x - 1)", ["finite", "row", "--where"]),
+        ("y ~ log(x - 1)", ["finite", "row", "where="]),
         ("y ~ I(g == 'mdi')", ["'mdi'", "'mid'"]),
         ("y ~ ns(age, knots = 200)", ["within its values"]),
         ("y ~ I(y > 2)", ["response"]),

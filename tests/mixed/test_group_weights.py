@@ -61,7 +61,7 @@ def test_weights_that_may_count_people_are_pointed_out(groups):
         ({"random": "subject,rater"}, "crossed"),
         ({"random": "subject", "group_weights": "half"}, "counts groups"),
         ({"cluster": "subject", "sampling_weights": "n"}, "survey design"),
-        ({}, "needs --random or --cluster"),
+        ({}, "needs random= or cluster="),
     ],
 )
 def test_refusals(options, words):
@@ -76,5 +76,5 @@ def test_the_other_commands_use_them_or_refuse():
     assert comparison.tests[0].statistic == approx(expected.tests[0].statistic, rel=1e-4)
     report = clmfit.report(PATTERNS, **model, covariates="x", random="subject")
     assert "part_failed" not in codes(report) and "--group-weights people" in report.command
-    with pytest.raises(clmfit.InputError, match="cannot use --group-weights"):
+    with pytest.raises(clmfit.InputError, match="cannot use group_weights="):
         clmfit.simulate(PATTERNS, **model, random="subject")

@@ -129,9 +129,9 @@ def test_the_empirical_logistic_transform_of_a_2_by_2_table():
     "options, words",
     [
         ({"method": "el"}, "2 x k"),
-        ({"method": "el", "covariates": "temp", "link": "probit"}, "--link probit"),
-        ({"method": "ml", "algorithm": "adjusted-counts"}, "rb alone"),
-        ({"cluster": "judge", "ci": "profile"}, "--ci wald"),
+        ({"method": "el", "covariates": "temp", "link": "probit"}, 'link="probit"'),
+        ({"method": "ml", "algorithm": "adjusted-counts"}, '"rb" alone.*two keywords'),
+        ({"cluster": "judge", "ci": "profile"}, 'ci="wald"'),
         ({"cluster": "judge", "vcov": "observed"}, "robust"),
         ({"hypothesis": "temp = 0"}, r"temp\[warm\]"),
         ({"hypothesis": "temp[warm] * contact[yes] = 0"}, "not linear"),

@@ -106,7 +106,7 @@ def test_an_infinite_estimate_in_one_imputation():
     assert warning.code == "infinite_estimates" and "imputation 2 of 3" in warning.message
     assert "--method rb" in warning.message and "imputation 2" in found(fit, "term", "rare", "wald").note
     assert (fit["rare"].status, fit["x"].status) == ("+inf", "finite") and found(fit, "term", "x", "wald").p_value
-    with pytest.raises(clmfit.FitError, match="imputation 2.*--method rb"):
+    with pytest.raises(clmfit.FitError, match='imputation 2.*method="rb"'):
         clmfit.fit(stacked, method="bc", **options)
     assert np.isfinite(figures(clmfit.fit(stacked, **options), "std_error")).all()
 

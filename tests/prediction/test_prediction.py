@@ -127,7 +127,7 @@ def test_an_empty_end_predicts_its_limit_and_separation_refuses():
     expected = np.insert(plain.predict().probabilities.to_numpy(), [0, 2, 5], 0, axis=1)
     assert_allclose(padded.predict().probabilities, expected, atol=1e-9)
     assert_allclose(padded.predict(cumulative=True).probabilities, expected.cumsum(axis=1), atol=1e-9)
-    with pytest.raises(clmfit.FitError, match="--method rb"):
+    with pytest.raises(clmfit.FitError, match='method="rb"'):
         clmfit.fit(sample("separated"), counts="1..4", covariates="x", method="ml").predict(at="x=0")
 
 
@@ -175,5 +175,5 @@ def test_a_value_outside_a_functions_domain_is_named():
     for use in (fit.predict, fit.effects, fit.means):
         with pytest.raises(clmfit.InputError, match=r"'log\(n\)' needs positive values, but 'n' is 0 on row 3"):
             use(rows)
-    with pytest.raises(clmfit.InputError, match="--at gives 'n' the value -1"):
+    with pytest.raises(clmfit.InputError, match="at= gives 'n' the value -1"):
         fit.means(over="n", at="n=1,-1")

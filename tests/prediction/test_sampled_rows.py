@@ -131,7 +131,7 @@ def test_too_many_figures_keep_the_rows_fixed(sample, monkeypatch):
     fit = clmfit.fit(sample, formula="y ~ x + g", sampling_weights="w")
     monkeypatch.setattr("clmfit.prediction.evaluation.ensemble.MAX_GRADIENT_VALUES", 500)
     assert [own.code for own in fit.effects(sample).warnings] == ["rows_fixed"]
-    with pytest.raises(clmfit.InputError, match="--rows fixed needs less room"):
+    with pytest.raises(clmfit.InputError, match='rows="fixed" needs less room'):
         fit.effects(sample, rows="sampled")
 
 

@@ -111,7 +111,7 @@ def test_a_continuous_response_has_summaries_and_refuses_tables_by_level(run):
 def test_levels_that_are_words_can_be_exceeded_but_have_no_mean():
     fit = clmfit.fit(sample("housing"), response="Sat", weights="Freq", covariates="Infl")
     assert_allclose(fit.predict(exceed="medium").to_frame()["p(>Medium)"], fit.predict().probabilities.High)
-    with pytest.raises(clmfit.InputError, match="numeric response.*--quantity score"):
+    with pytest.raises(clmfit.InputError, match='numeric response.*quantity="score"'):
         fit.predict(summary="mean")
 
 
@@ -121,7 +121,7 @@ def test_levels_that_are_words_can_be_exceeded_but_have_no_mean():
         ({}, {"summary": "mode"}, "'mode'.*mean, median"),
         ({}, {"summary": 90}, "between 0 and 1"),
         ({}, {"summary": ""}, "mean, median"),
-        ({}, {"exceed": "high"}, "--exceed cannot be 'high'"),
+        ({}, {"exceed": "high"}, "exceed= cannot be 'high'"),
         ({}, {"exceed": 2, "cumulative": True}, "Drop one"),
         ({"levels": "5,4,3,2,1"}, {"summary": "median"}, "levels that rise"),
     ],

@@ -199,7 +199,7 @@ def test_faults_are_named_with_the_line_of_the_file(flags, words):
 def test_a_refusal_says_when_rows_were_lost_and_its_advice_works():
     frame = pd.DataFrame({"id": np.repeat(np.arange(20), 3), "y": np.random.default_rng(0).integers(3, size=60)})
     frame["age"] = (frame.id + 30).where(frame.index % 3 == 0)
-    with pytest.raises(clmfit.InputError, match="one row per group.*40 of 60.*--fill"):
+    with pytest.raises(clmfit.InputError, match="one row per group.*40 of 60.*fill="):
         clmfit.fit(frame, formula="y ~ age + (1 | id)")
     assert clmfit.fit(frame, formula="y ~ age + (1 | id)", fill="age", fill_by="id").n_observations == 60
     with pytest.raises(clmfit.InputError) as caught:

@@ -1,6 +1,6 @@
 """Fits side by side: of one model by several methods or links, or of several formulas."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -55,6 +55,9 @@ class Comparison(Result):
     def __getitem__(self, label: str) -> Fit:
         return self.fits[label]
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.fits)
+
     def to_dict(self) -> Row:
         fits = [
             {"label": c.label}
@@ -101,7 +104,7 @@ def compare_observations(
             engine = (first and first.by_method(own)) or choose_engine(observations, own)
             candidates.append(_candidate(label, engine))
             first = first or engine
-    return Comparison(tuple(candidates), _warnings(candidates))
+    return Comparison(tuple(candidates), shared_warnings(candidates))
 
 
 def compare_formulas(models: Sequence[tuple[str, Observations]], settings: Settings) -> Comparison:
@@ -128,7 +131,7 @@ def compare_formulas(models: Sequence[tuple[str, Observations]], settings: Setti
         for (label, engine), (text, _) in zip(engines.items(), models, strict=True)
     ]
     tests = nested_tests(engines, {candidate.label: candidate.fit for candidate in candidates})
-    return Comparison(tuple(candidates), _warnings(candidates), tuple(tests))
+    return Comparison(tuple(candidates), shared_warnings(candidates), tuple(tests))
 
 
 def _candidate(label: str, engine: Engine) -> Candidate:
@@ -139,7 +142,7 @@ def _candidate(label: str, engine: Engine) -> Candidate:
         return Candidate(*keys, None, str(error))
 
 
-def _warnings(candidates: Sequence[Candidate]) -> tuple[Notice, ...]:
+def shared_warnings(candidates: Sequence[Candidate]) -> tuple[Notice, ...]:
     """Give each warning once, with the labels of the fits that have it. If there is no fit at all, that is an error."""
     fits = [candidate for candidate in candidates if candidate.fit]
     if not fits:
