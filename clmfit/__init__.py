@@ -1,6 +1,6 @@
 """Cumulative link models (ordinal regression) with estimates that stay finite.
 
-    result = clmfit.fit(frame, response="rating", covariates=["temp", "contact"])
+    result = clmfit.fit(frame, "rating ~ temp + contact")
 
 The names below are the public interface. They load on first use, so that `clmfit --help` needs no pandas.
 """
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from clmfit.prediction.means.result import Means
     from clmfit.prediction.predict.result import Prediction
     from clmfit.reports.result import Report
+    from clmfit.sample_files import samples
     from clmfit.studies.batch.result import Batch
     from clmfit.studies.enumeration.result import Enumeration, enumerate_tables
     from clmfit.studies.simulation.result import Simulation
@@ -58,11 +59,13 @@ __all__ = [
     "fit",
     "load",
     "report",
+    "samples",
     "simulate",
 ]
 
 # The functions, `Fit` and `Executor` are in api.py.
 _HOMES = {
+    "sample_files": ("samples",),
     "checking.result": ("Check",),
     "reports.result": ("Report",),
     "fitting.compare.result": ("Comparison",),
@@ -79,6 +82,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
+    if name == "sklearn":
+        return import_module("clmfit.sklearn")
     if name not in __all__:
         raise AttributeError(f"module 'clmfit' has no attribute '{name}'")
     home = next((home for home, names in _HOMES.items() if name in names), "api")

@@ -18,9 +18,22 @@ from clmfit import __version__
 from clmfit.cli.messages import complain
 from clmfit.cli.misplaced import command_text, corrected, regrouped
 from clmfit.cli.options import flags_of
-from clmfit.errors import ClmfitError, ClmfitWarning, FitError, MisplacedError
+from clmfit.errors import ClmfitError, FitError, MisplacedError
+from clmfit.python_words import as_flags
 
-COMMANDS = ("fit", "check", "report", "compare", "predict", "effects", "means", "batch", "simulate", "enumerate")
+COMMANDS = (
+    "fit",
+    "check",
+    "report",
+    "compare",
+    "predict",
+    "effects",
+    "means",
+    "batch",
+    "simulate",
+    "enumerate",
+    "samples",
+)
 
 EXAMPLES = """
 clmfit fit wine.csv --response rating --covariates temp,contact
@@ -83,8 +96,10 @@ class _Command(_PlainHelp):
     def invoke(self, ctx: Any) -> Any:
         _import_pandas_alone()
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ClmfitWarning)  # the commands print them
+            with warnings.catch_warnings(), as_flags():
+                # The commands print ours, and those of libraries are for programmers.
+                for kind in (UserWarning, FutureWarning):
+                    warnings.simplefilter("ignore", kind)
                 return super().invoke(ctx)
         except MisplacedError as error:
             words = corrected(error, self._words, self._valued)

@@ -83,7 +83,7 @@ def flag_reference() -> str:
     panels: dict[str, dict[tuple[str, str], list[str]]] = {}
     for name, command in root.commands.items():
         for option in _own_options(command):
-            flag = " ".join([option.opts[0], *[option.metavar] * (not option.is_flag)])
+            flag = " ".join([", ".join(option.opts), *[option.metavar] * (not option.is_flag)])
             panels.setdefault(option.rich_help_panel, {}).setdefault((flag, _help(option)), []).append(name)
     fitting = next(iter(panels["Data"].values()))
     lines = [

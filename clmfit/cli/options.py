@@ -86,7 +86,13 @@ def keywords(*groups: object) -> Any:
 @dataclass(frozen=True)
 class OutputOptions:
     format: Annotated[
-        Format | None, choice("Output", "The format", Format, default="by the extension of --output, or table")
+        Format | None,
+        choice(
+            "Output",
+            "The format",
+            Format,
+            default="by the extension of --output; or table, but json for batch off a terminal",
+        ),
     ] = None
     output: Annotated[
         str | None, option("Output", "PATH", "Write here. A failed run leaves the file as it was.", "--output", "-o")

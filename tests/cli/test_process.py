@@ -106,7 +106,8 @@ def test_shell_completion():
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_is_grouped_and_has_examples(run, command):
     out = run(f"{command} --help").out
-    assert "Output" in out and f"clmfit {command} " in out.partition("Examples")[2] and "…" not in out
+    assert ("Output" in out) == (command != "samples")  # which prints no result, and has no groups
+    assert f"clmfit {command} " in out.partition("Examples")[2] and "…" not in out
     assert "<bool>" not in out and "[[" not in out
 
 
