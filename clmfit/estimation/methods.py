@@ -66,8 +66,16 @@ def _maximum(problem: Problem, start: Array, control: Control, pilot: Pilot | No
 class Estimator:
     """The fits of tables that have the same empty categories. The methods share the work they have in common."""
 
-    def __init__(self, problem: Problem, reporting: Reporting, control: Control, search_peaks: bool = True) -> None:
-        self.whole, self.reporting, self.control = problem, reporting, control
+    def __init__(
+        self,
+        problem: Problem,
+        reporting: Reporting,
+        control: Control,
+        search_peaks: bool = True,
+        first: Maximum | None = None,
+    ) -> None:
+        """`first` is the maximum of the likelihood, if that has been found already."""
+        self.whole, self.reporting, self.control, self._given_maximum = problem, reporting, control, first
         self.everyone = np.arange(len(problem.category_totals))
         self.search_peaks = search_peaks and len(self.everyone) == 1
         observed = problem.category_totals[0] > 0
@@ -145,6 +153,8 @@ class Estimator:
     @cached_property
     def _first_maximum(self) -> Maximum:
         assert self.ml_problem
+        if self._given_maximum:
+            return self._given_maximum
         self._announce("Maximum likelihood")
         return _maximum(self.ml_problem, marginal_start(self.ml_problem), self.control, self._pilot)
 

@@ -80,6 +80,28 @@ class Dense:
 
 
 @dataclass(frozen=True)
+class Own(Dense):
+    """Columns that differ between the members of a batch, which are the first axis of every operand."""
+
+    values: Array  # (members, columns, rows)
+
+    @property
+    def width(self) -> int:
+        return self.values.shape[1]
+
+    def take(self, rows: Rows) -> "Own":
+        return Own(self.values[..., rows])
+
+    def expand(self, coefficients: Array) -> Array:
+        flat = coefficients.reshape(len(coefficients), -1, self.width)
+        return (flat @ self.values).reshape(*coefficients.shape[:-1], -1)
+
+    def reduce(self, values: Array) -> Array:
+        flat = values.reshape(len(values), -1, values.shape[-1])
+        return (flat @ self.values.swapaxes(1, 2)).reshape(*values.shape[:-1], -1)
+
+
+@dataclass(frozen=True)
 class Coded:
     """Columns with at most one entry per row, as a factor's are: row r holds `values[r]` in column `codes[r]`."""
 
@@ -112,6 +134,9 @@ class Stack:
 
     def take(self, rows: Rows) -> "Stack":
         return Stack(tuple(part.take(rows) for part in self.parts))
+
+    def members(self, members: Rows) -> "Stack":
+        return Stack(tuple(Own(part.values[members]) if isinstance(part, Own) else part for part in self.parts))
 
     def expand(self, coefficients: Array) -> Array:
         terms = [part.expand(coefficients[..., span]) for part, span in blocks(self)]
@@ -195,7 +220,7 @@ def quadratic(left: Columns, matrix: Array, right: Columns) -> Array:
 
 
 def _simpler(first: Block, second: Block) -> bool:
-    order = (Ones, Dense, Coded)
+    order = (Ones, Dense, Own, Coded)
     return (order.index(type(first)), first.width) < (order.index(type(second)), second.width)
 
 
@@ -211,6 +236,8 @@ def _add_gram(out: Array, first: Block, second: Block, weights: Array) -> None:
         _add_gram(out.swapaxes(-1, -2), second, first, weights)
     elif isinstance(first, Ones):
         out[..., 0, :] += second.reduce(weights)
+    elif isinstance(first, Own):
+        out += second.reduce(weights[..., None, :] * first.values)
     elif isinstance(first, Dense) and first is second and weights.size == weights.shape[-1] and weights.min() >= 0:
         rooted = first.values * np.sqrt(weights.ravel(), dtype=first.values.dtype)
         out += np.dot(rooted, rooted.T)  # BLAS sees the symmetry, and does half the work
@@ -232,6 +259,8 @@ def _quadratic(first: Block, matrix: Array, second: Block) -> Array:
         return _quadratic(second, matrix.swapaxes(-1, -2), first)
     if isinstance(first, Ones):
         return second.expand(matrix[..., 0, :])
+    if isinstance(first, Own):
+        return np.einsum("b...cr,bcr->b...r", second.expand(matrix), first.values)
     if isinstance(first, Dense):
         if pairs := _pairwise(first, second, prod(matrix.shape[:-2])):
             return pairs.expand(matrix.reshape(*matrix.shape[:-2], pairs.width))

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.model.columns import Coded, Dense, Ones, Rows, Stack, add_gram, quadratic
+from clmfit.model.columns import Coded, Dense, Ones, Own, Rows, Stack, add_gram, quadratic
 from clmfit.model.gaps import Gaps, tied_thresholds
 
 
@@ -23,7 +23,7 @@ class Predictor:
     per_threshold: Ones | Dense = Ones()
     location: Stack = Stack()
     scale: Stack = Stack()
-    offset: Array | None = None
+    offset: Array | None = None  # (rows,), or (members, 1, rows)
 
     @property
     def location_span(self) -> slice:
@@ -54,8 +54,15 @@ class Predictor:
             per_threshold=self.per_threshold.take(rows),
             location=self.location.take(rows),
             scale=self.scale.take(rows),
-            offset=None if self.offset is None else self.offset[rows],
+            offset=None if self.offset is None else self.offset[..., rows],
         )
+
+    def members(self, members: Rows) -> "Predictor":
+        """Select members of the batch, if they have location columns or offsets of their own."""
+        offset = self.offset[members] if self.offset is not None and self.offset.ndim > 1 else self.offset
+        if offset is self.offset and not any(isinstance(part, Own) for part in self.location.parts):
+            return self
+        return replace(self, location=self.location.members(members), offset=offset)
 
     def in_single_precision(self) -> "Predictor":
         """Return a copy whose products with the dense location columns take half the time, and keep 7 digits."""

@@ -38,7 +38,9 @@ class Chunk:
         """Select members of the batch. A single table is shared by all."""
         if len(self.counts) == 1:
             return self
-        return replace(self, counts=self.counts[members], totals=self.totals[members])
+        return Chunk(
+            self.rows, self.predictor.members(members), self.window, self.counts[members], self.totals[members]
+        )
 
 
 def chunk_rows(predictor: Predictor) -> list[slice]:
@@ -111,13 +113,13 @@ class Problem:
 
     @cached_property
     def total(self) -> float:
-        """The number of observations, which is the same for all members."""
+        """The number of observations of the first member. It sets the tolerances for all."""
         return float(self.category_totals[0].sum())
 
     @cached_property
     def unit(self) -> float:
         """What one observation weighs: the smallest positive count."""
-        return min(float(chunk.counts.min(where=chunk.counts > 0, initial=np.inf)) for chunk in self.chunks)
+        return min(float(np.where(chunk.counts > 0, chunk.counts, np.inf).min()) for chunk in self.chunks)
 
     @cached_property
     def structure_basis(self) -> tuple[Array, Array] | None:
@@ -178,7 +180,11 @@ class Problem:
         count = len(self.chunks[0].counts)
         if count == 1 or np.array_equal(np.arange(count)[members], np.arange(count)):
             return self
-        subset = replace(self, chunks=tuple(chunk.members(members) for chunk in self.chunks))
+        chunks = tuple(chunk.members(members) for chunk in self.chunks)
+        predictor = self.predictor
+        if chunks[0].predictor is not self.chunks[0].predictor:
+            predictor = chunks[0].predictor if len(chunks) == 1 else predictor.members(members)
+        subset = replace(self, predictor=predictor, chunks=chunks)
         # These are too slow to redo at each iteration.
         vars(subset).update(basis=self.basis, total=self.total, unit=self.unit, _face_bases=self._face_bases)
         return subset
