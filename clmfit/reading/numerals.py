@@ -46,6 +46,8 @@ def plain_number(text: str, mark: str = ".") -> str | None:
 
 
 def is_number(text: str) -> bool:
+    if text.isascii() and text.isdigit():
+        return True
     text = _ascii(text)
     return any(grammar.fullmatch(text) for grammar in _GRAMMARS.values())
 

@@ -2,6 +2,7 @@
 
 import mmap
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,7 @@ from clmfit.reading.margins import Margin
 from clmfit.reading.numerals import Notation
 
 _MANY_ROWS = 100_000
+_UNDECLARED = Declaration()
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ class Table:
         return np.zeros(len(self), bool) if self.verdicts is None else self.verdicts <= 0
 
     def about(self, name: str) -> Declaration:
-        return self.declared.get(name, Declaration())
+        return self.declared.get(name) or _UNDECLARED
 
     def locate(self, row: int) -> str:
         """Name the place of a row, given by its position from 0: "line 41" in a text file, else "row 40"."""
@@ -142,6 +144,7 @@ class Batch:
 class Source(ABC):
     """An open input. It may be read any number of times until it is closed."""
 
+    _positions: tuple[object, Mapping[str, int]] = (None, {})
     header: tuple[str, ...]
 
     def __init__(self) -> None:
@@ -160,11 +163,13 @@ class Source(ABC):
         """Like `read`, but at most `rows` rows at a time. A column may be numbers in one batch and text in the next."""
 
     def position(self, name: str) -> int:
-        count = self.header.count(name)
-        if count != 1:
-            problem = "There is no column" if count == 0 else "More than one column is named"
+        if self._positions[0] is not self.header:  # searching a wide header for each column would be slow
+            counts = Counter(self.header)
+            self._positions = self.header, {own: place for place, own in enumerate(self.header) if counts[own] == 1}
+        if name not in self._positions[1]:
+            problem = "More than one column is named" if name in self.header else "There is no column"
             raise InputError(f"{problem} {quote(name)}. Check the header.")
-        return self.header.index(name)
+        return self._positions[1][name]
 
     def close(self) -> None:
         self.resources.close()

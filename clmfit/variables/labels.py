@@ -116,9 +116,11 @@ def column_of(table: Table, name: str) -> pd.Series:
 
 def marker_values(table: Table, name: str, na: Markers) -> list[float]:
     """Return the numbers that --na declares missing in a column, so that -99 also matches -99.0."""
+    if not na:
+        return []
     marks, about = ",." if table.notation.given == "," else ".,", table.about(name)
-    plain = [plain_number(word, marks[0]) or plain_number(word, marks[1]) for word in na or ()]
-    if na and about.labels:
+    plain = [plain_number(word, marks[0]) or plain_number(word, marks[1]) for word in na]
+    if about.labels:
         folded = {fold(word) for word in na}
         plain += [plain_number(code) for code, label in about.labels.of_code.items() if fold(label) in folded]
     values = np.array([float(number) for number in plain if number])

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
@@ -30,9 +31,13 @@ def identity(labels: Labels, keep_case: bool) -> tuple[Factor, list[Notice]]:
 
 def crossed(factors: Mapping[str, Factor], present: Array) -> tuple[list[dict[str, str]], Array]:
     """Return the combinations of labels in the `present` rows, sorted, and each row's, which is -1 for the others."""
-    codes, of_row = np.column_stack([factor.codes for factor in factors.values()]), np.full(len(present), -1)
-    distinct, positions = np.unique(codes[present], axis=0, return_inverse=True)
-    of_row[present] = positions.ravel()
+    codes, of_row = np.column_stack([factor.codes for factor in factors.values()])[present], np.full(len(present), -1)
+    positions = np.zeros(len(codes), np.int64)
+    for column, factor in zip(codes.T, factors.values(), strict=True):
+        positions = pd.factorize(positions * len(factor.levels) + column, sort=True)[0]
+    of_row[present] = positions
+    distinct = np.zeros((positions.max(initial=-1) + 1, len(factors)), codes.dtype)
+    distinct[positions] = codes
     pairs = (zip(factors.items(), row, strict=True) for row in distinct.tolist())
     return [{name: factor.levels[code] for (name, factor), code in row} for row in pairs], of_row
 
