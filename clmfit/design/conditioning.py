@@ -29,6 +29,11 @@ class Conditioning:
     rotation: Array  # upper triangular; multiplies [1, the first few centred and scaled columns]
     aliases: Array  # a row c per aliased column, with [1, raw columns] c = 0 in the data
 
+    @classmethod
+    def of(cls, centre: Array, spread: Array) -> "Conditioning":
+        """For columns that are far from aliased."""
+        return cls(np.ones(len(centre), bool), centre, spread, np.ones((1, 1)), np.zeros((0, 1 + len(centre))))
+
     def matrix(self) -> Array:
         """Return C with [1, conditioned columns] = [1, used raw columns] C."""
         matrix = np.diag(np.append(1, 1 / self.spread))

@@ -51,7 +51,7 @@ def add_constant(observations: Observations, constant: float) -> Observations:
 def build_design(
     observations: Observations, link: str = "logit", structure: str = "flexible", layout: Layout | None = None
 ) -> Design:
-    coding = layout or _code(observations)
+    coding = layout or code(observations)
     _check_size(coding, counting_thresholds=True)
     patterns = aggregate(observations)
     layout, predictor = _condition(observations, patterns.representatives, coding, shared=layout is not None)
@@ -68,7 +68,7 @@ def build_design(
 
 def lay_out(observations: Observations, rows: Array, layout: Layout | None = None) -> tuple[Layout, Predictor]:
     """Return the predictor of these rows in this order, for an engine that takes any number of thresholds."""
-    coding = layout or _code(observations)
+    coding = layout or code(observations)
     _check_size(coding, counting_thresholds=False)
     return _condition(observations, rows, coding, shared=layout is not None)
 
@@ -124,7 +124,7 @@ def scale_centres(observations: Observations, layout: Layout) -> Array:
     return np.concatenate([np.zeros(0), *centres])
 
 
-def _code(observations: Observations) -> Layout:
+def code(observations: Observations) -> Layout:
     """Return the layout with its terms, but with no conditioning yet."""
     formula, totals = observations.formula, row_totals(observations)
 
