@@ -1,6 +1,6 @@
 """From a table and a formula to the observations that enter a fit."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -34,7 +34,7 @@ from clmfit.variables.preparation.steps import open_prepared
 from clmfit.variables.previews import STATUS, is_qualtrics, preview_notices
 from clmfit.variables.response import label_scale, merge_scale, number_scale, read_response, readings_scale
 from clmfit.variables.totals import find_totals, refuse_totals_column, subtotal_notices
-from clmfit.variables.weighting import imputation_columns, imputation_notices, weight_notices
+from clmfit.variables.weighting import imputation_columns, imputation_notices, response_recurs, weight_notices
 
 
 def load(data: Data, spec: ModelSpec, options: ReadOptions = ReadOptions()) -> Observations:  # noqa: B008
@@ -53,15 +53,15 @@ def read_table(
     source: Source, formula: Formula, more_columns: Iterable[str] = (), more_text: Iterable[str] = ()
 ) -> Table:
     """Read the model's columns and those that `interpret` would warn of. `more_text` keep their spelling."""
-    columns = (
-        *formula.columns,
-        *more_columns,
-        *imputation_columns(source.header, formula),
-        *[STATUS] * is_qualtrics(source.header),
-    )
+    columns = (*formula.columns, *more_columns, *columns_consulted(source.header, formula))
     na = [word for word in formula.na or () if not is_censored(word)]  # those stay, to be warned of
     table = source.read(list(dict.fromkeys(columns)), text_columns(formula).union(more_text), na)
     return replace(table, is_qualtrics=is_qualtrics(source.header))
+
+
+def columns_consulted(header: Sequence[str], formula: Formula) -> list[str]:
+    """Return those outside the model that `interpret` may warn of."""
+    return [*imputation_columns(header, formula), *[STATUS] * is_qualtrics(header)]
 
 
 def text_columns(formula: Formula) -> frozenset[str]:
@@ -90,6 +90,30 @@ def interpret(table: Table, formula: Formula, consume: bool = False, as_sample: 
         return replace(_observations(table, formula, consume), sample=sample)
     part = _observations(table.take(rows, consume), formula, consume=True)
     return replace(part, positions=rows[part.positions], dropped=np.union1d(rows[part.dropped], unknown), sample=sample)
+
+
+def takes_plain_covariates(table: Table, observations: Observations) -> bool:
+    """Whether `with_covariate` may stand for `interpret`: it read every row, and no warning rests on the terms."""
+    complete = table.verdicts is None and len(observations.positions) + observations.n_dropped == len(table)
+    stacked = any(notice.code == "possible_imputations" for notice in observations.notices)
+    return complete and not stacked and not response_recurs(table, observations.formula)
+
+
+def plain_covariate(table: Table, name: str, formula: Formula) -> NDArray[Any] | None:
+    """Return a column if it holds a number in every row and gives no cause for a warning."""
+    if name in formula.standardize:
+        return None
+    try:
+        values, notices = read_predictor(table, name, formula)
+    except InputError:
+        return None
+    return None if notices or isinstance(values, Labels) or np.isnan(values).any() else values
+
+
+def with_covariate(observations: Observations, name: str, values: NDArray[Any]) -> Observations:
+    """Return what `interpret` would with one more term, given the values of a `plain_covariate` in these rows."""
+    formula = replace(observations.formula, location=(*observations.formula.location, (name,)))
+    return replace(observations, formula=formula, predictors={**observations.predictors, name: values})
 
 
 def _unknown_rows(table: Table, formula: Formula) -> NDArray[Any]:

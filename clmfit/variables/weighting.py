@@ -1,7 +1,7 @@
 """Signs that the rows do not count as the command counts them: survey weights, and stacked imputations."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -86,29 +86,38 @@ def _imputations(column: pd.Series, certain: bool) -> int:
     return len(sizes) if len(sizes) > 1 else 0
 
 
+def response_recurs(table: Table, formula: Formula) -> bool:
+    return formula.response is not None and any(_periods(_codes(table, formula.response)))
+
+
 def _size_of_copies(table: Table, formula: Formula) -> int:
     """Return the period with which most rows recur in all of the model's columns, or 0."""
-    names = (formula.response, *formula.inputs)
-    series = (table.frame[name] for name in names if name in table.frame.columns)
-    columns = [(values.cat.codes if values.dtype == "category" else values).to_numpy() for values in series]
-
-    def alike(shift: int, rows: int, among: Sequence[NDArray[Any]]) -> float:
-        same = np.ones(rows, bool)
-        for values in among:
-            same &= values[:rows] == values[shift : shift + rows]
-        return float(same.mean())
-
-    for copies in range(min(_MOST_COPIES, len(table) // _SMALLEST_COPY), 1, -1):
-        size, rest = divmod(len(table), copies)
+    columns = [_codes(table, name) for name in (formula.response, *formula.inputs) if name in table.frame.columns]
+    for size in _periods(columns[0]):
         rows = min(size - 1, _ROWS_COMPARED)
-        shifts = range(size, len(table), size)
-        if (
-            not rest
-            and all(alike(shift, rows, columns[:1]) >= _RESPONSE_ALIKE_IN_COPIES for shift in shifts)
-            and all(alike(shift, rows, columns) >= _ALIKE_IN_COPIES for shift in shifts)
-            and alike(size + 1, rows, columns) < _ALIKE_BY_CHANCE
-            # In a table with a row for each cell, the response also goes round its levels within a run.
-            and all(alike(shift, rows, columns[:1]) < _RESPONSE_ALIKE_IN_COPIES for shift in range(1, rows // 2 + 1))
-        ):
+        copied = all(_alike(shift, rows, *columns) >= _ALIKE_IN_COPIES for shift in range(size, len(table), size))
+        if copied and _alike(size + 1, rows, *columns) < _ALIKE_BY_CHANCE:
             return size
     return 0
+
+
+def _periods(response: NDArray[Any]) -> Iterator[int]:
+    for copies in range(min(_MOST_COPIES, len(response) // _SMALLEST_COPY), 1, -1):
+        size, rest = divmod(len(response), copies)
+        rows, shifts = min(size - 1, _ROWS_COMPARED), range(size, len(response), size)
+        if (
+            not rest
+            and all(_alike(shift, rows, response) >= _RESPONSE_ALIKE_IN_COPIES for shift in shifts)
+            # In a table with a row for each cell, the response also goes round its levels within a run.
+            and all(_alike(shift, rows, response) < _RESPONSE_ALIKE_IN_COPIES for shift in range(1, rows // 2 + 1))
+        ):
+            yield size
+
+
+def _codes(table: Table, name: str | None) -> NDArray[Any]:
+    values = table.frame[name]
+    return np.asarray(values.cat.codes if values.dtype == "category" else values)
+
+
+def _alike(shift: int, rows: int, *columns: NDArray[Any]) -> float:
+    return float(np.all([values[:rows] == values[shift : shift + rows] for values in columns], axis=0).mean())

@@ -11,7 +11,7 @@ import pytest
 
 import clmfit
 from clmfit.executors.tasks import WorkLost
-from clmfit.studies.batch import result as batch
+from clmfit.studies.batch.fitter import Fitter
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the workers must be forked to inherit a patch")
 
@@ -20,16 +20,16 @@ LINE = "batch wine.csv --response rating --covariates temp --by judge --jobs 2"
 
 def kill_at_judge(monkeypatch, judge, times):
     """Whichever worker comes to this group is killed, until that has happened so many times."""
-    fit, parent = batch._Fitter.__call__, os.getpid()
+    fit, parent = Fitter.__call__, os.getpid()
 
     def fatal(self, jobs):
-        if jobs[0][0]["group"] == judge and len(list(Path().glob("death*"))) < times:
+        if jobs[0].keys[0]["group"] == judge and len(list(Path().glob("death*"))) < times:
             assert os.getpid() != parent
             Path(f"death{os.getpid()}").touch()
             os.kill(os.getpid(), signal.SIGKILL)
         return fit(self, jobs)
 
-    monkeypatch.setattr(batch._Fitter, "__call__", fatal)
+    monkeypatch.setattr(Fitter, "__call__", fatal)
 
 
 def test_the_tasks_of_a_killed_worker_are_run_again(run, folder, monkeypatch):

@@ -1,7 +1,8 @@
 """The groups of rows that `--by` names, and each group's share of the observations."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,17 +25,16 @@ class Groups:
     of_row: Array  # -1 for a row that is in no group
     notices: list[Notice]
 
-    def split(self, observations: Observations) -> Iterator[Observations | InputError]:
-        """The file's warnings stay with the batch. Each group gets those that concern it alone."""
-        kept, dropped = self.of_row[observations.positions], self.of_row[observations.dropped]
-        order = np.argsort(kept, kind="stable")
-        bounds = np.searchsorted(kept[order], np.arange(len(self.labels) + 1))
-        for group in range(len(self.labels)):
-            rows = order[bounds[group] : bounds[group + 1]]
-            try:
-                yield _subset(observations, rows, observations.dropped[dropped == group])
-            except InputError as error:
-                yield error
+    def split(self, observations: Observations) -> tuple[list[Array], list[Array]]:
+        """Return each group's rows among the observations, and the positions of its rows that were dropped."""
+
+        def by_group(rows: Array, positions: Array) -> list[Array]:
+            order = np.argsort(groups := self.of_row[positions], kind="stable")
+            bounds, rows = np.searchsorted(groups[order], np.arange(len(self.labels) + 1)).tolist(), rows[order]
+            return [rows[start:stop] for start, stop in pairwise(bounds)]
+
+        kept, dropped = observations.positions, observations.dropped
+        return by_group(np.arange(len(kept)), kept), by_group(dropped, dropped)
 
 
 def find_groups(table: Table, by: Sequence[str], formula: Formula) -> Groups:
@@ -71,7 +71,14 @@ def _on_its_own_values(part: Observations) -> Observations:
     return replace(part, levels=levels, category=category, level_values=None)
 
 
-def _subset(whole: Observations, rows: Array, dropped: Array) -> Observations:
+def dropped_notices(dropped: Array) -> list[Notice]:
+    if not len(dropped):
+        return []
+    return [Notice("rows_dropped", f"Dropped {plural(len(dropped), 'row')} with missing values.")]
+
+
+def subset(whole: Observations, rows: Array, dropped: Array) -> Observations:
+    """The file's warnings stay with the batch. A group gets those that concern it alone."""
     if not len(rows):
         raise InputError("No row of this group is complete and has a positive weight. Check its missing values.")
     part = whole.take(rows)
@@ -79,9 +86,7 @@ def _subset(whole: Observations, rows: Array, dropped: Array) -> Observations:
         raise InputError("This group has no rows in some imputations, so it cannot be pooled. Merge it with another.")
     if whole.open_side is not None or (len(whole.levels) > MAX_RESPONSE_LEVELS and not whole.formula.levels):
         part = _on_its_own_values(part)
-    notices = (
-        [Notice("rows_dropped", f"Dropped {plural(len(dropped), 'row')} with missing values.")] if len(dropped) else []
-    )
+    notices = dropped_notices(dropped)
     for name, column in whole.predictors.items():
         own = part.predictors[name]
         if not (isinstance(column, Factor) and isinstance(own, Factor)):

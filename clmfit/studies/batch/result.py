@@ -1,18 +1,19 @@
 """Many fits from one reading of a file: per group, per response and per candidate covariate."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import islice, repeat
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain, islice
+from typing import Any
 
 from clmfit import choices
 from clmfit.errors import ClmfitError, FitError, InputError, Notice
 from clmfit.executors.executor import Executor
 from clmfit.executors.tasks import WorkLost
 from clmfit.fitting.engines import choose_engine
-from clmfit.fitting.pipeline import fit_observations
 from clmfit.flag_values import choose
 from clmfit.formula.names import match_columns
-from clmfit.formula.spec import Formula, ModelSpec
+from clmfit.formula.spec import ModelSpec
 from clmfit.formula.terms import resolve
 from clmfit.inference.settings import Settings
 from clmfit.keywords import Words
@@ -20,41 +21,23 @@ from clmfit.output.rows import Row
 from clmfit.quoting import plural, quote
 from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
-from clmfit.studies.batch.groups import find_groups
+from clmfit.studies.batch.fitter import Fitter, Writer
 from clmfit.studies.batch.multiplicity import with_adjusted_p_values
-from clmfit.variables.complete_rows import explaining_losses
+from clmfit.studies.batch.planning import Plan
 from clmfit.variables.covariates import read_predictor
-from clmfit.variables.interpret import interpret, open_for, read_table
-from clmfit.variables.observations import Observations
+from clmfit.variables.interpret import (
+    columns_consulted,
+    open_for,
+    read_table,
+)
 
 INCOMPLETE = "The output is incomplete"
 
-_ROWS_PER_TASK = 20_000
-_MOST_FITS_PER_TASK = 8
 _MOST_FILE_WARNINGS = 20
-
-_Job = tuple[Row, Observations | ClmfitError]
 
 
 class IncompleteBatch(FitError):
     """The batch stopped before its last fit. A fit that merely fails is a record, and raises nothing."""
-
-
-@dataclass(frozen=True)
-class _Fitter:
-    settings: Settings
-
-    def __call__(self, jobs: Sequence[_Job]) -> list[Row]:
-        return [keys | self._fit(observations) for keys, observations in jobs]
-
-    def _fit(self, observations: Observations | ClmfitError) -> Row:
-        try:
-            if isinstance(observations, ClmfitError):
-                raise observations
-            with explaining_losses(observations):
-                return fit_observations(observations, self.settings).to_dict()
-        except ClmfitError as error:
-            return {"error": str(error)}
 
 
 class Batch:
@@ -85,19 +68,18 @@ class Batch:
             self.formula = formula = resolve(first, source.header, taken)
             self.responses = self.responses or ((formula.response,) if formula.response else ())
             self._refuse_clashes()
+            consulted = columns_consulted(source.header, formula)
             as_text = (*self.by, *(self.responses if formula.levels else ()))
             self.table = read_table(source, formula, (*self.responses, *self.by, *self.each), as_text)
         # What would spoil every fit is an error of the whole batch.
         for name in formula.inputs if not self.table.outside.all() else ():
             column = replace(self.table, frame=self.table.frame[[name]])
             read_predictor(column if column.verdicts is None else column.take(~column.outside), name, formula)
-        overlapping = len(self.responses) < 2 and interpret(self.table, formula).open_side is not None
-        self.groups = find_groups(self.table, self.by, formula) if self.by else None
-        self.size = (len(self.responses) or 1) * (len(self.each) or 1) * (len(self.groups.labels) if self.groups else 1)
+        self._plan = plan = Plan(self.table, formula, settings, self.responses, self.each, self.by, consulted)
+        self.groups, self.size = plan.groups, plan.size
         self.n_failed = 0
-        self._of_file = dict.fromkeys(self.groups.notices if self.groups else ())
         self._of_fits: dict[str, tuple[int, str, str]] = {}
-        self._refuse_what_no_fit_can_do(overlapping)
+        self._refuse_what_no_fit_can_do(plan.base is not None and plan.base.open_side is not None)
 
     def _refuse_clashes(self) -> None:
         formula = self.formula
@@ -124,8 +106,9 @@ class Batch:
         if not (formula.is_survey or formula.imputation or grouped or overlapping or settings.vcov == "adjusted"):
             return
         reasons = set()
-        for _, observations in self._jobs():
-            if isinstance(observations, Observations):
+        for member in (member for job in self._plan.jobs(1) for member in job.members(settings, tested=False)):
+            with suppress(ClmfitError):
+                observations = member.observations()
                 try:
                     choose_engine(observations, settings)
                 except InputError as error:
@@ -135,50 +118,17 @@ class Batch:
         if len(reasons) == 1:
             raise InputError(reasons.pop())
 
-    def _formulas(self) -> Iterator[tuple[Row, Formula]]:
-        formula = self.formula
-        for response in self.responses or (None,):
-            for covariate in self.each or (None,):
-                location = formula.location if covariate is None else (*formula.location, (covariate,))
-                keys = {"group": None, "response": response, "covariate": covariate}
-                yield keys, replace(formula, response=response, location=location)
-
-    def _jobs(self) -> Iterator[_Job]:
-        """The whole file decides the levels of the scale and the type of each column, so that groups agree."""
-        for keys, formula in self._formulas():
-            whole: Observations | ClmfitError
-            try:
-                whole = interpret(self.table, formula)
-            except InputError as error:
-                whole = error
-            if self.groups is None:
-                yield keys, whole
-                continue
-            if isinstance(whole, Observations):
-                self._of_file |= dict.fromkeys(filter(self._concerns_all_groups, whole.notices))
-            parts = self.groups.split(whole) if isinstance(whole, Observations) else repeat(whole)
-            for labels, part in zip(self.groups.labels, parts, strict=False):
-                yield keys | {"group": ", ".join(labels.values()), "by": labels}, part
-
-    def _concerns_all_groups(self, notice: Notice) -> bool:
-        """Each group counts its own dropped rows, and a fit per imputation is not misled by their being stacked."""
-        if notice.code == "stacked_rows":
-            return not any(step.flag == "--stack" and step.key in self.by for step in self.table.steps)
-        if notice.code == "possible_imputations":
-            return not any(notice.message.startswith(quote(name)) for name in self.by)
-        return notice.code != "rows_dropped"
-
-    def _records(self) -> Iterator[Row]:
-        rows = len(self.table) // (len(self.groups.labels) if self.groups else 1)
-        size, jobs = min(max(_ROWS_PER_TASK // max(rows, 1), 1), _MOST_FITS_PER_TASK, self.size // 16 + 1), self._jobs()
-        tasks = iter(lambda: list(islice(jobs, size)), [])
-        done = 0
+    def written_by(self, writer: Writer) -> Iterator[list[Any]]:
+        """Yield what the workers make of the fits, a task at a time. It has no adjusted p-values."""
+        self.n_failed, self._of_fits = 0, {}
+        size = self._plan.task_size()
+        done, count = 0, -(-self.size // size)
         try:
-            for records in self.executor.run(_Fitter(self.settings), tasks, -(-self.size // size)):
-                for record in records:
+            for written, notable in self.executor.run(Fitter(self.settings, writer), self._plan.tasks(size), count):
+                for record in notable:
                     self._note(record)
-                    yield record
-                done += len(records)
+                yield written
+                done += len(written)
         except (WorkLost, MemoryError) as error:
             cause = error if isinstance(error, WorkLost) else "Out of memory. Use fewer terms, levels or --jobs."
             raise IncompleteBatch(
@@ -186,8 +136,12 @@ class Batch:
             ) from error
 
     def __iter__(self) -> Iterator[Row]:
-        self.n_failed, self._of_fits = 0, {}
-        return with_adjusted_p_values(self._records(), self.adjust) if self.adjust else self._records()
+        return self.records()
+
+    def records(self, with_tests: bool = True) -> Iterator[Row]:
+        """Without tests, a record may have none."""
+        records = chain.from_iterable(self.written_by(Writer(with_tests)))
+        return with_adjusted_p_values(records, self.adjust) if self.adjust else records
 
     def _note(self, record: Row) -> None:
         self.n_failed += "error" in record
@@ -205,7 +159,7 @@ class Batch:
     @property
     def warnings(self) -> list[Notice]:
         """The file's warnings, and one for each kind that the fits so far have had."""
-        notices = list(islice(self._of_file, _MOST_FILE_WARNINGS))
+        notices = list(islice(self._plan.notices, _MOST_FILE_WARNINGS))
         for code, (count, where, message) in self._of_fits.items():
             share = f"{count:,} of {plural(self.size, 'fit')}{' failed' if code == 'fit_failed' else ''}"
             notices.append(Notice(code, f"{share}, first for {where}: {message}"))

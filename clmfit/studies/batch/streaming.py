@@ -5,39 +5,36 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
-from clmfit.output.data import csv_cell, csv_text, json_line
+from clmfit.output.data import csv_text
 from clmfit.output.files import write_atomically
 from clmfit.output.page import Page
 from clmfit.output.rendering import Style
 from clmfit.output.rows import Row
+from clmfit.studies.batch.fitter import Writer
+from clmfit.studies.batch.lines import ENDING, EXPONENTIALS, KEYS, OWN_COLUMNS, CsvLines, JsonLines, tidy
 from clmfit.studies.batch.page import batch_page, is_shown
 from clmfit.studies.batch.result import INCOMPLETE, Batch, IncompleteBatch
 
 _LONGEST_ENDING = 4096  # bytes
-_KEYS = ("group", "response", "covariate")
-_BATCH_COLUMNS = {
-    "coefficients": ("name", "kind", "term", "status", "estimate", "std_error", "z", "p_value", "ci_lower", "ci_upper"),
-    "tests": ("kind", "term", "test", "statistic", "df", "p_value", "note"),
-}
 
-BATCH_TABLES = tuple(_BATCH_COLUMNS)
+BATCH_TABLES = tuple(OWN_COLUMNS)
 
 
 def render_batch(batch: Batch, style: Style) -> Iterator[str]:
     table = style.table or BATCH_TABLES[0]
     if style.format == "json":
-        yield from (json_line(record) + "\n" for record in _with_ending(batch))
+        yield from _lines(batch, JsonLines())
     elif style.format == "csv":
-        columns = _columns(batch, table)
-        header = [columns]  # held back, so that a batch that cannot start prints nothing
-        for record in _with_ending(batch):
-            yield csv_text(header + [[csv_cell(row.get(name)) for name in columns] for row in _tidy(record, table)])
-            header = []
+        columns = tuple(_columns(batch, table))
+        header = csv_text([columns])  # held back, so that a batch that cannot start prints nothing
+        for lines in _lines(batch, CsvLines(table == "tests", columns)):
+            yield header + lines
+            header = ""
     else:
         rows: list[Row] = []
         try:
-            for record in batch:
-                rows += filter(is_shown, _tidy(record, table))
+            for record in batch.records(with_tests=table == "tests"):
+                rows += filter(is_shown, tidy(record, table))
         except IncompleteBatch as error:
             page = batch_page(batch, rows, table)
             yield style.page(Page(page.title, [*(page.blocks if rows else ()), str(error)]))
@@ -45,21 +42,24 @@ def render_batch(batch: Batch, style: Style) -> Iterator[str]:
         yield style.page(batch_page(batch, rows, table))
 
 
-def _with_ending(batch: Batch) -> Iterator[Row]:
+def _lines(batch: Batch, writer: Writer) -> Iterator[str]:
     """The exit status is also that of a finished batch with failures, so a last record says if this one is not."""
     try:
-        yield from batch
+        if batch.adjust:
+            yield from map(writer.of_record, batch.records(writer.needs_tests))
+        else:
+            yield from map("".join, batch.written_by(writer))
     except IncompleteBatch as error:
-        yield dict.fromkeys(_KEYS) | {"incomplete": True, "error": str(error)}
+        yield writer.of_record(dict.fromkeys(KEYS) | {"incomplete": True, "error": str(error)})
         raise
 
 
 def _columns(batch: Batch, table: str) -> list[str]:
     """The header is written before most fits are done, so the flags decide which columns are of use."""
-    columns = [*_KEYS, *_BATCH_COLUMNS[table], *["p_adjusted"] * bool(batch.adjust)]
+    columns = [*KEYS, *OWN_COLUMNS[table], *["p_adjusted"] * bool(batch.adjust)]
     if batch.settings.exp and table == "coefficients":
-        columns += ["exp_estimate", "exp_ci_lower", "exp_ci_upper"]
-    columns += ["n_observations", "warnings", "error"]
+        columns += EXPONENTIALS
+    columns += ENDING
     pooled = batch.formula.imputation is not None
     has_df = pooled or batch.formula.is_survey
     may_adjust = bool(batch.formula.random) and batch.settings.vcov != "observed" and not has_df
@@ -100,16 +100,3 @@ def _remove_if_ours(aside: str) -> None:
                 ours = INCOMPLETE.encode() in stream.read()
             if ours:
                 os.remove(aside)
-
-
-def _tidy(record: Row, table: str) -> Iterator[Row]:
-    """A fit that has no rows in the table still gets one, for its keys and its error."""
-    shared = {name: record.get(name) for name in (*_KEYS, "n_observations", "error")}
-    shared["warnings"] = " ".join(dict.fromkeys(warning["code"] for warning in record.get("warnings", ()))) or None
-    status = "incomplete" if record.get("incomplete") else "failed"
-    blank = {"status": status, "note": record.get("error")}
-    if status == "incomplete" and table == "tests":  # which has no column for the status
-        blank["kind"] = status
-    for row in record.get(table) or [blank]:
-        infinite = {"estimate": float(row["status"])} if row.get("status") in ("+inf", "-inf") else {}
-        yield shared | row | infinite
