@@ -30,6 +30,12 @@ def broad(folder: Path) -> dict[str, list[str]]:
     return {"broad, Wald tests": fit(folder, "broad", 150, "--tests wald"), "broad, default": fit(folder, "broad", 150)}
 
 
+def replicates(folder: Path) -> dict[str, list[str]]:
+    plain = fit(folder, "replicated", 20, "--tests wald")
+    flags = "--sampling-weights w --replicate-weights w1..w80 --replicate-type bootstrap"
+    return {"medium, Wald tests": plain, "80 replicates": [*plain, *flags.split()]}
+
+
 def predict(folder: Path) -> dict[str, list[str]]:
     model, rows = str(folder / "medium.json"), data_file(folder, "medium")
     return {
@@ -38,7 +44,7 @@ def predict(folder: Path) -> dict[str, list[str]]:
     }
 
 
-CASES = {case.__name__: case for case in (continuous, censored, where, broad, predict)}
+CASES = {case.__name__: case for case in (continuous, censored, where, broad, replicates, predict)}
 
 if __name__ == "__main__":
     chosen = options(__doc__, CASES)

@@ -52,6 +52,17 @@ def test_a_worker_killed_mid_run_changes_nothing(cluster):
     assert not victim.is_alive() and remote.to_dict() == clmfit.simulate(sample("wine"), **options).to_dict()
 
 
+def test_more_tasks_are_in_flight_once_workers_have_joined(cluster, monkeypatch):
+    monkeypatch.setattr("clmfit.executors.dask_cluster._SECONDS_BETWEEN_COUNTS", 0)
+    threads, handed_out, ahead = {"first": 1}, [], []
+    monkeypatch.setattr("distributed.Client.nthreads", lambda self: threads)
+    tasks = (handed_out.append(number) or number for number in range(120))
+    for done in clmfit.Executor(None, cluster.scheduler_address).run(abs, tasks, 120):
+        ahead.append(len(handed_out) - done)
+        threads["later"] = 20
+    assert ahead[0] < 21 < 4 * 21 <= ahead[1]
+
+
 def test_an_unreachable_scheduler(run, monkeypatch):
     monkeypatch.setattr("clmfit.executors.dask_cluster._SECONDS_TO_CONNECT", 0.5)
     with socket.socket() as ours:
