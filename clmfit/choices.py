@@ -25,6 +25,14 @@ class Covariance(StrEnum):
     observed = auto()
     robust = auto()
     adjusted = auto()
+    jackknife = auto()
+
+
+class ReplicateType(StrEnum):
+    brr = auto()
+    jk1 = auto()
+    sdr = auto()
+    bootstrap = auto()
 
 
 class Interval(StrEnum):

@@ -155,6 +155,17 @@ class ModelKeywords(TypedDict, total=False):
     ]
     sampling_weights: Annotated[str | None, Flag(_SURVEY, "COL", "Inverse probabilities of selection.")]
     strata: Annotated[str | None, Flag(_SURVEY, "COL", "The strata. --cluster names the sampling units within them.")]
+    population: Annotated[
+        str | None, Flag(_SURVEY, "COL", "How many sampling units the row's stratum has in the population.")
+    ]
+    replicate_weights: Annotated[
+        Words, Flag(_SURVEY, "COLS", "Complete weights, a column for each replicate, in the place of the design.", list)
+    ]
+    replicate_type: Annotated[str | None, _choice(_SURVEY, "How the replicates were made", choices.ReplicateType)]
+    fay: Annotated[float | None, Flag(_SURVEY, "RHO", "Fay's coefficient, for brr.", float)]
+    replicate_scale: Annotated[
+        float | None, Flag(_SURVEY, "C", "The multiplier of the sum of squares, in the place of a type.", float)
+    ]
     imputation: Annotated[str | None, Flag(_SURVEY, "COL", "Numbers stacked imputations, to fit each and pool them.")]
     algorithm: Annotated[str, _choice("Solver", "The route to rb", choices.Algorithm, "scoring")]
     quadrature: Annotated[

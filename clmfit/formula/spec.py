@@ -8,6 +8,7 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.formula.expressions.tree import Node
 from clmfit.formula.expressions.values import Columns, evaluate
+from clmfit.formula.replication import Replication
 from clmfit.keywords import Words
 
 # The columns, or labels of transforms, whose product a term is: ("temp",) or ("temp", "log(age)").
@@ -44,6 +45,11 @@ class ModelSpec:
     group_weights: str | None = None
     censored: str | None = None
     common_limits: bool = False
+    population: str | None = None
+    replicate_weights: Words = ()
+    replicate_type: str | None = None
+    fay: float | None = None
+    replicate_scale: float | None = None
 
 
 @dataclass(frozen=True)
@@ -165,6 +171,8 @@ class Formula:
     group_weights: str | None = None
     censored: str | None = None
     common_limits: bool = False
+    population: str | None = None
+    replication: Replication | None = None
     # Where scale columns count from. "mapped": from their centres in the fit, and from zero in what is reported.
     # "zero" and "centre": the same in both.
     scale_origin: str = "mapped"
@@ -199,7 +207,21 @@ class Formula:
 
     @property
     def is_survey(self) -> bool:
-        return self.sampling_weights is not None or self.strata is not None
+        return self.design_flag is not None
+
+    @property
+    def design_flag(self) -> str | None:
+        """A flag that makes this a survey."""
+        columns = {
+            "--sampling-weights": self.sampling_weights,
+            "--strata": self.strata,
+            "--population": self.population,
+        }
+        return next((flag for flag, name in columns.items() if name is not None), None)
+
+    @property
+    def replicate_weights(self) -> tuple[str, ...]:
+        return self.replication.columns if self.replication else ()
 
     @property
     def identifiers(self) -> tuple[str, ...]:
@@ -217,5 +239,5 @@ class Formula:
             *self.behind(*self.predictors, self.offset),
             self.sampling_weights,
         )
-        names += (self.group_weights, self.censored, *self.identifiers)
+        names += (self.group_weights, self.censored, *self.identifiers, self.population, *self.replicate_weights)
         return tuple(dict.fromkeys(name for name in names if name is not None))

@@ -11,6 +11,7 @@ from clmfit.errors import InputError
 from clmfit.formula.functions import Vocabulary
 from clmfit.formula.grammar import Parsed, parse_formula, parse_random
 from clmfit.formula.names import Header, listed_columns, strings
+from clmfit.formula.replication import replication_of
 from clmfit.formula.spec import Formula, ModelSpec, RandomTerm
 from clmfit.formula.term_lists import parse_terms, refuse_formula
 from clmfit.keywords import Words
@@ -67,10 +68,18 @@ def resolve(
         group_weights=one(spec.group_weights, "--group-weights"),
         censored=one(spec.censored, "--censored"),
         common_limits=spec.common_limits,
+        population=one(spec.population, "--population"),
+        replication=replication_of(
+            listed_columns(spec.replicate_weights or (), columns, "--replicate-weights"),
+            spec.replicate_type,
+            spec.fay,
+            spec.replicate_scale,
+        ),
     )
     formula = _with_functions(formula, vocabulary)
     _check_response(formula)
     _check_group_weights(formula)
+    _check_replication(formula)
     _check_treatments(formula, {*formula.predictors, *formula.inputs, *candidates, *elsewhere})
     return formula
 
@@ -93,8 +102,11 @@ def _model_part(spec: ModelSpec, vocabulary: Vocabulary, candidates: Sequence[st
         return flags
     others = (spec.weights, spec.cluster, spec.sampling_weights, spec.strata, spec.imputation, spec.group_weights)
     taken = [
-        header.column(str(name), "") for name in (*others, spec.censored) if name is not None and header.has(str(name))
+        header.column(str(name), "")
+        for name in (*others, spec.censored, spec.population)
+        if name is not None and header.has(str(name))
     ]
+    taken += listed_columns(spec.replicate_weights or (), header, "--replicate-weights")
     groupings = [name for term in flags.random for name in term.group]
     parsed = parse_formula(
         texts[0], vocabulary, {*taken, *candidates, flags.response, *flags.counts, flags.offset, *groupings}
@@ -265,6 +277,8 @@ def _check_response(formula: Formula) -> None:
         "--random": (*formula.predictors, *formula.groupings),
         "--sampling-weights": [formula.sampling_weights],
         "--strata": [formula.strata],
+        "--population": [formula.population],
+        "--replicate-weights": formula.replicate_weights,
         "--imputation": [formula.imputation],
         "--weights": [formula.weights],
         "--group-weights": [formula.group_weights],
@@ -285,6 +299,23 @@ def _check_group_weights(formula: Formula) -> None:
         raise InputError("--group-weights cannot go with a survey design. Give each sampled cluster its own rows.")
     if formula.group_weights == formula.weights:
         raise InputError(f"{quote(formula.weights)} is both --weights and --group-weights. Drop --weights.")
+
+
+def _check_replication(formula: Formula) -> None:
+    if formula.replication is None:
+        return
+    if formula.sampling_weights is None or formula.sampling_weights in formula.replicate_weights:
+        raise InputError(
+            "--replicate-weights needs the weight of the whole sample too, which is not one of them. "
+            "Give that column as --sampling-weights alone."
+        )
+    for flag, name in (
+        ("--strata", formula.strata),
+        ("--cluster", formula.cluster),
+        ("--population", formula.population),
+    ):
+        if name is not None:
+            raise InputError(f"Replicate weights allow for the design already, so they cannot go with {flag}. Drop it.")
 
 
 def _check_treatments(formula: Formula, predictors: set[str]) -> None:

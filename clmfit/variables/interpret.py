@@ -19,6 +19,7 @@ from clmfit.variables.complete_rows import Column, after_losses, complete_rows, 
 from clmfit.variables.conversion import read_numbers
 from clmfit.variables.covariates import read_predictor
 from clmfit.variables.derived import derived_variables
+from clmfit.variables.design_columns import read_replicates
 from clmfit.variables.domains import require_domains
 from clmfit.variables.factors import make_factor
 from clmfit.variables.given_levels import count_scale, spread_counts
@@ -85,11 +86,17 @@ def interpret(table: Table, formula: Formula, consume: bool = False, as_sample: 
     # The rows outside a survey's domain were sampled all the same.
     unsampled = left_out if formula.is_survey else left_out | table.outside
     sample = read_sample(table, formula, unsampled) if as_sample or formula.is_survey else None
+    ratios, more = read_replicates(table, formula, unsampled)
+    sample = replace(sample, replicates=ratios) if sample and as_sample else sample
     rows = np.flatnonzero(~(left_out | table.outside))
-    if len(rows) == len(table):
-        return replace(_observations(table, formula, consume), sample=sample)
-    part = _observations(table.take(rows, consume), formula, consume=True)
-    return replace(part, positions=rows[part.positions], dropped=np.union1d(rows[part.dropped], unknown), sample=sample)
+    if everything := len(rows) == len(table):
+        found = _observations(table, formula, consume)
+    else:
+        part = _observations(table.take(rows, consume), formula, consume=True)
+        found = replace(part, positions=rows[part.positions], dropped=np.union1d(rows[part.dropped], unknown))
+    if ratios is not None and not (everything and len(found.positions) == len(rows)):
+        ratios = ratios[:, found.positions]
+    return replace(found, sample=sample, replicates=ratios, notices=(*found.notices, *more))
 
 
 def takes_plain_covariates(table: Table, observations: Observations) -> bool:
@@ -222,6 +229,7 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
         predictors=predictors,
         offset=offset,
         cluster=None if formula.cluster is None else members[formula.cluster].codes,
+        cluster_labels=() if formula.cluster is None else members[formula.cluster].levels,
         positions=positions,
         dropped=np.flatnonzero(weighty & ~keep),
         notices=tuple(dict.fromkeys(notices)),

@@ -11,6 +11,7 @@ from clmfit.formula.spec import Formula
 from clmfit.quoting import plural, quote
 from clmfit.reading import Table
 from clmfit.variables.conversion import read_numbers
+from clmfit.variables.design_columns import read_population
 from clmfit.variables.factors import group_labels, sort_key
 from clmfit.variables.labels import Labels, read_labels
 from clmfit.variables.observations import Factor, Sample
@@ -72,7 +73,8 @@ def read_sample(table: Table, formula: Formula, left_out: Array) -> Sample:
         return identity(read_labels(table, name, formula.na).keeping(~left_out), formula.keep_case)[0]
 
     strata = column(formula.strata) or Factor(np.where(left_out, -1, 0), ("",))
-    return Sample(strata, column(formula.cluster), column(formula.imputation), _sizes(table, formula, left_out))
+    sizes, population = _sizes(table, formula, left_out), read_population(table, formula, strata)
+    return Sample(strata, column(formula.cluster), column(formula.imputation), sizes, population)
 
 
 def _sizes(table: Table, formula: Formula, left_out: Array) -> Array | None:

@@ -38,6 +38,8 @@ class Sample:
     clusters: Factor | None  # labels may repeat across strata
     imputation: Factor | None
     sizes: NDArray[Any] | None = None  # how many observations each row stands for, given --weights or --counts
+    population: NDArray[Any] | None = None  # per level of the strata: its number of units in the population
+    replicates: NDArray[Any] | None = None  # as those of `Observations`; kept only for averages over the table
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ class Observations:
     censoring: Censoring | None = None
     steps: tuple[Step, ...] = ()  # that prepared the table
     level_values: Any = None  # a Series of the caller's own, if the response came from a frame and is no plain number
+    cluster_labels: Sequence[str] = ()  # of the codes in `cluster`
+    replicates: NDArray[Any] | None = None  # (replicates, rows): each replicate weight over the sampling weight
 
     @property
     def open_side(self) -> NDArray[Any] | None:
@@ -108,6 +112,7 @@ class Observations:
                 return column[rows]
             return Factor(column.codes[rows], column.levels) if same_levels else column.take(rows)
 
+        clusters = None if self.cluster is None else Factor(self.cluster, tuple(self.cluster_labels)).take(rows)
         return replace(
             self,
             category=some(self.category),
@@ -115,7 +120,9 @@ class Observations:
             weights=some(self.weights),
             predictors={name: predictor(column) for name, column in self.predictors.items()},
             offset=some(self.offset),
-            cluster=None if self.cluster is None else np.unique(self.cluster[rows], return_inverse=True)[1],
+            cluster=None if clusters is None else clusters.codes,
+            cluster_labels=clusters.levels if clusters else (),
+            replicates=None if self.replicates is None else self.replicates[:, rows],
             positions=self.positions[rows],
             groups={name: column.take(rows) for name, column in self.groups.items()},
             sampling_weights=some(self.sampling_weights),
