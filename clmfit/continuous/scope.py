@@ -64,7 +64,7 @@ def _obstacle(observations: Observations, settings: Settings) -> tuple[str, str]
         (
             formula.is_survey or observations.sampling_weights is not None,
             "a survey design",
-            "Drop --sampling-weights and --strata",
+            "Drop the flags of the design",
         ),
         (observations.imputation is not None, "--imputation", "Fit each imputation by itself"),
         (formula.group_weights, "--group-weights", "Give each group its own rows"),
@@ -72,6 +72,7 @@ def _obstacle(observations: Observations, settings: Settings) -> tuple[str, str]
         (formula.scale, "--scale", "Drop it"),
         (not settings.traits.many_levels, f"--method {settings.method}", "Use --method rb, ml or bc"),
         (settings.thresholds != "flexible", f"--thresholds {settings.thresholds}", "Drop it"),
+        (settings.vcov == "jackknife", "--vcov jackknife", "Use --vcov robust"),
         (settings.ci != "wald", f"--ci {settings.ci}", "Use --ci wald"),
         (
             settings.algorithm != "scoring",

@@ -106,6 +106,16 @@ def aggregate(observations: Observations) -> Patterns:
     return Patterns(member[order], rank[cell_groups][by_row], category[by_row], counts[by_row])
 
 
+def distinct_cells(observations: Observations) -> tuple[Occupied, Array, Patterns]:
+    """Return the occupied cells, each one's place among the distinct ones, and these as rows with a count of 1."""
+    cells, n_rows = occupied_cells(observations), len(observations.positions)
+    columns = (*(observations.predictors[name] for name in observations.formula.predictors), observations.offset)
+    groups = _group([column for column in columns if column is not None], n_rows)
+    keys = cells.category.astype(np.int64) * n_rows + (cells.rows if groups is None else groups[cells.rows])
+    _, first, places = np.unique(keys, return_index=True, return_inverse=True)
+    return cells, places, Patterns(cells.rows[first], np.arange(len(first)), cells.category[first], None)
+
+
 def weight_sums(observations: Observations, powers: Sequence[int]) -> Array:
     """Sum these powers of the sampling weights over each distinct row. `weights` must hold their first power."""
     assert observations.weights is not None and observations.sampling_weights is not None

@@ -41,7 +41,11 @@ class Details(ABC):
 
     key: ClassVar[str]  # of that block
     table: ClassVar[str | None] = None
-    format_version: ClassVar[int] = 2  # the first that has the block
+
+    @property
+    def format_version(self) -> int:
+        """The first that has the block."""
+        return 2
 
     @abstractmethod
     def to_dict(self) -> Row: ...

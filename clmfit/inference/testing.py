@@ -48,8 +48,9 @@ class Tester:
     robust_tests: tuple[str, ...] = ("wald",)  # those that allow for clusters
 
     def __init__(self, setup: Setup | None = None) -> None:
-        self.n_clusters, self.robust = (setup.n_clusters, setup.vcov == "robust") if setup else (None, False)
+        self.n_clusters, self.robust = (setup.n_clusters, setup.is_robust) if setup else (None, False)
         self.n_units = (setup.n_clusters or setup.n_observations) if setup else 0
+        self._df = setup.df if setup else None
         self.has_likelihood = self.has_likelihood and not self.n_clusters
 
     def record(self, hypothesis: Hypothesis, name: str, known: Statistic | None = None) -> HypothesisTest:
@@ -70,6 +71,8 @@ class Tester:
     def wald(self, hypothesis: Hypothesis) -> Statistic:
         statistic = self.quadratic_form(*self.departure(hypothesis))
         if self.robust and statistic.denominator_df is None:
+            if self._df:
+                statistic = Statistic(statistic.value / statistic.df, statistic.df, self._df)
             return statistic._replace(note=few_clusters_note(statistic, max(self.n_units - 1, 1)))
         return statistic
 

@@ -91,7 +91,7 @@ def model_variance(
 
     def visit(chunk: Chunk, upper: Array) -> None:
         cells = cells_of(chunk) if cells_of else all_cells(problem, chunk, parameters)
-        cells.z.add_weighted_square(upper, *cells.expected_weights(chunk.totals * moments[0, chunk.rows]))
+        cells.z.add_weighted_square(upper, *cells.expected_weights(chunk.totals * moments[0, ..., chunk.rows]))
 
     return inverse @ symmetrise(accumulate(problem.chunks, [inverse.shape], visit)[0]) @ inverse
 
@@ -145,19 +145,20 @@ def scoring_along(problem: Problem, parameters: Array, axes: Array, adjusted: bo
 
 def median_shifts(problem: Problem, parameters: Array, covariance: Array, targets: Array) -> Array:
     """Return t of Kenne Pagui, Salvan and Sartori (2017) for the reported parameters `targets @ delta`."""
-    directions, moments = targets @ covariance, problem.weight_moments
+    directions = targets @ covariance
     with_estimates = targets @ model_variance(problem, parameters, covariance)
 
     def visit(chunk: Chunk, sums: Array) -> None:
         for part in batch_slices(problem, len(parameters), len(targets)):
             tile = chunk.members(part)
             cells = all_cells(problem, tile, parameters[part])
+            moments = problem.moments_of(part)
             for some in portions(len(targets), TILE_CELLS // cells.density.size):
                 if moments is None:
                     sums[part, some] += cells.median_sums(tile.totals, directions[part, some])
                 else:
                     both = directions[part, some], with_estimates[part, some]
-                    sums[part, some] += cells.weighted_median_sums(tile.totals, moments[:, tile.rows], *both)
+                    sums[part, some] += cells.weighted_median_sums(tile.totals, moments[..., None, tile.rows], *both)
 
     (sums,) = accumulate(problem.chunks, [directions.shape[:2]], visit)
     return sums / dot(with_estimates, targets)

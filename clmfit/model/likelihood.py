@@ -1,5 +1,6 @@
 """The log-likelihood and its derivatives. These touch only the thresholds that border an observation."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,6 +61,17 @@ def likelihood(problem: Problem, parameters: Array) -> Likelihood:
     members, size = parameters.shape
     value, score, upper = accumulate(problem.chunks, [(members,), (members, size), (members, size, size)], visit)
     return Likelihood(value, score, symmetrise(upper))
+
+
+def row_scores(problem: Problem, parameters: Array) -> Iterator[tuple[Chunk, Array]]:
+    """Yield each chunk of a single table with the scores of its rows, as (parameters, rows)."""
+    for chunk in problem.chunks:
+        size = chunk.predictor.n_rows
+        scores = np.zeros((*parameters.shape, size))
+        with np.errstate(all="ignore"):
+            cells = _occupied_cells(problem, chunk, parameters)
+            cells.z.add_grouped(scores, cells.residuals(chunk.counts), Coded(np.arange(size), np.ones(size), size))
+        yield chunk, scores[0]
 
 
 def squared_scores(

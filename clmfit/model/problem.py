@@ -69,7 +69,8 @@ class Problem:
     restriction: Array | None = None  # rows R: the parameters may move only along d with R d = 0
     recession: Array | None = None  # evaluate in the limit along this direction, which moves eta by 0 or at least 1
     scale_centre: Array | None = None  # reduce the bias of the parameters that scale columns centred here would have
-    # If the counts are sums of sampling weights w: each row's sums of w^2 and of w^3, over its sum of w. (2, rows)
+    # If the counts are sums of sampling weights w: each row's sums of w^2 and of w^3, over its sum of w. The shape is
+    # (2, rows), or (2, batch, 1, rows) if the members have their own.
     weight_moments: Array | None = None
 
     @classmethod
@@ -184,10 +185,14 @@ class Problem:
         predictor = self.predictor
         if chunks[0].predictor is not self.chunks[0].predictor:
             predictor = chunks[0].predictor if len(chunks) == 1 else predictor.members(members)
-        subset = replace(self, predictor=predictor, chunks=chunks)
+        subset = replace(self, predictor=predictor, chunks=chunks, weight_moments=self.moments_of(members))
         # These are too slow to redo at each iteration.
         vars(subset).update(basis=self.basis, total=self.total, unit=self.unit, _face_bases=self._face_bases)
         return subset
+
+    def moments_of(self, members: slice | Array) -> Array | None:
+        moments = self.weight_moments
+        return moments if moments is None or moments.ndim == 2 else moments[:, members]
 
     def with_categories(self, kept: Array) -> "Problem":
         """Drop the empty categories that `kept` does not mark."""
@@ -222,7 +227,7 @@ class Problem:
         counts = np.zeros((*self.category_totals.shape, predictor.n_rows))
         for chunk, own in zip(self.chunks, rows, strict=True):
             counts[:, chunk.categories, start : (start := start + len(own))] = chunk.counts[..., ::stride]
-        moments = None if self.weight_moments is None else self.weight_moments[:, np.concatenate(rows)]
+        moments = None if self.weight_moments is None else self.weight_moments[..., np.concatenate(rows)]
         part = Problem.from_counts(self.link, predictor, counts, self.structure)
         return replace(part, restriction=self.restriction, weight_moments=moments)
 

@@ -3,13 +3,14 @@
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.design.layout import Layout
 from clmfit.design.matrices import Design, add_constant, build_design
-from clmfit.errors import FitError
+from clmfit.errors import FitError, Notice
 from clmfit.estimation.estimates import Estimates
 from clmfit.estimation.methods import Estimator
 from clmfit.formula.spec import Formula
@@ -22,6 +23,10 @@ from clmfit.model.problem import Problem
 from clmfit.ordinary.covariance import covariance, robust_meat
 from clmfit.ordinary.explanations import hint_at_size, why_no_fit
 from clmfit.variables.observations import Observations
+
+if TYPE_CHECKING:
+    from clmfit.ordinary.refits import Refits, ReplicateTables
+    from clmfit.ordinary.replicates import Replicates
 
 # Past these sizes the default tests leave out the score test, which refits the model for each term.
 _MOST_ROWS_FOR_SCORE = 100_000
@@ -41,7 +46,7 @@ class Analysis(Setup):
         """Return the analysis for settings that differ in the method alone. It shares this one's fits."""
         other = copy(self)
         other.settings = settings
-        for cached in ("attempt", "failure", "covariance", "from_zero"):
+        for cached in ("attempt", "failure", "covariance", "from_zero", "refits"):
             vars(other).pop(cached, None)
         return other
 
@@ -54,7 +59,7 @@ class Analysis(Setup):
     @cached_property
     def failure(self) -> Failure | None:
         """Why there is no fit with a covariance."""
-        reason = why_no_fit(self.design, self.attempt, self.settings)
+        reason = why_no_fit(self.design, self.attempt, self.settings) or (self.refits and self.refits.failure)
         return reason or (self._no_covariance if np.isnan(self.covariance).any() else None)
 
     @property
@@ -68,7 +73,12 @@ class Analysis(Setup):
         fitted = estimates.kept, estimates.parameters[0], covariance, estimates.is_separated
         formula = self.design.observations.formula
         return FittedModel(
-            self.design.layout, self.settings.link, *fitted, *origin_of(formula), group_weights=formula.group_weights
+            self.design.layout,
+            self.settings.link,
+            *fitted,
+            *origin_of(formula),
+            group_weights=formula.group_weights,
+            df=self.df,
         )
 
     @cached_property
@@ -102,7 +112,35 @@ class Analysis(Setup):
 
     @cached_property
     def covariance(self) -> Array:
+        if self.refits:
+            return self.refits.covariance()
         return covariance(self.attempt, self.vcov, self.design.clusters, self.repeats)[0]
+
+    @cached_property
+    def refits(self) -> "Refits | None":
+        if self.replicate_tables is None:
+            return None
+        from clmfit.ordinary.refits import Refits
+
+        return Refits(self.design, self.attempt, self.settings, self.replicate_tables)
+
+    @cached_property
+    def replicate_tables(self) -> "ReplicateTables | None":
+        if (replicates := self._replicates()) is None:
+            return None
+        from clmfit.ordinary.refits import ReplicateTables
+
+        return ReplicateTables(self.design, replicates)
+
+    def _replicates(self) -> "Replicates | None":
+        if not self._is_jackknife or self.repeats is None:
+            return None
+        from clmfit.ordinary.replicates import Jackknife
+
+        return Jackknife.of(self.observations, self.repeats)
+
+    def notices(self) -> list[Notice]:
+        return super().notices() + (self.refits.notices() if self.refits else [])
 
     @property
     def _is_large(self) -> bool:

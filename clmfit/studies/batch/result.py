@@ -103,7 +103,13 @@ class Batch:
         """Flags that exclude each other, or a fault in the design, would fail every fit with one message."""
         formula, settings = self.formula, self.settings
         grouped = formula.random or settings.quadrature or not settings.traits.independent
-        if not (formula.is_survey or formula.imputation or grouped or overlapping or settings.vcov == "adjusted"):
+        if not (
+            formula.is_survey
+            or formula.imputation
+            or grouped
+            or overlapping
+            or settings.vcov in ("adjusted", "jackknife")
+        ):
             return
         reasons = set()
         for member in (member for job in self._plan.jobs(1) for member in job.members(settings, tested=False)):

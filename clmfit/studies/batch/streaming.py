@@ -61,7 +61,7 @@ def _columns(batch: Batch, table: str) -> list[str]:
         columns += EXPONENTIALS
     columns += ENDING
     pooled = batch.formula.imputation is not None
-    has_df = pooled or batch.formula.is_survey
+    has_df = pooled or batch.formula.is_survey or batch.settings.vcov == "jackknife"
     may_adjust = bool(batch.formula.random) and batch.settings.vcov != "observed" and not has_df
     has_lower = bool(batch.formula.transforms) or any(len(term) > 1 for term in batch.formula.terms)
     if table == "coefficients":

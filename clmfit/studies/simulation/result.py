@@ -88,8 +88,7 @@ def _experiment(
     observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str, seed: int
 ) -> Experiment:
     formula = observations.formula
-    if formula.is_survey:
-        flag = "--sampling-weights" if formula.sampling_weights else "--strata"
+    if flag := formula.design_flag or ("--vcov jackknife" if settings.vcov == "jackknife" else None):
         raise InputError(
             f"Simulation draws new responses from the model, not new samples from a population, so it cannot allow "
             f"for {flag}. Drop the flags of the design to study the model on these rows."
