@@ -50,6 +50,9 @@ def choose_engine(observations: Observations, settings: Settings, layout: Layout
             "--group-weights needs --random or --cluster, and cannot go with --add-constant. Without groups, give the "
             "column as --weights."
         )
+    if settings.vcov == "jackknife" and not (formula.cluster or formula.random):
+        remedy = "Drop it: replicate weights give their own variance." if formula.replication else "Add --cluster."
+        raise InputError(f"--vcov jackknife leaves out each cluster in turn, so it needs clusters. {remedy}")
     if is_banded(observations, settings):
         from clmfit.continuous.handover import banded_engine
 

@@ -103,6 +103,9 @@ def _uncertainty(fit: FitRecord) -> tuple[str, str]:
     if fit.vcov == "adjusted":
         intervals = f"{percent(fit.confidence)} {'t' if fit.ci == 'wald' else _INTERVALS[fit.ci]} intervals"
         return "Uncertainty", f"Standard errors adjusted for the number of groups; {intervals}"
+    if fit.vcov == "jackknife":
+        clusters = f"{fit.n_clusters:,} clusters of {fit.cluster}"
+        return "Uncertainty", f"Jackknife standard errors over {clusters}; {percent(fit.confidence)} t intervals"
     source = "robust" if fit.vcov == "robust" else f"from the {fit.vcov} information"
     if fit.n_clusters:
         source = f"robust to {fit.n_clusters:,} clusters of {fit.cluster}"

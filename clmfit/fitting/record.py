@@ -78,9 +78,13 @@ class FitRecord:
         return any(coefficient.name == name for coefficient in chain(self.effect_coefficients, self.coefficients))
 
     @property
+    def _is_survey(self) -> bool:
+        return any(details.key == "survey" for details in self.details)
+
+    @property
     def score_method(self) -> str:
         """The method whose score the score tests use. Those that allow for clusters or a design use the plain one."""
-        return "ml" if self.cluster or any(details.key == "survey" for details in self.details) else self.method
+        return "ml" if self.cluster or self._is_survey else self.method
 
     def late_columns(self, table: str) -> tuple[str, ...]:
         """Those that a CSV file of this kind of model did not always have."""

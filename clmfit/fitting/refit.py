@@ -10,16 +10,21 @@ from clmfit.fitting.engines import fitted_engine
 from clmfit.fitting.limits import CensoringDetails
 from clmfit.fitting.record import FitRecord
 from clmfit.formula.spec import Formula
+from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.settings import Settings
 from clmfit.inference.units import effective_units, few_units_notices
+from clmfit.ordinary.analysis import Analysis
+from clmfit.ordinary.refits import Refits, ReplicateTables
+from clmfit.ordinary.replicates import Replicates
 from clmfit.pooling.imputations import split_imputations
 from clmfit.pooling.model import PooledModel
 from clmfit.prediction.evaluation.ensemble import NotTheFittedData, Sampling
 from clmfit.quoting import quote_all
 from clmfit.reading import Source
 from clmfit.survey.details import SurveyDetails
-from clmfit.survey.influence import Influence
-from clmfit.survey.sampling import sample_design, weighted
+from clmfit.survey.influence import Influence, ReplicatedInfluence
+from clmfit.survey.replication import given_weights, sample_jackknife
+from clmfit.survey.sampling import SampleDesign, sample_design, weighted
 from clmfit.variables.interpret import interpret, read_table
 from clmfit.variables.merging import merged_parts
 from clmfit.variables.observations import Factor, Observations
@@ -56,7 +61,7 @@ def sampling_of(fit: FitRecord, observations: Observations) -> Sampling:
         raise NotTheFittedData("these have too few sampling units or imputations") from None
     if not np.isclose(size := np.mean([own.sizes.sum() for own in designs]), fit.n_observations):
         raise NotTheFittedData(f"these have {size:,g} observations and the fit had {fit.n_observations:,g}")
-    plain = replace(formula, cluster=None, strata=None, sampling_weights=None)
+    plain = replace(formula, cluster=None, strata=None, sampling_weights=None, population=None, replication=None)
     settings = Settings(fit.link, fit.method, fit.thresholds, tests="none", vcov="observed")
     try:
         engine = fitted_engine(replace(alone, formula=plain), settings)
@@ -73,8 +78,28 @@ def sampling_of(fit: FitRecord, observations: Observations) -> Sampling:
     members = model.members if isinstance(model, PooledModel) else (model,)
     units = effective_units(weighted(parts[0], designs[0]), model.layout, designs[0].clusters)
     noun = "observations" if formula.cluster is None else "clusters"
-    influences = [Influence(member, part) for member, part in zip(members, parts, strict=True)]
+    influences = [_influence(fit, settings, *own) for own in zip(members, parts, designs, strict=True)]
     return Sampling(members, influences, df, noun, few_units_notices(units, noun))
+
+
+def _influence(
+    fit: FitRecord, settings: Settings, model: FittedModel, observations: Observations, sample: SampleDesign
+) -> Influence:
+    formula, table = observations.formula, observations.sample
+    assert table
+    replicates: Replicates
+    if table.replicates is not None:
+        replicates = given_weights(formula, table.replicates)
+    elif fit.vcov == "jackknife":
+        replicates = sample_jackknife(formula, table, observations.positions)
+    else:
+        return Influence(model, observations)
+    alone = weighted(observations, sample) if formula.is_survey else replace(observations, cluster=None)
+    analysis = Analysis(alone, settings, model.layout)
+    tables = ReplicateTables(analysis.design, replicates.at(observations.positions))
+    if (refits := Refits(analysis.design, analysis.attempt, settings, tables)).failure:
+        raise NotTheFittedData("some of their replicates have no fit")
+    return ReplicatedInfluence(model, observations, replicates, refits.deviations)
 
 
 def _formula(fit: FitRecord) -> Formula:
@@ -101,6 +126,8 @@ def _formula(fit: FitRecord) -> Formula:
         numeric=tuple(variable.name for variable in variables if not variable.levels),
         sampling_weights=model.sampling_weights,
         strata=survey.strata if survey else None,
+        population=survey.population if survey else None,
+        replication=survey.replication if survey else None,
         imputation=model.imputation if isinstance(model, PooledModel) else None,
         censored=censoring.column if censoring else None,
         common_limits=bool(censoring and censoring.common_limits),

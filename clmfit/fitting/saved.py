@@ -107,7 +107,7 @@ def _format_version(fit: FitRecord) -> int:
     own = max(
         [1, *(own.format_version for own in fit.details), *(3 for test in fit.tests if test.kind in _LATER_KINDS)]
     )
-    return max(own, fit.model.format_version if fit.model else 1)
+    return max(own, 3 * (fit.vcov == "jackknife"), fit.model.format_version if fit.model else 1)
 
 
 def load_fit(path: Path) -> FitRecord:

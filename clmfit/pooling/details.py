@@ -16,6 +16,7 @@ _SOURCES = {
     "adjusted": "Errors adjusted for the number of groups",
     "robust": "Robust errors",
     "clustered": "Cluster-robust errors",
+    "jackknife": "Jackknife errors",
     "design": "Design-based errors",
 }
 

@@ -121,7 +121,11 @@ class PooledEngine(Engine):
             self.labels,
             tuple(whole(each.n_observations) for each in self._statistics),
             self.observations.n_dropped,
-            "design" if formula.is_survey else "clustered" if first.n_clusters else first.vcov,
+            "design"
+            if formula.is_survey
+            else "clustered"
+            if first.n_clusters and first.vcov == "robust"
+            else first.vcov,
             self.settings.confidence,
         )
         own = [details for member in self.members for details in member.details()]

@@ -20,13 +20,14 @@ class Provenance:
     response: str | None = None
     numeric: bool = False  # whether the levels are numbers, and so their own scores
     groups: str | None = None  # what was done with the random effects, if there are any
-    df: float | None = None  # of a survey design
+    df: float | None = None  # of a survey design or a jackknife
     imputations: int | None = None
     rows: str | None = None  # of a file that was averaged over: fixed or sampled
     sampled: tuple[str, float] | None = None  # what the sampling units are, and their degrees of freedom
     adjusted: bool = False  # for few groups
     unnamed: tuple[str, ...] = ()  # the groupings that --groups fitted was not given
     clipping: str | None = None  # how a mean treats the censored ends of a numeric response
+    source: str = "survey design"  # of `df`
 
     @property
     def subject(self) -> str:
@@ -64,7 +65,7 @@ class Provenance:
             found.append("The errors are adjusted for the number of groups. Intervals use t.")
         if self.df is not None:
             found.append(
-                "The uncertainty of the model's estimates allows for the survey design, which has "
+                f"The uncertainty of the model's estimates allows for the {self.source}, with "
                 f"{self.df:,g} degrees of freedom. Intervals use t."
             )
         if self.imputations:
@@ -77,7 +78,7 @@ class Provenance:
         groups = {"average": "averaged over groups", "typical": "typical group", "fitted": "each group's own effects"}
         parts = [
             groups.get(self.groups or ""),
-            self.df is not None and "survey design",
+            self.df is not None and self.source,
             self.imputations and f"{self.imputations} imputations pooled",
         ]
         return f" ({', '.join(str(part) for part in parts if part)})" if any(parts) else ""

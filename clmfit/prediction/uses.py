@@ -42,6 +42,10 @@ class ModelUses(ABC):
     confidence: float
     _level_values: pd.Series | None
 
+    @property
+    @abstractmethod
+    def _is_survey(self) -> bool: ...
+
     @abstractmethod
     def usable_model(self) -> FittedModel:
         """Return the model if it can predict."""
@@ -186,7 +190,7 @@ class ModelUses(ABC):
         from clmfit.prediction.evaluation.ensemble import NotTheFittedData, TooManyFigures
 
         fixed = self._ensemble(groups)
-        sampled = fixed.df is not None if rows is None else choose("--rows", rows, Rows) == Rows.sampled
+        sampled = self._is_survey if rows is None else choose("--rows", rows, Rows) == Rows.sampled
         if sampled and fixed.groups:
             raise InputError(
                 "--rows sampled cannot go with random effects. Drop it, or refit with --cluster in place of --random."
@@ -215,4 +219,4 @@ class ModelUses(ABC):
     def _ensemble(self, groups: str | None, sampling: "Sampling | None" = None) -> "Ensemble":
         from clmfit.prediction.evaluation.ensemble import Ensemble
 
-        return Ensemble(self.usable_model(), self.response, self.n_observations, groups, sampling)
+        return Ensemble(self.usable_model(), self.response, self.n_observations, groups, sampling, self._is_survey)

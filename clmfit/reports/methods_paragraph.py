@@ -86,7 +86,9 @@ def _inference(fit: Fit, formula: Formula) -> Iterator[str]:
     if "Likelihood" in facts:
         yield f"Integration over the random effects: {facts['Likelihood']}."
     if formula.is_survey:
-        yield "The variances allow for the survey design by linearisation (Binder 1983)."
+        replicated = formula.replication or fit.vcov == "jackknife"
+        how = "a fit to each replicate (Wolter 2007)" if replicated else "linearisation (Binder 1983)"
+        yield f"The variances allow for the survey design by {how}."
     if formula.imputation:
         yield "Each imputation was fitted by itself, and the results were pooled (Rubin 1987)."
     yield f"Uncertainty: {facts['Uncertainty']}."

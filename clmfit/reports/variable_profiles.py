@@ -95,7 +95,9 @@ class Profiler:
             sampling = sampling_of(self.fit, observations)
             for influence in sampling.influences:
                 influence.owners = influence.owners[observations.positions]
-        return Ensemble(model, self.fit.response, self.fit.n_observations, None, sampling)
+        return Ensemble(
+            model, self.fit.response, self.fit.n_observations, None, sampling, observations.formula.is_survey
+        )
 
     @property
     def for_population(self) -> bool:

@@ -22,7 +22,7 @@ from clmfit.variables.observations import Observations
 class SurveyEngine(OrdinaryEngine):
     def __init__(self, observations: Observations, settings: Settings, layout: Layout | None = None) -> None:
         _refuse_what_ignores_the_design(observations, settings)
-        self.sample = sample_design(observations)
+        self.sample = sample_design(observations, settings.vcov == "jackknife")
         super().__init__(DesignAnalysis(observations, settings, layout, self.sample))
         self.observations, self.settings = observations, settings
         self.tester = DesignTester(self.analysis)
@@ -42,6 +42,7 @@ class SurveyEngine(OrdinaryEngine):
             super().statistics(),
             n_observations=round(sample.sizes.sum()),
             log_likelihood=None,
+            vcov=self.settings.vcov or "robust",
             n_clusters=None if sample.clusters is None else sample.n_units,
         )
 
@@ -49,14 +50,18 @@ class SurveyEngine(OrdinaryEngine):
         formula, sample = self.observations.formula, self.sample
         columns = formula.sampling_weights, formula.strata, formula.cluster
         counts = len(sample.units), sample.n_units, sample.n_occupied, sample.df
-        return (SurveyDetails(*columns, *counts, sample.effective_size, self.settings.confidence),)
+        details = SurveyDetails(*columns, *counts, sample.effective_size, self.settings.confidence, formula.population)
+        if own := formula.replication:
+            figures = {"replicate_type": own.kind, "fay": own.fay or None, "replicate_scale": own.scale}
+            return (replace(details, replicate_weights=own.columns, **figures),)  # type: ignore[arg-type]
+        return (replace(details, jackknife=self.settings.vcov == "jackknife" or None),)
 
     def fitted_counts(self) -> None:  # type: ignore[override]
         return None
 
 
 def _refuse_what_ignores_the_design(observations: Observations, settings: Settings) -> None:
-    flag = "--sampling-weights" if observations.formula.sampling_weights else "--strata"
+    flag = observations.formula.design_flag
     if observations.formula.random:
         raise InputError(
             f"{flag} cannot go with random effects, which would need a weight for each stage of the sampling. "
@@ -66,7 +71,7 @@ def _refuse_what_ignores_the_design(observations: Observations, settings: Settin
         raise InputError(f"{quote(column)} is both --weights and {flag}, so it would count twice. Drop --weights.")
     if not settings.traits.thresholds:
         raise InputError(f"--method el has no design-based variance, so it cannot go with {flag}. Use --method rb.")
-    if settings.vcov not in (None, "robust"):
+    if settings.vcov not in (None, "robust", "jackknife"):
         raise InputError(
             f"{flag} gives a design-based covariance, so it cannot go with --vcov {settings.vcov}. Drop --vcov."
         )

@@ -18,6 +18,7 @@ from clmfit.design.matrices import values_of
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.links import link_named
 from clmfit.model.columns import Coded
+from clmfit.ordinary.replicates import Replicates
 from clmfit.variables.observations import Observations, Sample
 
 _VALUES_AT_A_TIME = 2**22
@@ -77,6 +78,8 @@ class Influence:
         self._bread, cells = model.covariance, occupied_cells(observations)
         self._scores = CellScores(model, observations, cells.rows, cells.category)
         self.owners, strata, self.owner_sizes = _owners(observations.sample)
+        population = observations.sample.population
+        self._population = np.full(int(strata.max()) + 1, np.inf) if population is None else population
         self.n_owners, owner = len(strata), self.owners[observations.positions[cells.rows]]
         sampled = observations.sampling_weights
         weights = np.ones(len(owner)) if sampled is None else sampled[cells.rows]
@@ -106,7 +109,26 @@ class Influence:
         count, stratum = self.units.count, self.units.stratum
         sizes = np.bincount(stratum, count)
         own = sizes[stratum]
-        return Coded(stratum, count / own, len(sizes)), np.sqrt(count * own / np.maximum(own - 1, 1))
+        unsampled = np.maximum(1 - own / self._population[stratum], 0)
+        return Coded(stratum, count / own, len(sizes)), np.sqrt(unsampled * count * own / np.maximum(own - 1, 1))
+
+
+class ReplicatedInfluence(Influence):
+    """The loadings are the changes of an average in the replicates, where the model's are its `deviations`."""
+
+    def __init__(
+        self, model: FittedModel, observations: Observations, over_table: Replicates, deviations: Array
+    ) -> None:
+        super().__init__(model, observations)
+        rows, cells = np.zeros(self.n_owners, np.intp), occupied_cells(observations)
+        rows[self.owners[self.owners >= 0]] = np.flatnonzero(self.owners >= 0)
+        weights = np.bincount(self.owners[observations.positions[cells.rows]], cells.weight, self.n_owners)
+        multipliers, roots = over_table.at(rows).multipliers(slice(None)), np.sqrt(over_table.factors)[:, None]
+        self._of_shares = roots * multipliers / (multipliers @ weights / weights.sum())[:, None]
+        self._of_gradients = roots * deviations
+
+    def loadings(self, gradients: Array, shares: Array) -> Array:
+        return gradients @ self._of_gradients.T + shares @ self._of_shares.T
 
 
 def _owners(sample: Sample) -> tuple[Array, Array, Array]:

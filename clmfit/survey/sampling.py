@@ -7,10 +7,14 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.design.aggregation import row_totals, table_as_given
 from clmfit.errors import InputError
-from clmfit.quoting import quote, quote_all
+from clmfit.formula.spec import Formula
+from clmfit.ordinary.replicates import Replicates
+from clmfit.quoting import plural, quote, quote_all
+from clmfit.survey.replication import degrees_of_freedom, given_weights, sample_jackknife
 from clmfit.variables.observations import Observations, Sample
 
 _WHOLE = 1e-9  # a count this near to a whole number is one
+_EQUAL_SHARES = 1.1  # as whole numbers leave a proportional allocation
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,9 @@ class SampleDesign:
     strata: Array  # per row: codes from 0
     clusters: Array | None  # per row: codes from 0, distinct across strata
     units: Array  # per stratum: how many were sampled
+    unsampled: Array  # per stratum: the share of its population that was not
+    replicates: Replicates | None = None  # if refits give the variance
+    replicate_df: int | None = None
 
     @property
     def n_units(self) -> int:
@@ -38,7 +45,7 @@ class SampleDesign:
 
     @property
     def df(self) -> int:
-        return self.n_units - len(self.units)
+        return self.n_units - len(self.units) if self.replicate_df is None else self.replicate_df
 
     @property
     def effective_size(self) -> float:
@@ -46,7 +53,7 @@ class SampleDesign:
         return float(self.sizes.sum() ** 2 / (self.sizes @ self.weights**2))
 
 
-def sample_design(observations: Observations) -> SampleDesign:
+def sample_design(observations: Observations, jackknife: bool = False) -> SampleDesign:
     sample, positions = observations.sample, observations.positions
     assert sample
     if observations.formula.is_survey:
@@ -59,7 +66,40 @@ def sample_design(observations: Observations) -> SampleDesign:
     units, unit_of_row = _count_units(sample)
     _require_two_units(observations, [sample.strata.levels[code] for code in present[units[present] < 2]])
     clusters = None if unit_of_row is None else np.unique(unit_of_row[positions], return_inverse=True)[1]
-    return SampleDesign(weights / np.average(weights, weights=sizes), sizes, strata, clusters, units[present])
+    unsampled = _unsampled(observations.formula, sample, present, units[present])
+    design = SampleDesign(
+        weights / np.average(weights, weights=sizes), sizes, strata, clusters, units[present], unsampled
+    )
+    if (ratios := observations.replicates) is not None:
+        return replace(
+            design, replicates=given_weights(observations.formula, ratios), replicate_df=degrees_of_freedom(ratios)
+        )
+    if jackknife:
+        return replace(design, replicates=sample_jackknife(observations.formula, sample, positions).at(positions))
+    return design
+
+
+def _unsampled(formula: Formula, sample: Sample, strata: Array, units: Array) -> Array:
+    if sample.population is None:
+        return np.ones(len(strata))
+    sizes, name = sample.population[strata], quote(formula.population)
+    noun = "cluster" if formula.cluster else "observation"
+    for own in np.flatnonzero(sizes < units)[:1]:
+        where = f" in stratum {quote(sample.strata.levels[strata[own]])}" if formula.strata else ""
+        raise InputError(
+            f"{name} is {sizes[own]:g}{where}, but the sample has {plural(int(units[own]), noun)}. --population takes "
+            f"the number of {noun}s in the population, and not the share that was sampled."
+        )
+    if ((shares := units / sizes) == 1).all():
+        raise InputError(
+            f"By {name} the whole population was sampled, which leaves no sampling error. Drop --population."
+        )
+    if formula.sampling_weights is None and shares.max() > _EQUAL_SHARES * shares.min():
+        raise InputError(
+            f"By {name} the strata were sampled at different rates, so the rows need weights. Add --sampling-weights: "
+            f"the population's {noun}s over those sampled."
+        )
+    return 1 - shares
 
 
 def weighted(observations: Observations, sample: SampleDesign) -> Observations:

@@ -1,8 +1,9 @@
 """The design-based covariance, by linearisation: the observed information is the bread, and the meat is
 
-    sum_h n_h / (n_h - 1) (sum_c t_hc t_hc' - T_h T_h' / n_h)
+    sum_h (1 - n_h / N_h) n_h / (n_h - 1) (sum_c t_hc t_hc' - T_h T_h' / n_h)
 
-t_hc is the weighted score of unit c in stratum h, and T_h is their sum over the stratum's n_h units.
+t_hc is the weighted score of unit c in stratum h, and T_h is their sum over the stratum's n_h units of N_h.
+With replicates, their refits give the covariance.
 """
 
 from dataclasses import replace
@@ -17,11 +18,12 @@ from clmfit.errors import Notice
 from clmfit.formula.spec import Formula
 from clmfit.inference.explanations import Failure
 from clmfit.inference.settings import Settings
-from clmfit.inference.setup import FEW_CLUSTERS
+from clmfit.inference.setup import FEW_CLUSTERS, JACKKNIFE_ADVICE
 from clmfit.model.likelihood import squared_scores
 from clmfit.model.problem import Problem
 from clmfit.ordinary.analysis import Analysis
 from clmfit.ordinary.covariance import covariance
+from clmfit.ordinary.replicates import Replicates
 from clmfit.survey.sampling import SampleDesign, weighted
 from clmfit.variables.observations import Observations
 
@@ -41,7 +43,17 @@ class DesignAnalysis(Analysis):
             unit = "observation" if self.sample.clusters is None else "cluster"
             cause = f"The rows are all one {unit}, so their sampling error is unknown"
             return Failure(cause, "Fit a larger group of rows.")
+        if self.sample.df < 1:
+            cause = "Every replicate weights these rows alike, so their sampling error is unknown"
+            return Failure(cause, "Fit a larger group of rows, or check --replicate-weights.")
         return super().failure
+
+    @property
+    def _is_jackknife(self) -> bool:
+        return self.sample.replicates is not None and self.sample.clusters is not None
+
+    def _replicates(self) -> Replicates | None:
+        return self.sample.replicates
 
     @property
     def _no_covariance(self) -> Failure:
@@ -49,10 +61,14 @@ class DesignAnalysis(Analysis):
 
     @cached_property
     def covariance(self) -> Array:
+        if self.refits:
+            return self.refits.covariance()
         fit, bread = self.attempt, covariance(self.attempt, "observed")[0]
         return bread if fit.problem is None else bread @ self.meat(fit.kept, fit.problem, fit.parameters) @ bread
 
     def meat(self, kept: Array, problem: Problem, parameters: Array) -> Array:
+        if self.observations.formula.replication and self.replicate_tables:
+            return self.replicate_tables.variance_of_score(kept, problem, parameters)
         of_units, of_strata = (_squares(own, kept, problem, parameters) for own in self._units_and_strata)
         return of_units - of_strata
 
@@ -63,7 +79,8 @@ class DesignAnalysis(Analysis):
     def _units_and_strata(self) -> tuple[Design, Design]:
         sample = self.sample
         units = sample.units[sample.strata]
-        correction = units / (units - 1)
+        # A stratum that was sampled whole adds nothing, but its rows must still mark their cells.
+        correction = units / (units - 1) * np.maximum(sample.unsampled[sample.strata], 1e-100)
         of_units = correction * sample.weights if sample.clusters is None else np.sqrt(correction)
         return self._reweighted(of_units, sample.clusters), self._reweighted(np.sqrt(correction / units), sample.strata)
 
@@ -86,7 +103,8 @@ class DesignAnalysis(Analysis):
         if sample.n_occupied < FEW_CLUSTERS:
             size, units = float(sample.n_occupied), "observations" if sample.clusters is None else "clusters"
             message = f"With only {size:g} {units} in the fit, design-based standard errors tend to be too small."
-            found.append(Notice("few_clusters", message))
+            if not self._is_jackknife:
+                found.append(Notice("few_clusters", message + JACKKNIFE_ADVICE * (sample.clusters is not None)))
         elif sample.effective_size < min(FEW_CLUSTERS, sample.sizes.sum() / 2):
             size = sample.effective_size
             message = (

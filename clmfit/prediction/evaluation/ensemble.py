@@ -65,6 +65,7 @@ class Ensemble:
         n_observations: float,
         groups: str | None,
         sampling: Sampling | None = None,
+        is_survey: bool = True,
     ) -> None:
         self.model, self.layout, self.scale = model, model.layout, ResponseScale(model.layout.levels)
         pooled = model if isinstance(model, PooledModel) else None
@@ -82,6 +83,7 @@ class Ensemble:
             model.df,
             n_imputations,
             adjusted=bool(model.degrees),
+            source="survey design" if is_survey else "clusters",
             clipping=self.scale.clipping,
         )
 
