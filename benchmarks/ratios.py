@@ -31,9 +31,11 @@ def broad(folder: Path) -> dict[str, list[str]]:
 
 
 def replicates(folder: Path) -> dict[str, list[str]]:
-    plain = fit(folder, "replicated", 20, "--tests wald")
-    flags = "--sampling-weights w --replicate-weights w1..w80 --replicate-type bootstrap"
-    return {"medium, Wald tests": plain, "80 replicates": [*plain, *flags.split()]}
+    flags = "--tests wald --sampling-weights w --replicate-weights w1..w80 --replicate-type bootstrap"
+    return {
+        "medium, Wald tests": fit(folder, "medium", 20, "--tests wald"),
+        "80 replicates": fit(folder, "replicated", 20, flags),
+    }
 
 
 def predict(folder: Path) -> dict[str, list[str]]:

@@ -6,6 +6,7 @@ BINARY, FIVE = (0.5,), (-1.5, -0.2, 1.0, 2.4)
 LIMITS = ((0.5, 4.0), (0.8, 2.5), (1.1, 3.0))  # which censor a third of the values
 WEIGHTED = {"sampling_weights": "w"}
 CLUSTERED = {"cluster": "group"}
+JACKKNIFE = CLUSTERED | {"vcov": "jackknife"}
 INTERCEPT = {"random": "group"}
 
 SCENARIOS = {
@@ -32,6 +33,8 @@ SCENARIOS = {
     "`--vcov robust`, 50 rows": (Truth(50), {"vcov": "robust"}),
     "`--vcov robust`, 200 rows": (Truth(200), {"vcov": "robust"}),
     "12 clusters of 20": (Truth(240, groups=12, correlation=0.3), CLUSTERED),
+    "12 clusters of 20, jackknife": (Truth(240, groups=12, correlation=0.3), JACKKNIFE),
+    "12 unequal clusters, jackknife": (Truth(240, groups=12, correlation=0.3, unbalanced=True), JACKKNIFE),
     "60 clusters of 8": (Truth(480, groups=60, correlation=0.3), CLUSTERED),
     "150 unequal clusters": (Truth(1200, groups=150, correlation=0.3, unbalanced=True), CLUSTERED),
     "Survey, 60 rows, lognormal weights": (Truth(60, weights="lognormal"), WEIGHTED),
@@ -41,6 +44,10 @@ SCENARIOS = {
     "Survey, 30 clusters, informative weights": (
         Truth(400, weights="informative", groups=30, correlation=0.2),
         WEIGHTED | CLUSTERED,
+    ),
+    "Survey, 15 clusters, jackknife": (
+        Truth(400, weights="informative", groups=15, correlation=0.2),
+        WEIGHTED | JACKKNIFE,
     ),
     "Survey, 150 clusters, informative weights": (
         Truth(1500, weights="informative", groups=150, correlation=0.2),
