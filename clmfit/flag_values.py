@@ -1,7 +1,7 @@
 """The values of flags and keywords: choices, lists and numbers, checked with the flag's name in any message."""
 
 from collections.abc import Iterable, Sequence
-from numbers import Real
+from numbers import Integral, Real
 
 from clmfit.errors import InputError
 from clmfit.limits import MAX_GRID_POINTS
@@ -54,3 +54,8 @@ def require_between(flag: str, value: object, low: float, high: float, advice: s
 
 def require_confidence(confidence: float) -> None:
     require_between("--confidence", confidence, 0, 1 - 1e-15, "a level between 0 and 1, such as 0.95")
+
+
+def require_seed(seed: int) -> None:
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"--seed cannot be {seed}. Give a whole number, 0 or more.")

@@ -13,12 +13,17 @@ def concordance(rank: Array, category: Array, weight: Array) -> float | None:
         return None
     category = category.astype(np.intp)
     pairs = _unequal_weight(np.zeros(len(rank), np.intp), category, weight)
-    order = np.argsort(rank)
-    group = np.empty(len(rank), np.intp)
-    group[order] = np.cumsum(np.diff(rank[order], prepend=-np.inf) > _TIE) - 1
+    group = tie_groups(rank)
     order = np.lexsort((category, group))  # so each tied pair with different responses is in the right order
     tied = _unequal_weight(group, category, weight)
     return (_rising_weight(category[order], weight[order]) - tied / 2) / pairs
+
+
+def tie_groups(rank: Array) -> Array:
+    """Number the distinct values from the lowest."""
+    order, group = np.argsort(rank), np.empty(len(rank), np.intp)
+    group[order] = np.cumsum(np.diff(rank[order], prepend=-np.inf) > _TIE) - 1
+    return group
 
 
 def _unequal_weight(group: Array, category: Array, weight: Array) -> float:

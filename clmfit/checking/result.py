@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle, pairwise
-from numbers import Integral
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -23,6 +22,7 @@ from clmfit.errors import InputError
 from clmfit.fitting.engines import fitted_engine
 from clmfit.fitting.pipeline import fit_of
 from clmfit.fitting.result import Fit
+from clmfit.flag_values import require_seed
 from clmfit.inference.engine import Engine
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
@@ -86,11 +86,6 @@ def check_observations(observations: Observations, settings: Settings, seed: int
     require_checkable(settings)
     engine = fitted_engine(observations, settings)
     return check_fit(engine, fit_of(engine, standard_tests=False), observations, seed)
-
-
-def require_seed(seed: int) -> None:
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"--seed cannot be {seed}. Give a whole number, 0 or more.")
 
 
 def require_checkable(settings: Settings) -> None:

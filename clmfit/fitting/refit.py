@@ -34,10 +34,10 @@ _AGREEMENT = 1e-3  # of two fits to the same data, in standard errors
 
 def fitted_observations(fit: FitRecord, source: Source) -> Observations:
     """Read the data as the fit did. A saved model has its levels, but not the flags that made them."""
-    formula = _formula(fit)
+    formula = saved_formula(fit)
     if absent := [name for name in formula.columns if name not in source.header]:
         raise NotTheFittedData(f"these have no column {quote_all(absent)}", plainly=True)
-    for own in _readings(formula, fit.levels):
+    for own in readings(formula, fit.levels):
         try:
             observations = interpret(read_table(source, own), own, consume=True, as_sample=True)
         except InputError:
@@ -102,7 +102,7 @@ def _influence(
     return ReplicatedInfluence(model, observations, replicates, refits.deviations)
 
 
-def _formula(fit: FitRecord) -> Formula:
+def saved_formula(fit: FitRecord) -> Formula:
     model = fit.model
     assert model
     layout, survey = model.layout, next((own for own in fit.details if isinstance(own, SurveyDetails)), None)
@@ -134,7 +134,7 @@ def _formula(fit: FitRecord) -> Formula:
     )
 
 
-def _readings(formula: Formula, levels: tuple[str, ...]) -> Iterator[Formula]:
+def readings(formula: Formula, levels: tuple[str, ...]) -> Iterator[Formula]:
     yield formula
     yield replace(formula, levels=levels)
     parts = [merged_parts(level) for level in levels]

@@ -1,5 +1,6 @@
 """New responses from a fitted model, each set with new effects for the groups, and their fits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,16 +60,22 @@ class MixedReplicator:
             settings.ci == "profile",
         )
 
-    def draw(self, random: np.random.Generator) -> Array:
-        """Return new counts, with shape (categories, rows)."""
-        model, predictor = self.model, self.model.fixed.predictor
+    def draw(
+        self, random: np.random.Generator, rows: Array | slice = slice(None), groups: Sequence[Array] = ()
+    ) -> Array:
+        """Return new counts, with shape (categories, rows). Chosen `rows` need their `groups` in each grouping."""
+        model, predictor = self.model, self.model.fixed.predictor.take(rows)
         shift = np.zeros(predictor.n_rows) if predictor.offset is None else predictor.offset
-        for term, factor in zip(model.terms, model.cholesky_factors(self.parameters), strict=True):
-            effects = factor @ random.standard_normal((term.width, term.n_groups))
-            shift = shift + (term.columns * effects[:, term.codes]).sum(axis=0)
+        factors, groups = model.cholesky_factors(self.parameters), groups or [term.codes for term in model.terms]
+        for term, factor, codes in zip(model.terms, factors, groups, strict=True):
+            effects = factor @ random.standard_normal((term.width, int(codes.max()) + 1))
+            shift = shift + (term.columns[:, rows] * effects[:, codes]).sum(axis=0)
         eta = replace(predictor, offset=shift).at(self.parameters[None, : model.n_fixed]).eta
         probability = np.maximum(category_probabilities(*model.fixed.link.evaluate(eta)[:2])[0], 0)
-        counts, totals = np.zeros((len(self.kept), predictor.n_rows)), self.table.row_totals.round().astype(np.int64)
+        counts, totals = (
+            np.zeros((len(self.kept), predictor.n_rows)),
+            self.table.row_totals[rows].round().astype(np.int64),
+        )
         counts[self.kept] = random.multinomial(totals, (probability / probability.sum(axis=0)).T).T
         return counts
 

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from html import escape
 
-from clmfit.checking.result import Check, check_fit, require_checkable, require_seed
+from clmfit.checking.result import Check, check_fit, require_checkable
 from clmfit.errors import Notice
 from clmfit.fitting.engines import fitted_engine
 from clmfit.fitting.pipeline import fit_of
 from clmfit.fitting.result import Fit
+from clmfit.flag_values import require_seed
 from clmfit.inference.settings import Settings
 from clmfit.methods import METHODS
 from clmfit.output.files import Path, write_atomically
@@ -49,7 +50,7 @@ def report_observations(
     require_seed(seed)
     engine = fitted_engine(observations, settings)
     fit = fit_of(engine)
-    chapters, checks = Chapters(fit, observations, int(seed)), list[Check]()
+    chapters, checks = Chapters(fit, observations, engine.settings, int(seed)), list[Check]()
 
     def checking() -> Iterator[Piece]:
         require_checkable(settings)

@@ -7,10 +7,10 @@ from functools import reduce
 import numpy as np
 
 from clmfit.errors import InputError, Notice
-from clmfit.formula.spec import ModelSpec
+from clmfit.formula.spec import Formula, ModelSpec
 from clmfit.formula.terms import resolve
 from clmfit.quoting import plural
-from clmfit.reading import ReadOptions
+from clmfit.reading import ReadOptions, Source, Table
 from clmfit.reading.opening import Data
 from clmfit.variables.interpret import interpret, open_for, read_table, text_columns
 from clmfit.variables.observations import Observations
@@ -18,16 +18,26 @@ from clmfit.variables.observations import Observations
 
 def load_alike(data: Data, specs: Sequence[ModelSpec], options: ReadOptions) -> list[Observations]:
     with open_for(data, specs[0], options) as source:
-        untreated = (replace(spec, factors=(), reference=(), standardize=(), numeric=()) for spec in specs)
-        predictors = [name for spec in untreated for name in resolve(spec, source.header).inputs]
-        formulas = [resolve(spec, source.header, elsewhere=predictors) for spec in specs]
-        if len({(formula.response, formula.counts) for formula in formulas}) > 1:
-            raise InputError("The formulas have different responses, so their fits cannot be compared. Use batch.")
-        # A column that one model takes for a number is left to be read as one.
-        numbers = {name for formula in formulas for name in formula.inputs if name not in text_columns(formula)}
-        text = frozenset().union(*map(text_columns, formulas)) - numbers
-        first = replace(formulas[0], factors=tuple(text.intersection(formulas[0].factors)))
-        table = read_table(source, first, (name for formula in formulas for name in formula.columns), text)
+        table, formulas = read_alike(source, specs)
+    return interpret_alike(table, formulas)
+
+
+def read_alike(source: Source, specs: Sequence[ModelSpec], more: Sequence[str] = ()) -> tuple[Table, list[Formula]]:
+    """The dot of a formula does not stand for the `more` columns, which are read too."""
+    untreated = (replace(spec, factors=(), reference=(), standardize=(), numeric=()) for spec in specs)
+    predictors = [name for spec in untreated for name in resolve(spec, source.header, more).inputs]
+    formulas = [resolve(spec, source.header, more, predictors) for spec in specs]
+    if len({(formula.response, formula.counts) for formula in formulas}) > 1:
+        raise InputError("The formulas have different responses, so their fits cannot be compared. Use batch.")
+    # A column that one model takes for a number is left to be read as one.
+    numbers = {name for formula in formulas for name in formula.inputs if name not in text_columns(formula)}
+    text = frozenset().union(*map(text_columns, formulas)) - numbers
+    first = replace(formulas[0], factors=tuple(text.intersection(formulas[0].factors)))
+    columns = [*more, *(name for formula in formulas for name in formula.columns)]
+    return read_table(source, first, columns, text), formulas
+
+
+def interpret_alike(table: Table, formulas: Sequence[Formula]) -> list[Observations]:
     alone = [interpret(table, formula) for formula in formulas]
     common = reduce(np.intersect1d, (own.positions for own in alone))
     if all(len(own.positions) == len(common) for own in alone):

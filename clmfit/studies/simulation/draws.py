@@ -9,6 +9,7 @@ from clmfit.arrays import Array
 from clmfit.design.aggregation import table_as_given
 from clmfit.design.matrices import Design, build_design
 from clmfit.errors import InputError
+from clmfit.estimation.estimates import Estimates
 from clmfit.fitting.cautions import cautions
 from clmfit.flag_values import choose
 from clmfit.inference.settings import Settings
@@ -94,7 +95,9 @@ def independent_experiment(
     constants = settings.add_constant * _file_rows(observations) if settings.add_constant else 0.0
     truth = layout.reporting.as_given(analysis.estimates.values())[0, positions]
     return Experiment(
-        _Replicator(design.problem, plan, totals, _probabilities(analysis), constants, truth, seed, from_zero),
+        _Replicator(
+            design.problem, plan, totals, true_probabilities(analysis.estimates), constants, truth, seed, from_zero
+        ),
         _task_size(design.problem, searches=bool(intervals)),
         tuple((parameter.name, parameter.kind) for parameter in parameters),
         truth,
@@ -111,9 +114,9 @@ def _uncentred(analysis: Analysis) -> Design:
     return analysis.from_zero.design
 
 
-def _probabilities(analysis: Analysis) -> Array:
-    """Return the true ones, with shape (rows, categories)."""
-    estimates, problem = analysis.estimates, analysis.estimates.problem
+def true_probabilities(estimates: Estimates) -> Array:
+    """Return shape (rows, categories)."""
+    problem = estimates.problem
     assert problem
     probability = np.zeros((problem.predictor.n_rows, len(estimates.kept)))
     for chunk in problem.chunks:

@@ -1,5 +1,6 @@
 """What a simulation needs of any kind of model: a truth, and tasks that draw replicates and sum their errors."""
 
+import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import sqrt
@@ -7,11 +8,15 @@ from math import sqrt
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.continuous.scope import overlapping_limits, too_many_levels
 from clmfit.design.layout import Layout
 from clmfit.errors import FitError, InputError, Notice
+from clmfit.flag_values import require_seed
 from clmfit.inference.distributions import critical_value
 from clmfit.inference.explanations import Failure, not_finite
 from clmfit.inference.fitted_model import FittedModel
+from clmfit.inference.settings import Settings
+from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.methods import finite_method
 from clmfit.model.problem import Problem
 from clmfit.studies.measures import Fits
@@ -38,6 +43,37 @@ class Experiment:
 def random_stream(seed: int, task: int) -> np.random.Generator:
     """Each task has its own, so that the workers do not matter."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(task,)))
+
+
+def chosen_seed(seed: int | None) -> int:
+    if seed is None:
+        return secrets.randbelow(10**9)
+    require_seed(seed)
+    return int(seed)
+
+
+def require_simulable(observations: Observations, settings: Settings, command: str) -> None:
+    formula = observations.formula
+    if flag := formula.design_flag or ("--vcov jackknife" if settings.vcov == "jackknife" else None):
+        raise InputError(
+            f"Simulation draws new responses from the model, not new samples from a population, so it cannot allow "
+            f"for {flag}. Drop the flags of the design to study the model on these rows."
+        )
+    if formula.imputation:
+        raise InputError(
+            "Simulation would have to impute each replicate anew, and clmfit does not impute. "
+            "Give the rows of one imputation, without --imputation."
+        )
+    if observations.open_side is not None:
+        raise overlapping_limits(observations, f"clmfit {command}")
+    if len(observations.levels) > MAX_RESPONSE_LEVELS:
+        raise too_many_levels(len(observations.levels), f"clmfit {command}", "Simulate from a sample of the rows")
+    if formula.group_weights:
+        raise InputError(
+            f"{command} draws each group by itself, so it cannot use --group-weights. Give each its own rows."
+        )
+    if formula.cluster:
+        raise InputError(f"{command} draws independent responses, so it cannot allow for --cluster. Use --random.")
 
 
 def require_finite_truth(method: str, layout: Layout, failure: Failure | None, signs: Callable[[], Array]) -> None:

@@ -1,6 +1,5 @@
 """Bias, mean squared error and coverage, by simulation from the model fitted to the user's data."""
 
-import secrets
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import sqrt
@@ -10,17 +9,15 @@ import numpy as np
 import pandas as pd
 
 from clmfit.arrays import Array
-from clmfit.continuous.scope import overlapping_limits, too_many_levels
 from clmfit.errors import InputError, Notice
 from clmfit.executors.executor import Executor
 from clmfit.inference.settings import Settings
-from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.methods import METHODS
 from clmfit.output.page import Page
 from clmfit.output.result import Result
 from clmfit.output.rows import Row, records_frame, strict_rows
 from clmfit.studies.simulation.draws import independent_experiment
-from clmfit.studies.simulation.experiment import Experiment
+from clmfit.studies.simulation.experiment import Experiment, chosen_seed, require_simulable
 from clmfit.studies.simulation.page import simulation_page
 from clmfit.studies.simulation.record import Performance, SimulationRecord, Tally
 from clmfit.variables.observations import Observations
@@ -59,9 +56,7 @@ def simulate_observations(
 ) -> Simulation:
     if replicates < 2:
         raise InputError(f"--replicates cannot be {replicates}. Give 2 or more.")
-    if seed is not None and seed < 0:
-        raise InputError(f"--seed cannot be {seed}. Give a whole number, 0 or more.")
-    seed = secrets.randbelow(10**9) if seed is None else seed
+    seed = chosen_seed(seed)
     experiment = _experiment(observations, settings, methods, truth_method, seed)
     size = experiment.task_size
     starts = range(0, replicates, size)
@@ -87,28 +82,8 @@ def simulate_observations(
 def _experiment(
     observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str, seed: int
 ) -> Experiment:
-    formula = observations.formula
-    if flag := formula.design_flag or ("--vcov jackknife" if settings.vcov == "jackknife" else None):
-        raise InputError(
-            f"Simulation draws new responses from the model, not new samples from a population, so it cannot allow "
-            f"for {flag}. Drop the flags of the design to study the model on these rows."
-        )
-    if formula.imputation:
-        raise InputError(
-            "Simulation would have to impute each replicate anew, and clmfit does not impute. "
-            "Give the rows of one imputation, without --imputation."
-        )
-    if observations.open_side is not None:
-        raise overlapping_limits(observations, "clmfit simulate")
-    if len(observations.levels) > MAX_RESPONSE_LEVELS:
-        raise too_many_levels(len(observations.levels), "clmfit simulate", "Simulate from a sample of the rows")
-    if formula.group_weights:
-        raise InputError(
-            "simulate draws each group by itself, so it cannot use --group-weights. Give each its own rows."
-        )
-    if formula.cluster:
-        raise InputError("simulate draws independent responses, so it cannot allow for --cluster. Use --random.")
-    if formula.random:
+    require_simulable(observations, settings, "simulate")
+    if observations.formula.random:
         from clmfit.studies.simulation.grouped_draws import grouped_experiment
 
         return grouped_experiment(observations, settings, methods, truth_method, seed)
