@@ -7,10 +7,12 @@ from clmfit.checking.page import HEADINGS, READING, advice_blocks, ratio_blocks
 from clmfit.checking.residuals import Diagnostics
 from clmfit.checking.result import Check
 from clmfit.errors import ClmfitError, Notice
+from clmfit.executors.executor import Executor
 from clmfit.fitting import steps
 from clmfit.fitting.page import head_facts
 from clmfit.fitting.result import Fit
 from clmfit.fitting.tests_page import test_blocks
+from clmfit.inference.settings import Settings
 from clmfit.output.numbers import percent, value_text
 from clmfit.output.page import Facts
 from clmfit.prediction.response_scale import ResponseScale
@@ -22,6 +24,8 @@ from clmfit.reports.observed_shares import responses_by_group
 from clmfit.reports.outline import Bar, Bars, Fold, Gallery, Heading, Omitted, Picture, Piece, Points
 from clmfit.reports.plain_words import effect_in_words
 from clmfit.reports.variable_profiles import MOST_AVERAGED_ROWS, Profiler
+from clmfit.studies.validation.page import score_blocks, validation_reading
+from clmfit.studies.validation.result import Splitting, cross_validate
 from clmfit.variables.observations import Observations
 
 _ABOUT_THE_DATA = ("Levels", "Censored", "Observations", "Groups", "Weights", "Design", "Imputations", *steps.FACTS)
@@ -30,10 +34,13 @@ _MOST_VARIABLES = 10
 _MOST_PANELS = 12
 _MOST_INTERACTIONS = 4
 _MOST_SERIES = 4
+_MOST_VALIDATED_PARAMETERS = 60
+_MOST_VALIDATED_VALUES = 2_000_000  # rows times levels times parameters
 
 
 class Chapters:
-    def __init__(self, fit: Fit, observations: Observations, seed: int) -> None:
+    def __init__(self, fit: Fit, observations: Observations, settings: Settings, seed: int) -> None:
+        self._settings, self._seed = settings, seed
         self.fit, self.observations = fit, observations
         self.profiler, self.illustrator = Profiler(fit, observations, seed), Illustrator()
         self.diagnostics = Diagnostics(fit.model, observations, seed) if fit.model else None
@@ -229,6 +236,7 @@ class Chapters:
                 f"{'the covariates alone put' if formula.random else 'the model puts'} the higher one first with that "
                 "probability. Guessing would give 0.5. New data tend to give less than the fitted data do."
             )
+            yield from self.guarded("the cross-validation", self._validated)
 
         def draw() -> Iterator[Picture]:
             from clmfit.checking.residual_plot import draw_against, draw_quantiles
@@ -245,6 +253,29 @@ class Chapters:
             f"missing term, and a funnel a scale effect.{given}{pooled}"
         ) + _first(len(formula.predictors), 2 * _MOST_PANELS)
         yield from self._gallery("the residuals", draw, reading)
+
+    def _validated(self) -> Iterator[Piece]:
+        fit, observations = self.fit, self.observations
+        size = len(observations.positions) * len(fit.levels) * fit.n_parameters
+        if (
+            observations.formula.random
+            or fit.n_parameters > _MOST_VALIDATED_PARAMETERS
+            or size > _MOST_VALIDATED_VALUES
+        ):
+            yield "clmfit validate says how well this model predicts new rows. That would take too long for a report."
+            return
+        validation = cross_validate(
+            [(None, observations)], self._settings, Splitting(repeats=1, seed=self._seed), Executor()
+        )
+        yield Heading("Predicting new rows")
+        yield f"These figures are from {validation.folds} folds, as by clmfit validate --repeats 1."
+        yield from (*score_blocks(validation), validation_reading(validation))
+        yield from (
+            own.message
+            for own in validation.warnings
+            if own not in observations.notices and own.code != "infinite_score"
+        )
+        yield Heading("Residuals")
 
 
 def _first(total: int, most: int = _MOST_PANELS) -> str:
