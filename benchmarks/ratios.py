@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from benchmarks.timing import CLMFIT, data_file, in_turn, options, print_row
+from benchmarks.timing import CLMFIT, HERE, data_file, in_turn, options, print_row
 
 
 def fit(folder: Path, name: str, covariates: int, flags: str = "") -> list[str]:
@@ -38,6 +38,19 @@ def replicates(folder: Path) -> dict[str, list[str]]:
     }
 
 
+def validate(folder: Path) -> dict[str, list[str]]:
+    plain = fit(folder, "medium", 20)
+    return {"medium, Wald tests": [*plain, "--tests", "wald"], "ten folds": [CLMFIT, "validate", *plain[2:]]}
+
+
+def power(folder: Path) -> dict[str, list[str]]:
+    model = [str(HERE.parent / "sample_data" / "admit.csv"), "--response", "score", "--covariates", "gre.quant..female"]
+    return {
+        "simulate, 50,000 replicates": [CLMFIT, "simulate", *model, "--replicates", "50000"],
+        "power, five sizes": [CLMFIT, "power", *model, "--term", "female", "--n", "50,100,200,400,800"],
+    }
+
+
 def predict(folder: Path) -> dict[str, list[str]]:
     model, rows = str(folder / "medium.json"), data_file(folder, "medium")
     return {
@@ -46,7 +59,7 @@ def predict(folder: Path) -> dict[str, list[str]]:
     }
 
 
-CASES = {case.__name__: case for case in (continuous, censored, where, broad, replicates, predict)}
+CASES = {case.__name__: case for case in (continuous, censored, where, broad, replicates, validate, power, predict)}
 
 if __name__ == "__main__":
     chosen = options(__doc__, CASES)

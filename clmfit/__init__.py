@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from clmfit.errors import ClmfitError, ClmfitWarning, FitError, InputError, Notice
 
 if TYPE_CHECKING:
-    from clmfit.api import batch, check, compare, fit, load, report, simulate
+    from clmfit.api import batch, check, compare, fit, load, power, report, simulate, validate
     from clmfit.checking.result import Check
     from clmfit.executors.executor import Executor
     from clmfit.fitting.compare.result import Comparison
@@ -26,7 +26,9 @@ if TYPE_CHECKING:
     from clmfit.sample_files import samples
     from clmfit.studies.batch.result import Batch
     from clmfit.studies.enumeration.result import Enumeration, enumerate_tables
+    from clmfit.studies.power.result import Power
     from clmfit.studies.simulation.result import Simulation
+    from clmfit.studies.validation.result import Validation
 
 __version__ = "1.2.0"
 
@@ -49,18 +51,22 @@ __all__ = [
     "Mean",
     "Means",
     "Notice",
+    "Power",
     "Prediction",
     "Report",
     "Simulation",
+    "Validation",
     "batch",
     "check",
     "compare",
     "enumerate_tables",
     "fit",
     "load",
+    "power",
     "report",
     "samples",
     "simulate",
+    "validate",
 ]
 
 # The functions, `Fit` and `Executor` are in api.py.
@@ -78,6 +84,8 @@ _HOMES = {
     "studies.batch.result": ("Batch",),
     "studies.enumeration.result": ("Enumeration", "enumerate_tables"),
     "studies.simulation.result": ("Simulation",),
+    "studies.power.result": ("Power",),
+    "studies.validation.result": ("Validation",),
 }
 
 

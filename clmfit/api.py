@@ -18,7 +18,7 @@ from clmfit.fitting.origin import Origin, origin_of
 from clmfit.fitting.pipeline import fit_observations
 from clmfit.fitting.result import Fit
 from clmfit.fitting.saved import load_fit
-from clmfit.flag_values import choose_several
+from clmfit.flag_values import Numbers, choose_several
 from clmfit.formula.names import strings
 from clmfit.formula.spec import ModelSpec
 from clmfit.inference.settings import Settings
@@ -37,7 +37,9 @@ if TYPE_CHECKING:
     from clmfit.fitting.compare.result import Comparison
     from clmfit.reports.result import Report
     from clmfit.studies.batch.result import Batch
+    from clmfit.studies.power.result import Power
     from clmfit.studies.simulation.result import Simulation
+    from clmfit.studies.validation.result import Validation
 
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -170,6 +172,104 @@ def simulate(
     )
     with explaining_losses(observations):
         result = simulate_observations(observations, settings, chosen, replicates, seed, truth_method, executor)
+    announce(result.warnings)
+    return result
+
+
+@_public
+def validate(
+    data: Data | Fit,
+    *formulas: str,
+    folds: int | None = None,
+    repeats: int | None = None,
+    seed: int = 1,
+    fold_column: str | None = None,
+    model: Fit | Path | None = None,
+    executor: Executor = Executor(),
+    **options: Unpack[SimulateKeywords],
+) -> "Validation":
+    """Cross-validate a fit, or one or several formulas on the same folds. With `model`, score that on `data`."""
+    from clmfit.studies.validation.result import Splitting, cross_validate, validate_model
+    from clmfit.studies.validation.sources import load_for_model, load_with_folds
+
+    given = _with_formulas(options, formulas, data)
+    spec, reading, settings = _sort_out(given, SimulateKeywords)
+    if isinstance(data, Fit):
+        if model is not None or fold_column is not None:
+            raise InputError("A fit is cross-validated on random folds of its own data. For anything else, give data.")
+        origin = _origin(data, given, "validate")
+        result = cross_validate(
+            [(None, origin.observations)], origin.settings, Splitting(folds, repeats, seed), executor
+        )
+    elif model is not None:
+        as_given = replace(settings, method_by_default=False) == Settings() and settings.method_by_default
+        if replace(spec, missing="drop") != ModelSpec() or not as_given or {folds, repeats, fold_column} != {None}:
+            raise InputError(
+                "--model is scored as it was saved, on all the rows. Drop the options of a model or of folds."
+            )
+        saved = model if isinstance(model, Fit) else load(model)
+        result = validate_model(saved, *load_for_model(saved, data, reading))
+    else:
+        texts = strings(spec.formula)
+        specs = [replace(spec, formula=text) for text in texts] if texts[1:] else [spec]
+        models, column = load_with_folds(data, specs, reading, fold_column)
+        labelled = list(zip(texts if texts[1:] else [None], models, strict=True))
+        with explaining_losses(models[0]):
+            result = cross_validate(labelled, settings, Splitting(folds, repeats, seed, column), executor)
+    announce(result.warnings)
+    return result
+
+
+@_public
+def power(
+    data: Data | None = None,
+    *formulas: str,
+    n: Numbers | None = None,
+    power: float | None = None,
+    alpha: float = 0.05,
+    test: str | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    probabilities: Numbers | None = None,
+    odds_ratio: float | None = None,
+    allocation: str | None = None,
+    term: str | None = None,
+    effect: Words = (),
+    truth_method: str | None = None,
+    executor: Executor = Executor(),
+    **options: Unpack[SimulateKeywords],
+) -> "Power":
+    """Find the power at the sizes `n`, or the size that has `power`.
+
+    A trial of two arms is given by `probabilities` and `odds_ratio`. A study like the pilot in `data` is given by a
+    model, the `term` to test and its `effect`.
+    """
+    from clmfit.studies.power.result import Question, power_from_pilot, power_of_two_arms
+    from clmfit.studies.power.two_arms import TwoArms
+
+    spec, reading, settings = _sort_out(_with_formulas(options, formulas, data), SimulateKeywords)
+    question = Question(n, power, alpha, test, replicates, seed, executor)
+    if data is None and probabilities is not None:
+        plain = Settings(method=settings.method, method_by_default=settings.method_by_default)
+        if (
+            term
+            or effect
+            or truth_method
+            or (spec, settings) != (ModelSpec(), plain)
+            or settings.method in ("el", "spl")
+        ):
+            raise InputError(
+                "--probabilities describes two arms with the logit link, by rb, ml, bc or median. Any other model "
+                "needs a pilot's data in its place."
+            )
+        result = power_of_two_arms(TwoArms.of(probabilities, odds_ratio, allocation), settings, question)
+    elif data is None or any(own is not None for own in (probabilities, odds_ratio, allocation)):
+        raise InputError(
+            "power needs either --probabilities with --odds-ratio, or a pilot's data with --effect. Give one."
+        )
+    else:
+        with explaining_losses(observations := load_observations(data, spec, reading)):
+            result = power_from_pilot(observations, settings, question, term, strings(effect), truth_method)
     announce(result.warnings)
     return result
 

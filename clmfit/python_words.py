@@ -17,7 +17,30 @@ Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
 
 _OWN_VALUES = {"at", "summary", "exceed", "groups", "quantity", "rows", "crossing", "over", "by", "each", "versus"}
-_OWN_VALUES |= {"adjust", "methods", "links", "replicates", "seed", "truth_method", "table"}
+_OWN_VALUES |= {
+    "adjust",
+    "methods",
+    "links",
+    "replicates",
+    "seed",
+    "truth_method",
+    "table",
+    "folds",
+    "repeats",
+    "model",
+}
+_OWN_VALUES |= {
+    "fold_column",
+    "probabilities",
+    "odds_ratio",
+    "allocation",
+    "n",
+    "power",
+    "alpha",
+    "term",
+    "effect",
+    "test",
+}
 _OWN_SWITCHES = ("pairs", "cumulative")
 _CHOICES = {str(word) for kind in vars(choices).values() if isinstance(kind, EnumType) for word in kind}  # type: ignore[var-annotated]
 _CHOICES |= {*choices.TESTS, "none", "mean", "median", "fixed", "sampled", "fitted", "typical", "average", "groups"}

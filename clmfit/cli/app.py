@@ -29,6 +29,8 @@ COMMANDS = (
     "predict",
     "effects",
     "means",
+    "validate",
+    "power",
     "batch",
     "simulate",
     "enumerate",
