@@ -38,6 +38,7 @@ class Member(NamedTuple):
     coded: Coded | None = None
 
 
+@np.errstate(all="ignore")  # columns that overflow are left to the single fit, which says so
 def _coded(observations: Observations, settings: Settings, tested: bool) -> Coded | None:
     if not can_be_stacked(observations, settings):
         return None
