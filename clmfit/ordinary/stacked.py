@@ -37,7 +37,8 @@ _FARTHEST_CENTRE = 1e6
 _MOST_DIGITS = 30  # of a spread
 _SCREEN = Control(0.1, 25)  # a step this short, and short beside the parameters, shows that the maximum is finite
 _REACH = 1.0
-_FOR_A_TEST = 1e-6  # the tolerance of a smaller fit, whose error hardly reaches the statistic
+# With this many rows for each parameter, a smaller fit converges so fast that this tolerance settles its statistic.
+_AMPLE_ROWS, _FOR_A_TEST = 100, 1e-6
 
 
 def can_be_stacked(observations: Observations, settings: Settings) -> bool:
@@ -183,7 +184,9 @@ class StackedFits:
             smaller, start = _with_columns(problem, free.swapaxes(1, 2) @ columns), self._one_step(rows)
             start = np.hstack([start[:, :size], apply(free.swapaxes(1, 2), start[:, size:])])
             start = np.where(smaller.thresholds_apart(start)[:, None], start, marginal_start(smaller))
-        control = replace(self.settings.control, tolerance=max(self.settings.tolerance, _FOR_A_TEST))
+        control = self.settings.control
+        if problem.predictor.n_rows > _AMPLE_ROWS * problem.n_free:
+            control = replace(control, tolerance=max(control.tolerance, _FOR_A_TEST))
         regular, _, fit = _fit(smaller, start, method, control, only_screened=method != "ml")
         found = np.full(start.shape, np.nan)
         if fit is not None:

@@ -107,6 +107,17 @@ def test_candidates_get_the_records_of_single_fits(both_ways, options):
         assert_same({key: record[key] for key in single.to_dict()}, single.to_dict())
 
 
+def test_score_tests_beside_far_outliers_are_those_of_single_fits(both_ways):
+    rng = np.random.default_rng(0)
+    group = np.repeat(np.arange(150), rng.integers(10, 26, 150))
+    x, b = rng.standard_t(1.5, len(group)), 1 * (rng.random(len(group)) < 0.2)
+    y = np.digitize(1.5 * x + 2 * b + rng.logistic(size=len(group)), [-1, 0.5, 2])
+    frame = pd.DataFrame({"g": group, "x": x, "b": b, "y": y}).query("g >= 110")
+    found, expected, alone = both_ways(lambda: list(clmfit.batch(frame, "y ~ x + b", by="g")))
+    assert_same(found, expected)
+    assert alone < 30
+
+
 def test_a_stacked_record_is_a_saved_model_at_the_root_of_the_equations(folder):
     frame = study().query("g > 9")
     record = list(clmfit.batch(frame, "y ~ x + arm", by="g"))[-1]

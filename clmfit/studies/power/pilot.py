@@ -82,11 +82,8 @@ def from_pilot(
             design, hypothesis, settings, test, true_probabilities(replace(fit, parameters=parameters[None]))
         )
     rows, values = hypothesis.rows @ fit.reported, fit.reported @ parameters
-    distance = np.where(
-        np.abs(rows @ parameters) > _ZERO * (np.abs(rows) @ np.abs(parameters) + np.abs(rows).sum(axis=1)),
-        rows @ parameters,
-        0,
-    )
+    distance = rows @ parameters
+    distance[np.abs(distance) <= _ZERO * np.abs(rows) @ (1 + np.abs(parameters))] = 0
     noncentrality = distance @ invert((rows @ covariance[:size, :size] @ rows.T)[None])[0][0] @ distance
     tested = [
         own for own in design.layout.effects if own.position is not None and hypothesis.rows[:, own.position].any()
@@ -116,13 +113,8 @@ def _hypothesis(layout: Layout, term: str | None) -> Hypothesis:
     found.sort(key=lambda own: _KINDS.index(own.kind))
     if not (terms := list(dict.fromkeys(own.term for own in found))):
         raise InputError("The model has no term that could be tested. Add --covariates.")
-    if term is None and len(terms) == 1:
-        return found[0]
-    if (
-        term is None
-        or (chosen := next((own for own in found if own.term == str(term).replace(" ", "") or own.term == term), None))
-        is None
-    ):
+    spellings = terms if term is None and len(terms) == 1 else (term, str(term).replace(" ", ""))
+    if (chosen := next((own for own in found if own.term in spellings), None)) is None:
         problem = "power needs the term to test" if term is None else f"The model has no term {quote(term)} to test"
         raise InputError(f"{problem}. Give --term one of {listing(terms, 12)}.")
     return chosen
