@@ -4,7 +4,6 @@ Sampling weights w multiply the score, but are not counts in an adjustment. Ther
 F sums w times each observation's information and B sums w^2 times it. So the size of the weights does not matter.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -16,7 +15,8 @@ from clmfit.model.faces import invert_on_face
 from clmfit.model.problem import TILE_CELLS, Chunk, Problem
 from clmfit.model.sweep import accumulate, batch_slices
 
-_MOST_CELLS_KEPT = 2**19
+# The cells of each chunk, by its first row, if they are kept from one pass to the next.
+KeptCells = dict[int, Cells] | None
 
 
 @dataclass(frozen=True)
@@ -54,43 +54,53 @@ def scoring(problem: Problem, parameters: Array, adjusted: bool = True) -> Scori
 
 
 def _scoring(problem: Problem, parameters: Array, adjusted: bool) -> Scoring:
-    cells_of = _cell_source(problem, parameters)
-
-    def add_information(chunk: Chunk, information: Array, score: Array) -> None:
-        cells = cells_of(chunk)
-        cells.z.add_weighted_square(information, *cells.expected_weights(chunk.totals))
-        if not adjusted:
-            add_score(chunk, cells, np.zeros_like(cells.probability), score)
-
-    def add_adjusted_score(chunk: Chunk, score: Array) -> None:
-        cells = cells_of(chunk)
-        add_score(chunk, cells, cells.count_adjustments(chunk.totals, variance), score)
-
-    def add_score(chunk: Chunk, cells: Cells, counts: Array, score: Array) -> None:
-        counts[:, chunk.categories] += chunk.counts
-        cells.z.add_transposed(score, cells.residuals(counts))
-
-    members, size = parameters.shape
-    upper, score = accumulate(problem.chunks, [(members, size, size), (members, size)], add_information)
+    kept: KeptCells = {} if problem.is_small else None
+    upper, score = problem.summed(information_sums, parameters, not adjusted, kept)
     information = symmetrise(upper)
     covariance, definite = invert_on_face(problem, information, parameters)
     if adjusted:
-        variance = model_variance(problem, parameters, covariance, cells_of)
-        (score,) = accumulate(problem.chunks, [(members, size)], add_adjusted_score)
+        variance = model_variance(problem, parameters, covariance, kept)
+        (score,) = problem.summed(adjusted_score_sums, parameters, variance, kept)
         if problem.scale_centre is not None:
             score += apply(information, _bias_of_stretching(problem.scale_centre, parameters, variance))
     return Scoring(score, information, covariance, definite)
 
 
-def model_variance(
-    problem: Problem, parameters: Array, inverse: Array, cells_of: Callable[[Chunk], Cells] | None = None
-) -> Array:
+def information_sums(problem: Problem, parameters: Array, with_score: bool, kept: KeptCells = None) -> list[Array]:
+    """Return the upper triangle of F, and U or zeros."""
+
+    def visit(chunk: Chunk, information: Array, score: Array) -> None:
+        cells = _cells(problem, chunk, parameters, kept)
+        cells.z.add_weighted_square(information, *cells.expected_weights(chunk.totals))
+        if with_score:
+            _add_score(chunk, cells, np.zeros_like(cells.probability), score)
+
+    members, size = parameters.shape
+    return accumulate(problem.chunks, [(members, size, size), (members, size)], visit)
+
+
+def adjusted_score_sums(problem: Problem, parameters: Array, variance: Array, kept: KeptCells = None) -> list[Array]:
+    """Return U*, given V."""
+
+    def visit(chunk: Chunk, score: Array) -> None:
+        cells = _cells(problem, chunk, parameters, kept)
+        _add_score(chunk, cells, cells.count_adjustments(chunk.totals, variance), score)
+
+    return accumulate(problem.chunks, [parameters.shape], visit)
+
+
+def _add_score(chunk: Chunk, cells: Cells, counts: Array, score: Array) -> None:
+    counts[:, chunk.categories] += chunk.counts
+    cells.z.add_transposed(score, cells.residuals(counts))
+
+
+def model_variance(problem: Problem, parameters: Array, inverse: Array, kept: KeptCells = None) -> Array:
     """Return V, the covariance of the estimates if the model holds and the rows are independent, given F^-1."""
     if (moments := problem.weight_moments) is None:
         return inverse
 
     def visit(chunk: Chunk, upper: Array) -> None:
-        cells = cells_of(chunk) if cells_of else all_cells(problem, chunk, parameters)
+        cells = _cells(problem, chunk, parameters, kept)
         cells.z.add_weighted_square(upper, *cells.expected_weights(chunk.totals * moments[0, ..., chunk.rows]))
 
     return inverse @ symmetrise(accumulate(problem.chunks, [inverse.shape], visit)[0]) @ inverse
@@ -104,18 +114,12 @@ def _bias_of_stretching(centre: Array, parameters: Array, covariance: Array) -> 
     return bias
 
 
-def _cell_source(problem: Problem, parameters: Array) -> Callable[[Chunk], Cells]:
-    """Keep the cells between passes. Those of very many rows are recomputed, so that memory stays flat."""
-    if len(problem.chunks) > 1 and problem.predictor.n_rows * problem.predictor.n_thresholds > _MOST_CELLS_KEPT:
-        return lambda chunk: all_cells(problem, chunk, parameters)
-    kept: dict[int, Cells] = {}
-
-    def cells_of(chunk: Chunk) -> Cells:
-        if chunk.rows.start not in kept:
-            kept[chunk.rows.start] = all_cells(problem, chunk, parameters)
-        return kept[chunk.rows.start]
-
-    return cells_of
+def _cells(problem: Problem, chunk: Chunk, parameters: Array, kept: KeptCells) -> Cells:
+    if kept is None:
+        return all_cells(problem, chunk, parameters)
+    if chunk.rows.start not in kept:
+        kept[chunk.rows.start] = all_cells(problem, chunk, parameters)
+    return kept[chunk.rows.start]
 
 
 def scoring_along(problem: Problem, parameters: Array, axes: Array, adjusted: bool) -> tuple[Array, Array]:

@@ -25,26 +25,40 @@ def _occupied_cells(problem: Problem, chunk: Chunk, parameters: Array) -> Cells:
 
 
 def log_likelihood(problem: Problem, parameters: Array) -> Array:
+    return problem.summed(_value_sums, parameters)[0]
+
+
+def _value_sums(problem: Problem, parameters: Array) -> list[Array]:
     def visit(chunk: Chunk, value: Array) -> None:
         for part in batch_slices(problem, len(parameters)):
             tile = chunk.members(part)
             value[part] += _occupied_cells(problem, tile, parameters[part]).log_likelihood(tile.counts)
 
-    return accumulate(problem.chunks, [(len(parameters),)], visit)[0]
+    return accumulate(problem.chunks, [(len(parameters),)], visit)
 
 
 def score(problem: Problem, parameters: Array) -> Array:
+    return problem.summed(_score_sums, parameters)[0]
+
+
+def _score_sums(problem: Problem, parameters: Array) -> list[Array]:
     def visit(chunk: Chunk, sums: Array) -> None:
         for part in batch_slices(problem, len(parameters)):
             tile = chunk.members(part)
             cells = _occupied_cells(problem, tile, parameters[part])
             cells.z.add_transposed(sums[part], cells.residuals(tile.counts))
 
-    return accumulate(problem.chunks, [parameters.shape], visit)[0]
+    return accumulate(problem.chunks, [parameters.shape], visit)
 
 
 def likelihood(problem: Problem, parameters: Array) -> Likelihood:
     """Return the log-likelihood with two derivatives. It ignores whether thresholds cross at empty cells."""
+    value, score, upper = problem.summed(likelihood_sums, parameters)
+    return Likelihood(value, score, symmetrise(upper))
+
+
+def likelihood_sums(problem: Problem, parameters: Array) -> list[Array]:
+    """Return the value, the score and the upper triangle of the observed information."""
 
     def visit(chunk: Chunk, value: Array, score: Array, information: Array) -> None:
         for part in batch_slices(problem, members):
@@ -59,8 +73,7 @@ def likelihood(problem: Problem, parameters: Array) -> Likelihood:
                 cells.z.add_curvature(information[part], -residuals)
 
     members, size = parameters.shape
-    value, score, upper = accumulate(problem.chunks, [(members,), (members, size), (members, size, size)], visit)
-    return Likelihood(value, score, symmetrise(upper))
+    return accumulate(problem.chunks, [(members,), (members, size), (members, size, size)], visit)
 
 
 def row_scores(problem: Problem, parameters: Array) -> Iterator[tuple[Chunk, Array]]:
@@ -81,6 +94,11 @@ def squared_scores(
 
     A cluster's counts may be those of several `repeats` of it.
     """
+    (sums,) = problem.summed(_unit_sums, parameters, clusters)
+    return symmetrise(sums) if clusters is None else (sums / repeats) @ sums.swapaxes(1, 2)
+
+
+def _unit_sums(problem: Problem, parameters: Array, clusters: Array | None) -> list[Array]:
     members, size = parameters.shape
     n_clusters = size if clusters is None else int(clusters.max()) + 1
 
@@ -95,5 +113,4 @@ def squared_scores(
         cells.z.add_grouped(sums, residuals, Coded(codes, np.ones(len(codes)), len(present)))
         out[..., present] += sums
 
-    (sums,) = accumulate(problem.chunks, [(members, size, n_clusters)], visit)
-    return symmetrise(sums) if clusters is None else (sums / repeats) @ sums.swapaxes(1, 2)
+    return accumulate(problem.chunks, [(members, size, n_clusters)], visit)

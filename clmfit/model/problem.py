@@ -1,7 +1,9 @@
 """A model together with a batch of count tables, cut into chunks of rows that fit the cache."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from clmfit.model.structure import threshold_basis
 
 TILE_CELLS = 2**16
 
+_MOST_CELLS_KEPT = 2**19
 _MOST_BASIS_ENTRIES = 2**22  # that are remembered for the faces of one problem
 
 
@@ -78,6 +81,18 @@ class Problem:
         """Build a problem from counts of shape (batch, categories, rows)."""
         chunks = tuple(make_chunk(predictor, rows, counts[..., rows]) for rows in chunk_rows(predictor))
         return cls(link, predictor, chunks, structure)
+
+    def summed(self, function: Callable[..., list[Array]], *arguments: Any) -> list[Array]:
+        """Return `function(self, *arguments)`, whose arrays are sums over rows.
+
+        A problem whose rows lie elsewhere sends the function there, so it must be one that a module names.
+        """
+        return function(self, *arguments)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether to keep its cells between passes. Those of very many rows are recomputed, so memory stays flat."""
+        return len(self.chunks) == 1 or self.predictor.n_rows * self.predictor.n_thresholds <= _MOST_CELLS_KEPT
 
     @property
     def concave(self) -> bool:
