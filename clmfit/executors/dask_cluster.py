@@ -6,18 +6,20 @@ in the ordinary way, where Dask itself would fail to unpack it.
 
 import logging
 import pickle
+import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from typing import Any
 
 from clmfit import __version__
 from clmfit.errors import ClmfitError, InputError
 from clmfit.executors.dask_versions import other_versions, unusable_scheduler, wrong_clmfit
-from clmfit.executors.tasks import Outcome, Task, WorkLost, in_order, run_alone
+from clmfit.executors.tasks import Outcome, Task, Team, Visitor, WorkLost, in_order, run_alone
 from clmfit.extras import require
 from clmfit.process_wide import SharedSetting
 from clmfit.quoting import LONGEST_NAME, quote
@@ -30,34 +32,82 @@ _LOGGERS = ("distributed", "tornado", "asyncio")
 
 
 def on_cluster(address: str, work: Callable[[Task], Outcome], tasks: Iterator[Task]) -> Iterator[Outcome]:
+    with cluster_team(address) as team:
+        yield from team.map(work, tasks)
+
+
+@contextmanager
+def cluster_team(address: str) -> Iterator[Team]:
     distributed = require("distributed", "dask", "--scheduler")
     with _QUIET, _connect(distributed, address) as client:
-        differences = None
+        team = _Cluster(distributed, client, address)
+        with team.explaining():
+            team.differences = _check(client, address)
+        yield team
+
+
+@dataclass
+class _Cluster(Team):
+    distributed: Any
+    client: Any
+    address: str
+    differences: str | None = None
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
         try:
-            differences = _check(client, address)
-            # As a task rather than scattered data, this is made again if the workers that hold it die.
-            shared = client.submit(bytes, pickle.dumps(_Runner(work, __version__)), pure=False)
-            run = _portable_call()
-
-            def submit(task: Task) -> _Patient:
-                return _Patient(client.submit(run, shared, pickle.dumps(task), pure=False), address)
-
-            yield from in_order(submit, tasks, _Window(client))
+            yield
         except (ClmfitError, MemoryError):
             raise
         except Exception as error:  # Dask wraps much of what happens elsewhere in a plain Exception
-            raise WorkLost(_explanation(distributed, client, address, error, differences)) from error
+            raise WorkLost(
+                _explanation(self.distributed, self.client, self.address, error, self.differences)
+            ) from error
+
+    def map(self, work: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
+        return self._map(work, map(pickle.dumps, tasks))
+
+    def hold(self, load: Callable[[Task], Iterable[Any]], tasks: Sequence[Task]) -> Visitor:
+        """What a lost worker held, Dask loads again on another."""
+        with self.explaining():
+            submit = self._submitter(_Runner(load, __version__, holds=True))
+            held = [submit(pickle.dumps(task)) for task in tasks]
+        return lambda visit: self._map(visit, iter(held))
+
+    def _map(self, work: Callable[[Any], Outcome], tasks: Iterator[Any]) -> Iterator[Outcome]:
+        with self.explaining():
+            submit = self._submitter(_Runner(work, __version__))
+            yield from in_order(lambda task: _Patient(submit(task), self.address), tasks, _Window(self.client))
+
+    def _submitter(self, runner: "_Runner") -> Callable[[Any], Any]:
+        # As a task rather than scattered data, this is made again if the workers that hold it die.
+        shared = self.client.submit(bytes, pickle.dumps(runner), pure=False)
+        return partial(self.client.submit, _portable_call(), shared, pure=False)
+
+
+@dataclass(frozen=True)
+class _Held:
+    """What stays on a worker. By its size Dask knows to send tasks to it, and when to move it to disk."""
+
+    items: list[Any]
+
+    def __sizeof__(self) -> int:
+        return sum(map(sys.getsizeof, self.items))
 
 
 @dataclass(frozen=True)
 class _Runner:
     work: Callable[[Any], Any]
     version: str
+    holds: bool = False
 
-    def __call__(self, task: bytes) -> bytes:
+    def __call__(self, task: bytes | _Held) -> bytes | _Held:
         if self.version != __version__:  # this worker joined after they were all checked
             raise ImportError(f"clmfit {self.version}")
-        return pickle.dumps(run_alone(self.work, pickle.loads(task)))
+        given = task.items if isinstance(task, _Held) else pickle.loads(task)
+        if self.holds:
+            return _Held(run_alone(list, self.work(given)))
+        return pickle.dumps(run_alone(self.work, given))
 
 
 def _portable_call() -> Callable[[bytes, bytes], bytes]:

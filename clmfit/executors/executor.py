@@ -6,12 +6,13 @@ A task never depends on who runs it, and each runs on one thread, so the results
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from itertools import islice
 
 from clmfit.cores import available_cores
 from clmfit.errors import InputError
-from clmfit.executors.tasks import FORKS, Outcome, Task, run_alone
+from clmfit.executors.tasks import FORKS, Outcome, Task, Team, run_alone
 
 # Forking is cheap, while a spawned process must import NumPy anew.
 _SECONDS_WORTH_SHARING = 0.4 if FORKS else 3.0
@@ -37,6 +38,18 @@ class Executor:
                 self.progress(done, count)
             yield outcome
 
+    def team(self, count: int) -> AbstractContextManager[Team]:
+        """Gather workers for several rounds, in which `count` tasks are worth a process each."""
+        if self.scheduler is not None:
+            from clmfit.executors.dask_cluster import cluster_team
+
+            return cluster_team(self.scheduler)
+        if (jobs := _processes(self.jobs or available_cores(), count)) < 2:
+            return nullcontext(Team())
+        from clmfit.executors.local_workers import process_team
+
+        return process_team(jobs)
+
     def _outcomes(self, work: Callable[[Task], Outcome], tasks: Iterator[Task], count: int) -> Iterator[Outcome]:
         if self.scheduler is not None:
             from clmfit.executors.dask_cluster import on_cluster
@@ -51,7 +64,11 @@ class Executor:
             done += 1
         from clmfit.executors.local_workers import on_processes
 
-        yield from on_processes(work, tasks, min(jobs, count - done, 4 * available_cores(), _MOST_WORKERS))
+        yield from on_processes(work, tasks, _processes(jobs, count - done))
+
+
+def _processes(jobs: int, count: int) -> int:
+    return min(jobs, count, 4 * available_cores(), _MOST_WORKERS)
 
 
 def _worth_sharing(started: float, done: int, count: int) -> bool:

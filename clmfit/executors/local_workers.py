@@ -9,15 +9,16 @@ import signal
 import threading
 import traceback
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing import get_context
 from multiprocessing.connection import Connection, wait
 from queue import SimpleQueue
 from typing import Any
 
-from clmfit.executors.tasks import FORKS, Outcome, Task, WorkLost, in_order, run_alone
+from clmfit.executors.tasks import FORKS, Outcome, Task, Team, WorkLost, in_order, run_alone
 
 _MOST_DEATHS = 3  # of the workers that run one task
 _SECONDS_TO_EXIT = 2  # once its pipe is closed
@@ -28,6 +29,25 @@ _TASKS_AHEAD = 4  # per worker
 def on_processes(work: Callable[[Task], Outcome], tasks: Iterator[Task], jobs: int) -> Iterator[Outcome]:
     with closing(_Crew(work, jobs)) as crew:
         yield from in_order(crew.submit, tasks, lambda: _TASKS_AHEAD * jobs)
+
+
+@contextmanager
+def process_team(jobs: int) -> Iterator[Team]:
+    with closing(_Crew(_call, jobs)) as crew:
+        yield _Processes(crew)
+
+
+def _call(task: Callable[[], Outcome]) -> Outcome:
+    return task()
+
+
+@dataclass(frozen=True)
+class _Processes(Team):
+    crew: "_Crew"
+
+    def map(self, work: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
+        calls = (partial(work, task) for task in tasks)
+        return in_order(self.crew.submit, calls, lambda: _TASKS_AHEAD * self.crew.size)
 
 
 @dataclass(eq=False)

@@ -2,7 +2,8 @@
 
 import sys
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
@@ -21,6 +22,25 @@ class WorkLost(FitError):
 
 class Pending(Protocol):
     def result(self) -> Any: ...
+
+
+# Takes a function of what one task loaded, and yields its result for each task.
+Visitor = Callable[[Callable[[Iterable[Any]], Any]], Iterator[Any]]
+
+
+class Team:
+    """Workers that stay for several rounds of tasks. This one is the present process alone."""
+
+    def map(self, work: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
+        return (run_alone(work, task) for task in tasks)
+
+    def hold(self, load: Callable[[Task], Iterable[Any]], tasks: Sequence[Task]) -> Visitor:
+        """Prepare to visit what each task loads, many times. On this computer it is loaded anew for each visit."""
+        return lambda visit: self.map(partial(_visit_loaded, visit, load), tasks)
+
+
+def _visit_loaded(visit: Callable[[Iterable[Any]], Outcome], load: Callable[[Task], Any], task: Task) -> Outcome:
+    return visit(load(task))
 
 
 def run_alone(work: Callable[[Task], Outcome], task: Task) -> Outcome:
