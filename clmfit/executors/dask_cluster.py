@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
 from math import inf
 from typing import Any
 
@@ -65,24 +64,30 @@ class _Cluster(Team):
             ) from error
 
     def map(self, work: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
-        return self._map(work, map(pickle.dumps, tasks))
+        with self.explaining():
+            yield from self._results(self._shared(_Runner(work, __version__)), map(pickle.dumps, tasks))
 
     def hold(self, load: Callable[[Task], Iterable[Any]], tasks: Sequence[Task]) -> Visitor:
         """What a lost worker held, Dask loads again on another."""
         with self.explaining():
-            submit = self._submitter(_Runner(load, __version__, holds=True))
-            held = [submit(pickle.dumps(task)) for task in tasks]
-        return lambda visit: self._map(visit, iter(held))
+            loader = self._shared(_Runner(load, __version__, holds=True))
+            held = [self._submit(loader, pickle.dumps(task)) for task in tasks]
 
-    def _map(self, work: Callable[[Any], Outcome], tasks: Iterator[Any]) -> Iterator[Outcome]:
-        with self.explaining():
-            submit = self._submitter(_Runner(work, __version__))
-            yield from in_order(lambda task: _Patient(submit(task), self.address), tasks, _Window(self.client))
+        def visitor(visit: Callable[[Iterable[Any]], Any]) -> Iterator[Any]:
+            with self.explaining():  # were `visit` shared, Dask might bring the rows to it
+                yield from self._results(pickle.dumps(_Runner(visit, __version__)), iter(held))
 
-    def _submitter(self, runner: "_Runner") -> Callable[[Any], Any]:
-        # As a task rather than scattered data, this is made again if the workers that hold it die.
-        shared = self.client.submit(bytes, pickle.dumps(runner), pure=False)
-        return partial(self.client.submit, _portable_call(), shared, pure=False)
+        return visitor
+
+    def _shared(self, runner: "_Runner") -> Any:
+        """As a task rather than scattered data, this is made again if the workers that hold it die."""
+        return self.client.submit(bytes, pickle.dumps(runner), pure=False)
+
+    def _submit(self, runner: Any, task: Any) -> Any:
+        return self.client.submit(_portable_call(), runner, task, pure=False)
+
+    def _results(self, runner: Any, tasks: Iterator[Any]) -> Iterator[Any]:
+        return in_order(lambda task: _Patient(self._submit(runner, task), self.address), tasks, _Window(self.client))
 
 
 @dataclass(frozen=True)

@@ -16,15 +16,6 @@ from clmfit.executors.dask_versions import other_versions
 from tests.samples import ROOT, WINE, WINE_FLAGS, sample
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    from distributed import LocalCluster
-
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **options) as started:
-        yield started
-
-
 @pytest.mark.parametrize(
     "line",
     [
