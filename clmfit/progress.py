@@ -13,6 +13,8 @@ class Listener(Protocol):
 
     def hint(self, text: str) -> None: ...
 
+    def note(self, text: str) -> None: ...
+
 
 _listener: ContextVar[Listener | None] = ContextVar("progress", default=None)
 
@@ -43,3 +45,9 @@ def hint(text: str) -> None:
     """Say what would shorten the work that is about to start. It is shown only if the run turns out to be long."""
     if listener := _listener.get():
         listener.hint(text)
+
+
+def note(text: str) -> None:
+    """Say at once what cannot wait for the result."""
+    if listener := _listener.get():
+        listener.note(text)

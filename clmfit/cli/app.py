@@ -19,6 +19,7 @@ from clmfit.cli.messages import complain
 from clmfit.cli.misplaced import command_text, corrected, regrouped
 from clmfit.cli.options import flags_of
 from clmfit.errors import ClmfitError, FitError, MisplacedError
+from clmfit.memory import IN_PIECES
 from clmfit.python_words import as_flags
 
 COMMANDS = (
@@ -113,7 +114,8 @@ class _Command(_PlainHelp):
         except BrokenPipeError:
             raise typer.Exit(_CLOSED_PIPE) from None
         except MemoryError:
-            _fail("Out of memory. Use fewer terms, levels or --jobs, or a larger computer.", FitError.exit_status)
+            remedy = f"Use fewer terms, levels or --jobs, or a larger computer. For many rows, {IN_PIECES}."
+            _fail(f"Out of memory. {remedy}", FitError.exit_status)
         except OSError as error:
             cause = f"Cannot read or write: {error.strerror or error}"
             _fail(f"{cause}. Check the disk and its free space.", ClmfitError.exit_status)

@@ -113,6 +113,9 @@ class _FitProgress:
         if self._hint is None or self._hint[0] != text:
             self._hint, self._total = (text, time.process_time()), 0
 
+    def note(self, text: str) -> None:
+        self._update(note=text)
+
     def count_pass(self) -> None:
         self._passes += 1
         if not self._total:
