@@ -10,19 +10,21 @@ import numpy as np
 import pandas as pd
 
 from clmfit import limits
-from clmfit.errors import InputError, Notice
+from clmfit.errors import Notice
+from clmfit.memory import check_room
 from clmfit.quoting import plural
 from clmfit.reading.declarations import Declaration
-from clmfit.reading.dialect import detect_dialect, split_row
+from clmfit.reading.dialect import Dialect, detect_dialect, split_row
 from clmfit.reading.gathering import GrowingColumn, in_threads
 from clmfit.reading.margins import LAST_ROWS, find_margins
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number, zero_padded
 from clmfit.reading.parsing import parse_columns, parse_text
 from clmfit.reading.row_blocks import Block, read_blocks, read_lines
-from clmfit.reading.table import Batch, Names, Places, ReadOptions, Source, Step, Table, text_frame
+from clmfit.reading.table import Batch, Names, NoRows, Places, ReadOptions, Source, Step, Table, text_frame
 
 _SAMPLE_BYTES = 2**16
 _FEWEST_SAMPLE_LINES = 20
+_BYTES_PER_VALUE = 12  # at the peak of a fit
 
 
 @dataclass
@@ -45,11 +47,13 @@ class _Survey:
 
 
 class DelimitedSource(Source):
-    def __init__(self, stream: IO[bytes], options: ReadOptions, notices: tuple[Notice, ...]) -> None:
+    def __init__(
+        self, stream: IO[bytes], options: ReadOptions, notices: tuple[Notice, ...], dialect: Dialect | None = None
+    ) -> None:
         """`stream` is seekable and holds valid UTF-8."""
         super().__init__()
         self._stream = stream
-        self._dialect = detect_dialect(_sample(stream, 1 + (options.skip_rows or 0)), options)
+        self._dialect = dialect or dialect_of(stream, options)
         self._notices = notices + self._dialect.notices
         self._no_header = options.no_header
         advice = "If that is not the header, give --skip-rows, --delimiter or --no-header."
@@ -132,6 +136,7 @@ class DelimitedSource(Source):
         for block, pieces in in_threads(parse, blocks):
             if not survey.count:
                 expected = int(1.1 * len(block.lines) * size / max(len(block.data), _SAMPLE_BYTES))
+                check_room(expected / 1.1, len(pieces), _BYTES_PER_VALUE)
                 columns = {column: GrowingColumn(max(expected, len(block.lines)), column in text) for column in pieces}
             survey.add(block)
             for column in list(columns):
@@ -143,11 +148,15 @@ class DelimitedSource(Source):
             raise self._no_rows()
         return {column: values.finish() for column, values in columns.items()}, survey
 
-    def _no_rows(self) -> InputError:
-        return InputError(
+    def _no_rows(self) -> NoRows:
+        return NoRows(
             f"The table is empty: there are no rows of data below the header on line {self._dialect.header_line}. "
             "Check the export, or point to the header with --skip-rows."
         )
+
+
+def dialect_of(stream: IO[bytes], options: ReadOptions) -> Dialect:
+    return detect_dialect(_sample(stream, 1 + (options.skip_rows or 0)), options)
 
 
 def _missing_words(na: Collection[str]) -> list[str]:

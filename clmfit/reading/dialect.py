@@ -51,6 +51,7 @@ class Dialect:
     notation: Notation
     sample: tuple[list[str], ...]  # the first data rows
     notices: tuple[Notice, ...] = ()
+    lines_before: int = 0  # in the file, if the text at hand is a later part of it
 
     @cached_property
     def grouped(self) -> frozenset[int]:

@@ -19,7 +19,7 @@ def reading(format_name: str, name: str = "") -> Iterator[None]:
     """Turn whatever a library raises on a damaged file into our own error."""
     try:
         yield
-    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
     except BaseException as error:  # a panic in a Rust library is not an Exception
         file = f"file '{name}'" if name else "file"

@@ -46,7 +46,7 @@ _DECIMAL_NAMES = {"point": ".", "dot": ".", "period": ".", "comma": ",", ".": ".
 
 def open_source(data: Data, options: ReadOptions = ReadOptions()) -> Source:  # noqa: B008
     """Open a file, a folder of Parquet files, "-" for standard input, or a table, in a `with` statement."""
-    options = _checked(options)
+    options = checked_options(options)
     if (frame := as_frame(data)) is not None:
         return FrameSource(frame, options.decimal, Annotations(is_callers=True))
     if not isinstance(data, str | os.PathLike) and not hasattr(data, "read"):
@@ -59,13 +59,13 @@ def open_source(data: Data, options: ReadOptions = ReadOptions()) -> Source:  # 
         from clmfit.reading.parquet import ParquetSource
         from clmfit.reading.parquet_folder import find_parts
 
-        _check_sheet("parquet", options)
+        check_sheet("parquet", options)
         return ParquetSource(find_parts(path), options)
     with ExitStack() as resources:
         stream = unpack(spool(_contents(data), resources) if path is None else open_bytes(path, resources), resources)
-        kind = _binary_kind(first_bytes(stream, 100))
+        kind = binary_kind(first_bytes(stream, 100))
         kind = "ods" if kind == "xlsx" and is_ods(stream) else kind
-        _check_sheet(kind, options)
+        check_sheet(kind, options)
         source: Source
         if kind is None:
             stream, notices = as_utf8(stream, options.encoding, resources)
@@ -105,12 +105,12 @@ def _open_binary(kind: str, stream: IO[bytes], options: ReadOptions) -> Source:
     return LabelledSource(kind, stream, options)
 
 
-def _check_sheet(kind: str | None, options: ReadOptions) -> None:
+def check_sheet(kind: str | None, options: ReadOptions) -> None:
     if options.sheet is not None and kind not in _WORKBOOKS:
         raise InputError("--sheet is for workbooks, and this input is not one. Leave it out.")
 
 
-def _checked(options: ReadOptions) -> ReadOptions:
+def checked_options(options: ReadOptions) -> ReadOptions:
     if options.skip_rows is not None and options.skip_rows < 0:
         raise InputError("--skip-rows is the number of lines above the header. Give 0 or more.")
     if options.decimal is None:
@@ -120,7 +120,7 @@ def _checked(options: ReadOptions) -> ReadOptions:
     return replace(options, decimal=_DECIMAL_NAMES[options.decimal.lower()])
 
 
-def _binary_kind(start: bytes) -> str | None:
+def binary_kind(start: bytes) -> str | None:
     # Before version 13, a Stata file begins with no more than its release number and byte order.
     if len(start) > 3 and 102 <= start[0] <= 115 and start[1:4] in (b"\1\1\0", b"\2\1\0"):
         return "dta"

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing
+from copy import copy
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from clmfit.errors import InputError
+from clmfit.memory import check_room
 from clmfit.quoting import quote, quote_all
 from clmfit.reading.declarations import Declaration, common_order
 from clmfit.reading.frames import Annotations, all_as_text, as_written, frame_margins, typed_table
@@ -18,9 +20,11 @@ from clmfit.reading.margins import Margin
 from clmfit.reading.numerals import Notation, is_number
 from clmfit.reading.parquet_folder import Part
 from clmfit.reading.parquet_types import pandas_type, restored
-from clmfit.reading.table import Batch, ReadOptions, Source, Table
+from clmfit.reading.streams import PIECE_BYTES
+from clmfit.reading.table import Batch, NoRows, Places, ReadOptions, Source, Table
 
 _LARGEST_TABLE_OF_COUNTS = 10**6  # cells
+_BYTES_PER_VALUE = 22  # at the peak of a fit
 
 
 class ParquetSource(Source):
@@ -31,28 +35,38 @@ class ParquetSource(Source):
         self._files = [_File(part, self._parquet) for part in parts]
         self._files = [file for file in self._files if file.size]
         if not self._files:
-            raise InputError("The Parquet file is empty: it has no rows of data. Check the export.")
-        first = self._files[0]
-        # pandas stores an index only where it is not 0, 1, 2 and so on, as in a part that was filtered.
-        stray = {
-            name for file in self._files for name in file.indexes if any(name not in own.names for own in self._files)
-        }
-        for file in self._files:
-            if odd := sorted((set(file.names) ^ set(first.names)) - stray):
-                raise InputError(
-                    f"The files '{first.part.name}' and '{file.part.name}' are not one data set: only one of them has "
-                    f"{quote_all(odd)}. Name one file, or give them the same columns."
-                )
-        self._names = [name for name in first.names if name not in stray]
+            raise NoRows("The Parquet file is empty: it has no rows of data. Check the export.")
+        self._names = common_names([(file.part.name, file.names, file.indexes) for file in self._files])
         self.header = tuple(map(tidy, self._names))
+        self._places = Places()
+
+    @property
+    def indexes(self) -> list[str]:
+        return self._files[0].indexes
+
+    @property
+    def group_sizes(self) -> list[int]:
+        """The rows in each row group."""
+        return [size for file in self._files for size in file.group_sizes]
+
+    def blocks(self, groups: range, rows: int, columns: Sequence[str]) -> Iterator["ParquetSource"]:
+        """Yield these row groups of its one file, as sources of at most `rows` rows that have just these columns."""
+        (file,) = self._files
+        with reading("Parquet", file.part.name):
+            for block in file.blocks(groups, rows, [self._names[self.position(name)] for name in columns]):
+                source = copy(self)
+                source._files, source._places = [block], Places(numbers=(block.start + 1,))
+                yield source
 
     def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
         chosen, declared = {}, {}
+        if self._files[0].is_whole:
+            check_room(sum(file.size for file in self._files), len(columns), _BYTES_PER_VALUE)
         with reading("Parquet"):
             for name in columns:
                 chosen[name], declared[name] = self._column(self._names[self.position(name)])
             margins = self._margins()
-        return typed_table(chosen, text, self._notation, Annotations(declared=declared), margins)
+        return typed_table(chosen, text, self._notation, Annotations(self._places, declared=declared), margins)
 
     def batches(self, rows: int, columns: Sequence[str], text: Collection[str] = ()) -> Iterator[Batch]:
         positions, start = {name: self.position(name) for name in columns}, 0
@@ -99,10 +113,24 @@ class ParquetSource(Source):
     def _margins(self) -> dict[int, Margin]:
         """Look for a totals row, in a file that is small enough to be a table of counts."""
         file = self._files[0]
-        if len(self._files) > 1 or file.size * len(self.header) > _LARGEST_TABLE_OF_COUNTS:
+        if len(self._files) > 1 or not file.is_whole or file.size * len(self.header) > _LARGEST_TABLE_OF_COUNTS:
             return {}
         with file.opened() as content:
             return frame_margins(_to_pandas(content.read([f.name for f in file.schema if "string" in str(f.type)])))
+
+
+def common_names(files: Sequence[tuple[str, Sequence[str], Sequence[str]]]) -> list[str]:
+    """Take each file's name, its columns and those of them that are an index. Return the columns of the data set."""
+    # pandas stores an index only where it is not 0, 1, 2 and so on, as in a part that was filtered.
+    stray = {name for _, _, indexes in files for name in indexes if any(name not in own[1] for own in files)}
+    first, first_names, _ = files[0]
+    for file, names, _ in files:
+        if odd := sorted((set(names) ^ set(first_names)) - stray):
+            raise InputError(
+                f"The files '{first}' and '{file}' are not one data set: only one of them has {quote_all(odd)}. "
+                "Name one file, or give them the same columns."
+            )
+    return [name for name in first_names if name not in stray]
 
 
 class _File:
@@ -118,7 +146,9 @@ class _File:
                 for index in self._pandas.get("index_columns", ())
                 if isinstance(index, dict) and index["name"] is not None
             }
-        self.size = self._metadata.num_rows
+        self.start, self.size = 0, self._metadata.num_rows
+        self._groups = range(self._metadata.num_row_groups)
+        self._block: Any = None  # the rows from `start`, if it stands for those alone
         outside = [name for name, values in self._ranges.items() if len(values) == self.size] + list(part.partition)
         self._outside = [name for name in dict.fromkeys(outside) if name not in self.schema.names]
         self.names = [*self.schema.names, *self._outside]
@@ -127,9 +157,27 @@ class _File:
             *(name for name in self._pandas.get("index_columns", ()) if isinstance(name, str)),
         ]
 
-    def opened(self, dictionaries: Sequence[str] = ()) -> Any:
-        # A data set may have more files than a process can keep open.
-        return closing(self._parquet.ParquetFile(self.part.content, read_dictionary=list(dictionaries) or None))
+    def opened(self, names: Sequence[str] = (), **options: Any) -> Any:
+        """A data set may have more files than a process can keep open. Text categories among `names` stay such."""
+        dictionaries = [n for n in names if n in self.categoricals and "string" in str(self.schema.field(n).type)]
+        return closing(self._parquet.ParquetFile(self.part.content, read_dictionary=dictionaries or None, **options))
+
+    @property
+    def is_whole(self) -> bool:
+        return bool(self.size == self._metadata.num_rows)
+
+    @cached_property
+    def group_sizes(self) -> list[int]:
+        return [self._metadata.row_group(group).num_rows for group in range(self._metadata.num_row_groups)]
+
+    def blocks(self, groups: range, rows: int, names: Sequence[str]) -> Iterator["_File"]:
+        start, stored = sum(self.group_sizes[: groups.start]), [name for name in names if name not in self._outside]
+        with self.opened(stored, buffer_size=PIECE_BYTES, pre_buffer=False) as content:
+            for batch in content.iter_batches(rows, list(groups), stored, use_threads=False):
+                block = copy(self)
+                block.start, block.size, block._groups, block._block = start, len(batch), groups, batch
+                start += len(batch)
+                yield block
 
     @cached_property
     def categoricals(self) -> dict[str, bool]:
@@ -143,11 +191,11 @@ class _File:
         return found | {field.name: True for field in self.schema if _polars_enum(field.metadata or {})}
 
     def column(self, name: str) -> Any:
-        if name in self._outside:
+        if name in self._outside or self._block is not None:
             arrow = library("pyarrow", "Parquet")
-            return arrow.chunked_array([arrow.array(self._outside_values(name))])
-        is_text = "string" in str(self.schema.field(name).type)
-        with self.opened([name] if is_text and name in self.categoricals else ()) as content:
+            values = arrow.array(self._outside_values(name)) if name in self._outside else self._block.column(name)
+            return arrow.chunked_array([values])
+        with self.opened([name]) as content:
             return content.read([name]).column(name)
 
     def stored_orders(self, name: str, column: Any) -> list[list[Any] | None]:
@@ -157,7 +205,7 @@ class _File:
         notes = self.schema.field(name).metadata or {}
         if listed := _polars_enum(notes):
             return [listed]
-        groups = (self._metadata.row_group(group) for group in range(self._metadata.num_row_groups))
+        groups = (self._metadata.row_group(group) for group in self._groups)
         chunks = (group.column(index) for group in groups for index in range(group.num_columns))
         has_pages = all(chunk.has_dictionary_page for chunk in chunks if chunk.path_in_schema == name)
         if not has_pages or not hasattr(column.type, "ordered") or any(key.startswith(b"_PL_") for key in notes):
@@ -181,7 +229,7 @@ class _File:
     def _outside_values(self, name: str) -> Any:
         if name in self.part.partition:
             return np.full(self.size, self.part.partition[name], object)
-        return np.array(self._ranges[name])
+        return np.array(self._ranges[name][self.start : self.start + self.size])
 
 
 def _polars_enum(notes: Mapping[bytes, bytes]) -> list[str]:

@@ -12,6 +12,7 @@ from clmfit.errors import InputError
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _SUFFIXES = (".parquet", ".parq", ".pq")
+_TEXT_FILE = re.compile(r".*\.[ct]sv(?:\.(?:gz|bz2|xz|zip))?", re.IGNORECASE)
 _TABLE_LOGS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
 
 
@@ -22,8 +23,8 @@ class Part:
     partition: Mapping[str, str] = field(default_factory=dict)
 
 
-def find_parts(path: str) -> list[Part]:
-    """List the files in the order of their paths, with part-2 before part-10."""
+def find_parts(path: str, or_text: bool = False) -> list[Part]:
+    """List the files in the order of their paths, with part-2 before part-10. `or_text` takes CSV if there are none."""
     folder = Path(path)
     for pattern, system in _TABLE_LOGS.items():
         if any(folder.glob(pattern)):
@@ -32,28 +33,33 @@ def find_parts(path: str) -> list[Part]:
                 "Export it as Parquet or CSV."
             )
     try:
-        names = sorted(_parquet_files(folder), key=_natural_order)
+        files = sorted(_files(folder), key=_natural_order)
+        names = [name for name in files if _is_parquet(folder / name)]
     except OSError as error:
         raise InputError(f"Cannot read '{error.filename}': {error.strerror}.") from error
-    if not names:
-        raise InputError(f"'{path}' is a folder, and not a Parquet data set. Name a data file in it.")
+    texts = [name for name in files if _TEXT_FILE.fullmatch(name.name)]
+    if not (names := names or texts * or_text):
+        together = ", or fit its CSV files together with clmfit fit --out-of-core" * bool(texts)
+        raise InputError(f"'{path}' is a folder, and not a Parquet data set. Name a data file in it{together}.")
     return [Part(folder / name, name.as_posix(), _partition(name)) for name in names]
 
 
-def _parquet_files(folder: Path, within: Path = Path()) -> list[Path]:
+def _files(folder: Path, within: Path = Path()) -> list[Path]:
     """Names that start with "." or "_" are the writer's own, as _SUCCESS and _temporary are."""
     found = []
     for entry in os.scandir(folder / within):
         if entry.name.startswith((".", "_")) and not (entry.is_dir() and "=" in entry.name):
             continue
         if entry.is_dir():
-            found += _parquet_files(folder, within / entry.name)
-        elif entry.name.lower().endswith(_SUFFIXES) or (entry.is_file() and _starts_as_parquet(entry.path)):
+            found += _files(folder, within / entry.name)
+        else:
             found.append(within / entry.name)
     return found
 
 
-def _starts_as_parquet(path: str) -> bool:
+def _is_parquet(path: Path) -> bool:
+    if (is_named_so := path.name.lower().endswith(_SUFFIXES)) or not path.is_file():
+        return is_named_so
     with open(path, "rb") as file:
         return file.read(4) == b"PAR1"
 

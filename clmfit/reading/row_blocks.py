@@ -88,10 +88,10 @@ def read_lines(stream: IO[bytes], first_line: int, size: int) -> Iterator[bytes]
 
 def read_blocks(stream: IO[bytes], dialect: Dialect, kept_columns: int) -> Iterator[Block]:
     """Yield the data rows, without blank and comment rows. Refuse a ragged row or an unclosed quote."""
-    line, carried = dialect.first_line, b""
+    line, carried = max(dialect.first_line, dialect.lines_before + 1), b""
     # Small blocks stay in the cache, but pandas has a fixed cost for each column of each block.
     size = min(BLOCK_BYTES * (1 + kept_columns // 200 + len(dialect.header) // 5000), _LARGEST_BLOCK_BYTES)
-    runs = read_lines(stream, line, size)
+    runs = read_lines(stream, line - dialect.lines_before, size)
     for data in runs:
         data = carried + data
         if dialect.delimiter == " ":

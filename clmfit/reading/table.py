@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from clmfit.errors import InputError, Notice
 from clmfit.keywords import Assignments, Words
-from clmfit.quoting import quote
+from clmfit.quoting import LONGEST_NAME, plural, quote
 from clmfit.reading.declarations import Declaration
 from clmfit.reading.margins import Margin
 from clmfit.reading.numerals import Notation
@@ -56,6 +56,10 @@ class Step:
     merges: tuple[tuple[str, ...], ...] = ()  # of --combine: a column, a new level, and the levels that it joins
 
 
+class NoRows(InputError):
+    """A file has a header and nothing else."""
+
+
 class Names(tuple[str, ...]):
     """A header, with what to try if a column is not among its names."""
 
@@ -73,6 +77,7 @@ class Places:
     unit: str = "row"
     rows: Sequence[int] | NDArray[Any] = (0,)
     numbers: Sequence[int] | NDArray[Any] = (1,)
+    file: str | None = None  # if the data have several
 
     @classmethod
     def of(cls, unit: str, numbers: NDArray[Any]) -> Self:
@@ -81,7 +86,8 @@ class Places:
 
     def describe(self, row: int) -> str:
         jump = int(np.searchsorted(self.rows, row, side="right")) - 1
-        return f"{self.unit} {self.numbers[jump] + row - self.rows[jump]}"
+        place = f"{self.unit} {self.numbers[jump] + row - self.rows[jump]}"
+        return place if self.file is None else f"{place} of {quote(self.file, LONGEST_NAME)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +105,7 @@ class Table:
     is_qualtrics: bool = False  # if so, its column Status tells previews from answers
     steps: tuple[Step, ...] = ()
     verdicts: NDArray[Any] | None = None  # of --where: 1 for a row that it keeps, 0 if not, and -1 if it cannot tell
+    is_part: bool = False  # of data that are read in pieces
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -107,6 +114,10 @@ class Table:
     def outside(self) -> NDArray[Any]:
         """Flags the rows that --where leaves out. They are still here, because a survey design counts them."""
         return np.zeros(len(self), bool) if self.verdicts is None else self.verdicts <= 0
+
+    def counted(self, count: int, noun: str) -> str:
+        """Word a number of its rows."""
+        return "at least " * self.is_part + plural(count, noun)
 
     def about(self, name: str) -> Declaration:
         return self.declared.get(name) or _UNDECLARED
@@ -161,6 +172,10 @@ class Source(ABC):
     @abstractmethod
     def batches(self, rows: int, columns: Sequence[str], text: Collection[str] = ()) -> Iterator[Batch]:
         """Like `read`, but at most `rows` rows at a time. A column may be numbers in one batch and text in the next."""
+
+    def needs(self, columns: Sequence[str], text: Collection[str]) -> tuple[list[str], set[str]]:
+        """Return what `read` would ask of the file for these."""
+        return list(columns), set(text)
 
     def position(self, name: str) -> int:
         if self._positions[0] is not self.header:  # searching a wide header for each column would be slow
