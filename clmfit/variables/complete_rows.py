@@ -1,5 +1,6 @@
 """The rows that have every value and some weight, and the account of the others."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
@@ -13,7 +14,7 @@ from clmfit.quoting import plural, quote
 from clmfit.reading import Table
 from clmfit.reading.table import Step
 from clmfit.variables.labels import Labels
-from clmfit.variables.observations import Observations
+from clmfit.variables.observations import Losses, Observations
 
 Column = NDArray[Any] | Labels
 
@@ -28,7 +29,7 @@ def has_weight(size: int, counts: list[NDArray[Any]], weights: NDArray[Any] | No
 
 def complete_rows(
     table: Table, columns: Mapping[Any, Column | None], weighty: NDArray[Any], formula: Formula
-) -> tuple[NDArray[Any], list[Notice]]:
+) -> tuple[NDArray[Any], Losses]:
     if not len(table):
         raise InputError("The table is empty: it has no rows of data. Check how it was made.")
     if not weighty.any():
@@ -46,38 +47,52 @@ def complete_rows(
         if missing.any():
             gaps[name] = (int(missing.sum()), int(np.argmax(missing)))
             keep &= ~missing
+    total = int(weighty.sum())
     if not gaps:
-        return keep, []
-    total, first = int(weighty.sum()), min(gaps, key=lambda name: gaps[name][1])
-    place = table.locate(gaps[first][1])
+        return keep, Losses(total)
+    first = min(gaps, key=lambda name: gaps[name][1])
+    counts = Counter({name: count for name, (count, _) in gaps.items()})
+    losses = Losses(total, total - int(keep.sum()), counts, table.locate(gaps[first][1]))
     if formula.missing == "error":
         raise InputError(
-            f"{quote(first)} has a missing value on {place}. Fill it in, or leave such rows out with --missing drop."
+            f"{quote(first)} has a missing value on {losses.first}. Fill it in, or leave such rows out with "
+            "--missing drop."
         )
-    worst = sorted(gaps, key=lambda name: -gaps[name][0])
-    tally = ", ".join(f"{gaps[name][0]:,} in {quote(name)}" for name in worst[:20])
-    tally += f", and some in {plural(len(worst) - 20, 'more column')}" if len(worst) > 20 else ""
-    kept = " that --where keeps" * (table.verdicts is not None)
-    if gaps[worst[0]][0] == total:
-        raise InputError(
-            f"{quote(worst[0])} is empty or missing in every row{kept}. Fill it in, or use another column."
-        )
+    ((worst, most),), kept = counts.most_common(1), " that --where keeps" * (table.verdicts is not None)
+    if most == total:
+        raise InputError(f"{quote(worst)} is empty or missing in every row{kept}. Fill it in, or use another column.")
     if not keep.any():
-        raise InputError(f"Every row{kept} has a missing value ({tally}). Remove the emptiest columns from the model.")
+        tally = f" ({_tally(counts)})" * (not table.is_part)
+        raise InputError(f"Every row{kept} has a missing value{tally}. Remove the emptiest columns from the model.")
+    return keep, losses
+
+
+def _tally(counts: Counter[str]) -> str:
+    tally = ", ".join(f"{count:,} in {quote(name)}" for name, count in counts.most_common(20))
+    return tally + (f", and some in {plural(len(counts) - 20, 'more column')}" if len(counts) > 20 else "")
+
+
+def loss_notices(losses: Losses, formula: Formula) -> list[Notice]:
+    if not losses.dropped:
+        return []
     message = (
-        f"Dropped {total - int(keep.sum()):,} of {total:,} rows with missing values: {tally}; the first on {place}."
+        f"Dropped {losses.dropped:,} of {losses.rows:,} rows with missing values: {_tally(losses.by_column)}; the "
+        f"first on {losses.first}."
     )
-    if not gaps.keys().isdisjoint(formula.counts):
+    ((worst, most),) = losses.by_column.most_common(1)
+    if not losses.by_column.keys().isdisjoint(formula.counts):
         message += " If a blank count means none, write 0."
-    elif worst[0] in formula.inputs and gaps[worst[0]][0] >= _MANY * total:
+    elif worst in formula.inputs and most >= _MANY * losses.rows:
         message += (
             " If a value is written just once for each record, --fill COLUMNS --fill-by ID copies it to the others."
         )
-    return keep, [Notice("rows_dropped", message)]
+    return [Notice("rows_dropped", message)]
 
 
 @contextmanager
-def after_losses(notices: Iterable[Notice], steps: Iterable[Step], formula: Formula) -> Iterator[None]:
+def after_losses(
+    notices: Iterable[Notice], steps: Iterable[Step], formula: Formula, counting: bool = True
+) -> Iterator[None]:
     """What the rows that are left lack, the file may have. So a refusal that is about the data says what was lost."""
     try:
         yield
@@ -90,7 +105,7 @@ def after_losses(notices: Iterable[Notice], steps: Iterable[Step], formula: Form
         losses += [notice.message for notice in notices if notice.code == "rows_dropped"]
         names = (*formula.columns, *(term.grouping for term in formula.random))
         if losses and (isinstance(error, FitError) or any(quote(name) in str(error) for name in names)):
-            error.args = (" ".join([str(error), "The cause may be that rows were left out.", *losses]),)
+            error.args = (" ".join([str(error), "The cause may be that rows were left out.", *losses * counting]),)
         raise
 
 

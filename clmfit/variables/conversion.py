@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clmfit.errors import InputError, Notice
-from clmfit.quoting import plural, quote, quote_all, shell_word
+from clmfit.quoting import quote, quote_all, shell_word
 from clmfit.reading import Table
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number, plain_number
 from clmfit.variables.amounts import as_amounts
@@ -98,7 +98,7 @@ def stray_word(labels: Labels, words: Sequence[int], hint: str) -> InputError:
     text = next(labels.texts[index] for index in words if quote(labels.texts[index]) == label)
     rows = int(labels.sizes[list(words)].sum())
     start = f"{quote(labels.name)} has {label} on {place}"
-    others = f" (and words in {plural(rows - 1, 'more row')})" if rows > 1 else ""
+    others = f" (and words in {labels.table.counted(rows - 1, 'more row')})" if rows > 1 else ""
     if _INFINITY.fullmatch(text):
         return InputError(f"{start}, which is infinite. Correct it, or leave it blank to drop the row.")
     if plain_number(text) or plain_number(text, ","):

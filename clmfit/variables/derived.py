@@ -8,7 +8,7 @@ from clmfit.arrays import Array
 from clmfit.errors import InputError
 from clmfit.formula.expressions.values import Text, absent_labels
 from clmfit.formula.spec import Formula, Recipe
-from clmfit.quoting import plural, quote, quote_all, shell_word
+from clmfit.quoting import quote, quote_all, shell_word
 from clmfit.reading import Table
 from clmfit.variables.labels import Matcher
 from clmfit.variables.observations import Factor
@@ -33,7 +33,7 @@ def derived_variables(
             )
         values = recipe.evaluate(columns)
         if (undefined := np.isnan(values)).any():
-            place, count = table.locate(positions[undefined.argmax()]), plural(int(undefined.sum()), "such row")
+            place, count = table.locate(positions[undefined.argmax()]), table.counted(int(undefined.sum()), "such row")
             remedy = "Let the outer ends be -Inf and Inf" if recipe.ends else "Correct the data"
             raise InputError(
                 f"{quote(label, 80)} has no value on {place} ({count} in all). {remedy}, or choose rows with --where."

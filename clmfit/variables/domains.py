@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from clmfit.arrays import Array
 from clmfit.errors import InputError
 from clmfit.formula.spec import Formula
-from clmfit.quoting import plural, quote, shell_word
+from clmfit.quoting import quote, shell_word
 from clmfit.reading import Table
 from clmfit.variables.observations import Factor
 
@@ -21,6 +21,6 @@ def require_domains(formula: Formula, predictors: Mapping[str, Array | Factor], 
             row = int(outside.argmax())
             raise InputError(
                 f"{quote(label)} {transform.needs}, but {quote(name)} is {values[row]:g} on "
-                f"{table.locate(positions[row])} ({plural(int(outside.sum()), 'such row')} in all). Correct that, "
-                "leave it out with --where, or use a curve that takes any value, such as poly or spline."
+                f"{table.locate(positions[row])} ({table.counted(int(outside.sum()), 'such row')} in all). Correct "
+                "that, leave it out with --where, or use a curve that takes any value, such as poly or spline."
             )

@@ -15,7 +15,7 @@ from clmfit.reading import ReadOptions, Source, Table
 from clmfit.reading.frames import spell
 from clmfit.reading.opening import Data
 from clmfit.variables.censoring import Readings
-from clmfit.variables.complete_rows import Column, after_losses, complete_rows, has_weight
+from clmfit.variables.complete_rows import Column, after_losses, complete_rows, has_weight, loss_notices
 from clmfit.variables.conversion import read_numbers
 from clmfit.variables.covariates import read_predictor
 from clmfit.variables.derived import derived_variables
@@ -54,10 +54,17 @@ def read_table(
     source: Source, formula: Formula, more_columns: Iterable[str] = (), more_text: Iterable[str] = ()
 ) -> Table:
     """Read the model's columns and those that `interpret` would warn of. `more_text` keep their spelling."""
-    columns = (*formula.columns, *more_columns, *columns_consulted(source.header, formula))
+    columns, text, na = columns_wanted(source.header, formula, more_columns)
+    return replace(source.read(columns, text.union(more_text), na), is_qualtrics=is_qualtrics(source.header))
+
+
+def columns_wanted(
+    header: Sequence[str], formula: Formula, more: Iterable[str] = ()
+) -> tuple[list[str], set[str], list[str]]:
+    """Return the arguments of `Source.read`."""
+    columns = (*formula.columns, *more, *columns_consulted(header, formula))
     na = [word for word in formula.na or () if not is_censored(word)]  # those stay, to be warned of
-    table = source.read(list(dict.fromkeys(columns)), text_columns(formula).union(more_text), na)
-    return replace(table, is_qualtrics=is_qualtrics(source.header))
+    return list(dict.fromkeys(columns)), set(text_columns(formula)), na
 
 
 def columns_consulted(header: Sequence[str], formula: Formula) -> list[str]:
@@ -172,7 +179,8 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
     outcomes = [(formula.response, response), *zip(formula.counts, counts, strict=True)]
     outcomes += [(formula.weights, own_weights), (formula.group_weights, group_weights)]
     others = [(formula.offset, offset), (formula.sampling_weights, sampling_weights), *identifiers.items()]
-    keep = noted(complete_rows(table, dict([*outcomes, *columns.items(), *others]), weighty, formula))
+    keep, losses = complete_rows(table, dict([*outcomes, *columns.items(), *others]), weighty, formula)
+    notices += loss_notices(losses, formula)
     positions = np.flatnonzero(keep)
     everything = len(positions) == len(table)
 
@@ -184,7 +192,7 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
         notices.extend(marker_notices(labels, formula))
         return labels
 
-    with after_losses(notices, table.steps, formula):
+    with after_losses(notices, table.steps, formula, counting=not table.is_part):
         category = count_table = censoring = None
         if response is None:
             levels, places = count_scale(formula)
@@ -240,6 +248,7 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
         censoring=censoring,
         steps=table.steps,
         level_values=level_values(levels, table.about(str(formula.response)).natives, formula.keep_case),
+        losses=losses,
     )
 
 

@@ -1,5 +1,6 @@
 """The model's columns once they are checked and typed: what reading hands to the numerical design."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -43,6 +44,16 @@ class Sample:
 
 
 @dataclass(frozen=True)
+class Losses:
+    """The account of the rows that had some weight, and were dropped for a missing value."""
+
+    rows: int = 0  # that had some weight
+    dropped: int = 0
+    by_column: Counter[str] = field(default_factory=Counter)
+    first: str | None = None  # the place of one
+
+
+@dataclass(frozen=True)
 class Observations:
     """The rows that enter a fit. None has a missing value or a total weight of zero.
 
@@ -70,6 +81,7 @@ class Observations:
     level_values: Any = None  # a Series of the caller's own, if the response came from a frame and is no plain number
     cluster_labels: Sequence[str] = ()  # of the codes in `cluster`
     replicates: NDArray[Any] | None = None  # (replicates, rows): each replicate weight over the sampling weight
+    losses: Losses = Losses()
 
     @property
     def open_side(self) -> NDArray[Any] | None:
@@ -101,7 +113,7 @@ class Observations:
             groups = groups * len(self.imputation.levels) + self.imputation.codes
         return one_per_group(column.codes if isinstance(column, Factor) else column, groups) is None
 
-    def take(self, rows: NDArray[Any], same_levels: bool = False) -> "Observations":
+    def take(self, rows: Any, same_levels: bool = False) -> "Observations":
         """Return these rows. With `same_levels` a predictor keeps levels that they lack, to suit a shared coding."""
 
         def some(values: NDArray[Any] | None) -> NDArray[Any] | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from clmfit.errors import Notice
-from clmfit.quoting import plural, quote_all, shell_flag
+from clmfit.quoting import quote_all, shell_flag
 from clmfit.reading import Table
 from clmfit.variables.labels import read_labels
 
@@ -29,8 +29,8 @@ def preview_notices(table: Table) -> list[Notice]:
     words = sorted(labels.texts[index] for index in found)
     condition = f"{STATUS} not in ({', '.join(word if word.isdecimal() else repr(word) for word in words)})"
     message = (
-        f"Fitted as respondents: {plural(int(np.isin(labels.codes, found).sum()), 'row')} whose {STATUS} marks a "
-        f"preview, a test or spam ({quote_all(words)}), the first on {labels.first(found)[1]}. To leave them out, add "
-        f"{shell_flag('--where', condition)}"
+        f"Fitted as respondents: {table.counted(int(np.isin(labels.codes, found).sum()), 'row')} whose {STATUS} marks "
+        f"a preview, a test or spam ({quote_all(words)}), the first on {labels.first(found)[1]}. To leave them out, "
+        f"add {shell_flag('--where', condition)}"
     )
     return [Notice("preview_rows", message)]

@@ -47,6 +47,9 @@ class Recoded(Prepared):
         self._keep_case, self._made = keep_case, dict[Merge, None]()
         super().__init__(inner, na)
 
+    def needs(self, columns: Sequence[str], text: Collection[str]) -> tuple[list[str], set[str]]:
+        return self.inner.needs(columns, {*text, *self._names})
+
     def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
         table = self.inner.read(columns, {*text, *self._names}, na)
         for name in (name for name in columns if name in self._names):

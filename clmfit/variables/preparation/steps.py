@@ -23,12 +23,23 @@ def open_prepared(
     earlier: Sequence[Step] = (),
     dropping: bool = False,
 ) -> Source:
+    no_header = options.no_header or any(step.flag == "--no-header" for step in earlier)
+    return prepared(open_source(data, replace(options, no_header=no_header)), options, na, keep_case, earlier, dropping)
+
+
+def prepared(
+    source: Source,
+    options: ReadOptions,
+    na: Markers = None,
+    keep_case: bool = False,
+    earlier: Sequence[Step] = (),
+    dropping: bool = False,
+) -> Source:
     """An `earlier` step is taken again if its flag is not given and the data have its columns.
 
     With `dropping`, the rows that a given --where leaves out are gone, and not just marked.
     """
     again = {step.flag: step for step in earlier}
-    source = open_source(data, replace(options, no_header=options.no_header or "--no-header" in again))
 
     def take(flag: str, is_given: object, given: Callable[[], Source], repeated: Callable[[Step], Source]) -> Source:
         try:

@@ -22,6 +22,14 @@ from clmfit.variables.labels import Markers, column_of, read_labels
 from clmfit.variables.preparation.base import Prepared
 
 
+def condition_missing(count: int, first: str) -> Notice:
+    message = (
+        f"Dropped {plural(count, 'row')} for which --where is missing, the first on {first}. To keep such rows, add: "
+        "or is.na(COLUMN)."
+    )
+    return Notice("condition_missing", message)
+
+
 class Chosen(Prepared):
     """Its tables keep the other rows and mark them, unless it is `dropping` them."""
 
@@ -32,12 +40,16 @@ class Chosen(Prepared):
         self._verdicts: Array | None = None
         self._notices: list[Notice] = []
 
+    def needs(self, columns: Sequence[str], text: Collection[str]) -> tuple[list[str], set[str]]:
+        return self.inner.needs(*self._with_condition(columns, text))
+
+    def _with_condition(self, columns: Sequence[str], text: Collection[str]) -> tuple[list[str], set[str]]:
+        return [*dict.fromkeys([*columns, *self._node.columns])], {*text, *self._node.labelled}
+
     def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
         """The condition's columns come in the same pass as the others."""
         if self._verdicts is None:
-            table = self.inner.read(
-                [*dict.fromkeys([*columns, *self._node.columns])], {*text, *self._node.labelled}, na
-            )
+            table = self.inner.read(*self._with_condition(columns, text), na)
             self._verdicts = self._judge(table)
             for name in set(self._node.columns).difference(columns):
                 del table.frame[name]
@@ -66,11 +78,7 @@ class Chosen(Prepared):
             )
             self._notices.append(Notice("label_absent", message))
         if (unknown := np.isnan(values)).any():
-            message = (
-                f"Dropped {plural(int(unknown.sum()), 'row')} for which --where is missing, the first on "
-                f"{table.locate(int(unknown.argmax()))}. To keep such rows, add: or is.na(COLUMN)."
-            )
-            self._notices.append(Notice("condition_missing", message))
+            self._notices.append(condition_missing(int(unknown.sum()), table.locate(int(unknown.argmax()))))
         return np.where(unknown, -1, values).astype(np.int8)
 
     def _column(self, table: Table, name: str) -> Array | Text:
