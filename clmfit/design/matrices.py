@@ -1,5 +1,6 @@
 """From checked observations to the problem that the estimators solve."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,6 +74,12 @@ def lay_out(observations: Observations, rows: Array, layout: Layout | None = Non
     return _condition(observations, rows, coding, shared=layout is not None)
 
 
+def conditioned(observations: Observations, coding: Layout) -> Layout:
+    """Return the layout that `code` began, conditioned to suit these rows, for other rows to share."""
+    _check_size(coding, counting_thresholds=True)
+    return _condition(observations, np.arange(len(observations.positions)), coding, shared=False)[0]
+
+
 def _condition(observations: Observations, rows: Array, layout: Layout, shared: bool) -> tuple[Layout, Predictor]:
     """Unless the layout is `shared` with other fits, the conditioning is chosen to suit these rows."""
     values, n_rows = values_of(observations, rows), len(rows)
@@ -124,12 +131,14 @@ def scale_centres(observations: Observations, layout: Layout) -> Array:
     return np.concatenate([np.zeros(0), *centres])
 
 
-def code(observations: Observations) -> Layout:
-    """Return the layout with its terms, but with no conditioning yet."""
-    formula, totals = observations.formula, row_totals(observations)
+def code(observations: Observations, known: Mapping[str, Variable] | None = None) -> Layout:
+    """Return the layout with its terms, but with no conditioning yet. `known` variables were described on more rows."""
+    formula, totals, known = observations.formula, row_totals(observations), known or {}
 
     def describe(name: str) -> Variable:
-        return describe_variable(name, observations.predictors[name], totals, name in formula.standardize)
+        return known.get(name) or describe_variable(
+            name, observations.predictors[name], totals, name in formula.standardize
+        )
 
     def with_recipe(variable: Variable) -> Variable:
         recipe = formula.derived.get(variable.name)
@@ -154,7 +163,8 @@ def code(observations: Observations) -> Layout:
     slopes = tuple(code_terms(own.slopes, [()] * own.intercept + [*own.slopes], parts) for own in formula.random)
     offset = None
     if formula.offset is not None and observations.offset is not None:
-        offset = with_recipe(describe_variable(formula.offset, observations.offset, totals, standardize=False))
+        offset = known.get(formula.offset) or describe_variable(formula.offset, observations.offset, totals, False)
+        offset = with_recipe(replace(offset, standard_deviation=None))
     nothing = condition(Stack(), 0)
     return Layout(
         observations.levels,

@@ -84,7 +84,8 @@ def _remedy_for_separation(engine: Engine, ends: dict[str, str]) -> str:
         return f"The {settings.ci} intervals leave that end open."
     if formula.cluster or formula.is_survey or settings.vcov == "robust":
         return "Its robust standard error is too small as well, so do not rely on its interval or its Wald test."
-    if formula.imputation or len(engine.layout.levels) > MAX_RESPONSE_LEVELS or not settings.traits.thresholds:
+    only_wald = engine.has_only_wald or formula.imputation or not settings.traits.thresholds
+    if only_wald or len(engine.layout.levels) > MAX_RESPONSE_LEVELS:
         return "Report the other end alone."
     return f"Report the other end alone; --ci {'profile' if formula.random else 'combined'} gives that more reliably."
 

@@ -74,6 +74,7 @@ class Engine(ABC):
     layout: Layout
     tests: tuple[str, ...]  # those chosen, or else those that suit the model
     tester: Tester
+    has_only_wald = False  # whether other intervals are refused, and so must not be advised
 
     @property
     @abstractmethod

@@ -6,10 +6,15 @@ columns, so they do not depend on the responses that a rare level happens to hav
 counts for 2 / (k - 1), which is little where a rare response carries most of the information.
 """
 
+from collections.abc import Callable
+from functools import partial
+from itertools import compress
+
 import numpy as np
 
 from clmfit.arrays import Array, portions
 from clmfit.design.aggregation import category_totals, row_totals
+from clmfit.design.conditioning import Conditioning
 from clmfit.design.layout import Layout
 from clmfit.design.matrices import values_of
 from clmfit.errors import Notice
@@ -35,21 +40,64 @@ def effective_units(
     n_rows, found = len(observations.positions), dict[str, float]()
     totals = np.ones(n_rows) if (own := row_totals(observations)) is None else own
     weights = np.ones(n_rows) if observations.sampling_weights is None else observations.sampling_weights
-    linear = [name for term in layout.nominal + layout.location for name in term.column_names()]
-    scale = [f"scale({name})" for term in layout.scale for name in term.column_names()]
     raws = layout.raw_columns(values_of(observations), n_rows)
     for names, conditioning, raw in zip(
-        (linear, scale), (layout.linear_columns, layout.scale_columns), raws, strict=True
+        _names(layout), (layout.linear_columns, layout.scale_columns), raws, strict=True
     ):
-        columns = Stack((Dense(np.ones((1, n_rows))), *conditioning.apply(raw).parts))
-        gram = np.zeros((columns.width, columns.width))
-        add_gram(gram, columns, columns, totals)
-        solvers = conditioning.matrix()[1:] @ invert(symmetrise(gram)[None])[0][0]
-        used = [name for name, is_used in zip(names, conditioning.used, strict=True) if is_used]
-        for part in portions(len(used), _VALUES_AT_A_TIME // n_rows):
+        columns = _with_constant(conditioning, raw, n_rows)
+        solvers = _solvers(conditioning, _gram(columns, totals))
+        for part in portions(len(names), _VALUES_AT_A_TIME // n_rows):
             influence = columns.expand(solvers[part]) * weights
-            found |= dict(zip(used[part], _count(influence, totals / weights, clusters, repeats).tolist(), strict=True))
+            found |= dict(
+                zip(names[part], _count(influence, totals / weights, clusters, repeats).tolist(), strict=True)
+            )
     size = 1.0 if clusters is None else float((totals / weights).sum() / repeats.sum())
+    return _discounted(found, observations, layout, size)
+
+
+def effective_units_in_blocks(
+    sample: Observations, layout: Layout, total: Callable[[Callable[[Observations], list[Array]]], list[Array]]
+) -> dict[str, float]:
+    """The same for independent observations and no scale terms, where `total` sums a function over blocks of them."""
+    solvers = _solvers(layout.linear_columns, total(partial(_block_sums, layout, None))[0])
+    first, second = total(partial(_block_sums, layout, solvers / np.abs(solvers).max(axis=1, keepdims=True)))
+    return _discounted(dict(zip(_names(layout)[0], (first**2 / second).tolist(), strict=True)), sample, layout, 1.0)
+
+
+def _block_sums(layout: Layout, solvers: Array | None, rows: Observations) -> list[Array]:
+    """Return the Gram matrix, or given the `solvers`, the sums of the shares and of their squares."""
+    n_rows = len(rows.positions)
+    totals = np.ones(n_rows) if (own := row_totals(rows)) is None else own
+    columns = _with_constant(layout.linear_columns, layout.raw_columns(values_of(rows), n_rows)[0], n_rows)
+    if solvers is None:
+        return [_gram(columns, totals)]
+    shares = (columns.expand(solvers[part]) ** 2 for part in portions(len(solvers), _VALUES_AT_A_TIME // n_rows))
+    return list(np.hstack([[own @ totals, own**2 @ totals] for own in shares]))
+
+
+def _names(layout: Layout) -> tuple[list[str], list[str]]:
+    """Of the linear columns and of the scale columns that are not aliased."""
+    linear = [name for term in layout.nominal + layout.location for name in term.column_names()]
+    scale = [f"scale({name})" for term in layout.scale for name in term.column_names()]
+    return [*compress(linear, layout.linear_columns.used)], [*compress(scale, layout.scale_columns.used)]
+
+
+def _with_constant(conditioning: Conditioning, raw: Stack, n_rows: int) -> Stack:
+    return Stack((Dense(np.ones((1, n_rows))), *conditioning.apply(raw).parts))
+
+
+def _gram(columns: Stack, totals: Array) -> Array:
+    gram = np.zeros((columns.width, columns.width))
+    add_gram(gram, columns, columns, totals)
+    return gram
+
+
+def _solvers(conditioning: Conditioning, gram: Array) -> Array:
+    return conditioning.matrix()[1:] @ invert(symmetrise(gram)[None])[0][0]
+
+
+def _discounted(found: dict[str, float], observations: Observations, layout: Layout, size: float) -> dict[str, float]:
+    """Allow for the kurtosis of the score of a unit that has `size` observations."""
     common, separate = (min(2 / max(2 + (kurtosis - 3) / size, 1), _MOST_WORTH) for kurtosis in _kurtoses(observations))
     nominal = {name for term in layout.nominal for name in term.column_names()}
     return {name: 1 + (count - 1) * (separate if name in nominal else common) for name, count in found.items()}

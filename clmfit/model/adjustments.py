@@ -15,6 +15,8 @@ from clmfit.model.faces import invert_on_face
 from clmfit.model.problem import TILE_CELLS, Chunk, Problem
 from clmfit.model.sweep import accumulate, batch_slices
 
+_MOST_CELLS_KEPT = 2**19
+
 # The cells of each chunk, by its first row, if they are kept from one pass to the next.
 KeptCells = dict[int, Cells] | None
 
@@ -54,7 +56,9 @@ def scoring(problem: Problem, parameters: Array, adjusted: bool = True) -> Scori
 
 
 def _scoring(problem: Problem, parameters: Array, adjusted: bool) -> Scoring:
-    kept: KeptCells = {} if problem.is_small else None
+    # The cells of very many rows are recomputed, so that memory stays flat.
+    few = len(problem.chunks) == 1 or problem.predictor.n_rows * problem.predictor.n_thresholds <= _MOST_CELLS_KEPT
+    kept: KeptCells = {} if few and problem.has_all_rows else None
     upper, score = problem.summed(information_sums, parameters, not adjusted, kept)
     information = symmetrise(upper)
     covariance, definite = invert_on_face(problem, information, parameters)

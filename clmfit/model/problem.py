@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from clmfit.model.structure import threshold_basis
 
 TILE_CELLS = 2**16
 
-_MOST_CELLS_KEPT = 2**19
 _MOST_BASIS_ENTRIES = 2**22  # that are remembered for the faces of one problem
 
 
@@ -76,6 +75,8 @@ class Problem:
     # (2, rows), or (2, batch, 1, rows) if the members have their own.
     weight_moments: Array | None = None
 
+    has_all_rows: ClassVar[bool] = True  # or else just a sample, though its sums are over all
+
     @classmethod
     def from_counts(cls, link: Link, predictor: Predictor, counts: Array, structure: str = "flexible") -> "Problem":
         """Build a problem from counts of shape (batch, categories, rows)."""
@@ -88,11 +89,6 @@ class Problem:
         A problem whose rows lie elsewhere sends the function there, so it must be one that a module names.
         """
         return function(self, *arguments)
-
-    @property
-    def is_small(self) -> bool:
-        """Whether to keep its cells between passes. Those of very many rows are recomputed, so memory stays flat."""
-        return len(self.chunks) == 1 or self.predictor.n_rows * self.predictor.n_thresholds <= _MOST_CELLS_KEPT
 
     @property
     def concave(self) -> bool:

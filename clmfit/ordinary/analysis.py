@@ -68,6 +68,11 @@ class Analysis(Setup):
             raise FitError(str(self.failure))
         return self.attempt
 
+    @property
+    def log_likelihood(self) -> float:
+        estimates = self.estimates
+        return float(log_likelihood(estimates.problem, estimates.parameters)[0]) if estimates.problem else 0.0
+
     def model(self) -> FittedModel:
         estimates, covariance = self.estimates, (self.covariance + self.covariance.T) / 2
         fitted = estimates.kept, estimates.parameters[0], covariance, estimates.is_separated

@@ -45,7 +45,7 @@ def _nominal_values(design: Design, problem: Problem, patterns: Array) -> str:
     names = list(dict.fromkeys(formula.source(v.name) for term in design.layout.nominal for v in term.variables))
     # One variable is enough if its values pick out these patterns and no others.
     enough = [name for name in names if np.isin(values(name), values(name)[patterns]).sum() == len(patterns)]
-    names = enough[:1] or names
+    names = enough[:1] if enough and problem.has_all_rows else names
     distinct = np.unique(np.column_stack([values(name)[patterns] for name in names]), axis=0)
     shown = [
         [_as_text(design.layout.variables[name], value) for name, value in zip(names, row, strict=True)]

@@ -14,7 +14,6 @@ from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.hypotheses import Hypothesis
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
-from clmfit.model.likelihood import log_likelihood
 from clmfit.ordinary.analysis import Analysis
 from clmfit.ordinary.coefficients import coefficients, reported_covariance
 from clmfit.ordinary.explanations import flatness_notices, notices, peak_notices
@@ -58,9 +57,8 @@ class OrdinaryEngine(Engine):
         return self.analysis.model()
 
     def statistics(self) -> Statistics:
-        analysis, estimates = self.analysis, self.analysis.estimates
-        value = float(log_likelihood(estimates.problem, estimates.parameters)[0]) if estimates.problem else 0.0
-        steps = int(estimates.iterations[0])
+        analysis = self.analysis
+        steps, value = int(analysis.estimates.iterations[0]), analysis.log_likelihood
         return Statistics(
             analysis.n_observations, analysis.n_parameters, steps, value, analysis.vcov, analysis.n_clusters
         )
