@@ -20,6 +20,7 @@ LAYERS = [
     "mixed",
     "survey",
     "pooling",
+    "out_of_core",
     "prediction",
     "fitting",
     "checking",
