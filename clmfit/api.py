@@ -15,7 +15,7 @@ from clmfit.design.lending import lendable
 from clmfit.errors import InputError, announce
 from clmfit.executors.executor import Executor
 from clmfit.fitting.origin import Origin, origin_of
-from clmfit.fitting.pipeline import fit_observations
+from clmfit.fitting.pipeline import fit_observations, fit_of
 from clmfit.fitting.result import Fit
 from clmfit.fitting.saved import load_fit
 from clmfit.flag_values import Numbers, choose_several
@@ -79,12 +79,30 @@ def _sort_out(options: Mapping[str, Any], allowed: type = FitKeywords) -> tuple[
 
 
 @_public
-def fit(data: Data, *formulas: str, **options: Unpack[FitKeywords]) -> Fit:
+def fit(
+    data: Data | Sequence[Path],
+    *formulas: str,
+    out_of_core: bool = False,
+    executor: Executor = Executor(),
+    **options: Unpack[FitKeywords],
+) -> Fit:
     """Fit one model, as in `fit(frame, "rating ~ temp + contact")`.
 
-    Raises `InputError` if the request or the data are wrong, and `FitError` if there is no valid fit.
+    With `out_of_core`, a file, a folder or a list of them is read in pieces, on the workers of `executor`. One with a
+    scheduler implies it. Raises `InputError` if the request or the data are wrong, and `FitError` if there is no valid
+    fit.
     """
-    spec, reading, settings = _sort_out(given := _with_formulas(options, formulas, data))
+    given = _with_formulas(options, formulas, data)
+    if out_of_core or executor.scheduler is not None:
+        return _fit_out_of_core(data, given, executor)
+    if executor.jobs not in (None, 1):
+        raise InputError(
+            "--jobs is for --out-of-core: a fit in memory uses all cores anyway. Add that, or drop --jobs."
+        )
+    if isinstance(data, list | tuple) and data and all(isinstance(path, str | PathLike) for path in data):
+        raise InputError("Several files are fitted together only with --out-of-core. Add it, or name one file.")
+    spec, reading, settings = _sort_out(given)
+    data = cast(Data, data)
     observations = lendable(load_observations(data, spec, reading))
     with explaining_losses(observations):
         result = fit_observations(observations, settings)
@@ -93,6 +111,18 @@ def fit(data: Data, *formulas: str, **options: Unpack[FitKeywords]) -> Fit:
         result,
         _origin=Origin(observations, settings, deepcopy(given), data if isinstance(data, str | PathLike) else None),
     )
+
+
+def _fit_out_of_core(data: object, given: Mapping[str, Any], executor: Executor) -> Fit:
+    from clmfit.out_of_core.engine import TOLERANCE, out_of_core_engine
+
+    spec, reading, settings = _sort_out(given)
+    if given.get("tolerance") is None:
+        settings = replace(settings, tolerance=TOLERANCE)
+    with out_of_core_engine(data, spec, reading, settings, executor) as engine:
+        result = fit_of(engine)
+    announce(result.warnings)
+    return result
 
 
 @_public

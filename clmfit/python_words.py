@@ -41,7 +41,7 @@ _OWN_VALUES |= {
     "effect",
     "test",
 }
-_OWN_SWITCHES = ("pairs", "cumulative")
+_OWN_SWITCHES = ("pairs", "cumulative", "out_of_core")
 _CHOICES = {str(word) for kind in vars(choices).values() if isinstance(kind, EnumType) for word in kind}  # type: ignore[var-annotated]
 _CHOICES |= {*choices.TESTS, "none", "mean", "median", "fixed", "sampled", "fitted", "typical", "average", "groups"}
 _CHOICES |= {"probability", "cumulative", "score", "latent", "drop", "dunnett", "holm", "bonferroni"}

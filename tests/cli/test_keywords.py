@@ -15,7 +15,7 @@ from clmfit.keywords import FitKeywords
 from clmfit.reading import ReadOptions
 
 # In Python these are the data, the result's methods and the executor.
-COMMAND_LINE_ONLY = {"file", "model", "format", "output", "table", "plot", "jobs", "scheduler"}
+COMMAND_LINE_ONLY = {"file", "more_files", "model", "format", "output", "table", "plot", "jobs", "scheduler"}
 PYTHON_ONLY = {"self", "data", "executor", "estimates", "formulas"}
 
 
