@@ -35,6 +35,21 @@ WORKLOADS = {
 }
 
 
+# Folders of Parquet files, each of 500,000 rows and 10 covariates.
+FOLDERS = {"folder": 24, "vast": 200}
+
+
+def write_folder(path: Path, files: int) -> Path:
+    (unfinished := path.with_suffix(".part")).mkdir(exist_ok=True)
+    for number in range(files):
+        random = np.random.default_rng([2026, number])
+        x = random.normal(size=(500_000, 10)).round(4)
+        y = 1 + np.digitize(x @ np.linspace(-0.5, 0.5, 10) + random.logistic(size=len(x)), [-1.5, -0.5, 0.5, 1.5])
+        frame = pd.DataFrame({"y": y} | {f"x{j}": column for j, column in enumerate(x.T, 1)})
+        frame.to_parquet(unfinished / f"part-{number}.parquet")
+    return unfinished.rename(path)
+
+
 def batch_frame(name: str) -> pd.DataFrame:
     """`by` has 5,000 groups of 60 rows. `each` has 2,000 rows and 5,000 candidates, which count an allele."""
     random, rows = np.random.default_rng(2026), 300_000 if name == "by" else 2_000
@@ -49,9 +64,11 @@ def batch_frame(name: str) -> pd.DataFrame:
 
 def data_file(folder: Path, name: str) -> Path:
     """Return the path of a workload's file, writing it if it is not there."""
-    if (path := folder / f"{name}.csv").exists():
+    if (path := folder / (name if name in FOLDERS else f"{name}.csv")).exists():
         return path
     folder.mkdir(parents=True, exist_ok=True)
+    if name in FOLDERS:
+        return write_folder(path, FOLDERS[name])
     if name in ("by", "each"):
         batch_frame(name).to_csv(path, index=False)
         return path
