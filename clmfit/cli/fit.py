@@ -1,3 +1,4 @@
+import os
 from typing import Annotated
 
 import typer
@@ -14,7 +15,9 @@ from clmfit.cli.options import (
     plot_option,
     table_option,
 )
+from clmfit.errors import InputError
 from clmfit.keywords import FileKeywords, InferenceKeywords, ModelKeywords
+from clmfit.quoting import quote
 
 EXAMPLES = """
 clmfit fit wine.csv --response rating --covariates temp,contact --exp
@@ -56,6 +59,8 @@ def command(
     from clmfit.cli.destination import Destination
 
     files = [data_source(file), *(more_files or ())]
+    if strays := [word for word in files[1:] if not os.path.exists(word)]:
+        raise InputError(f"The argument {quote(strays[0])} is no file, and follows no flag. See clmfit fit --help.")
     destination = Destination(output, files, api.Fit.tables, table, plot)
     executor = api.Executor(workers.jobs, workers.scheduler)
     if destination.style.table == "fitted" and (out_of_core or workers.scheduler is not None):

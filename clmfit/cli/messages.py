@@ -80,6 +80,7 @@ def progress(description: str, shown: bool = True) -> Iterator[Callable[..., Non
             bar.console.print(f"Note: {visible(note)}", markup=False, highlight=False, emoji=False)
             return
         bar.tasks[0].total = total  # an update would take None to mean no change
+        bar.tasks[0].finished_time = None  # or the clocks would stop with the first phase
         bar.update(task, completed=done, description=text)
 
     timer = threading.Timer(_SECONDS_BEFORE_PROGRESS, bar.start)

@@ -149,6 +149,11 @@ class CodedTerm:
     def run_width(self) -> int:
         return prod(len(part.names) for part in self.parts if part.variable.levels)
 
+    @property
+    def values_per_row(self) -> int:
+        """A wide factor takes a code and a value for each run."""
+        return self.width if self.run_width <= _MOST_DENSE_COLUMNS else 2 * self.width // self.run_width
+
     def column_grid(self) -> list[tuple[int, ...]]:
         """For each column, which column of each part it is made from. The first factor varies fastest."""
         slowest_first = sorted(range(len(self.parts)), key=lambda n: (bool(self.parts[n].variable.levels), -n))

@@ -16,7 +16,6 @@ from clmfit.estimation.methods import Estimator
 from clmfit.inference.explanations import Failure, no_correction, not_finite
 from clmfit.inference.settings import Settings
 from clmfit.inference.units import FEW_UNITS, effective_units, effective_units_in_blocks, few_units_notices
-from clmfit.model.problem import Problem
 from clmfit.ordinary.analysis import Analysis
 from clmfit.out_of_core.blocks import Coder
 from clmfit.out_of_core.census import Census
@@ -28,7 +27,6 @@ from clmfit.variables.observations import Observations
 
 _MOST_ROUNDS = 50
 _PLAINLY_MANY = 10  # rows of the sample, on which a robust error rests
-_MOST_DENSE_WIDTH = 12  # the values that a row holds for one term
 
 
 def analyse(passes: Passes, census: Census, settings: Settings) -> Analysis:
@@ -62,10 +60,8 @@ def analyse(passes: Passes, census: Census, settings: Settings) -> Analysis:
 
 def _width(layout: Layout) -> int:
     """Return about how many values a row takes, in its columns and its cells."""
-    sparse = sum(
-        2 * own.width // own.run_width if own.run_width > _MOST_DENSE_WIDTH else own.width for own in layout.location
-    )
-    return sparse + 2 * sum(own.width for own in layout.nominal) + len(layout.levels)
+    location = sum(term.values_per_row for term in layout.location)
+    return location + 2 * sum(term.width for term in layout.nominal) + len(layout.levels)
 
 
 def _load(coder: Coder, layout: Layout, settings: Settings, piece: Piece) -> Iterator[Loaded]:
@@ -125,7 +121,7 @@ class ScatteredAnalysis(Analysis):
         weights = pilot.weights * (census.totals / np.where(own > 0, own, 1))[pilot.category]
         super().__init__(replace(pilot, weights=weights), settings, layout)
         self._census, self._passes, self.n_observations = census, rows.passes, float(census.totals.sum())
-        sample: Problem = self.design.problem
+        sample = self.design.problem
         whole = Scattered(sample.link, sample.predictor, sample.chunks, sample.structure, rows=rows)
         self.design = replace(self.design, problem=whole)
         self.estimator = PilotedEstimator(whole, Estimator(sample, layout.reporting, settings.control, False), signs)

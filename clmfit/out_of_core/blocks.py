@@ -16,7 +16,7 @@ from clmfit.out_of_core.excerpt import Excerpt, examples
 from clmfit.out_of_core.reader import Reader
 from clmfit.out_of_core.scope import censored, too_many_levels
 from clmfit.reading import Table
-from clmfit.reading.joining import compacted, joined
+from clmfit.reading.joining import compacted, detached, joined
 from clmfit.reading.pieces import BLOCK_VALUES, Piece
 from clmfit.variables.interpret import interpret
 from clmfit.variables.observations import Factor, Observations
@@ -51,7 +51,7 @@ class Coder:
         formula = replace(reader.formula, factors=tuple(name for name in reader.formula.inputs if name in factors))
         return cls(
             replace(reader, formula=formula),
-            joined([compacted(excerpt.table.take(np.unique(rows)))]),
+            detached(excerpt.table.take(np.unique(rows))),
             {name: Factor(factor.codes[among], factor.levels) for name, factor in factors.items()},
         )
 

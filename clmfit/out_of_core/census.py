@@ -28,7 +28,8 @@ from clmfit.variables.preparation.where import condition_missing
 
 PILOT_ROWS = 100_000
 _PILOT_VALUES = 5_000_000
-_FEW_CELLS = 500  # that any block may send in the place of a sample
+_FEW_CELLS = 500  # that a block may send in the place of a sample, within the second number for all
+_MOST_CELLS = 1_000_000
 _MOST_ROUNDS = 10
 
 
@@ -56,12 +57,13 @@ class _Tally:
 
 def take_census(passes: Passes, excerpt: Excerpt) -> Census:
     """If it meets levels that the excerpt lacks, it starts again with them."""
+    few = min(_FEW_CELLS, _MOST_CELLS // len(passes.pieces))
     for _ in range(_MOST_ROUNDS):
         formula = excerpt.reader.formula
         seen = interpret(excerpt.reader.prepare(excerpt.table), formula)
         coder = Coder.of(excerpt, seen)
         stride = ceil(excerpt.n_rows / min(PILOT_ROWS, _PILOT_VALUES / len(formula.columns))) or 1
-        found = [own for part in passes.over_pieces(partial(_tallies, coder, stride)) for own in part]
+        found = [own for part in passes.over_pieces(partial(_tallies, coder, stride, few)) for own in part]
         if not (strangers := [own for own in found if isinstance(own, Table)]):
             return _census(coder, seen, [own for own in found if isinstance(own, _Tally)], stride)
         excerpt = replace(excerpt, table=joined([excerpt.table, *strangers]))
@@ -71,14 +73,14 @@ def take_census(passes: Passes, excerpt: Excerpt) -> Census:
     )
 
 
-def _tallies(coder: Coder, stride: int, piece: Piece) -> list[_Tally | Table]:
+def _tallies(coder: Coder, stride: int, few: int, piece: Piece) -> list[_Tally | Table]:
     return [
-        _tally(block, len(coder.anchors), stride) if block.strangers is None else block.strangers
+        _tally(block, len(coder.anchors), stride, few) if block.strangers is None else block.strangers
         for block in coder.blocks(piece)
     ]
 
 
-def _tally(block: Block, n_anchors: int, stride: int) -> _Tally:
+def _tally(block: Block, n_anchors: int, stride: int, few: int) -> _Tally:
     own, table, read = block.own, block.table, block.read
     weights, size = row_totals(own), len(own.positions)
     moments, extremes = {}, list[int]()
@@ -95,7 +97,7 @@ def _tally(block: Block, n_anchors: int, stride: int) -> _Tally:
     def first(rows: Array) -> str | None:
         return table.locate(rows[0]) if len(rows) else None
 
-    sample, is_whole = (own, True) if stride == 1 else _sample(one_response_each(own), stride, own, extremes)
+    sample, is_whole = (own, True) if stride == 1 else _sample(own, stride, few, extremes)
     losses = replace(read.losses, first=first(dropped[~unknown]))
     return _Tally(
         replace(sample, dropped=dropped[:0]),
@@ -114,13 +116,14 @@ def _numbers(observations: Observations) -> Iterator[tuple[str, Array]]:
         yield str(observations.formula.offset), observations.offset
 
 
-def _sample(rows: Observations, stride: int, given: Observations, extremes: Sequence[int]) -> tuple[Observations, bool]:
-    """Return the distinct rows with their counts if they are few, or else a sample and the `extremes` of `given`."""
+def _sample(given: Observations, stride: int, few: int, extremes: Sequence[int]) -> tuple[Observations, bool]:
+    """Return the distinct rows with their counts if they are `few`, or else a sample and the `extremes`."""
+    rows = one_response_each(given)
     if not (size := len(rows.positions)):
         return rows, True
     if not sampled_knots(rows.formula):
         cells = aggregate(rows)
-        if len(cells.cell_rows) <= max(size / stride, _FEW_CELLS):
+        if len(cells.cell_rows) <= max(size / stride, few):
             distinct = rows.take(cells.representatives[cells.cell_rows], same_levels=True)
             counts = None if cells.cell_counts is None else cells.cell_counts.astype(float)
             return replace(distinct, category=cells.cell_categories, weights=counts), True

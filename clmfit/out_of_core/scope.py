@@ -5,10 +5,10 @@ from clmfit.formula.spec import Formula
 from clmfit.inference.settings import Settings
 from clmfit.reading import ReadOptions
 
-_TOGETHER = "it needs the rows of each group together, and they may lie in any piece"
-_REFITS = "it fits the model again many times, and each fit is several passes over the files"
+_TOGETHER = "the rows of a group are needed together, and may lie in any piece"
+_REFITS = "the model would be fitted many times, each with several passes over the files"
 _NOT_BUILT = "its sums are not made in pieces"
-_ELSE = "Drop it, or fit in memory the rows that --where chooses."
+_ELSE = "Drop it, or save a sample of the data and fit that in memory."
 
 
 def refusal(feature: str, reason: str, remedy: str = _ELSE) -> InputError:
@@ -17,15 +17,11 @@ def refusal(feature: str, reason: str, remedy: str = _ELSE) -> InputError:
 
 def require_covered_settings(settings: Settings, options: ReadOptions) -> None:
     traits, reshape = settings.traits, "Prepare the files beforehand."
+    refitting = [test for test in settings.chosen_tests() if test != "wald"]
     if traits.bias == "median" or not (traits.independent and traits.thresholds):
         raise refusal(f"--method {settings.method}", _NOT_BUILT, "Use --method rb, ml or bc.")
     for feature, given, *why in (
-        (
-            "score and likelihood-ratio tests",
-            set(settings.chosen_tests()) - {"wald"},
-            _REFITS.replace("it", "each", 1),
-            "Use --tests wald.",
-        ),
+        (f"--tests {','.join(refitting)}", refitting, _REFITS, "Use --tests wald."),
         (f"--ci {settings.ci}", settings.ci != "wald", _REFITS, "Use --ci wald."),
         (f"--vcov {settings.vcov}", settings.vcov in ("jackknife", "adjusted"), _TOGETHER, "Use --vcov robust."),
         ("--quadrature", settings.quadrature, "it is for random effects", "Drop it."),
@@ -40,7 +36,7 @@ def require_covered_settings(settings: Settings, options: ReadOptions) -> None:
 
 def require_covered_model(formula: Formula) -> None:
     for feature, given, reason in (
-        ("random effects", formula.random, _TOGETHER.replace("it needs", "they need")),
+        ("random effects", formula.random, _TOGETHER),
         ("--cluster", formula.cluster, _TOGETHER),
         ("--group-weights", formula.group_weights, _TOGETHER),
         ("--imputation", formula.imputation, _TOGETHER),

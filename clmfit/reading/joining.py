@@ -25,6 +25,14 @@ class _JoinedPlaces(Places):
         return places.describe(int(within if origins is None else origins[within]))
 
 
+@dataclass(frozen=True)
+class _NamedPlaces(Places):
+    names: Sequence[str] = ()
+
+    def describe(self, row: int) -> str:
+        return self.names[row]
+
+
 def is_text(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype)
 
@@ -90,6 +98,12 @@ def compacted(table: Table) -> Table:
     for name in unarranged:
         frame[name] = frame[name].cat.remove_unused_categories()
     return replace(table, frame=frame)
+
+
+def detached(table: Table) -> Table:
+    """Return a few rows without what they remember of all the tables that they were taken from."""
+    places = _NamedPlaces(names=[*map(table.locate, range(len(table)))])
+    return joined([replace(compacted(table), places=places, origins=None)])
 
 
 class TableSource(Source):

@@ -54,6 +54,7 @@ def test_several_files_on_the_command_line(ratings, run):
     files = " ".join(f"{parts(ratings, 'csv') if n == 1 else 'parts'}/part-{n}.csv" for n in (1, 2, 3))
     assert run(f"fit {files} {FIT} --format json").json["n_observations"] == len(ratings)
     assert run(f"fit {files} --formula y~x").fails(2, "Several files", "--out-of-core")
+    assert run("fit wine.csv rating").fails(2, "'rating' is no file")
     assert run("fit parts --formula y~x").fails(2, "CSV files together", "--out-of-core")
     assert run(f"fit parts parts/part-2.csv {FIT}").fails(2, "part-2.csv", "twice")
 
