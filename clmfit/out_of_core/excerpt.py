@@ -120,7 +120,7 @@ def examples(reader: Reader, table: Table, fitted: Array, by_response: bool = Fa
     plain: tuple[Array, Sequence[object]] = fitted.astype(np.intp), (False, True)
     crossed = plain
     if formula.response is not None:
-        codes, values = pd.factorize(table.frame[formula.response].array[fitted])
+        codes, values = pd.factorize(table.frame[formula.response][fitted])
         if len(values) > limits.MAX_RESPONSE_LEVELS:
             raise too_many_levels(limits.MAX_RESPONSE_LEVELS)
         crossed = np.zeros(len(table), np.intp), [None, *values.tolist()]
