@@ -114,12 +114,9 @@ def fit(
 
 
 def _fit_out_of_core(data: object, given: Mapping[str, Any], executor: Executor) -> Fit:
-    from clmfit.out_of_core.engine import TOLERANCE, out_of_core_engine
+    from clmfit.out_of_core.engine import out_of_core_engine
 
-    spec, reading, settings = _sort_out(given)
-    if given.get("tolerance") is None:
-        settings = replace(settings, tolerance=TOLERANCE)
-    with out_of_core_engine(data, spec, reading, settings, executor) as engine:
+    with out_of_core_engine(data, *_sort_out(given), executor) as engine:
         result = fit_of(engine)
     announce(result.warnings)
     return result

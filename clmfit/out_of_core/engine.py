@@ -24,7 +24,6 @@ from clmfit.reading import ReadOptions
 from clmfit.reading.pieces import Piece, as_one_data_set, data_files, pieces_of
 from clmfit.variables.complete_rows import explaining_losses
 
-TOLERANCE = 1e-6  # by default, since each further digit can cost a pass
 _BYTES_WORTH_A_PROCESS = 2**22
 
 

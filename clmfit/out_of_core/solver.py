@@ -4,13 +4,12 @@ Reading the rows costs more than any sum over them. So one pass makes all that a
 the adjustment for bias taken at the covariance of the pass before. Where that fails, the ordinary solvers take over.
 """
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.estimation.control import Solution
+from clmfit.estimation.control import Control, Solution
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.methods import Estimator
 from clmfit.estimation.neighbours import adjustment_drift
@@ -25,6 +24,8 @@ from clmfit.model.likelihood import likelihood_sums
 from clmfit.model.problem import Problem
 
 _MOST_STEPS = 10
+# Newton's last step gains digits that only another pass could confirm. So the tolerance is widened, up to a bound.
+_LEEWAY, _LOOSEST = 100, 1e-6
 _MOST_DRIFT = 0.05  # see `adjustment_drift`. With more, the data are sparse
 
 
@@ -90,7 +91,8 @@ class PilotedEstimator(Estimator):
         if not is_start(pilot) or on_boundary(problem, pilot.parameters)[0]:
             return None
         steps = _Steps(adjusted, pilot.parameters, pilot.covariance)
-        brief = replace(self.control, max_iterations=min(self.control.max_iterations, _MOST_STEPS))
+        tolerance = max(self.control.tolerance, min(_LEEWAY * self.control.tolerance, _LOOSEST))
+        brief = Control(tolerance, min(self.control.max_iterations, _MOST_STEPS))
         found = find_root(problem, steps.propose, pilot.parameters, brief)
         if not found.converged[0]:
             return None

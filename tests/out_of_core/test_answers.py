@@ -137,3 +137,9 @@ def test_the_saved_model_predicts_as_usual(ratings, run):
         ours, theirs = (pd.DataFrame(run(line.format(name) + " --format csv").csv) for name in ("ours", "theirs"))
         numbers = [frame.apply(pd.to_numeric, errors="coerce").to_numpy(float) for frame in (ours, theirs)]
         assert len(ours) and numbers[0] == pytest.approx(numbers[1], rel=1e-4, abs=1e-6, nan_ok=True)
+
+
+def test_a_slow_sparse_fit_keeps_the_usual_tolerance(ratings):
+    options = {"link": "cloglog", "levels": [0, 1, 2, 3, 4, 5]}
+    ours, theirs = same_as_in_memory(parts(ratings[::12]), ratings[::12], "y ~ x + g", **options)
+    assert ours.estimates.to_numpy() == pytest.approx(theirs.estimates.to_numpy(), abs=1e-7)
