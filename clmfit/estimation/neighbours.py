@@ -24,7 +24,7 @@ _ROUGH = Control(3e-3, 25)
 _FINE = Control(1e-6, 25)
 
 # The route suits a fit if a move changes the adjustment by at most this share of its own length.
-_MOST_DRIFT = 0.05
+MOST_DRIFT = 0.05
 _MOST_INFLATION = 1e3  # of a variance, if single precision is to be enough for the adjustment
 _MOST_UPDATES = 6
 # An adjustment may be out of date by this share of the distance from the full fit, or of one standard error.
@@ -75,7 +75,7 @@ class Neighbourhood:
         """Return None if the data are too sparse or too collinear for the shortcut."""
         at = scoring(problem, centre, adjusted=False)
         drift, inflation = adjustment_drift(problem, at.covariance), diagonal(at.covariance) * diagonal(at.information)
-        if not (at.definite[0] and drift < _MOST_DRIFT and inflation.max() < _MOST_INFLATION):
+        if not (at.definite[0] and drift < MOST_DRIFT and inflation.max() < _MOST_INFLATION):
             return None
         single = replace(problem, predictor=problem.predictor.in_single_precision())
         coarse = single.in_tiles(_COARSE_ROWS).without_counts()

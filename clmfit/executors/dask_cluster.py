@@ -30,11 +30,6 @@ _SECONDS_BETWEEN_COUNTS = 0.5
 _LOGGERS = ("distributed", "tornado", "asyncio")
 
 
-def on_cluster(address: str, work: Callable[[Task], Outcome], tasks: Iterator[Task]) -> Iterator[Outcome]:
-    with cluster_team(address) as team:
-        yield from team.map(work, tasks)
-
-
 @contextmanager
 def cluster_team(address: str) -> Iterator[Team]:
     distributed = require("distributed", "dask", "--scheduler")

@@ -52,9 +52,8 @@ class Executor:
 
     def _outcomes(self, work: Callable[[Task], Outcome], tasks: Iterator[Task], count: int) -> Iterator[Outcome]:
         if self.scheduler is not None:
-            from clmfit.executors.dask_cluster import on_cluster
-
-            yield from on_cluster(self.scheduler, work, tasks)
+            with self.team(count) as team:
+                yield from team.map(work, tasks)
             return
         jobs, done, started = self.jobs or available_cores(), 0, time.perf_counter()
         while jobs == 1 or count - done < 2 or (self.jobs is None and not _worth_sharing(started, done, count)):

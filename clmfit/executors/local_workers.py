@@ -4,6 +4,7 @@ Each worker has a pipe of its own. In the standard library's pool they share one
 writes takes all the others' work with it, or leaves the pool waiting for ever.
 """
 
+import operator
 import os
 import signal
 import threading
@@ -33,12 +34,8 @@ def on_processes(work: Callable[[Task], Outcome], tasks: Iterator[Task], jobs: i
 
 @contextmanager
 def process_team(jobs: int) -> Iterator[Team]:
-    with closing(_Crew(_call, jobs)) as crew:
+    with closing(_Crew(operator.call, jobs)) as crew:
         yield _Processes(crew)
-
-
-def _call(task: Callable[[], Outcome]) -> Outcome:
-    return task()
 
 
 @dataclass(frozen=True)

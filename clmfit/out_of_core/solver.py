@@ -12,7 +12,7 @@ from clmfit.arrays import Array
 from clmfit.estimation.control import Control, Solution
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.methods import Estimator
-from clmfit.estimation.neighbours import adjustment_drift
+from clmfit.estimation.neighbours import MOST_DRIFT, adjustment_drift
 from clmfit.estimation.newton import Maximum, maximise
 from clmfit.estimation.reduction import reduce_bias
 from clmfit.estimation.roots import Proposal, find_root
@@ -26,7 +26,6 @@ from clmfit.model.problem import Problem
 _MOST_STEPS = 10
 # Newton's last step gains digits that only another pass could confirm. So the tolerance is widened, up to a bound.
 _LEEWAY, _LOOSEST = 100, 1e-6
-_MOST_DRIFT = 0.05  # see `adjustment_drift`. With more, the data are sparse
 
 
 def step_sums(problem: Problem, parameters: Array, variance: Array | None) -> list[Array]:
@@ -75,7 +74,7 @@ class PilotedEstimator(Estimator):
         has_one_root = problem.concave and not problem.gaps_can_close
 
         def is_dense(covariance: Array) -> bool:
-            return adjustment_drift(problem, covariance) < _MOST_DRIFT
+            return adjustment_drift(problem, covariance) < MOST_DRIFT
 
         # Where the adjustment alone keeps an estimate finite, one that lags makes the steps swing.
         is_finite = self._signs is None and (self.ml_kept == self.rb_kept).all()
