@@ -34,7 +34,7 @@ def find_parts(path: str, or_text: bool = False) -> list[Part]:
             )
     try:
         files = sorted(_files(folder), key=_natural_order)
-        names = [name for name in files if _is_parquet(folder / name)]
+        names = [name for name in files if is_parquet(folder / name)]
     except OSError as error:
         raise InputError(f"Cannot read '{error.filename}': {error.strerror}.") from error
     texts = [name for name in files if _TEXT_FILE.fullmatch(name.name)]
@@ -57,7 +57,7 @@ def _files(folder: Path, within: Path = Path()) -> list[Path]:
     return found
 
 
-def _is_parquet(path: Path) -> bool:
+def is_parquet(path: Path) -> bool:
     if (is_named_so := path.name.lower().endswith(_SUFFIXES)) or not path.is_file():
         return is_named_so
     with open(path, "rb") as file:

@@ -21,7 +21,7 @@ from clmfit.reading.json_rows import is_json
 from clmfit.reading.margins import LAST_ROWS
 from clmfit.reading.opening import binary_kind, check_sheet, checked_options
 from clmfit.reading.parquet import ParquetSource, common_names
-from clmfit.reading.parquet_folder import Part, find_parts
+from clmfit.reading.parquet_folder import Part, find_parts, is_parquet
 from clmfit.reading.streams import PIECE_BYTES, first_bytes, open_bytes
 from clmfit.reading.table import Names, NoRows, ReadOptions, Table, text_column
 
@@ -78,7 +78,7 @@ def _stamp(path: str) -> tuple[int, ...] | None:
 
 
 def data_files(paths: Sequence[str], options: ReadOptions) -> list[DataFile]:
-    """Each path is a file or a folder. Files without a byte are passed over, as some programs leave them."""
+    """Each path is a file or a folder. Text files without a byte are passed over, as some programs leave them."""
     options, parts = checked_options(options), list[Part]()
     check_sheet(None, options)
     for path in paths:
@@ -97,7 +97,7 @@ def data_files(paths: Sequence[str], options: ReadOptions) -> list[DataFile]:
             raise InputError(f"'{part.name}' is given twice, so its rows would count twice. Give each file once.")
         absolute = replace(part, content=Path(str(part.content)).absolute())
         files[path] = DataFile(absolute, _stamp(path) or (1,), options)
-    return [file for file in files.values() if file.size]
+    return [file for file in files.values() if file.size or is_parquet(Path(file.path))]
 
 
 @dataclass(frozen=True)
@@ -177,7 +177,7 @@ def pieces_of(file: DataFile) -> list[Piece]:
         if kind or is_json(first_bytes(stream, 4096)):
             raise InputError("--out-of-core reads Parquet and CSV files. Save the data as one of these, or drop it.")
         dialect, spans, is_packed = dialect_of(stream, file.options), tuple(_spans(stream)), stream is not stored
-        header = tuple(dict.fromkeys(file.part.partition).keys() - dialect.header)
+        header = [name for name in file.part.partition if name not in dialect.header]
         runs = [spans] if is_packed else [(span,) for span in spans]
         return [_Text(file, (*dialect.header, *header), (), dialect, notices, run, is_packed) for run in runs]
 

@@ -153,3 +153,8 @@ def test_data_that_cannot_be_read_in_pieces(ratings, run, monkeypatch):
     assert run(f"fit {parts(ratings)} --formula height~x --out-of-core").fails(2, "over 50 levels", "Round")
     with pytest.raises(clmfit.InputError, match="out_of_core=True reads files"):
         clmfit.fit(ratings, "y ~ x", out_of_core=True)
+
+
+def test_a_parquet_part_without_a_byte_is_not_passed_over(ratings, run):
+    Path(parts(ratings), "part-2.parquet").write_bytes(b"")
+    assert run(f"fit parts {FIT}").fails(2, "part-2.parquet", "empty")
