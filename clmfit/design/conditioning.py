@@ -6,7 +6,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.model.algebra import symmetrise
-from clmfit.model.columns import Coded, Dense, Stack, add_gram, blocks
+from clmfit.model.columns import Coded, Dense, Stack, add_gram
 from clmfit.model.sweep import side_by_side
 
 _SAMPLE_ROWS = 8192
@@ -53,7 +53,7 @@ class Conditioning:
         For derivatives of the columns, `constant` is 0.
         """
         parts, start = [], 0
-        for part, span in zip(raw.parts, (span for _, span in blocks(raw)), strict=True):
+        for part, span in raw.blocks:
             part = _select(part, self.used[span])
             if part.width:
                 own = slice(start, start + part.width)
@@ -115,7 +115,7 @@ def _set_apart(conditioning: Conditioning, raw: Stack, n_rows: int) -> Condition
 def _typical_values(columns: Stack, sample: slice) -> tuple[Array, Array]:
     """Return medians, and median distances from them. Unlike means, they keep the bulk apart beside an outlier."""
     centre, spread = np.zeros(columns.width), np.ones(columns.width)
-    for part, (_, span) in zip(columns.parts, blocks(columns), strict=True):
+    for part, span in columns.blocks:
         if isinstance(part, Coded):
             spread[span] = _typical_size(part.values[sample]) or _typical_size(part.values) or 1
             continue
@@ -190,9 +190,7 @@ def _examine(raw: Stack, n_rows: int, centre: Array, spread: Array) -> tuple[Arr
 
 
 def _with_ones(raw: Stack, rows: slice, centre: Array, spread: Array) -> Stack:
-    some = _copy(raw.take(rows))
-    spans = [span for _, span in blocks(some)]
-    parts = [_standardise(part, centre[span], spread[span]) for part, span in zip(some.parts, spans, strict=True)]
+    parts = [_standardise(part, centre[span], spread[span]) for part, span in _copy(raw.take(rows)).blocks]
     return Stack((Dense(np.ones((1, parts[0].values.shape[-1]))), *parts))
 
 

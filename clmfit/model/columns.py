@@ -4,10 +4,10 @@
 All of them accept any leading axes.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 from math import prod
 from typing import Any
 
@@ -60,7 +60,7 @@ class Ones:
 class Dense:
     values: Array  # (columns, rows)
 
-    @property
+    @cached_property
     def width(self) -> int:
         return len(self.values)
 
@@ -85,7 +85,7 @@ class Own(Dense):
 
     values: Array  # (members, columns, rows)
 
-    @property
+    @cached_property
     def width(self) -> int:
         return self.values.shape[1]
 
@@ -128,9 +128,15 @@ class Stack:
 
     parts: tuple[Dense | Coded, ...] = ()
 
-    @property
+    @cached_property
     def width(self) -> int:
         return sum(part.width for part in self.parts)
+
+    @cached_property
+    def blocks(self) -> tuple[tuple[Dense | Coded, slice], ...]:
+        """Each part with the positions of its columns."""
+        ends = accumulate(part.width for part in self.parts)
+        return tuple((part, slice(end - part.width, end)) for part, end in zip(self.parts, ends, strict=True))
 
     def take(self, rows: Rows) -> "Stack":
         return Stack(tuple(part.take(rows) for part in self.parts))
@@ -139,7 +145,7 @@ class Stack:
         return Stack(tuple(Own(part.values[members]) if isinstance(part, Own) else part for part in self.parts))
 
     def expand(self, coefficients: Array) -> Array:
-        terms = [part.expand(coefficients[..., span]) for part, span in blocks(self)]
+        terms = [part.expand(coefficients[..., span]) for part, span in self.blocks]
         return sum(terms[1:], terms[0]) if terms else np.zeros((*coefficients.shape[:-1], 1))
 
     def reduce(self, values: Array) -> Array:
@@ -188,14 +194,13 @@ def with_codes(values: Array) -> Dense:
 
 Block = Ones | Dense | Coded
 Columns = Block | Stack
+_ORDER = {Ones: 0, Dense: 1, Own: 2, Coded: 3}
 
 
-def blocks(columns: Columns) -> Iterator[tuple[Block, slice]]:
-    """Yield each block with the positions of its columns."""
-    start, columns = 0, columns.stack if isinstance(columns, MostlyCoded) else columns
-    for part in columns.parts if isinstance(columns, Stack) else (columns,):
-        yield part, slice(start, start + part.width)
-        start += part.width
+def blocks(columns: Columns) -> Sequence[tuple[Block, slice]]:
+    """Return each block with the positions of its columns."""
+    columns = columns.stack if isinstance(columns, MostlyCoded) else columns
+    return columns.blocks if isinstance(columns, Stack) else ((columns, slice(0, columns.width)),)
 
 
 def add_gram(out: Array, left: Columns, right: Columns, weights: Array) -> None:
@@ -220,8 +225,7 @@ def quadratic(left: Columns, matrix: Array, right: Columns) -> Array:
 
 
 def _simpler(first: Block, second: Block) -> bool:
-    order = (Ones, Dense, Own, Coded)
-    return (order.index(type(first)), first.width) < (order.index(type(second)), second.width)
+    return (_ORDER[type(first)], first.width) < (_ORDER[type(second)], second.width)
 
 
 def _pairwise(first: Dense, second: Block, members: int) -> Dense | None:

@@ -25,17 +25,17 @@ class Predictor:
     scale: Stack = Stack()
     offset: Array | None = None  # (rows,), or (members, 1, rows)
 
-    @property
+    @cached_property
     def location_span(self) -> slice:
         start = self.n_thresholds * self.per_threshold.width
         return slice(start, start + self.location.width)
 
-    @property
+    @cached_property
     def scale_span(self) -> slice:
         start = self.location_span.stop
         return slice(start, start + self.scale.width)
 
-    @property
+    @cached_property
     def n_parameters(self) -> int:
         return self.scale_span.stop
 
@@ -124,7 +124,9 @@ class Jacobian:
         return np.arange(self._span.start, self._span.stop).reshape(self.eta.shape[1], -1)
 
     def _scaled(self, values: Array, power: int = 1) -> Array:
-        return values if self.precision is None else values * self.precision**power
+        if self.precision is None:
+            return values
+        return values * (self.precision if power == 1 else self.precision**power)
 
     def add_transposed(self, out: Array, values: Array) -> None:
         """Add Z'v to `out`."""

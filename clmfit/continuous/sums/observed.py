@@ -12,7 +12,7 @@ from clmfit.continuous.algebra.tridiagonal import Tridiagonal
 from clmfit.continuous.sums.sample import Point, Sample
 from clmfit.links.base import CellTerms
 from clmfit.model.algebra import symmetrise
-from clmfit.model.columns import Coded, Stack, add_gram, blocks, quadratic
+from clmfit.model.columns import Coded, Stack, add_gram, quadratic
 
 _CELLS_AT_A_TIME = 2**15
 _ROWS_AT_A_TIME = 2**12  # with their columns
@@ -136,8 +136,7 @@ def columns_at_thresholds(sample: Sample, at_lower: Array, at_upper: Array) -> A
     def visit(rows: slice, sums: Array) -> None:
         category = sample.category[rows]
         starts = np.flatnonzero(np.diff(category, prepend=-1))
-        columns = sample.columns.take(rows)
-        for block, (_, span) in zip(columns.parts, blocks(columns), strict=True):
+        for block, span in sample.columns.take(rows).blocks:
             for side, values in enumerate((at_lower[rows], at_upper[rows])):
                 if isinstance(block, Coded):
                     np.add.at(sums[span], (block.codes, category + side), block.values * values)
