@@ -35,8 +35,7 @@ class Peak:
 
 def highest_peak(problem: Problem, maximum: Maximum, control: Control) -> Peak:
     """Climb from other starts, and return the highest finite maximum found. `problem` is a batch of one."""
-    small = problem.predictor.n_rows <= _MOST_ROWS and problem.n_free <= _MOST_PARAMETERS
-    if not small or not maximum.converged[0] or _has_one_peak(problem):
+    if not (maximum.converged[0] and is_searched(problem)):
         return Peak(maximum)
     clear, highest = _CLEAR_GAIN * problem.total, -np.inf
     for _ in range(_MOST_SEARCHES):
@@ -67,9 +66,12 @@ def off_ridges(problem: Problem, parameters: Array) -> tuple[Array, Array]:
     return sharp, np.where(sharp[:, None, None], at.covariance, np.nan)
 
 
-def _has_one_peak(problem: Problem) -> bool:
+def is_searched(problem: Problem) -> bool:
+    """Whether it is small, and can have several peaks."""
+    if problem.concave or problem.predictor.n_rows > _MOST_ROWS or problem.n_free > _MOST_PARAMETERS:
+        return False
     axes, span = problem.free_axes, problem.predictor.scale_span
-    return problem.concave or (problem.link.log_concave and axes is not None and np.allclose(axes[span], 0))
+    return not (problem.link.log_concave and axes is not None and np.allclose(axes[span], 0))
 
 
 def _starts(problem: Problem, maximum: Array) -> Array:

@@ -30,14 +30,15 @@ def run_all_tests(analysis: Analysis, hypotheses: Sequence[Hypothesis]) -> list[
     """Return the record of each chosen test, for each hypothesis in turn."""
     if len(hypotheses) > 1 and set(analysis.tests) - {"wald"}:
         hint(f"The tests refit the model {len(hypotheses):,} times. Use --tests wald, which needs no refit.")
-    by_test = [_records(analysis, hypotheses, name) for name in analysis.tests]
+    tester = OrdinaryTester(analysis)
+    by_test = [_records(tester, hypotheses, name) for name in analysis.tests]
     return [record for records in zip(*by_test, strict=True) for record in records]
 
 
-def _records(analysis: Analysis, hypotheses: Sequence[Hypothesis], name: str) -> list[HypothesisTest]:
-    records, tester = dict[int, HypothesisTest](), OrdinaryTester(analysis)
+def _records(tester: OrdinaryTester, hypotheses: Sequence[Hypothesis], name: str) -> list[HypothesisTest]:
+    records: dict[int, HypothesisTest] = {}
     phase(_PHASES[name], 0, len(hypotheses))
-    for position, known in _shortcuts(analysis, hypotheses, name):
+    for position, known in _shortcuts(tester.analysis, hypotheses, name):
         records[position] = tester.record(hypotheses[position], name, known)
         phase(_PHASES[name], len(records), len(hypotheses))
     for position, hypothesis in enumerate(hypotheses):

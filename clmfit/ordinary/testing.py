@@ -1,6 +1,7 @@
 """The fits that the tests of a model with few enough parameters for whole matrices need."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from clmfit.estimation.control import Control
 from clmfit.estimation.estimates import Estimates
 from clmfit.estimation.methods import first_maximum
 from clmfit.estimation.newton import supremum, usable
-from clmfit.estimation.peaks import highest_peak, prone_to_peaks
+from clmfit.estimation.peaks import highest_peak, is_searched, prone_to_peaks
 from clmfit.estimation.reduction import reduce_bias
 from clmfit.estimation.starts import start_on
 from clmfit.inference.hypotheses import Hypothesis
@@ -35,6 +36,31 @@ from clmfit.ordinary.analysis import Analysis
 from clmfit.ordinary.explanations import why_no_fit
 
 _MOST_SHORTFALL = 1.5  # the factor by which the variance of a score may be below that under the model
+
+
+class _SmallerModel:
+    """The maxima of the likelihood where rows @ delta = values."""
+
+    def __init__(self, larger: Problem, rows: Array, values: Array, control: Control) -> None:
+        self.problem, self.start, self.control = larger.restricted(rows), start_on(larger, rows, values), control
+        if not larger.thresholds_apart(self.start)[0]:
+            raise Unavailable("The thresholds are out of order under this hypothesis.")
+        self.first = first_maximum(self.problem, self.start, control)
+
+    @cached_property
+    def highest(self) -> Array:
+        """The highest finite peak that is found, or NaN."""
+        return usable(self.problem, highest_peak(self.problem, self.first, self.control).maximum)
+
+    @cached_property
+    def greatest(self) -> tuple[Array, bool]:
+        """Where the likelihood is greatest, and whether that is an ordinary maximum."""
+        if not np.isnan(self.highest).any():
+            return self.highest, True
+        bound = supremum(self.problem, self.start, self.control)
+        if not bound.converged[0]:
+            raise Unavailable(NO_SMALLER_FIT)
+        return bound.parameters, False
 
 
 class _SmallerFit(NamedTuple):
@@ -74,6 +100,7 @@ class OrdinaryTester(DenseTester):
     def __init__(self, analysis: Analysis) -> None:
         super().__init__(analysis)
         self.analysis = analysis
+        self._searched: dict[tuple[int, bytes, bytes], _SmallerModel] = {}
 
     def departure(self, hypothesis: Hypothesis) -> tuple[Array, Array]:
         analysis = self.analysis
@@ -125,14 +152,14 @@ class OrdinaryTester(DenseTester):
         )
         rows, values = restriction(hypothesis, estimator.reported(kept), problem)
         assert problem
-        finite, converged = True, True
+        smaller, finite, converged = self._smaller_model(problem, rows, values), True, True
         if adjusted:
-            smaller, start = _smaller_model(problem, rows, values)
-            near = _finite_maximum(smaller, start, settings.control, search=prone_to_peaks(smaller))
-            solution = reduce_bias(smaller, [near, start], replace(settings.control, algorithm="scoring"))
+            near = smaller.highest if prone_to_peaks(smaller.problem) else usable(smaller.problem, smaller.first)
+            control = replace(settings.control, algorithm="scoring")
+            solution = reduce_bias(smaller.problem, [near, smaller.start], control)
             point, converged = solution.parameters, solution.converged[0]
         else:
-            point, finite = _smaller_maximum(problem, rows, values, settings.control)
+            point, finite = smaller.greatest
         if not problem.thresholds_apart(point)[0]:
             raise Unavailable("Thresholds meet or cross in the fit under the hypothesis.")
         if not converged:
@@ -146,9 +173,18 @@ class OrdinaryTester(DenseTester):
         larger = estimator.fit("ml")[0]
         require_fit(why_no_fit(analysis.design, larger, analysis.settings.with_method("ml")))
         assert problem and larger.problem
-        point, _ = _smaller_maximum(problem, rows, values, analysis.settings.control)
+        point, _ = self._smaller_model(problem, rows, values).greatest
         best = log_likelihood(larger.problem, larger.parameters)[0]
         return Statistic(deviance(best, log_likelihood(problem, point)[0]), len(rows))
+
+    def _smaller_model(self, problem: Problem, rows: Array, values: Array) -> _SmallerModel:
+        """Where the likelihood can have several peaks, the score and likelihood-ratio tests share the slow search."""
+        if (key := (id(problem), rows.tobytes(), values.tobytes())) in self._searched:
+            return self._searched[key]
+        smaller = _SmallerModel(problem, rows, values, self.analysis.settings.control)
+        if is_searched(problem):
+            self._searched[key] = smaller
+        return smaller
 
     def _where_linear(self, hypothesis: Hypothesis) -> Analysis:
         """A hypothesis is in the reported parameters, which count scale columns from zero, unlike the fit's own."""
@@ -174,27 +210,3 @@ def restriction(hypothesis: Hypothesis, reported: Array, problem: Problem | None
         axes = np.linalg.qr(problem.structure_basis[0])[0]
         rows = rows @ axes @ axes.T
     return independent_rows(rows, values, sizes, hypothesis.kind)
-
-
-def _smaller_model(problem: Problem, rows: Array, values: Array) -> tuple[Problem, Array]:
-    start = start_on(problem, rows, values)
-    if not problem.thresholds_apart(start)[0]:
-        raise Unavailable("The thresholds are out of order under this hypothesis.")
-    return problem.restricted(rows), start
-
-
-def _finite_maximum(problem: Problem, start: Array, control: Control, search: bool = True) -> Array:
-    maximum = first_maximum(problem, start, control)
-    return usable(problem, highest_peak(problem, maximum, control).maximum if search else maximum)
-
-
-def _smaller_maximum(problem: Problem, rows: Array, values: Array, control: Control) -> tuple[Array, bool]:
-    """Return where the likelihood is greatest under the hypothesis, and whether that is an ordinary maximum."""
-    smaller, start = _smaller_model(problem, rows, values)
-    point = _finite_maximum(smaller, start, control)
-    if not np.isnan(point).any():
-        return point, True
-    bound = supremum(smaller, start, control)
-    if not bound.converged[0]:
-        raise Unavailable(NO_SMALLER_FIT)
-    return bound.parameters, False
