@@ -46,6 +46,13 @@ LINKS = {
 }
 
 
+def linear_design(q, location, nominal, *others):
+    """Return the derivatives of threshold s less the linear predictor of row r, indexed by r, s and the parameter."""
+    own, each = np.eye(q), np.ones((q, 1))
+    blocks = [np.ones((len(location), 1, 1)) * own, -location[:, None] * each, -np.kron(nominal[:, None], own)]
+    return np.concatenate([*blocks, *(columns[:, None] * each for columns in others)], axis=2)
+
+
 @dataclass
 class Dense:
     counts: np.ndarray  # (rows, categories)
@@ -62,15 +69,7 @@ class Dense:
         self.totals = self.counts.sum(axis=1)
         self.nominal = np.zeros((rows, 0)) if self.nominal is None else self.nominal
         self.scale = np.zeros((rows, 0)) if self.scale is None else self.scale
-        self.linear = np.array(
-            [
-                [
-                    [*own, *-self.location[r], *-np.kron(self.nominal[r], own), *0 * self.scale[r]]
-                    for own in np.eye(self.q)
-                ]
-                for r in range(rows)
-            ]
-        )
+        self.linear = linear_design(self.q, self.location, self.nominal, 0 * self.scale)
         self.size = self.linear.shape[2]
         self.log_scale = np.hstack([np.zeros((rows, self.size - self.scale.shape[1])), self.scale])
 
@@ -160,7 +159,7 @@ class Dense:
 
     def information(self, delta):
         pi, first, _ = self.derivatives(delta)
-        return np.einsum("r,rs,rsi,rsj->ij", self.totals, 1 / pi, first, first)
+        return np.tensordot(first * (self.totals[:, None] / pi)[..., None], first, ((0, 1), (0, 1)))
 
     def std_errors(self, delta):
         """From a QR factor of the weighted gradients, which keeps twice the digits that inverting F would."""

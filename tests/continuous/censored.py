@@ -38,17 +38,23 @@ def ends(frame, levels):
     return inside.argmax(axis=1), len(levels) - inside[:, ::-1].argmax(axis=1)
 
 
-def row_logarithms(parameters, frame, levels, columns, link="logit"):
-    thresholds = np.concatenate([[-np.inf], parameters[: len(levels) - 1], [np.inf]])
-    shift = frame[columns].to_numpy(float) @ parameters[len(levels) - 1 :]
-    lower, upper = (thresholds[end] - shift for end in ends(frame, levels))
-    return np.log(LAWS[link].cdf(upper) - LAWS[link].cdf(lower))
+def row_logarithms(frame, levels, columns, link="logit"):
+    """Return the function that gives each row's log-likelihood, for parameters along the last axis."""
+    x, borders, count = frame[columns].to_numpy(float), ends(frame, levels), len(levels) - 1
+
+    def logarithms(parameters):
+        beyond = np.full((*parameters.shape[:-1], 1), np.inf)
+        thresholds = np.concatenate([-beyond, parameters[..., :count], beyond], axis=-1)
+        lower, upper = (thresholds[..., end] - parameters[..., count:] @ x.T for end in borders)
+        return np.log(LAWS[link].cdf(upper) - LAWS[link].cdf(lower))
+
+    return logarithms
 
 
 def derivatives(function, at, step=1e-4):
     """Central differences, with the parameters along the last axis."""
-    moves = step * np.eye(len(at))
-    return np.stack([(function(at + move) - function(at - move)) / (2 * step) for move in moves], axis=-1)
+    at, moves = at[..., None, :], step * np.eye(at.shape[-1])
+    return np.moveaxis(function(at + moves) - function(at - moves), at.ndim - 2, -1) / (2 * step)
 
 
 def free_maximum(frame, columns):

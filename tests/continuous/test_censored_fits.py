@@ -25,11 +25,10 @@ def test_the_fit_is_the_maximum_and_the_errors_follow_from_it(link, errors):
     frame = laboratories(1, decimals=1).assign(ward=np.arange(60) % 15)
     fit, estimates = fitted(frame, link=link, weights="n", **errors)
 
-    def rows(parameters):
-        return censored.row_logarithms(parameters, frame, fit.levels, COLUMNS, link)
+    rows = censored.row_logarithms(frame, fit.levels, COLUMNS, link)
 
     def score(parameters):
-        return frame.n @ derivatives(rows, parameters)
+        return frame.n.to_numpy() @ derivatives(rows, parameters)
 
     assert (fit.method, fit.log_likelihood) == ("ml", pytest.approx(frame.n @ rows(estimates)))
     assert np.abs(frame.n @ derivatives(rows, estimates, 1e-6)).max() < 1e-5
@@ -99,7 +98,7 @@ def test_the_score_test_takes_the_observed_information():
     smaller = np.append(clmfit.fit(frame, formula="y ~ x").estimates, 0)
 
     def score(at):
-        return derivatives(lambda own: censored.row_logarithms(own, frame, fit.levels, COLUMNS).sum(), at, 1e-5)
+        return derivatives(censored.row_logarithms(frame, fit.levels, COLUMNS), at, 1e-5).sum(axis=-2)
 
     expected = score(smaller) @ np.linalg.solve(-derivatives(score, smaller), score(smaller))
     assert fit.tests[-1].statistic == pytest.approx(expected, rel=1e-3)

@@ -10,7 +10,7 @@ from itertools import combinations, product
 import numpy as np
 from scipy import linalg, special
 
-from tests.dense import LINKS
+from tests.dense import LINKS, linear_design
 
 _BEYOND = 600.0  # an eta at which every link but the Cauchy is exactly 0 or 1; that one is set by hand
 
@@ -60,8 +60,7 @@ class DenseMixed:
         self.nominal = np.zeros((rows, 0)) if self.nominal is None else self.nominal
         self.scale = np.zeros((rows, 0)) if self.scale is None else self.scale
         self.w = np.ones(rows) if self.weights is None else self.weights
-        per_row = zip(self.location, self.nominal, strict=True)
-        self.z = np.array([[[*own, *-x, *-np.kron(u, own)] for own in np.eye(self.q)] for x, u in per_row])
+        self.z = linear_design(self.q, self.location, self.nominal)
 
     def split(self, parameters):
         sizes = [self.z.shape[2], self.scale.shape[1], *(effects.size for effects in self.random)]
@@ -71,21 +70,29 @@ class DenseMixed:
     def thresholds(self, linear):
         return self.z @ linear - (0 if self.offset is None else self.offset[:, None])
 
-    def cells(self, parameters, shift):
-        """Return each response's probability at `shift` (..., rows), and its first two derivatives in the shift."""
+    def _ends(self, parameters, shift):
         linear, tau, _ = self.split(parameters)
-        cdf, survival, density, slope = LINKS[self.link]
         bordered, sigma = np.pad(self.thresholds(linear), ((0, 0), (1, 1))), np.exp(self.scale @ tau)
-        rows, has_lower, has_upper = np.arange(len(self.y)), self.y > 0, self.y < self.q
-        lower, upper = (np.clip((bordered[rows, self.y + n] - shift) / sigma, -_BEYOND, _BEYOND) for n in (0, 1))
-        if self.link == "cauchit":
-            lower, upper = ((bordered[rows, self.y + n] - shift) / sigma for n in (0, 1))
-        with np.errstate(all="ignore"):
-            from_below = np.where(has_upper, cdf(upper), 1) - has_lower * cdf(lower)
-            from_above = np.where(has_lower, survival(lower), 1) - has_upper * survival(upper)
-            first = (has_lower * density(lower) - has_upper * density(upper)) / sigma
-            second = (has_upper * slope(upper) - has_lower * slope(lower)) / sigma**2
-        return np.maximum(np.where(has_lower & (lower > 0), from_above, from_below), 1e-300), first, second
+        rows, limit = np.arange(len(self.y)), np.inf if self.link == "cauchit" else _BEYOND
+        return *(np.clip((bordered[rows, self.y + n] - shift) / sigma, -limit, limit) for n in (0, 1)), sigma
+
+    @np.errstate(all="ignore")
+    def probability(self, parameters, shift):
+        """Return that of each response at `shift`, which has shape (..., rows)."""
+        (lower, upper, _), (cdf, survival, _, _) = self._ends(parameters, shift), LINKS[self.link]
+        has_lower, has_upper = self.y > 0, self.y < self.q
+        from_below = np.where(has_upper, cdf(upper), 1) - has_lower * cdf(lower)
+        from_above = np.where(has_lower, survival(lower), 1) - has_upper * survival(upper)
+        return np.maximum(np.where(has_lower & (lower > 0), from_above, from_below), 1e-300)
+
+    @np.errstate(all="ignore")
+    def cells(self, parameters, shift):
+        """Return `probability`, and its first two derivatives in the shift."""
+        (lower, upper, sigma), (_, _, density, slope) = self._ends(parameters, shift), LINKS[self.link]
+        has_lower, has_upper = self.y > 0, self.y < self.q
+        first = (has_lower * density(lower) - has_upper * density(upper)) / sigma
+        second = (has_upper * slope(upper) - has_lower * slope(lower)) / sigma**2
+        return self.probability(parameters, shift), first, second
 
     def design(self, parameters):
         """Return the loadings on all effects, grouping by grouping and group by group."""
@@ -99,7 +106,7 @@ class DenseMixed:
         effects = np.zeros(design.shape[1])
 
         def height(at):
-            return self.w @ np.log(self.cells(parameters, design @ at)[0]) - at @ at / 2
+            return self.w @ np.log(self.probability(parameters, design @ at)) - at @ at / 2
 
         for _ in range(200):
             probability, first, second = self.cells(parameters, design @ effects)
@@ -125,7 +132,7 @@ class DenseMixed:
         """`nodes` has shape (nodes, groups, effects), and `log_weights` includes the normal density."""
         (own,) = self.random
         shifts = (nodes[:, own.codes] * own.loadings(self.split(parameters)[2][0])).sum(axis=2)
-        heights = (self.w * np.log(self.cells(parameters, shifts)[0])) @ np.eye(nodes.shape[1])[own.codes]
+        heights = (self.w * np.log(self.probability(parameters, shifts))) @ np.eye(nodes.shape[1])[own.codes]
         return special.logsumexp(heights + log_weights, axis=0).sum()
 
     def exact(self, parameters, points=None):
@@ -144,7 +151,7 @@ class DenseMixed:
         grid, deviations = np.linspace(-7, 7, points), parameters[-len(self.random) :]
         log_weights = -(grid**2) / 2 - special.logsumexp(-(grid**2) / 2)
         shifts = np.stack(np.meshgrid(*[grid] * len(deviations), indexing="ij"), axis=-1) @ deviations
-        heights, members = self.w * np.log(self.cells(parameters, shifts[..., None])[0]), np.arange(len(self.y))
+        heights, members = self.w * np.log(self.probability(parameters, shifts[..., None])), np.arange(len(self.y))
         for own in reversed(self.random):
             heights = heights @ np.eye(own.codes.max() + 1)[own.codes[members]]
             heights, members = special.logsumexp(heights + log_weights[:, None], axis=-2), np.unique(own.codes, True)[1]

@@ -57,7 +57,7 @@ def test_nodes_follow_an_outer_group_whose_peak_is_far_from_the_joint_mode():
     inner, heights = nested_model(["subject"], frame=pairs(1, 3000, 2)), []
     nodes, weights = np.polynomial.hermite_e.hermegauss(40)
     for shift in grid:
-        cells = inner.cells(np.delete(point, 3), shift + 1.8 * nodes[:, None])[0]
+        cells = inner.probability(np.delete(point, 3), shift + 1.8 * nodes[:, None])
         by_subject = np.log(weights @ (cells[:, ::2] * cells[:, 1::2]) / weights.sum())
         heights.append(np.bincount(model.random[0].codes[::2], by_subject) - (shift / 0.6) ** 2 / 2)
     expected = (special.logsumexp(heights, axis=0) + np.log(0.02 / 0.6 / np.sqrt(2 * np.pi))).sum()
