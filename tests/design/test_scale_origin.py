@@ -1,5 +1,7 @@
 """Scale columns are centred for the fit, and reported as they were given."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,21 +19,20 @@ def fit(frame, **options):
 
 
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("origin, unit", [(170, 9), (2020, 1), (1.7e9, -86400)])
-def test_no_probability_or_test_changes_with_origin_or_units(seed, origin, unit):
+def test_no_probability_or_test_changes_with_origin_or_units(seed):
     options = {"method": ("ml", "bc", "rb")[seed % 3], "link": LINKS[seed % 4], "tests": "wald,score,lr"}
     options |= [{}, {"scale": "x*sex"}, {"scale": "poly(x,2)"}, {"nominal": "sex"}][seed // 3]
     frame = trial(150, seed, categories=4)
-    moved = frame.assign(x=origin + unit * frame.x)
-    if "poly" in options.get("scale", "") and origin > 200:
-        options["standardize"] = "x"
-    first, second = fit(frame, **options), fit(moved, **options)
-    for field in ("probability", "std_error"):
-        assert_allclose(
-            getattr(second.predict(moved).figures, field), getattr(first.predict(frame).figures, field), atol=1e-6
-        )
-    for one, other in zip(first.tests, second.tests, strict=True):
-        assert other.statistic == approx(one.statistic, rel=1e-5, abs=1e-6)
+    unmoved = cache(lambda **more: fit(frame, **options, **more))
+    for origin, unit in [(170, 9), (2020, 1), (1.7e9, -86400)]:
+        moved = frame.assign(x=origin + unit * frame.x)
+        more = {"standardize": "x"} if "poly" in options.get("scale", "") and origin > 200 else {}
+        first, second = unmoved(**more), fit(moved, **options, **more)
+        expected, actual = first.predict(frame).figures, second.predict(moved).figures
+        assert_allclose(actual.probability, expected.probability, atol=1e-6)
+        assert_allclose(actual.std_error, expected.std_error, atol=1e-6)
+        for one, other in zip(first.tests, second.tests, strict=True):
+            assert other.statistic == approx(one.statistic, rel=1e-5, abs=1e-6)
 
 
 @pytest.mark.parametrize("method", ["ml", "bc", "rb", "median"])

@@ -49,24 +49,21 @@ def test_profile_intervals_are_found_where_the_likelihood_is_almost_flat(seed):
     assert "interval_not_found" not in codes(result)
 
 
-@pytest.mark.parametrize("method", ["ml", "bc", "rb", "median"])
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "interaction"])
-def test_a_term_is_tested_against_the_model_without_it(name, method):
+def test_a_term_is_tested_against_the_model_without_it(name):
     larger = MODELS[name] | {"link": "probit"}
-    smaller = larger | {"covariates": larger["covariates"].removeprefix("x").lstrip(",")}
-    result, own = fit(larger, method=method, tests="wald,score,lr"), "ml" if method == "ml" else "rb"
-    at_smaller = np.insert(figures(fit(smaller, method=own, tests="none")), 4, 0)
-    gain = (
-        fit(larger, method="ml", tests="none").log_likelihood - fit(smaller, method="ml", tests="none").log_likelihood
-    )
-    dense, estimates = dense_model(FRAME, larger, "probit"), figures(result)
-    # The Wald test is of the effect where the scale columns are at their centres.
-    gradient = np.append(np.eye(dense.size - len(dense.centre()))[4], -estimates[4] * dense.centre())
-    wald = estimates[4] ** 2 / (gradient @ result.covariance @ gradient)
-    expected = [wald, dense.statistic(at_smaller, own), 2 * gain]
-    assert [found(result, "term", "x", test).statistic for test in ("wald", "score", "lr")] == approx(
-        expected, rel=1e-6
-    )
+    fewer = larger | {"covariates": larger["covariates"].removeprefix("x").lstrip(",")}
+    fits = {method: fit(larger, method=method, tests="wald,score,lr") for method in ("ml", "bc", "rb", "median")}
+    smaller = {method: fit(fewer, method=method, tests="none") for method in ("ml", "rb")}
+    dense, gain = dense_model(FRAME, larger, "probit"), fits["ml"].log_likelihood - smaller["ml"].log_likelihood
+    for method, result in fits.items():
+        own, estimates = "ml" if method == "ml" else "rb", figures(result)
+        # The Wald test is of the effect where the scale columns are at their centres.
+        gradient = np.append(np.eye(dense.size - len(dense.centre()))[4], -estimates[4] * dense.centre())
+        wald = estimates[4] ** 2 / (gradient @ result.covariance @ gradient)
+        expected = [wald, dense.statistic(np.insert(figures(smaller[own]), 4, 0), own), 2 * gain]
+        actual = [found(result, "term", "x", test).statistic for test in ("wald", "score", "lr")]
+        assert actual == approx(expected, rel=1e-6), method
 
 
 def test_terms_that_others_contain_are_tested_on_average_and_in_total():

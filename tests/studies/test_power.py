@@ -1,4 +1,4 @@
-"""`power`, against R's Hmisc and against studies that are drawn here and passed to `fit`."""
+"""`power`, against R's Hmisc and against studies that are drawn here and passed to `fit` or `batch`."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from pytest import approx
 import clmfit
 from clmfit.studies.power import studies
 from clmfit.studies.power.search import Simulator
-from tests.samples import WINE_FLAGS, codes, found, sample, trial
+from tests.samples import WINE_FLAGS, codes, sample, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::clmfit.ClmfitWarning")
 
@@ -41,12 +41,14 @@ def test_a_study_of_the_size_that_is_found_has_that_power():
         frame, "y ~ x + sex", term="sex", effect="sex[m]=1.2", power=0.7, replicates=4000, seed=1
     ).results[0]
     pilot = clmfit.fit(frame, "y ~ x + sex").estimates.to_numpy()
-    thresholds, hits = pilot[:4] + (1.2 - pilot[5]) * (frame.sex == "m").mean(), []
-    for _ in range(400):
+    thresholds, studies = pilot[:4] + (1.2 - pilot[5]) * (frame.sex == "m").mean(), []
+    for number in range(400):
         rows = frame.iloc[rng.integers(len(frame), size=size.n)]
         latent = pilot[4] * rows.x + 1.2 * (rows.sex == "m") + rng.logistic(size=size.n)
-        fit = clmfit.fit(rows.assign(y=np.digitize(latent, thresholds)), "y ~ x + sex", tests="score")
-        hits.append(found(fit, "term", "sex", "score").p_value < 0.05)
+        studies.append(rows.assign(y=np.digitize(latent, thresholds), study=number))
+    fits = clmfit.batch(pd.concat(studies), "y ~ x + sex", tests="score", by="study")
+    hits = [test["p_value"] < 0.05 for fit in fits for test in fit["tests"] if test["term"] == "sex"]
+    assert len(hits) == 400
     assert near(np.mean(hits), 0.7, 400, 8000) and near(size.power, 0.7, 4000, 8000) and 0 < size.n_mc_error < 3
 
 
