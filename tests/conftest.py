@@ -1,4 +1,5 @@
 import csv
+import gc
 import io
 import json
 import os
@@ -18,6 +19,12 @@ from tests.samples import SAMPLES
 def pytest_make_parametrize_id(val, argname):
     """Archives hold the time at which they were made, and every worker must give a test the same name."""
     return argname if isinstance(val, bytes) else None
+
+
+def pytest_collection_finish():
+    """Or each search for garbage goes through all the tests and libraries."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @dataclass

@@ -2,15 +2,18 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 
 import pytest
 
 from tests.samples import ROOT, SAMPLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ENVIRONMENT = {"PYTHONPATH": str(ROOT), "PYTHONUTF8": "1", "COLUMNS": "80"}
 # A command goes on past a backslash or a pipe, and through a here-document.
 _EXAMPLE = re.compile(r"^\$ (.*<<'END'\n(?s:.*?)\nEND|(?:.*[\\|]\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 
@@ -32,19 +35,31 @@ def pattern(shown):
     return "".join(lines).replace(r"\ .*\ ", r"\ (?:.*\ )?").replace(r"\ .*\n", r"(?:\ .*)?\n")
 
 
-@pytest.fixture
-def shell(folder):
+@pytest.fixture(scope="module")
+def forked():
+    """The words that run clmfit from a server that has done its imports."""
     if os.name != "posix":
         pytest.skip("needs a POSIX shell")
+    with tempfile.TemporaryDirectory() as folder:  # whose name is short enough for a socket
+        command = [sys.executable, "-m", "tests.forking", "serve", f"{folder}/socket"]
+        streams = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with subprocess.Popen(command, env=os.environ | ENVIRONMENT, **streams) as server:
+            assert server.stdout.readline() == b"ready\n"
+            yield ["-IS", str(ROOT / "tests" / "forking.py"), "ask", command[-1]]
+            server.kill()
+
+
+@pytest.fixture
+def shell(folder, forked):
     shutil.copytree(SAMPLES, folder / "sample_data")
     (command := folder / ".venv" / "bin" / "clmfit").parent.mkdir(parents=True)
-    command.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m clmfit "$@"\n')
-    command.chmod(0o755)
-    added = {"PATH": f"{command.parent}:{os.environ['PATH']}", "PYTHONPATH": str(ROOT), "PYTHONUTF8": "1"}
 
-    def run(line):
+    def run(line, words=forked):
+        command.write_text(f'#!/bin/sh\nexec {shlex.join([sys.executable, *words])} "$@"\n')
+        command.chmod(0o755)
+        environment = os.environ | ENVIRONMENT | {"PATH": f"{command.parent}:{os.environ['PATH']}"}
         streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        return subprocess.run(line, shell=True, env=os.environ | added, encoding="utf-8", **streams)
+        return subprocess.run(line, shell=True, env=environment, encoding="utf-8", **streams)
 
     return run
 
@@ -63,7 +78,8 @@ def test_the_commands_print_what_is_shown(shell, folder, page):
 
 def test_the_first_command_of_the_readme_fits_the_wine_model(shell):
     *set_up, fit = blocks(PAGES[0], "sh")[0].split(" && ")
-    assert set_up == ["python3 -m venv .venv", ".venv/bin/pip install -q ."] and "temp[warm]" in shell(fit).stdout
+    assert set_up == ["python3 -m venv .venv", ".venv/bin/pip install -q ."]
+    assert "temp[warm]" in shell(fit, ["-m", "clmfit"]).stdout
 
 
 @pages_with("python")

@@ -1,0 +1,46 @@
+"""A `clmfit` for the shell that starts at once. A server imports the libraries, and forks for each command.
+
+Imports take longer than most of the commands in the docs do. tests/cli/test_process.py starts the command afresh.
+"""
+
+import json
+import os
+import socket
+import sys
+
+
+def serve(address):
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    from importlib import import_module
+
+    from clmfit.cli import app, main
+
+    app._import_pandas_alone()
+    for name in ("clmfit.api", "scipy.optimize", "scipy.special", "matplotlib.figure", "rich.table"):
+        import_module(name)
+    listener = socket.create_server(address, family=socket.AF_UNIX)
+    print("ready", flush=True)
+    while True:
+        with listener.accept()[0] as client:
+            if os.fork():
+                continue
+            request, streams, *_ = socket.recv_fds(client, 2**16, 3)
+            if command := os.fork():
+                client.send(str(os.waitstatus_to_exitcode(os.waitpid(command, 0)[1])).encode())
+                os._exit(0)
+        for number, stream in enumerate(streams):
+            os.dup2(stream, number)
+        folder, sys.argv[1:] = json.loads(request)
+        os.chdir(folder)
+        return main()
+
+
+def ask(address, words):
+    with socket.socket(socket.AF_UNIX) as server:
+        server.connect(address)
+        socket.send_fds(server, [json.dumps([os.getcwd(), words]).encode()], [0, 1, 2])
+        sys.exit(int(server.recv(8)))
+
+
+if __name__ == "__main__":
+    serve(sys.argv[2]) if sys.argv[1] == "serve" else ask(sys.argv[2], sys.argv[3:])
