@@ -13,6 +13,16 @@ def portions(size: int, step: int) -> list[slice]:
     return [slice(start, min(start + max(step, 1), size)) for start in range(0, size, max(step, 1))]
 
 
+def generic(size: int) -> Array:
+    """Return weights with no pattern. A linear function is zero on a whole space exactly if it is at such a point."""
+    return np.random.default_rng(0).uniform(1, 2, size)
+
+
+def evenly_spaced(size: int, most: int) -> Array:
+    """Return up to `most` positions, the first and the last among them."""
+    return np.unique(np.linspace(0, size - 1, most).round().astype(int))
+
+
 def positions_by(keys: Array) -> list[Array]:
     """Return the positions of each distinct key, in the order of the keys."""
     order = np.argsort(keys, kind="stable")

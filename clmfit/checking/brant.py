@@ -19,7 +19,7 @@ from clmfit.inference.records import HypothesisTest, with_notes
 from clmfit.inference.testing import Unavailable
 from clmfit.limits import MAX_PARAMETERS
 from clmfit.model.adjustments import all_cells
-from clmfit.model.algebra import invert
+from clmfit.model.algebra import inverse_form
 from clmfit.model.problem import Problem
 from clmfit.ordinary.analysis import Analysis
 from clmfit.ordinary.engine import OrdinaryEngine
@@ -153,7 +153,6 @@ class _Regressions:
             influence[index, :, index * size : (index + 1) * size] = fit.reported[positions] @ fit.covariance[0]
         steps = np.diff([fit.values()[0, positions] for fit in self.fits], axis=0).ravel()
         rows = np.diff(influence, axis=0).reshape(len(steps), -1)
-        inverse, definite = invert((rows @ self.score_covariance @ rows.T)[None])
-        if not definite[0]:
+        if np.isnan(statistic := inverse_form(steps, (rows @ self.score_covariance @ rows.T)[None])[0]):
             raise Unavailable("The covariance of the separate regressions is not positive definite.")
-        return steps @ inverse[0] @ steps, len(steps)
+        return statistic, len(steps)

@@ -5,7 +5,6 @@ import numpy as np
 from clmfit.checking.dependence import dependence
 from clmfit.inference.engine import Engine
 from clmfit.inference.records import OVERALL, HypothesisTest
-from clmfit.model.adjustments import all_cells
 from clmfit.ordinary.engine import OrdinaryEngine
 
 SATURATED = "The model is saturated: it has a parameter for every free cell."
@@ -40,8 +39,7 @@ def goodness_of_fit(engine: Engine) -> list[HypothesisTest]:
     if df < 1:
         return without_statistic(SATURATED)
     with np.errstate(all="ignore"):
-        shares = [all_cells(problem, chunk, estimates.parameters).probability[0] for chunk in problem.chunks]
-        expected, observed = np.hstack(shares) * totals, problem.counts()[0]
+        expected, observed = estimates.probabilities(len(totals))[0, estimates.kept] * totals, problem.counts()[0]
         pearson = ((observed - expected) ** 2 / expected).sum()
         deviance = 2 * (observed * np.log(observed / expected))[observed > 0].sum()
     note = None

@@ -42,9 +42,7 @@ def _cells(model: FittedModel, observations: Observations, rows: Array) -> Laten
     cells = occupied_cells(observations, rows)
     rows = cells.rows
     predictor, _ = model.predictor(values_of(observations, rows), len(rows))
-    parameters = model.parameters
-    location = np.zeros(len(rows)) + predictor.location.expand(parameters[predictor.location_span])
-    location += 0 if predictor.offset is None else predictor.offset
+    parameters, location = model.parameters, predictor.locations(model.parameters)
     spread = np.exp(predictor.scale.expand(parameters[predictor.scale_span]))
     centre = location + _group_effects(model, observations, rows)
     fitted_category = (np.cumsum(model.kept) - 1)[cells.category]
@@ -74,9 +72,7 @@ def _group_effects(model: FittedModel, observations: Observations, rows: Array) 
 def _thresholds_at(predictor: Predictor, parameters: Array, positions: Array) -> Array:
     """Return one threshold for each row, and an infinite one beyond the ends of the scale."""
     inside = np.clip(positions, 0, predictor.n_thresholds - 1)
-    columns = predictor.per_threshold.expand(np.eye(predictor.per_threshold.width))
-    values = (predictor.by_threshold(parameters)[inside].T * columns).sum(axis=0)
-    return np.where(positions == inside, values, np.copysign(np.inf, positions))
+    return np.where(positions == inside, predictor.own_thresholds(parameters, inside), np.copysign(np.inf, positions))
 
 
 def _expected_category(model: FittedModel, predictor: Predictor) -> Array:

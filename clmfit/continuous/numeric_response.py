@@ -32,7 +32,7 @@ class NumericResponse:
 
     def __init__(self, model: FittedModel, values: Array) -> None:
         fitted = np.asarray(values, float)[model.kept]
-        self._link, self._covariance = link_named(model.link), model.covariance
+        self._link, self._parameters, self._covariance = link_named(model.link), model.parameters, model.covariance
         self._thresholds, self._effects = np.split(model.parameters, [len(fitted) - 1])
         # Sums run outwards from the middle level, so that a far end level costs no digits.
         self._middle, self._rises = len(fitted) // 2, np.diff(fitted)
@@ -42,7 +42,7 @@ class NumericResponse:
     def at_thresholds(self, predictor: Predictor) -> Callable[[Array], tuple[Array, Array]]:
         """Return the function that takes a fitted threshold for each row, and gives eta there with its variance."""
         variances, cross, effects = self._blocks
-        columns, locations = predictor.location, self._locations(predictor)
+        columns, locations = predictor.location, predictor.locations(self._parameters)
         spread = row_variances(columns, predictor.n_rows, effects)
 
         def at(thresholds: Array) -> tuple[Array, Array]:
@@ -53,7 +53,7 @@ class NumericResponse:
 
     def mean(self, predictor: Predictor) -> tuple[Array, Array]:
         """Return each row's expected value and its standard error. They are NaN where mu is not finite."""
-        locations, columns = self._locations(predictor), predictor.location
+        locations, columns = predictor.locations(self._parameters), predictor.location
         mean, slope, variance, mixed = np.full((4, predictor.n_rows), np.nan)
         finite = np.flatnonzero(np.isfinite(locations))
         for members in positions_by(np.floor(locations[finite] / self._panel_width)):
@@ -67,32 +67,28 @@ class NumericResponse:
 
     def mean_sums(self, predictor: Predictor, weights: Array, derivative: Predictor | None = None) -> Array:
         """Return the weighted sum of the expected values, or of their slopes, followed by its gradient."""
-        locations = self._locations(predictor)
+        locations = predictor.locations(self._parameters)
         if not np.isfinite(locations).all():
             return np.full(1 + len(self._covariance), np.nan)
-        factors = weights if derivative is None else weights * self._locations(derivative)
+        factors = weights if derivative is None else weights * derivative.locations(self._parameters)
         nodes, order = place_nodes(locations, self._needed), int(derivative is not None)
         shares = nodes.carry(Ones(), factors)[:, 0]
         curves, pull = self._curves(nodes.values, shares, order)
         value = shares @ curves[order] + (0 if order else self._anchor * weights.sum())
         on_thresholds = self._rises * self._threshold_nodes[0].interpolate(pull[:, None], Ones())
-        on_effects = _transposed(predictor, factors * nodes.interpolate(curves[order + 1, :, None], Ones()))
+        on_effects = predictor.location.reduce(factors * nodes.interpolate(curves[order + 1, :, None], Ones()))
         if derivative is not None:
-            on_effects += _transposed(derivative, weights * nodes.interpolate(curves[1, :, None], Ones()))
+            on_effects += derivative.location.reduce(weights * nodes.interpolate(curves[1, :, None], Ones()))
         return np.concatenate([[value], on_thresholds, on_effects])
 
     def means(self, predictor: Predictor, derivative: Predictor | None = None) -> Array:
         """Return the terms of `mean_sums`, which need no covariance."""
-        if not np.isfinite(locations := self._locations(predictor)).all():
+        if not np.isfinite(locations := predictor.locations(self._parameters)).all():
             return np.full(len(locations), np.nan)
         nodes, order = place_nodes(locations, self._needed), int(derivative is not None)
         curves = self._curves(nodes.values, np.zeros(len(nodes.values)), order)[0]
         values = nodes.interpolate(curves[order, :, None], Ones())
-        return self._anchor + values if derivative is None else values * self._locations(derivative)
-
-    def _locations(self, predictor: Predictor) -> Array:
-        shift = predictor.location.expand(self._effects) if len(self._effects) else np.zeros(predictor.n_rows)
-        return shift if predictor.offset is None else shift + predictor.offset
+        return self._anchor + values if derivative is None else values * derivative.locations(self._parameters)
 
     @cached_property
     def _blocks(self) -> tuple[Array, Array, Array]:
@@ -150,10 +146,6 @@ class NumericResponse:
             curves[:, part] = survival @ upper - cdf @ lower, density @ (lower + upper), -change @ (lower + upper)
             pull += shares[part] @ (change if order else -density)
         return curves, pull
-
-
-def _transposed(predictor: Predictor, values: Array) -> Array:
-    return predictor.location.reduce(values) if predictor.location.width else np.zeros(0)
 
 
 def _paired(columns: Stack, table: Array, positions: Array) -> Array:

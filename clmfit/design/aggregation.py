@@ -70,6 +70,11 @@ def row_totals(observations: Observations) -> Array | None:
     return observations.weights if observations.counts is None else table_as_given(observations).sum(axis=1)
 
 
+def row_sizes(observations: Observations) -> Array:
+    """As `row_totals`, but always an array."""
+    return np.ones(len(observations.positions)) if (totals := row_totals(observations)) is None else totals
+
+
 def aggregate(observations: Observations) -> Patterns:
     formula = observations.formula
     columns = (

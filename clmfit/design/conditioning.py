@@ -191,7 +191,7 @@ def _examine(raw: Stack, n_rows: int, centre: Array, spread: Array) -> tuple[Arr
 
 def _with_ones(raw: Stack, rows: slice, centre: Array, spread: Array) -> Stack:
     parts = [_standardise(part, centre[span], spread[span]) for part, span in _copy(raw.take(rows)).blocks]
-    return Stack((Dense(np.ones((1, parts[0].values.shape[-1]))), *parts))
+    return Stack(tuple(parts)).with_constant(parts[0].values.shape[-1])
 
 
 def _copy(columns: Stack) -> Stack:

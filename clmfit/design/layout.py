@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -75,6 +75,13 @@ class Layout:
     @property
     def threshold_names(self) -> list[str]:
         return [f"{lower}|{upper}" for lower, upper in pairwise(self.levels)]
+
+    @property
+    def column_names(self) -> tuple[list[str], list[str]]:
+        """Of the linear columns and of the scale columns that are not aliased."""
+        linear = [name for term in self.nominal + self.location for name in term.column_names()]
+        scale = [f"scale({name})" for term in self.scale for name in term.column_names()]
+        return [*compress(linear, self.linear_columns.used)], [*compress(scale, self.scale_columns.used)]
 
     @cached_property
     def n_nominal(self) -> int:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.model.adjustments import scoring
+from clmfit.model.adjustments import all_cells, scoring
 from clmfit.model.algebra import dot, times
 from clmfit.model.problem import Problem
 from clmfit.model.reporting import fitted_thresholds
@@ -58,6 +58,16 @@ class Estimates:
         with np.errstate(invalid="ignore"):
             values = np.where(self.signs == 0, self.parameters @ self.reported.T, self.signs * np.inf)
         return np.where((self.outcome == Outcome.FITTED)[:, None], values, np.nan)
+
+    @np.errstate(all="ignore")
+    def probabilities(self, n_rows: int) -> Array:
+        """Return the fitted ones over the whole scale, with shape (members, categories, rows)."""
+        shares = np.zeros((len(self.members), len(self.kept), n_rows))
+        shares[:, self.kept] = 1
+        if problem := self.problem:
+            for chunk in problem.chunks:
+                shares[:, self.kept, chunk.rows] = all_cells(problem, chunk, self.parameters).probability
+        return shares
 
     def std_errors(self, covariance: Array) -> Array:
         """Return the standard errors of the finite reported parameters, and NaN for the others."""

@@ -107,6 +107,10 @@ class Estimator:
         same = (self.ml_kept == self.rb_kept).all()
         return self.ml_problem if same and self.ml_problem else self.whole.with_categories(self.rb_kept)
 
+    def categories_and_problem(self, adjusted: bool) -> tuple[Array, Problem | None]:
+        """Those of the adjusted scores, or else of the likelihood."""
+        return (self.rb_kept, self.rb_problem) if adjusted else (self.ml_kept, self.ml_problem)
+
     def sole_maximum(self) -> Maximum | None:
         """Return a single table's maximum if the likelihood is concave, and it is finite with no gap closed."""
         problem = self.ml_problem

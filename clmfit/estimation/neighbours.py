@@ -14,7 +14,7 @@ from clmfit.arrays import Array
 from clmfit.estimation.control import Control, Solution
 from clmfit.estimation.roots import Proposal, find_root
 from clmfit.model.adjustments import Scoring, scoring, scoring_along
-from clmfit.model.algebra import apply, diagonal, dot, invert
+from clmfit.model.algebra import apply, diagonal, dot, inverse_form, invert
 from clmfit.model.likelihood import score
 from clmfit.model.problem import Problem
 
@@ -114,8 +114,7 @@ class Neighbourhood:
         # part, where an error in the axes counts only by its square.
         scores, information = scoring_along(self.problem, points, axes, self.adjusted)
         scores += intercepts + points @ self.slope.T
-        along, (inverse, definite) = apply(axes, scores), invert(information)
-        return np.where(definite, dot(along, apply(inverse, along)) + dot(scores, apply(covariances, scores)), np.nan)
+        return inverse_form(apply(axes, scores), information) + dot(scores, apply(covariances, scores))
 
     def _one_step(self, rows: Array, values: Array) -> tuple[Array, Array]:
         """Return the maxima of the quadratic model under the hypotheses, and the inverse curvatures within them."""

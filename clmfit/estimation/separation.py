@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog, nnls
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, generic
 from clmfit.errors import FitError
 from clmfit.model.algebra import LARGE, invert, split_space
 from clmfit.model.columns import Coded, Columns, Dense, blocks
@@ -61,8 +61,7 @@ def recession_cone(problem: Problem) -> Cone | None:
         if not span.size:
             break
         direction = span @ (span.T @ direction)
-        # A row is zero over the whole span exactly when it is zero at a generic point of it.
-        moving = np.abs(rows @ (span @ np.random.default_rng(0).uniform(1, 2, span.shape[1]))) > _ZERO
+        moving = np.abs(rows @ (span @ generic(span.shape[1]))) > _ZERO
         slack = rows @ direction
         broken = np.flatnonzero(moving & (slack < 1e-6))
         if not len(broken):

@@ -11,7 +11,7 @@ from clmfit.inference.explanations import Failure
 from clmfit.inference.hypotheses import IMPLIED, NO_DIMENSION, Hypothesis
 from clmfit.inference.records import HypothesisTest
 from clmfit.inference.setup import Setup
-from clmfit.model.algebra import LARGE, invert, times
+from clmfit.model.algebra import LARGE, inverse_form, invert, times
 from clmfit.output.numbers import p_value
 
 NO_SMALLER_FIT = "The fit under the hypothesis did not converge."
@@ -90,10 +90,9 @@ class Tester:
     def quadratic_form(self, distance: Array, covariance: Array) -> Statistic:
         if self.n_clusters and len(distance) >= self.n_clusters:
             raise Unavailable(f"{self.n_clusters} clusters are too few to test {len(distance)} restrictions.")
-        inverse, definite = invert(covariance[None])
-        if not definite[0]:
+        if np.isnan(value := inverse_form(distance, covariance[None])[0]):
             raise Unavailable("The covariance of these estimates is singular.")
-        return Statistic(distance @ inverse[0] @ distance, len(distance))
+        return Statistic(value, len(distance))
 
     def require_finite(self, signs: Array) -> None:
         if (signs != 0).any():

@@ -8,18 +8,17 @@ counts for 2 / (k - 1), which is little where a rare response carries most of th
 
 from collections.abc import Callable
 from functools import partial
-from itertools import compress
 
 import numpy as np
 
 from clmfit.arrays import Array, portions
-from clmfit.design.aggregation import category_totals, row_totals
+from clmfit.design.aggregation import category_totals, row_sizes
 from clmfit.design.conditioning import Conditioning
 from clmfit.design.layout import Layout
 from clmfit.design.matrices import values_of
 from clmfit.errors import Notice
-from clmfit.model.algebra import invert, symmetrise
-from clmfit.model.columns import Coded, Dense, Stack, add_gram
+from clmfit.model.algebra import invert
+from clmfit.model.columns import Coded, gram
 from clmfit.quoting import listing
 from clmfit.variables.observations import Observations
 
@@ -37,20 +36,17 @@ def effective_units(
     Each of the `clusters` stands for one, or else for its `repeats`.
     """
     repeats = np.ones(0 if clusters is None else int(clusters.max()) + 1) if repeats is None else repeats
-    n_rows, found = len(observations.positions), dict[str, float]()
-    totals = np.ones(n_rows) if (own := row_totals(observations)) is None else own
+    n_rows, totals, found = len(observations.positions), row_sizes(observations), dict[str, float]()
     weights = np.ones(n_rows) if observations.sampling_weights is None else observations.sampling_weights
     raws = layout.raw_columns(values_of(observations), n_rows)
-    for names, conditioning, raw in zip(
-        _names(layout), (layout.linear_columns, layout.scale_columns), raws, strict=True
-    ):
-        columns = _with_constant(conditioning, raw, n_rows)
-        solvers = _solvers(conditioning, _gram(columns, totals))
+    conditionings = layout.linear_columns, layout.scale_columns
+    for names, conditioning, raw in zip(layout.column_names, conditionings, raws, strict=True):
+        columns = conditioning.apply(raw).with_constant(n_rows)
+        solvers = _solvers(conditioning, gram(columns, totals))
         for part in portions(len(names), _VALUES_AT_A_TIME // n_rows):
             influence = columns.expand(solvers[part]) * weights
-            found |= dict(
-                zip(names[part], _count(influence, totals / weights, clusters, repeats).tolist(), strict=True)
-            )
+            counts = _count(influence, totals / weights, clusters, repeats)
+            found.update(zip(names[part], counts.tolist(), strict=True))
     size = 1.0 if clusters is None else float((totals / weights).sum() / repeats.sum())
     return _discounted(found, observations, layout, size)
 
@@ -61,39 +57,22 @@ def effective_units_in_blocks(
     """The same for independent observations and no scale terms, where `total` sums a function over blocks of them."""
     solvers = _solvers(layout.linear_columns, total(partial(_block_sums, layout, None))[0])
     first, second = total(partial(_block_sums, layout, solvers / np.abs(solvers).max(axis=1, keepdims=True)))
-    return _discounted(dict(zip(_names(layout)[0], (first**2 / second).tolist(), strict=True)), sample, layout, 1.0)
+    found = dict(zip(layout.column_names[0], (first**2 / second).tolist(), strict=True))
+    return _discounted(found, sample, layout, 1.0)
 
 
 def _block_sums(layout: Layout, solvers: Array | None, rows: Observations) -> list[Array]:
     """Return the Gram matrix, or given the `solvers`, the sums of the shares and of their squares."""
-    n_rows = len(rows.positions)
-    totals = np.ones(n_rows) if (own := row_totals(rows)) is None else own
-    columns = _with_constant(layout.linear_columns, layout.raw_columns(values_of(rows), n_rows)[0], n_rows)
+    n_rows, totals = len(rows.positions), row_sizes(rows)
+    columns = layout.linear_columns.apply(layout.raw_columns(values_of(rows), n_rows)[0]).with_constant(n_rows)
     if solvers is None:
-        return [_gram(columns, totals)]
+        return [gram(columns, totals)]
     shares = (columns.expand(solvers[part]) ** 2 for part in portions(len(solvers), _VALUES_AT_A_TIME // n_rows))
     return list(np.hstack([[own @ totals, own**2 @ totals] for own in shares]))
 
 
-def _names(layout: Layout) -> tuple[list[str], list[str]]:
-    """Of the linear columns and of the scale columns that are not aliased."""
-    linear = [name for term in layout.nominal + layout.location for name in term.column_names()]
-    scale = [f"scale({name})" for term in layout.scale for name in term.column_names()]
-    return [*compress(linear, layout.linear_columns.used)], [*compress(scale, layout.scale_columns.used)]
-
-
-def _with_constant(conditioning: Conditioning, raw: Stack, n_rows: int) -> Stack:
-    return Stack((Dense(np.ones((1, n_rows))), *conditioning.apply(raw).parts))
-
-
-def _gram(columns: Stack, totals: Array) -> Array:
-    gram = np.zeros((columns.width, columns.width))
-    add_gram(gram, columns, columns, totals)
-    return gram
-
-
-def _solvers(conditioning: Conditioning, gram: Array) -> Array:
-    return conditioning.matrix()[1:] @ invert(symmetrise(gram)[None])[0][0]
+def _solvers(conditioning: Conditioning, squares: Array) -> Array:
+    return conditioning.matrix()[1:] @ invert(squares[None])[0][0]
 
 
 def _discounted(found: dict[str, float], observations: Observations, layout: Layout, size: float) -> dict[str, float]:

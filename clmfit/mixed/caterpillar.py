@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, evenly_spaced
 from clmfit.inference.distributions import critical_value
 from clmfit.mixed.grouping import INTERCEPT
 from clmfit.mixed.grouping_summary import GroupingSummary
@@ -35,7 +35,7 @@ def caterpillar_figure(groupings: Sequence[GroupingSummary], confidence: float) 
 
 def _draw(axes: Axes, groups: Sequence[str], estimates: Array, margins: Array) -> None:
     count = len(groups)
-    ranks = np.unique(np.linspace(0, count - 1, min(count, _MOST_DRAWN)).round().astype(int))
+    ranks = evenly_spaced(count, _MOST_DRAWN)
     chosen, named = np.argsort(estimates, kind="stable")[ranks], count <= _MOST_NAMED
     centres, margins, colour = estimates[chosen], margins[chosen], canvas.colour(0)
     look = {"linewidth": 1.5} if named else {"linewidth": 0.6, "alpha": 0.45}

@@ -28,6 +28,11 @@ class Scoring:
     covariance: Array  # its inverse within the problem's free directions that keep closed gaps closed
     definite: Array  # whether that inverse exists
 
+    @property
+    def statistic(self) -> Array:
+        """The score statistic U' F^-1 U, and NaN where F is singular."""
+        return np.where(self.definite, dot(self.score, apply(self.covariance, self.score)), np.nan)
+
 
 def all_cells(problem: Problem, chunk: Chunk, parameters: Array) -> Cells:
     z = chunk.predictor.at(parameters)

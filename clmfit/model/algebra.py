@@ -90,6 +90,12 @@ def _invert_scaled(matrix: Array) -> tuple[Array, Array]:
         return inverse, values[:, 0] > 1 / _SINGULAR
 
 
+def inverse_form(vectors: Array, matrices: Array) -> Array:
+    """Return each member's v' M^-1 v, as in a Wald statistic, and NaN where M is not positive definite."""
+    inverse, definite = invert(matrices)
+    return np.where(definite, dot(vectors, apply(inverse, vectors)), np.nan)
+
+
 def invert_across(matrix: Array, rows: Array) -> tuple[Array, Array]:
     """As `invert`, within the directions d with rows @ d = 0. A few sparse rows then leave a matrix its structure."""
     stiffness = np.abs(diagonal(matrix)).mean(axis=1)[:, None, None]

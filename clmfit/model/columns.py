@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from clmfit.arrays import Array
+from clmfit.model.algebra import symmetrise
 
 Rows = slice | Array
 
@@ -149,7 +150,10 @@ class Stack:
         return sum(terms[1:], terms[0]) if terms else np.zeros((*coefficients.shape[:-1], 1))
 
     def reduce(self, values: Array) -> Array:
-        return np.concatenate([part.reduce(values) for part in self.parts], axis=-1)
+        return np.concatenate([part.reduce(values) for part in self.parts] or [values[..., :0]], axis=-1)
+
+    def with_constant(self, n_rows: int) -> "Stack":
+        return Stack((Dense(np.ones((1, n_rows))), *self.parts))
 
 
 @dataclass(frozen=True)
@@ -212,6 +216,13 @@ def add_gram(out: Array, left: Columns, right: Columns, weights: Array) -> None:
         for second, columns in blocks(right):
             if left is not right or not isinstance(left, Stack) or rows.start <= columns.start:
                 _add_gram(out[..., rows, columns], first, second, weights)
+
+
+def gram(columns: Stack, weights: Array) -> Array:
+    """Return X' diag(weights) X."""
+    upper = np.zeros((columns.width, columns.width))
+    add_gram(upper, columns, columns, weights)
+    return symmetrise(upper)
 
 
 def quadratic(left: Columns, matrix: Array, right: Columns) -> Array:

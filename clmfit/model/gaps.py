@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, generic
 from clmfit.model.columns import Dense, Ones
 
 # The rounding that a gap may hold, as a share of the terms that it is the sum of.
@@ -44,7 +44,7 @@ class Gaps:
         if isinstance(columns, Ones):
             return cls(columns, None, n_thresholds, n_parameters)
         # Rows with the same generic combination of their columns are the same, and one number sorts quickly.
-        keys = np.einsum("c,cr->r", np.random.default_rng(0).uniform(1, 2, columns.width), columns.values)
+        keys = np.einsum("c,cr->r", generic(columns.width), columns.values)
         _, first, codes = np.unique(keys, return_index=True, return_inverse=True)
         return cls(columns.take(first), codes, n_thresholds, n_parameters)
 

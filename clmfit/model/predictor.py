@@ -78,6 +78,17 @@ class Predictor:
         """Return t_r'a_s. Without nominal columns the last axis has length 1."""
         return self.per_threshold.expand(self.by_threshold(parameters)[..., window, :])
 
+    def own_thresholds(self, parameters: Array, positions: Array) -> Array:
+        """Return t_r'a_s at one threshold s for each row. The last axis of `positions` runs over the rows."""
+        own = self.by_threshold(parameters)[..., positions, :]
+        if isinstance(self.per_threshold, Ones):
+            return own[..., 0]
+        return np.einsum("...rc,cr->...r", own, self.per_threshold.values)
+
+    def locations(self, parameters: Array) -> Array:
+        """Return x_r'beta + offset_r for each row, at one point."""
+        return self._shift(parameters, self.offset).ravel()
+
     def linear(self, parameters: Array, window: slice = slice(None), offset: Array | None = None) -> Array:
         """Return t_r'a_s - x_r'beta - offset_r, with shape (..., thresholds, rows)."""
         return self.thresholds(parameters, window) - self._shift(parameters, offset)

@@ -111,8 +111,7 @@ class Analysis(Setup):
     @property
     def n_parameters(self) -> int:
         """The free parameters of the fitted model, infinite ones included."""
-        estimator = self.estimator
-        problem = estimator.rb_problem if self.settings.traits.finite else estimator.ml_problem
+        _, problem = self.estimator.categories_and_problem(self.settings.traits.finite)
         return problem.n_free if problem else 0
 
     @cached_property

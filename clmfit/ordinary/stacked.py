@@ -19,7 +19,7 @@ from clmfit.estimation.starts import marginal_start
 from clmfit.inference.settings import Settings
 from clmfit.links import link_named
 from clmfit.model.adjustments import scoring
-from clmfit.model.algebra import apply, diagonal, dot, invert
+from clmfit.model.algebra import apply, diagonal, inverse_form, invert
 from clmfit.model.columns import Own, Stack
 from clmfit.model.likelihood import likelihood, log_likelihood
 from clmfit.model.predictor import Predictor
@@ -142,14 +142,10 @@ class StackedFits:
         statistics = np.full((len(self.places), len(hypotheses), len(self.tests)), np.nan)
         for number, reported_rows in enumerate(hypotheses):
             rows = reported_rows @ self.reported
+            wald = inverse_form(apply(rows, self.fit.parameters), rows @ self.covariance @ rows.swapaxes(1, 2))
             for position, name in enumerate(self.tests):
-                statistics[:, number, position] = self._wald(rows) if name == "wald" else self._by_refit(rows, name)
+                statistics[:, number, position] = wald if name == "wald" else self._by_refit(rows, name)
         return statistics
-
-    def _wald(self, rows: Array) -> Array:
-        distance = apply(rows, self.fit.parameters)
-        inverse, definite = invert(rows @ self.covariance @ rows.swapaxes(1, 2))
-        return np.where(definite, dot(distance, apply(inverse, distance)), np.nan)
 
     def _one_step(self, rows: Array) -> Array:
         """Return the maximum of the quadratic model under the hypothesis."""
@@ -163,8 +159,7 @@ class StackedFits:
         if len(fitted := np.flatnonzero(~np.isnan(points[:, 0]))):
             larger, points = self.problem.members(fitted), points[fitted]
             if name == "score":
-                at = scoring(larger, points, adjusted=method != "ml")
-                statistics[fitted] = np.where(at.definite, dot(at.score, apply(at.covariance, at.score)), np.nan)
+                statistics[fitted] = scoring(larger, points, adjusted=method != "ml").statistic
             else:
                 best = log_likelihood(larger, self.maximum.parameters[fitted])
                 statistics[fitted] = 2 * (best - log_likelihood(larger, points))

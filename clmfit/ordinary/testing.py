@@ -147,9 +147,7 @@ class OrdinaryTester(DenseTester):
         analysis = self._where_linear(hypothesis)
         estimator, settings = analysis.estimator, analysis.settings
         adjusted = settings.traits.bias is not None
-        kept, problem = (
-            (estimator.rb_kept, estimator.rb_problem) if adjusted else (estimator.ml_kept, estimator.ml_problem)
-        )
+        kept, problem = estimator.categories_and_problem(adjusted)
         rows, values = restriction(hypothesis, estimator.reported(kept), problem)
         assert problem
         smaller, finite, converged = self._smaller_model(problem, rows, values), True, True

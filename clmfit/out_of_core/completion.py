@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, generic
 from clmfit.design.layout import Layout
 from clmfit.design.matrices import values_of
 from clmfit.model.predictor import Predictor
@@ -54,8 +54,7 @@ def _closest(coder: Coder, width: int, margins: Margins, count: int, piece: Piec
 
 def breaking_aliases(layout: Layout, rows: Observations) -> Array:
     raw = layout.raw_columns(values_of(rows), len(rows.positions))[0]
-    generic = np.random.default_rng(0).uniform(1, 2, raw.width)
-    return np.where(layout.linear_columns.determined(raw), np.inf, -1 - np.abs(raw.expand(generic)))
+    return np.where(layout.linear_columns.determined(raw), np.inf, -1 - np.abs(raw.expand(generic(raw.width))))
 
 
 def against_direction(layout: Layout, kept: Array, direction: Array, span: Array, rows: Observations) -> Array:
@@ -68,7 +67,7 @@ def against_direction(layout: Layout, kept: Array, direction: Array, span: Array
         bordering = [padded[category + 1, columns], -padded[category, columns]]
         return np.vstack([*bordering, np.diff(eta, axis=0)] if predictor.has_nominal else bordering)
 
-    moving = np.abs(gains(span @ np.random.default_rng(0).uniform(1, 2, span.shape[1]))) > _ZERO
+    moving = np.abs(gains(span @ generic(span.shape[1]))) > _ZERO
     return np.asarray(np.where(moving, gains(direction) - _BROKEN, np.inf).min(axis=0))
 
 

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from rich.cells import cell_len
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, evenly_spaced
 from clmfit.output.page import visible
 
 # The palette of Okabe and Ito. Markers and dashes repeat the distinction for print in grey.
@@ -82,7 +82,7 @@ def panels(
 
 def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], title: str | None = None) -> None:
     """Put the key below the panels. Of very many entries it shows a sample."""
-    chosen = np.unique(np.linspace(0, len(labels) - 1, min(len(labels), 14)).round().astype(int))
+    chosen = evenly_spaced(len(labels), 14)
     texts = [label(labels[index], 24) for index in chosen]
     longest = max(len(line) for text in texts for line in text.split("\n"))
     across = max(min(len(texts), int(figure.get_figwidth() / (0.65 + 0.075 * longest))), 1)

@@ -84,13 +84,12 @@ def shared_layout(stacked: Observations) -> Layout:
 
 def require_same_columns(layout: Layout, labels: Sequence[str], parts: Sequence[Observations]) -> None:
     """A column can be aliased in one imputation and not in all together, as when a cell of an interaction is empty."""
-    linear = [name for term in layout.nominal + layout.location for name in term.column_names()]
-    scale = [f"scale({name})" for term in layout.scale for name in term.column_names()]
+    linear, scale = layout.column_names
     shared = np.append(layout.linear_columns.used, layout.scale_columns.used)
     for position, part in enumerate(parts):
         n_rows = len(part.positions)
         own = np.concatenate([condition(raw, n_rows).used for raw in layout.raw_columns(values_of(part), n_rows)])
-        if lost := [name for name, gone in zip(linear + scale, shared & ~own, strict=True) if gone]:
+        if lost := [name for name, gone in zip(linear + scale, ~own[shared], strict=True) if gone]:
             raise InputError(
                 f"In {named(labels, [position])} there is no estimate of {listing(lost)}, because it is constant or a "
                 "combination of other columns. So it cannot be pooled: drop that term, or merge its rare levels."

@@ -10,7 +10,7 @@ import pandas as pd
 
 from clmfit.arrays import Array, weighted_quantiles
 from clmfit.checking.residuals import own_generator
-from clmfit.design.aggregation import occupied_cells, row_totals
+from clmfit.design.aggregation import occupied_cells, row_sizes
 from clmfit.errors import Notice
 from clmfit.fitting.refit import sampling_of
 from clmfit.fitting.result import Fit
@@ -167,7 +167,7 @@ class Profiler:
         for name, column in ((formula.offset, observations.offset), (formula.imputation, observations.imputation)):
             if name is not None and column is not None:
                 columns[name] = column
-        weight = np.ones(size) if (totals := row_totals(observations)) is None else totals
+        weight = row_sizes(observations)
         weight = weight if observations.sampling_weights is None else weight * observations.sampling_weights
         rows = np.arange(size)
         if self.is_sampled:

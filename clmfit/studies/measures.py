@@ -11,7 +11,6 @@ from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.logit_transform import empirical_logit
 from clmfit.estimation.methods import estimators
 from clmfit.methods import METHODS
-from clmfit.model.adjustments import all_cells
 from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting
 from clmfit.ordinary.coefficients import estimates_as_given
@@ -77,7 +76,7 @@ def fit_tables(problem: Problem, plan: Plan) -> tuple[dict[str, Fits], dict[str,
 
 
 def _store(fits: Fits, tables: Array, part: Estimates, plan: Plan) -> None:
-    problem, fitted = part.problem, part.outcome == Outcome.FITTED
+    fitted = part.outcome == Outcome.FITTED
     fits.estimate[tables] = plan.reporting.as_given(part.values())[:, plan.positions]
     if part.is_separated:
         fits.not_finite[tables] = True
@@ -87,12 +86,5 @@ def _store(fits: Fits, tables: Array, part: Estimates, plan: Plan) -> None:
             fits.std_error[tables] = estimates_as_given(plan.reporting, part, matrices)[1][:, plan.positions]
         fits.failed[tables] = ~fitted | np.isnan(matrices).any(axis=(1, 2))
     if fits.probability is not None and fitted.any():
-        shares = np.zeros((fitted.sum(), *fits.probability.shape[1:]))
-        if problem is None:
-            shares[:, part.kept] = 1
-        else:
-            with np.errstate(all="ignore"):
-                some = problem.members(np.flatnonzero(fitted))
-                cells = [all_cells(some, chunk, part.parameters[fitted]).probability for chunk in some.chunks]
-            shares[:, part.kept] = np.concatenate(cells, axis=2)
+        shares = part.probabilities(fits.probability.shape[2])[fitted]
         fits.probability[tables[fitted]] = np.where(shares > 1e-100, shares, 0)

@@ -54,10 +54,9 @@ class CellScores:
 
     def _linear(self, parameters: Array) -> list[Array]:
         """Return t'a - x'beta at the threshold below each cell, and at the one above."""
-        predictor, columns = self._predictor, self._predictor.per_threshold
+        predictor = self._predictor
         shift = predictor.location.expand(parameters[:, predictor.location_span])
-        by_threshold, t = predictor.by_threshold(parameters), columns.expand(np.eye(columns.width)).T
-        return [(by_threshold[:, own] * t).sum(axis=-1) - shift for own in self._thresholds]
+        return [predictor.own_thresholds(parameters, own) - shift for own in self._thresholds]
 
 
 @dataclass(frozen=True)
@@ -133,12 +132,10 @@ class ReplicatedInfluence(Influence):
 
 def _owners(sample: Sample) -> tuple[Array, Array, Array]:
     """Return the owner of each row of the table, or -1, and each owner's stratum and number of units."""
+    if sample.clusters is not None:
+        owners, strata, _ = sample.units()
+        return owners, strata, np.ones(len(strata))
     strata = sample.strata.codes.astype(np.int64)
-    sizes, owners = np.ones(len(strata)) if sample.sizes is None else sample.sizes, np.full(len(strata), -1)
-    if sample.clusters is None:
-        known = (strata >= 0) & (sizes > 0)
-        owners[known] = np.arange(known.sum())
-        return owners, strata[known], sizes[known]
-    known, width = (strata >= 0) & (sample.clusters.codes >= 0), len(sample.clusters.levels)
-    distinct, owners[known] = np.unique((strata * width + sample.clusters.codes)[known], return_inverse=True)
-    return owners, distinct // width, np.ones(len(distinct))
+    sizes = np.ones(len(strata)) if sample.sizes is None else sample.sizes
+    known = (strata >= 0) & (sizes > 0)
+    return np.where(known, np.cumsum(known) - 1, -1), strata[known], sizes[known]

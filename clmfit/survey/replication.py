@@ -26,10 +26,7 @@ def degrees_of_freedom(ratios: Array) -> int:
 def sample_jackknife(formula: Formula, sample: Sample, positions: Array) -> Jackknife:
     """Its rows are those of the table. A stratum with no row at these `positions` has no replicates."""
     assert sample.clusters
-    strata, width = sample.strata.codes.astype(np.int64), len(sample.clusters.levels)
-    known, clusters = np.isin(strata, strata[positions]) & (sample.clusters.codes >= 0), np.full(len(strata), -1)
-    distinct, clusters[known] = np.unique((strata * width + sample.clusters.codes)[known], return_inverse=True)
-    own, labels = np.divmod(distinct, width)
+    clusters, own, labels = sample.units(np.isin(sample.strata.codes, sample.strata.codes[positions]))
     sizes = np.bincount(own)[own]
     factors = (1 - 1 / sizes) * (1 if sample.population is None else 1 - sizes / sample.population[own])
     names = [

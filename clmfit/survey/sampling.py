@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.design.aggregation import row_totals, table_as_given
+from clmfit.design.aggregation import row_sizes, table_as_given
 from clmfit.errors import InputError
 from clmfit.formula.spec import Formula
 from clmfit.ordinary.replicates import Replicates
@@ -58,8 +58,7 @@ def sample_design(observations: Observations, jackknife: bool = False) -> Sample
     assert sample
     if observations.formula.is_survey:
         _require_whole_counts(observations)
-    totals = row_totals(observations)
-    sizes = np.ones(len(positions)) if totals is None else totals
+    sizes = row_sizes(observations)
     weights = np.ones(len(positions)) if observations.sampling_weights is None else observations.sampling_weights
     weights = weights / weights.max()  # so that their sum cannot overflow
     present, strata = np.unique(sample.strata.codes[positions], return_inverse=True)
@@ -110,15 +109,12 @@ def weighted(observations: Observations, sample: SampleDesign) -> Observations:
 
 def _count_units(sample: Sample) -> tuple[Array, Array | None]:
     """Return the number of units in each stratum, and the cluster of each row of the table."""
-    strata, n_strata = sample.strata.codes.astype(np.int64), len(sample.strata.levels)
-    known = strata >= 0
+    known, n_strata = sample.strata.codes >= 0, len(sample.strata.levels)
     if sample.clusters is None:
         sizes = None if sample.sizes is None else sample.sizes[known]
-        return np.bincount(strata[known], sizes, n_strata).round(), None
-    width = len(sample.clusters.levels)
-    clusters = strata * width + sample.clusters.codes
-    distinct = np.unique(clusters[known & (sample.clusters.codes >= 0)])
-    return np.bincount(distinct // width, minlength=n_strata), clusters
+        return np.bincount(sample.strata.codes[known], sizes, n_strata).round(), None
+    clusters, strata, _ = sample.units()
+    return np.bincount(strata, minlength=n_strata), clusters
 
 
 def _require_whole_counts(observations: Observations) -> None:

@@ -42,6 +42,14 @@ class Sample:
     population: NDArray[Any] | None = None  # per level of the strata: its number of units in the population
     replicates: NDArray[Any] | None = None  # as those of `Observations`; kept only for averages over the table
 
+    def units(self, among: NDArray[Any] | bool = True) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+        """Number the clusters across the strata. Return each row's, or -1, and each cluster's stratum and label."""
+        assert self.clusters
+        strata, width = self.strata.codes.astype(np.int64), len(self.clusters.levels)
+        known, numbers = (strata >= 0) & (self.clusters.codes >= 0) & among, np.full(len(strata), -1)
+        distinct, numbers[known] = np.unique((strata * width + self.clusters.codes)[known], return_inverse=True)
+        return numbers, *np.divmod(distinct, width)
+
 
 @dataclass(frozen=True)
 class Losses:

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from clmfit.links import link_named
 from clmfit.model.adjustments import fitted_totals, scoring
+from clmfit.model.algebra import inverse_form
 from clmfit.model.columns import Coded, Dense, Stack, add_gram, quadratic
 from clmfit.model.likelihood import likelihood, squared_scores
 from clmfit.model.predictor import Predictor
@@ -44,7 +45,20 @@ def test_each_member_of_a_batch_has_its_own_sums(link):
         assert_allclose(at.information[member], square(model.observed_information(delta)), atol=1e-10)
         assert_allclose(adjusted.information[member], square(model.information(delta)), atol=1e-10)
         assert_allclose(adjusted.score[member], model.score(delta, "rb")[ORDER])
+        assert adjusted.statistic[member] == pytest.approx(model.statistic(delta, "rb"))
         assert_allclose(totals[member], model.totals @ model.probabilities(delta))
+
+
+def test_each_row_has_its_own_threshold_and_location():
+    problem, (model,), delta = both("logit")
+    predictor, positions = problem.predictor, np.arange(ROWS) % 3
+    linear = predictor.own_thresholds(delta[ORDER], positions) - predictor.locations(delta[ORDER])
+    assert_allclose(linear, (model.linear @ delta)[np.arange(ROWS), positions] - model.offset)
+
+
+def test_a_singular_member_has_no_quadratic_form_and_spoils_no_other():
+    matrices = np.array([[[2.0, 1], [1, 2]], [[1, 1], [1, 1]]])
+    assert_allclose(inverse_form(np.array([[1.0, 2], [1, 2]]), matrices), [2, np.nan])
 
 
 def test_squared_scores_of_observations_and_of_clusters():

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, generic
 from clmfit.continuous.sums.sample import Sample
 from clmfit.estimation.separation import interior_direction
 from clmfit.model.algebra import split_space
@@ -155,9 +155,8 @@ class Recession:
         past_down = bisect_left(range(size), True, key=lambda s: not self._reaches(-order.beside(s, -1) - shift))
         up, down = np.arange(size) >= first_up, np.arange(size) < past_down
         signs = np.where(up == down, np.nan, up.astype(float) - down)
-        generic = _generic(self.span)
-        drift = order.sample.columns.expand(generic)
-        still = np.abs(drift[order.closest(self._drift)[0]] + shift @ generic) <= _ZERO * np.abs(drift).max()
+        drift = order.sample.columns.expand(point := _generic(self.span))
+        still = np.abs(drift[order.closest(self._drift)[0]] + shift @ point) <= _ZERO * np.abs(drift).max()
         return np.where(self.tied & still, 0, signs)
 
     def _moves(self, combinations: Array) -> Array:
@@ -236,5 +235,4 @@ def _within(faces: Array, axes: Array) -> Array:
 
 
 def _generic(axes: Array) -> Array:
-    """A row is zero over the whole span of `axes` exactly when it is zero at this point."""
-    return axes @ np.random.default_rng(0).uniform(1, 2, axes.shape[1])
+    return axes @ generic(axes.shape[1])

@@ -100,7 +100,7 @@ def node_rule(link: Link, error: float, stretch: float = 1) -> Callable[[float],
 def _checked_nodes(sample: Sample, point: Point) -> tuple[Nodes, Array]:
     """Return nodes with their shares of the counts and columns. They are checked where the rows are thinnest."""
     locations, density = sample.locations(point.effects), sample.link.density
-    columns = Stack((Dense(np.ones((1, sample.n_rows))), *sample.columns.parts))
+    columns = sample.columns.with_constant(sample.n_rows)
     widest = int(np.argmax(point.gaps)) if len(point.gaps) else 0
     probes = point.thresholds[sorted({0, widest, len(point.gaps)}), None]
     exact = sum(
@@ -163,7 +163,7 @@ class Expected:
         returned[:, 2:] = -2 * returned[:, 2:] @ covariance.effects
         of_rows = Stack((Dense(np.vstack([np.ones(sample.n_rows), spread])), *sample.columns.parts))
         on_rows = self.nodes.interpolate(returned, of_rows)
-        return np.concatenate([on_thresholds, sample.transposed(sample.counts * on_rows) / -2])
+        return np.concatenate([on_thresholds, sample.columns.reduce(sample.counts * on_rows) / -2])
 
 
 def expected_information(sample: Sample, point: Point) -> Information:

@@ -44,7 +44,7 @@ class Observed:
         on_thresholds = sample.at_thresholds(-sample.counts * terms.above, sample.counts * terms.below)
         on_thresholds[sample.hollow] += (opening := _BARRIER * sample.unit / self.hollow_gaps)
         on_thresholds[sample.hollow - 1] -= opening
-        return np.concatenate([on_thresholds, -sample.transposed(sample.counts * terms.shift)])
+        return np.concatenate([on_thresholds, -sample.columns.reduce(sample.counts * terms.shift)])
 
     @cached_property
     def _bends(self) -> tuple[Array, Array]:
@@ -79,7 +79,7 @@ class Observed:
             return alone
         padded = np.pad(alone, 1)
         pull = lower * padded[sample.category] + upper * padded[1:][sample.category]
-        effects = effect_covariance @ (on_effects + sample.transposed(pull))
+        effects = effect_covariance @ (on_effects + sample.columns.reduce(pull))
         moves = sample.columns.expand(effects)
         return np.concatenate([alone + self.block.solve(sample.at_thresholds(lower * moves, upper * moves)), effects])
 

@@ -109,10 +109,6 @@ class Sample:
         shift = self.columns.expand(effects) if self.n_effects else np.zeros(self.n_rows)
         return shift if self.offset is None else shift + self.offset
 
-    def transposed(self, values: Array) -> Array:
-        """Return X'v."""
-        return self.columns.reduce(values) if self.n_effects else np.zeros(0)
-
     def at_thresholds(self, at_lower: Array, at_upper: Array) -> Array:
         """Sum values that the rows hold for their lower and their upper threshold."""
         size = self.n_thresholds + 1

@@ -7,6 +7,7 @@ from itertools import permutations
 
 import numpy as np
 
+from clmfit.arrays import generic
 from clmfit.design.matrices import values_of
 from clmfit.errors import FitError
 from clmfit.fitting.engines import choose_engine
@@ -18,8 +19,8 @@ from clmfit.inference.testing import TOO_LIBERAL, is_liberal
 from clmfit.mixed.engine import MixedEngine
 from clmfit.mixed.integral.random_term import RandomTerm
 from clmfit.mixed.nesting import lie_within, terms_on_rows
-from clmfit.model.algebra import invert, symmetrise
-from clmfit.model.columns import Dense, Stack, add_gram
+from clmfit.model.algebra import invert
+from clmfit.model.columns import Dense, Stack, gram
 from clmfit.pooling.engine import PooledEngine
 
 _ROUNDING = 1e-7  # of a column that others span, relative to its size
@@ -91,12 +92,10 @@ def _has_columns_of(large: Engine, small: Engine) -> bool:
     n_rows = len(small.observations.positions)
     inner, outer = (own.layout.predictor_at(values_of(own.observations), n_rows) for own in (small, large))
     # The others span every column exactly if they span one that is mixed from all at random.
-    mixed = inner.location.expand(np.random.default_rng(0).uniform(1, 2, inner.location.width)) * np.ones(n_rows)
+    mixed = inner.location.expand(generic(inner.location.width)) * np.ones(n_rows)
     leading = outer.per_threshold if isinstance(outer.per_threshold, Dense) else Dense(np.ones((1, n_rows)))
     columns = Stack((leading, *outer.location.parts))
-    gram = np.zeros((columns.width, columns.width))
-    add_gram(gram, columns, columns, np.ones(n_rows))
-    inverse, left = invert(symmetrise(gram)[None])[0][0], mixed
+    inverse, left = invert(gram(columns, np.ones(n_rows))[None])[0][0], mixed
     for _ in range(2):  # the second pass removes the rounding of the first
         left = left - columns.expand(inverse @ columns.reduce(left))
     return bool(np.linalg.norm(left) <= _ROUNDING * np.linalg.norm(mixed))

@@ -32,10 +32,8 @@ class Responses:
 
     def _linear(self, parameters: Array) -> Array:
         predictor = self.predictor
-        at_ends = predictor.by_threshold(parameters).T[:, self.thresholds]
-        if isinstance(predictor.per_threshold, Dense):
-            at_ends *= predictor.per_threshold.values[:, None]
-        return at_ends.sum(axis=0) - predictor.location.expand(parameters[predictor.location_span])
+        shift = predictor.location.expand(parameters[predictor.location_span])
+        return predictor.own_thresholds(parameters, self.thresholds) - shift
 
     def at(self, parameters: Array) -> tuple[Array, Array]:
         """Return eta at both ends when the random effects are 0, and 1 / sigma."""
@@ -54,8 +52,6 @@ class Responses:
         for thresholds, values in zip(self.thresholds, signed, strict=True):
             columns = predictor.per_threshold.values if isinstance(predictor.per_threshold, Dense) else np.ones((1, 1))
             predictor.by_threshold(gradient)[...] += Coded(thresholds, values, predictor.n_thresholds).reduce(columns).T
-        if predictor.location.width:
-            gradient[predictor.location_span] = -predictor.location.reduce(signed.sum(axis=0))
-        if predictor.scale.width:
-            gradient[predictor.scale_span] = -predictor.scale.reduce(of_log_precision)
+        gradient[predictor.location_span] = -predictor.location.reduce(signed.sum(axis=0))
+        gradient[predictor.scale_span] = -predictor.scale.reduce(of_log_precision)
         return gradient

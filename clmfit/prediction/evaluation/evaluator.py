@@ -84,9 +84,8 @@ class Responses(ABC):
 
     def latent_by_row(self) -> Array:
         predictor, parameters = self.predictor, self.model.parameters
-        location = predictor.location.expand(parameters[predictor.location_span])
-        location = location - predictor.per_threshold.expand(predictor.by_threshold(parameters).mean(axis=0))
-        location = location + (np.zeros(self.n_rows) if predictor.offset is None else predictor.offset)
+        mean_threshold = predictor.per_threshold.expand(predictor.by_threshold(parameters).mean(axis=0))
+        location = predictor.locations(parameters) - mean_threshold
         return np.array(np.broadcast_arrays(location, predictor.scale.expand(parameters[predictor.scale_span])))
 
     def slope_sums(self, quantity: Quantity, variable: Variable, weights: Array) -> tuple[Array, bool]:
@@ -101,10 +100,8 @@ class Responses(ABC):
         sums = np.zeros((2, 1 + self.evaluator.n_gradient))
         location, log_scale = sums[:, 1 : 1 + predictor.n_parameters]
         predictor.by_threshold(location)[:] = -predictor.per_threshold.reduce(weights) / predictor.n_thresholds
-        if predictor.location.width:
-            location[predictor.location_span] = predictor.location.reduce(weights)
-        if predictor.scale.width:
-            log_scale[predictor.scale_span] = predictor.scale.reduce(weights)
+        location[predictor.location_span] = predictor.location.reduce(weights)
+        log_scale[predictor.scale_span] = predictor.scale.reduce(weights)
         sums[:, 0] = np.array([location, log_scale]) @ self.model.parameters[: predictor.n_parameters]
         if predictor.offset is not None:
             sums[0, 0] += predictor.offset @ weights

@@ -195,12 +195,10 @@ class TabulatedResponses(Responses):
         predictor, scaled, thresholds = z.predictor, on_eta * self.precision, np.arange(len(on_eta))[:, None]
         gradients, width = np.zeros((len(on_eta), self.evaluator.n_gradient)), predictor.per_threshold.width
         gradients[thresholds, thresholds * width + np.arange(width)] = predictor.per_threshold.reduce(scaled)
-        if predictor.location.width:
-            gradients[:, predictor.location_span] = -predictor.location.reduce(scaled)
+        gradients[:, predictor.location_span] = -predictor.location.reduce(scaled)
         self._subtract_scale(gradients, predictor, on_eta * self.eta)
         return gradients
 
     @staticmethod
     def _subtract_scale(gradients: Array, predictor: Predictor, values: Array) -> None:
-        if predictor.scale.width:
-            gradients[:, predictor.scale_span] -= predictor.scale.reduce(values)
+        gradients[:, predictor.scale_span] -= predictor.scale.reduce(values)

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, evenly_spaced
 from clmfit.errors import InputError
 from clmfit.output.numbers import value_text
 from clmfit.prediction.predict.record import PredictionRecord
@@ -53,12 +52,9 @@ class PlotRows:
     def curves(self) -> Iterator[tuple[str, Array, Array]]:
         """Yield each panel's heading, some of its rows in order, and their values of `along`."""
         for whole in self.panels:
-            panel = whole.sort_values(self.along).iloc[np.unique(np.linspace(0, len(whole) - 1, MOST_POINTS).round())]
-            yield (
-                ", ".join(_settings(panel.drop(columns=self.along), 0)),
-                panel.index.to_numpy(),
-                panel[self.along].to_numpy(),
-            )
+            panel = whole.sort_values(self.along).iloc[evenly_spaced(len(whole), MOST_POINTS)]
+            heading = ", ".join(_settings(panel.drop(columns=self.along), 0))
+            yield heading, panel.index.to_numpy(), panel[self.along].to_numpy()
 
 
 def _settings(frame: pd.DataFrame, row: int) -> list[str]:

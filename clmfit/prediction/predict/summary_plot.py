@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, evenly_spaced
 from clmfit.output import canvas
 from clmfit.output.numbers import percent
 from clmfit.prediction.predict.plot_rows import MOST_POINTS, PlotRows
@@ -32,7 +32,7 @@ def summary_figure(prediction: PredictionRecord, rows: PlotRows) -> Figure:
     elif rows.are_few:
         figure = _points(prediction, kinds, title, rows)
     else:
-        ranks = np.unique(np.linspace(0, len(rows.positions) - 1, MOST_POINTS).round().astype(int))
+        ranks = evenly_spaced(len(rows.positions), MOST_POINTS)
         ordered = rows.positions[np.argsort(prediction.figures.probability[rows.positions, 0])][ranks]
         figure = _curves(
             prediction, kinds, title, [("", ordered, ranks + 1)], f"Rows, in order of {prediction.columns[0]}"

@@ -16,7 +16,7 @@ from clmfit.inference.hypotheses import Hypothesis
 from clmfit.inference.settings import Settings
 from clmfit.inference.testing import Unavailable
 from clmfit.model.adjustments import scoring
-from clmfit.model.algebra import apply, dot, invert
+from clmfit.model.algebra import inverse_form
 from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting
 from clmfit.ordinary.covariance import covariance
@@ -29,7 +29,7 @@ def p_values(problem: Problem, reporting: Reporting, hypothesis: Hypothesis, set
     found = np.full(len(problem.category_totals), np.nan)
     adjusted = settings.traits.finite if test == "wald" else test == "score" and settings.traits.bias is not None
     for members, estimator in estimators(problem, reporting, settings.control):
-        kept, own = (estimator.rb_kept, estimator.rb_problem) if adjusted else (estimator.ml_kept, estimator.ml_problem)
+        kept, own = estimator.categories_and_problem(adjusted)
         with suppress(Unavailable):
             rows = restriction(hypothesis, estimator.reported(kept), own)[0]
             assert own
@@ -46,10 +46,9 @@ def _wald(estimator: Estimator, rows: Array, settings: Settings) -> Array:
     statistics = np.full(len(estimator.everyone), np.nan)
     for part in estimator.fit(settings.method):
         if part.problem and not part.is_separated:
-            distance = part.parameters @ rows.T
-            inverse, definite = invert(rows @ covariance(part, settings.vcov or "expected") @ rows.T)
-            sound = definite & (part.outcome == Outcome.FITTED) & (part.problem.smallest_gap(part.parameters) > 0)
-            statistics[part.members[sound]] = dot(distance, apply(inverse, distance))[sound]
+            wald = inverse_form(part.parameters @ rows.T, rows @ covariance(part, settings.vcov or "expected") @ rows.T)
+            sound = (part.outcome == Outcome.FITTED) & (part.problem.smallest_gap(part.parameters) > 0)
+            statistics[part.members[sound]] = wald[sound]
     return statistics
 
 
@@ -63,4 +62,4 @@ def _by_refit(problem: Problem, rows: Array, settings: Settings, test: str, adju
     if adjusted:
         points = usable(smaller, reduce_bias(smaller, [points, start], control))
     at = scoring(problem, np.where(np.isnan(points), start, points), adjusted)
-    return np.where(at.definite & ~np.isnan(points[:, 0]), dot(at.score, apply(at.covariance, at.score)), np.nan)
+    return np.where(np.isnan(points[:, 0]), np.nan, at.statistic)

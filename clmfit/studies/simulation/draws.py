@@ -14,7 +14,6 @@ from clmfit.fitting.cautions import cautions
 from clmfit.flag_values import choose
 from clmfit.inference.settings import Settings
 from clmfit.methods import METHODS
-from clmfit.model.adjustments import all_cells
 from clmfit.model.problem import Problem
 from clmfit.ordinary.analysis import Analysis
 from clmfit.ordinary.empirical import group_distance
@@ -116,11 +115,8 @@ def _uncentred(analysis: Analysis) -> Design:
 
 def true_probabilities(estimates: Estimates) -> Array:
     """Return shape (rows, categories)."""
-    problem = estimates.problem
-    assert problem
-    probability = np.zeros((problem.predictor.n_rows, len(estimates.kept)))
-    for chunk in problem.chunks:
-        probability[chunk.rows, estimates.kept] = all_cells(problem, chunk, estimates.parameters).probability[0].T
+    assert estimates.problem
+    probability = estimates.probabilities(estimates.problem.predictor.n_rows)[0].T.copy()
     return probability / probability.sum(axis=1, keepdims=True)
 
 
