@@ -1,3 +1,4 @@
+from dataclasses import dataclass
 from typing import Annotated
 
 import typer
@@ -25,27 +26,30 @@ clmfit fit wine.csv --response rating --covariates temp --format json | clmfit e
 """
 
 
+@dataclass(frozen=True)
+class EffectsOptions:
+    weights: Annotated[
+        str | None,
+        option("Rows", "COL", "Weights of the rows.", default="the fit's weights, counts or sampling weights"),
+    ] = None
+    by: Annotated[Words, option("Rows", "COLS", "Average separately within each group that these columns make.")] = None
+    quantity: Annotated[
+        str | None,
+        choice("Inference", "What the effects are on", EFFECT_QUANTITIES, "probability, and score above 30 levels"),
+    ] = None
+    rows: RowsOption = None
+    crossing: CrossingOption = None
+    groups: GroupsOption = None
+    confidence: SavedConfidence = None
+
+
 def command(
     *,
     model: Model,
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="The rows to average over; - is standard input.", show_default=False)
     ],
-    weights: Annotated[
-        str | None,
-        option("Rows", "COL", "Weights of the rows.", default="the fit's weights, counts or sampling weights"),
-    ] = None,
-    by: Annotated[
-        Words, option("Rows", "COLS", "Average separately within each group that these columns make.")
-    ] = None,
-    quantity: Annotated[
-        str | None,
-        choice("Inference", "What the effects are on", EFFECT_QUANTITIES, "probability, and score above 30 levels"),
-    ] = None,
-    rows: RowsOption = None,
-    crossing: CrossingOption = None,
-    groups: GroupsOption = None,
-    confidence: SavedConfidence = None,
+    own: EffectsOptions,
     output: OutputOptions,
     table: Annotated[str | None, option("Output", "NAME", "The table that CSV holds.", default="effects")] = None,
     plot: Annotated[str | None, plot_option("the effects on each level")] = None,
@@ -64,14 +68,5 @@ def command(
     destination = Destination(output, [model, file], Effects.tables, table, plot)
     fit = api.load(model)
     with progress("Averaging"):
-        result = fit.effects(
-            file,
-            weights=weights,
-            by=by or (),
-            quantity=quantity,
-            rows=rows,
-            groups=groups,
-            confidence=confidence,
-            **keywords({"crossing": crossing}, reading),
-        )
+        result = fit.effects(file, **keywords(own, reading))
     destination.deliver(result)

@@ -1,3 +1,4 @@
+from dataclasses import dataclass
 from typing import Annotated
 
 import typer
@@ -25,6 +26,32 @@ clmfit means model.json wine.csv --over temp,contact --plot means.png
 """
 
 
+@dataclass(frozen=True)
+class MeansOptions:
+    over: Annotated[Words, option("Means", "COLS", "Give a mean for each combination of these variables.")] = None
+    by: Annotated[Words, option("Means", "COLS", "Repeat the means, and the pairs, at each value of these.")] = None
+    at: Annotated[
+        Words, option("Means", "COL=VALUE", "The values to use of a variable. A number may be a run FROM:TO:COUNT.")
+    ] = None
+    quantity: Annotated[
+        Quantity | None, choice("Means", "What to average", Quantity, "probability, or score above 30 levels")
+    ] = None
+    weights: Annotated[str | None, option("Means", "COL", "Weights of FILE's rows.", default="as in the fit")] = None
+    pairs: Annotated[bool, option("Inference", None, "Compare every two means.", "--pairs")] = False
+    versus: Annotated[str | None, option("Inference", "LEVEL", "Compare each mean with this one.")] = None
+    adjust: Annotated[
+        PairAdjustment | None,
+        choice("Inference", "How to allow for the number of pairs", PairAdjustment, "tukey, or dunnett with --versus"),
+    ] = None
+    exp: Annotated[
+        bool, option("Inference", None, "Show latent differences as ratios: odds ratios, with the logit link.", "--exp")
+    ] = False
+    rows: RowsOption = None
+    crossing: CrossingOption = None
+    groups: GroupsOption = None
+    confidence: SavedConfidence = None
+
+
 def command(
     *,
     model: Model,
@@ -32,28 +59,7 @@ def command(
         str | None,
         typer.Argument(metavar="[FILE]", help="The rows to average over; - is standard input.", show_default=False),
     ] = None,
-    over: Annotated[Words, option("Means", "COLS", "Give a mean for each combination of these variables.")] = None,
-    by: Annotated[Words, option("Means", "COLS", "Repeat the means, and the pairs, at each value of these.")] = None,
-    at: Annotated[
-        Words, option("Means", "COL=VALUE", "The values to use of a variable. A number may be a run FROM:TO:COUNT.")
-    ] = None,
-    quantity: Annotated[
-        Quantity | None, choice("Means", "What to average", Quantity, "probability, or score above 30 levels")
-    ] = None,
-    weights: Annotated[str | None, option("Means", "COL", "Weights of FILE's rows.", default="as in the fit")] = None,
-    pairs: Annotated[bool, option("Inference", None, "Compare every two means.", "--pairs")] = False,
-    versus: Annotated[str | None, option("Inference", "LEVEL", "Compare each mean with this one.")] = None,
-    adjust: Annotated[
-        PairAdjustment | None,
-        choice("Inference", "How to allow for the number of pairs", PairAdjustment, "tukey, or dunnett with --versus"),
-    ] = None,
-    exp: Annotated[
-        bool, option("Inference", None, "Show latent differences as ratios: odds ratios, with the logit link.", "--exp")
-    ] = False,
-    rows: RowsOption = None,
-    crossing: CrossingOption = None,
-    groups: GroupsOption = None,
-    confidence: SavedConfidence = None,
+    own: MeansOptions,
     output: OutputOptions,
     table: Annotated[
         str | None, choice("Output", "The table that CSV holds", ("means", "contrasts"), "contrasts, with --pairs")
@@ -73,10 +79,6 @@ def command(
     require_one_pipe(model, file)
     destination = Destination(output, [model, file], Means.tables, table, plot)
     fit = api.load(model)
-    chosen = {"over": over, "by": by, "at": at, "quantity": quantity, "adjust": adjust, "weights": weights}
-    chosen |= {"versus": versus, "crossing": crossing}
     with progress("Averaging"):
-        result = fit.means(
-            file, pairs=pairs, exp=exp, rows=rows, groups=groups, confidence=confidence, **keywords(chosen, reading)
-        )
+        result = fit.means(file, **keywords(own, reading))
     destination.deliver(result)

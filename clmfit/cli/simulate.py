@@ -1,3 +1,4 @@
+from dataclasses import dataclass
 from typing import Annotated
 
 from clmfit.cli.messages import progress
@@ -22,19 +23,24 @@ clmfit simulate separated.csv --counts 1..4 --covariates x --truth-method rb --p
 """
 
 
-def command(
-    *,
-    file: File = None,
-    replicates: Annotated[int, option("Simulation", "N", "The number of simulated data sets.")] = 1000,
+@dataclass(frozen=True)
+class SimulationOptions:
+    replicates: Annotated[int, option("Simulation", "N", "The number of simulated data sets.")] = 1000
     seed: Annotated[
         int | None,
         option(
             "Simulation", "N", "The same seed gives the same result on any workers.", default="random, and reported"
         ),
-    ] = None,
+    ] = None
     truth_method: Annotated[
         str, choice("Simulation", "The fit to simulate from", [name for name in METHODS if METHODS[name].thresholds])
-    ] = "ml",
+    ] = "ml"
+
+
+def command(
+    *,
+    file: File = None,
+    own: SimulationOptions,
     model: ModelKeywords,
     methods: Methods = None,
     output: OutputOptions,
@@ -55,13 +61,6 @@ def command(
     data = data_source(file)
     destination = Destination(output, [data], Simulation.tables, table, plot)
     with progress("Simulating") as update:
-        result = api.simulate(
-            data,
-            methods=methods or (),
-            replicates=replicates,
-            seed=seed,
-            truth_method=truth_method,
-            executor=api.Executor(workers.jobs, workers.scheduler, update),
-            **keywords(model, reading),
-        )
+        executor = api.Executor(workers.jobs, workers.scheduler, update)
+        result = api.simulate(data, methods=methods or (), executor=executor, **keywords(own, model, reading))
     destination.deliver(result)

@@ -1,3 +1,4 @@
+from dataclasses import dataclass
 from typing import Annotated
 
 from clmfit.cli.messages import progress
@@ -23,18 +24,21 @@ clmfit validate new.csv --model model.json
 _PANEL = "Validation"
 
 
+@dataclass(frozen=True)
+class ValidationOptions:
+    folds: Annotated[int | None, option(_PANEL, "N", "The number of folds.", default="10, or one for each unit")] = None
+    repeats: Annotated[
+        int | None, option(_PANEL, "N", "How often the folds are drawn.", default="5, or 1 from 20,000 observations")
+    ] = None
+    seed: Annotated[int, option(_PANEL, "N", "The seed of the folds.")] = 1
+    fold_column: Annotated[str | None, option(_PANEL, "COL", "Take the folds from this column.")] = None
+    model: Annotated[str | None, option(_PANEL, "PATH", "Score this saved model on FILE, and fit nothing.")] = None
+
+
 def command(
     *,
     file: File = None,
-    folds: Annotated[
-        int | None, option(_PANEL, "N", "The number of folds.", default="10, or one for each unit")
-    ] = None,
-    repeats: Annotated[
-        int | None, option(_PANEL, "N", "How often the folds are drawn.", default="5, or 1 from 20,000 observations")
-    ] = None,
-    seed: Annotated[int, option(_PANEL, "N", "The seed of the folds.")] = 1,
-    fold_column: Annotated[str | None, option(_PANEL, "COL", "Take the folds from this column.")] = None,
-    model: Annotated[str | None, option(_PANEL, "PATH", "Score this saved model on FILE, and fit nothing.")] = None,
+    own: ValidationOptions,
     terms: ModelKeywords,
     output: OutputOptions,
     table: Annotated[str | None, table_option("results", "calibration", "predictions")] = None,
@@ -52,17 +56,9 @@ def command(
     from clmfit.studies.validation.result import Validation
 
     data = data_source(file)
-    require_one_pipe(model or "", data)
-    destination = Destination(output, [data, model], Validation.tables, table, plot)
+    require_one_pipe(own.model or "", data)
+    destination = Destination(output, [data, own.model], Validation.tables, table, plot)
     with progress("Validating") as update:
-        result = api.validate(
-            data,
-            folds=folds,
-            repeats=repeats,
-            seed=seed,
-            fold_column=fold_column,
-            model=model,
-            executor=api.Executor(workers.jobs, workers.scheduler, update),
-            **keywords(terms, reading),
-        )
+        executor = api.Executor(workers.jobs, workers.scheduler, update)
+        result = api.validate(data, executor=executor, **keywords(own, terms, reading))
     destination.deliver(result)
