@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from clmfit.checking.record import CheckRecord, exponentials
+from clmfit.checking.record import CheckRecord
 from clmfit.fitting.page import head_facts
 from clmfit.fitting.tests_page import test_blocks
-from clmfit.inference.records import Coefficient
+from clmfit.inference.records import Coefficient, exponentials
 from clmfit.links import ratio_name
 from clmfit.methods import METHODS
 from clmfit.output.numbers import fixed, interval_header, number

@@ -2,14 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import exp, inf
 
 from clmfit.checking.residuals import Diagnostics
 from clmfit.errors import Notice
 from clmfit.fitting.result import Fit
 from clmfit.inference.records import Coefficient, HypothesisTest
-
-LARGEST_EXPONENT = 700  # exp overflows a little above
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,12 +43,3 @@ class CheckRecord:
 
 def threshold_names(levels: Sequence[str], splits: Sequence[int]) -> list[str]:
     return [f"{levels[split - 1]}|{levels[split]}" for split in splits]
-
-
-def exponentials(coefficient: Coefficient) -> dict[str, float | None]:
-    estimate = {"+inf": inf, "-inf": -inf}.get(coefficient.status, coefficient.estimate)
-    values = {"exp_estimate": estimate, "exp_ci_lower": coefficient.ci_lower, "exp_ci_upper": coefficient.ci_upper}
-    return {
-        name: None if value is None else exp(value) if value < LARGEST_EXPONENT else inf
-        for name, value in values.items()
-    }

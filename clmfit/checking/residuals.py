@@ -18,7 +18,7 @@ from clmfit.errors import FitError
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.links import link_named
 from clmfit.links.base import Link
-from clmfit.variables.observations import Factor, Observations
+from clmfit.variables.observations import Factor, Observations, as_in_the_file
 
 DEFAULT_SEED = 1
 _STREAM = 0x5EED
@@ -72,23 +72,18 @@ class Diagnostics:
             np.concatenate([getattr(draws, name) for draws in self.draws])
             for name in ("rows", "category", "weight", "residual")
         )
-        level = _values(Factor(category, observations.levels))
+        level = as_in_the_file(Factor(category, observations.levels))
         if observations.censoring and observations.censoring.overlaps:
             own = observations.censoring.readings.take(rows)
             level[own.signs != 0] = own.labels(own.values[own.signs != 0], own.signs[own.signs != 0])
-        columns = {
-            "row": observations.positions[rows] + 1,
-            "level": level,
-            "weight": weight,
-            "residual": residual,
-        }
+        columns = {"row": observations.positions[rows] + 1, "level": level, "weight": weight, "residual": residual}
         if observations.imputation:
-            columns["imputation"] = _values(observations.imputation)[rows]
+            columns["imputation"] = as_in_the_file(observations.imputation)[rows]
         for name in observations.formula.predictors:
             heading = name
             while heading in columns:
                 heading += "_"
-            columns[heading] = _values(observations.predictors[name])[rows]
+            columns[heading] = as_in_the_file(observations.predictors[name])[rows]
         return pd.DataFrame(columns)
 
 
@@ -100,10 +95,6 @@ def own_generator(seed: int) -> np.random.Generator:
 def error_quantiles(link: str, shares: Array) -> Array:
     """Return the quantiles that residuals have under a right model."""
     return link_named(link).quantile(shares) - link_named(link).mean
-
-
-def _values(column: Array | Factor) -> Array:
-    return np.array(column.levels, object)[column.codes] if isinstance(column, Factor) else column
 
 
 def _draw(cells: Latent, link: Link, random: np.random.Generator) -> Draws:

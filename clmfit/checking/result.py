@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle, pairwise
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -15,7 +14,7 @@ from clmfit.checking.departures import parallel_departures, scale_departures
 from clmfit.checking.goodness import goodness_of_fit
 from clmfit.checking.omissions import OmissionSearch
 from clmfit.checking.page import check_page
-from clmfit.checking.record import CheckRecord, exponentials, threshold_names
+from clmfit.checking.record import CheckRecord, threshold_names
 from clmfit.checking.residuals import DEFAULT_SEED, Diagnostics
 from clmfit.checking.slopes import slope_departures
 from clmfit.errors import InputError
@@ -24,16 +23,13 @@ from clmfit.fitting.pipeline import fit_of
 from clmfit.fitting.result import Fit
 from clmfit.flag_values import require_seed
 from clmfit.inference.engine import Engine
-from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.inference.records import Coefficient, HypothesisTest, exponentials
 from clmfit.inference.settings import Settings
 from clmfit.output.page import Page
-from clmfit.output.result import Result
+from clmfit.output.result import Picture, Result
 from clmfit.output.rows import Row, moved_last, plain_rows, records_frame, strict_rows
 from clmfit.progress import hint
 from clmfit.variables.observations import Observations
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +67,7 @@ class Check(CheckRecord, Result):
     def _page(self) -> Page:
         return check_page(self)
 
-    def figure(self, table: str | None = None) -> "Figure":
+    def figure(self, table: str | None = None) -> Picture:
         if table == "residuals" and self.diagnostics:
             from clmfit.checking.residual_plot import residual_figure
 

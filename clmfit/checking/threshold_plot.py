@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from clmfit.checking.record import LARGEST_EXPONENT, CheckRecord
+from clmfit.checking.record import CheckRecord
 from clmfit.errors import InputError
 from clmfit.fitting.forest import draw_estimate, span_of
 from clmfit.links import ratio_name
@@ -46,7 +46,7 @@ def draw_by_threshold(axes: Axes, check: CheckRecord, name: str) -> None:
         axes.text(0.5, 0.95, "no fit with an effect per threshold", transform=axes.transAxes, ha="center", va="top")
     axes.axhline(0, **canvas.GUIDE)
     axes.set(title=canvas.label(name), ylim=span, ylabel="Effect")
-    if check.fit.exp and max(map(abs, span)) < LARGEST_EXPONENT:
+    if check.fit.exp and max(map(abs, span)) < canvas.LARGEST_EXPONENT:
         canvas.exponential_ticks(axes.yaxis, span)
         axes.set_ylabel(ratio_name(check.fit.link))
     if sum(map(len, check.thresholds)) > _LONG_NAMES:

@@ -14,7 +14,7 @@ from clmfit.continuous.threshold_table import ThresholdTable
 from clmfit.inference.fitted_model import AGREEMENT, OTHER_NAMES, FittedModel, mismatch
 from clmfit.inference.records import Coefficient
 from clmfit.limits import MAX_RESPONSE_LEVELS
-from clmfit.output.documents import Damaged, get, get_triangle, require_valid
+from clmfit.output.documents import Damaged, get, get_triangle, require_valid, triangle
 from clmfit.output.packing import FLOAT, INDEX, packed, unpacked
 from clmfit.output.rows import Row
 
@@ -82,7 +82,7 @@ class BandedModel(FittedModel):
 def _to_dict(covariance: BorderedCovariance) -> Row:
     long = {"sums": covariance.block.sums, "links": covariance.block.links, "slopes": covariance.slopes}
     saved: Row = {name: packed(values, FLOAT) for name, values in long.items()}
-    saved["effects"] = [row[: index + 1].tolist() for index, row in enumerate(covariance.effects)]
+    saved["effects"] = triangle(covariance.effects)
     if robust := covariance.robust:
         saved["robust"] = {
             "mixed": packed(robust.mixed, FLOAT),

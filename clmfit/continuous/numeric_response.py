@@ -33,7 +33,7 @@ class NumericResponse:
     def __init__(self, model: FittedModel, values: Array) -> None:
         fitted = np.asarray(values, float)[model.kept]
         self._link, self._parameters, self._covariance = link_named(model.link), model.parameters, model.covariance
-        self._thresholds, self._effects = np.split(model.parameters, [len(fitted) - 1])
+        self._thresholds = model.parameters[: len(fitted) - 1]
         # Sums run outwards from the middle level, so that a far end level costs no digits.
         self._middle, self._rises = len(fitted) // 2, np.diff(fitted)
         self._anchor, self._needed = fitted[self._middle], node_rule(self._link, _ERROR, _STRETCH)
@@ -123,7 +123,7 @@ class NumericResponse:
         for part in portions(len(locations), _VALUES_AT_A_TIME // size):
             cdf, survival, density = self._link.evaluate(self._thresholds - locations[part, None])
             mean = survival[:, middle:] @ self._rises[middle:] - cdf[:, :middle] @ self._rises[:middle]
-            gradient = np.pad(density * self._rises, ((0, 0), (0, len(self._effects))))
+            gradient = np.pad(density * self._rises, ((0, 0), (0, len(self._parameters) - size)))
             spread = gradient @ self._covariance
             own = np.einsum("js,js->j", spread, gradient)
             figures.append(np.vstack([mean, gradient.sum(axis=1), own, spread[:, size:].T]))

@@ -11,7 +11,7 @@ from clmfit.design.conditioning import Conditioning
 from clmfit.design.layout import Layout
 from clmfit.formula.expressions.parser import node_from_list
 from clmfit.formula.spec import Recipe, Transform
-from clmfit.output.documents import Damaged, get, get_array, plain_fields, require_valid
+from clmfit.output.documents import Damaged, get, get_array, get_numbers, plain_fields, require_valid
 from clmfit.output.rows import Row
 
 _ROLES = ("nominal", "location", "scale")
@@ -31,7 +31,7 @@ def _variable_to_dict(variable: Variable) -> Row:
 
 
 def _with_recipe(variable: Variable, row: Row) -> Variable:
-    ends = tuple(map(float, get_array(get(row, "ends", list), "ends", (len(row["ends"]),), finite=False)))
+    ends = tuple(map(float, get_numbers(row, "ends", (len(row["ends"]),), finite=False)))
     switches = (get(row, name, bool) for name in ("right", "closed"))
     recipe = Recipe(node_from_list(row.get("expression")), get(row, "outcomes", tuple[str, ...]), ends, *switches)
     made_from = tuple(map(_variable, get(row, "from", list)))
@@ -80,7 +80,7 @@ def _conditioning(row: Row, terms: tuple[CodedTerm, ...]) -> Conditioning:
     used = get_array(get(row, "used", tuple[bool, ...]), "used", (width,)).astype(bool)
     count, rotated = int(used.sum()), len(get(row, "rotation", list))
     shapes = {"centre": (count,), "spread": (count,), "rotation": (rotated,) * 2, "aliases": (width - count, width + 1)}
-    arrays = {name: get_array(get(row, name, list), name, shape) for name, shape in shapes.items()}
+    arrays = {name: get_numbers(row, name, shape) for name, shape in shapes.items()}
     require_valid(1 <= rotated <= count + 1, "rotation")
     require_valid((arrays["spread"] > 1e-300).all(), "spread")
     return Conditioning(used, **arrays)

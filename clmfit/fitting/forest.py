@@ -131,7 +131,7 @@ def _forest(fits: Mapping[str, FitRecord], title: str) -> Figure:
     axes.set_yticks(range(len(shown)), labels)
     axes.set(xlim=span, ylim=(len(shown) - 0.4, -0.6))
     name = "Estimate"
-    if fullest.exp and shown[0].kind != "threshold" and max(map(abs, span)) < 700:
+    if fullest.exp and shown[0].kind != "threshold" and max(map(abs, span)) < canvas.LARGEST_EXPONENT:
         plain = len({fit.link for fit in fits.values()}) > 1 or shown[-1].kind == "scale"
         name = f"{'exp(estimate)' if plain else ratio_name(fullest.link)}, on a log scale,"
         canvas.exponential_ticks(axes.xaxis, span)

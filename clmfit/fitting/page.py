@@ -7,7 +7,7 @@ from clmfit.design.layout import Layout
 from clmfit.fitting.record import FitRecord
 from clmfit.fitting.tests_page import df_text, test_blocks
 from clmfit.inference.fitted_model import FittedModel
-from clmfit.inference.records import Coefficient
+from clmfit.inference.records import Coefficient, exponentials
 from clmfit.links import link_named
 from clmfit.methods import METHODS
 from clmfit.output.numbers import count, fixed, interval_header, number, p_value, percent
@@ -190,15 +190,8 @@ def ratio_blocks(fit: FitRecord) -> Iterator[Table | str]:
     plain = ("exp(estimate)", f"With {fit.link}, exp(estimate) is neither an odds ratio nor a hazard ratio.")
     scale = ("Scale ratio", "A scale ratio above 1 spreads the responses towards both ends.")
     for kinds, (name, meaning) in ((("location", "nominal"), link_named(fit.link).ratio or plain), (("scale",), scale)):
-        rows = [
-            [
-                row["name"],
-                number(row["exp_estimate"]) or row["status"],
-                *_bracketed(fit, row["name"], (number(row[f"exp_ci_{end}"]) for end in _ENDS)),
-            ]
-            for row in fit.coefficient_rows(effects_only=True)
-            if row["kind"] in kinds
-        ]
+        ratios = ((c, [*map(number, exponentials(c).values())]) for c in fit.effect_coefficients if c.kind in kinds)
+        rows = [[c.name, own[0] or c.status, *_bracketed(fit, c.name, own[1:])] for c, own in ratios]
         if rows:
             yield Table(["", name, *interval_header(fit.confidence)], rows, "lrrr")
             scaled = "scale" not in kinds and fit.model and fit.model.layout.scale

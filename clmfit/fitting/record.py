@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
-from math import exp, inf
+from math import inf
 from typing import Any
 
 import pandas as pd
@@ -15,12 +15,10 @@ from clmfit.design.margins import conditions
 from clmfit.errors import Notice
 from clmfit.inference.engine import Details
 from clmfit.inference.fitted_model import FittedModel
-from clmfit.inference.records import Coefficient, HypothesisTest
+from clmfit.inference.records import EXPONENTIALS, Coefficient, HypothesisTest, estimate_of, exponentials
 from clmfit.methods import METHODS
 from clmfit.output.rows import Row, plain_rows
 from clmfit.quoting import listing
-
-_EXPONENTIATED = ("estimate", "ci_lower", "ci_upper")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,9 +108,7 @@ class FitRecord:
         """Return the thresholds' rows by a quicker way if they are very many, and otherwise none."""
         if not isinstance(self.coefficients, ThresholdTable):
             return []
-        blank = dict.fromkeys(
-            [*(f"exp_{name}" for name in _EXPONENTIATED if self.exp), *["holds_at"] * bool(self._conditions)]
-        )
+        blank = dict.fromkeys(EXPONENTIALS * self.exp + ("holds_at",) * bool(self._conditions))
         return self.coefficients.threshold_rows(blank, infinite)
 
     def coefficient_rows(self, effects_only: bool = False) -> list[Row]:
@@ -121,14 +117,12 @@ class FitRecord:
             return thresholds + self.coefficient_rows(effects_only=True)
         coefficients = self.effect_coefficients if effects_only else self.coefficients
         rows = [
-            row | {"estimate": {"+inf": inf, "-inf": -inf}.get(row["status"], row["estimate"])}
-            for row in plain_rows(coefficients)
+            row | {"estimate": estimate_of(c)} for row, c in zip(plain_rows(coefficients), coefficients, strict=True)
         ]
-        for row in rows if self.exp else ():
-            for name in _EXPONENTIATED:
-                value = None if row["kind"] in ("threshold", "random") else row[name]
-                row[f"exp_{name}"] = None if value is None else exp(value) if value < 709 else inf
-            row |= {name: row.pop(name) for name in ("df", "missing_information") if name in row}  # later columns
-        for row, coefficient in zip(rows, coefficients, strict=True) if self._conditions else ():
-            row["holds_at"] = self.holds_at(coefficient)
+        for row, coefficient in zip(rows, coefficients, strict=True):
+            if self.exp:
+                row |= exponentials(coefficient)
+                row |= {name: row.pop(name) for name in ("df", "missing_information") if name in row}  # later columns
+            if self._conditions:
+                row["holds_at"] = self.holds_at(coefficient)
         return rows

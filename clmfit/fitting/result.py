@@ -17,7 +17,7 @@ from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.output.data import json_text
 from clmfit.output.files import Path, write_atomically
 from clmfit.output.page import Page
-from clmfit.output.result import Result
+from clmfit.output.result import Picture, Result
 from clmfit.output.rows import Row, moved_last, records_frame
 from clmfit.prediction.uses import ModelUses
 from clmfit.quoting import listing
@@ -26,8 +26,6 @@ from clmfit.reading.opening import Data
 from clmfit.variables.preparation.steps import open_prepared
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from clmfit.prediction.evaluation.ensemble import Sampling
 
 
@@ -104,7 +102,7 @@ class Fit(FitRecord, ModelUses, Result):
                 return details
         raise InputError(f"--table {table} needs a model with random effects. Add --random, or choose another table.")
 
-    def figure(self, table: str | None = None) -> "Figure":
+    def figure(self, table: str | None = None) -> Picture:
         if table == "groups":
             return self._with_table(table).figure(self.confidence)
         from clmfit.fitting.forest import fit_figure

@@ -26,7 +26,15 @@ from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.separation import OPEN_ENDS
 from clmfit.methods import METHODS
-from clmfit.output.documents import Damaged, get, get_array, get_record, plain_fields, require_valid, with_nulls
+from clmfit.output.documents import (
+    Damaged,
+    get,
+    get_numbers,
+    get_record,
+    plain_fields,
+    require_valid,
+    with_nulls,
+)
 from clmfit.output.files import Path
 from clmfit.output.rows import Row, strict, strict_rows
 from clmfit.variables.natives import values_as_read
@@ -163,7 +171,7 @@ def fit_from_dict(document: Row) -> FitRecord:
     model, row = None, get(document, "model", dict) if METHODS[plain["method"]].thresholds else {}
     compact = not banded and row.get("kind") == "banded" and len(plain["levels"]) > LEAST_LEVELS + 1
     size -= (len(plain["levels"]) - 1) * compact
-    covariance = get_array(get(document, "covariance", list), "covariance", (size, size), finite=False)
+    covariance = get_numbers(document, "covariance", (size, size), finite=False)
     if METHODS[plain["method"]].thresholds:
         require_valid(not banded or row.get("kind") == "banded", "levels")
         model = _model_class(row.get("kind", FittedModel.kind)).from_dict(row, plain["levels"], plain["link"])

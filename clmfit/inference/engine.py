@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
 import pandas as pd
 
@@ -17,12 +17,10 @@ from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.settings import Settings
 from clmfit.inference.standard_tests import standard_hypotheses
 from clmfit.inference.testing import Tester
+from clmfit.output.result import Picture
 from clmfit.output.rows import Row
 from clmfit.progress import counted
 from clmfit.variables.observations import Observations
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ class Details(ABC):
     def frame(self) -> pd.DataFrame:
         raise NotImplementedError
 
-    def figure(self, confidence: float) -> "Figure":
+    def figure(self, confidence: float) -> Picture:
         """Draw the table."""
         raise NotImplementedError
 

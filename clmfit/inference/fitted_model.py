@@ -16,7 +16,16 @@ from clmfit.inference.records import Coefficient
 from clmfit.inference.satterthwaite import Satterthwaite
 from clmfit.model.algebra import dot
 from clmfit.model.predictor import Predictor
-from clmfit.output.documents import Damaged, get, get_array, get_triangle, plain_fields, require_valid
+from clmfit.output.documents import (
+    Damaged,
+    get,
+    get_array,
+    get_numbers,
+    get_triangle,
+    plain_fields,
+    require_valid,
+    triangle,
+)
 from clmfit.output.rows import Row
 
 _FARTHEST_ZERO = 300  # in spreads of a scale column. From further, predictions' variances would lose too many digits
@@ -133,9 +142,7 @@ class FittedModel:
         return 1 if plain and not self.layout.bases and not self.layout.scale_columns.centre.any() else 2
 
     def to_dict(self) -> Row:
-        return self._common_to_dict() | {
-            "covariance": [row[: index + 1].tolist() for index, row in enumerate(self.covariance)]
-        }
+        return self._common_to_dict() | {"covariance": triangle(self.covariance)}
 
     def _common_to_dict(self) -> Row:
         """All but the covariance."""
@@ -161,7 +168,7 @@ class FittedModel:
         kept = get_array(get(row, "fitted_levels", tuple[bool, ...]), "fitted_levels", (len(levels),)).astype(bool)
         require_valid(kept.sum() > 1 or (kept.any() and origin["separated"]), "fitted_levels")
         size = layout.n_reported - int((~kept).sum()) * layout.reporting.width
-        parameters = get_array(get(row, "parameters", list), "parameters", (size,))
+        parameters = get_numbers(row, "parameters", (size,))
         return {"layout": layout, "link": link, "kept": kept, "parameters": parameters, **origin}
 
     def cross_check(self, coefficients: Sequence[Coefficient]) -> None:

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from math import exp, inf
 
 from clmfit.inference.distributions import chi_squared_p_value
 from clmfit.output.rows import occasional
 
 OVERALL = "(overall)"  # the term of a test of all terms together
+EXPONENTIALS = ("exp_estimate", "exp_ci_lower", "exp_ci_upper")
+LARGEST_EXPONENT = 709  # exp overflows just above
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,20 @@ class Coefficient:
     ci_upper: float | None = None
     df: float | None = occasional()  # of the t distribution to which z is referred
     missing_information: float | None = occasional()  # its fraction, when imputations are pooled
+
+
+def estimate_of(coefficient: Coefficient) -> float | None:
+    """Also if it is infinite."""
+    return {"+inf": inf, "-inf": -inf}.get(coefficient.status, coefficient.estimate)
+
+
+def exponentials(coefficient: Coefficient) -> dict[str, float | None]:
+    """Thresholds and the spreads of random effects have none."""
+    if coefficient.kind in ("threshold", "random"):
+        return dict.fromkeys(EXPONENTIALS)
+    values = estimate_of(coefficient), coefficient.ci_lower, coefficient.ci_upper
+    ratios = (None if value is None else exp(value) if value < LARGEST_EXPONENT else inf for value in values)
+    return dict(zip(EXPONENTIALS, ratios, strict=True))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,10 @@ import pandas as pd
 from clmfit.inference.engine import Details
 from clmfit.mixed.grouping_summary import GroupingSummary
 from clmfit.mixed.integral.nested import outer_points
-from clmfit.output.documents import get, get_array, require_valid, with_nulls
+from clmfit.output.documents import get, get_numbers, require_valid, with_nulls
 from clmfit.output.numbers import fixed
+from clmfit.output.result import Picture
 from clmfit.output.rows import Row
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +73,7 @@ class MixedDetails(Details):
         ]
         return pd.concat(frames, ignore_index=True)
 
-    def figure(self, confidence: float) -> "Figure":
+    def figure(self, confidence: float) -> Picture:
         from clmfit.mixed.caterpillar import caterpillar_figure
 
         return caterpillar_figure(self.groupings, confidence)
@@ -85,7 +83,7 @@ def _summary_from_dict(row: Row) -> GroupingSummary:
     effects, groups = get(row, "effects", tuple[str, ...]), get(row, "groups", tuple[str, ...])
     require_valid(effects and groups, "groupings")
     shape = len(effects), len(groups)
-    tables = (get_array(get(row, name, list), name, shape, finite=False) for name in ("estimates", "std_deviations"))
+    tables = (get_numbers(row, name, shape, finite=False) for name in ("estimates", "std_deviations"))
     return GroupingSummary(
         get(row, "name", str), get(row, "intraclass_correlation", float | None), effects, groups, *tables
     )

@@ -15,7 +15,7 @@ from clmfit.mixed.estimates import Readout
 from clmfit.mixed.grouping import Grouping, slopes_of
 from clmfit.mixed.integral.group_effects import GroupEffects, JointCurvature
 from clmfit.mixed.shifts import RandomEffects
-from clmfit.output.documents import get, get_array, get_triangle, require_valid
+from clmfit.output.documents import get, get_array, get_numbers, get_triangle, require_valid
 from clmfit.output.packing import FLOAT, INDEX, packed, unpacked
 from clmfit.output.rows import Row
 
@@ -80,7 +80,7 @@ class MixedModel(FittedModel):
         require_valid(entries, "groupings")
         groupings = tuple(_grouping_from_dict(entry, common["layout"]) for entry in entries)
         pairs = list(zip(entries, groupings, strict=True))
-        factors = [get_array(get(entry, "cholesky", list), "cholesky", (len(own.spreads),)) for entry, own in pairs]
+        factors = [get_numbers(entry, "cholesky", (len(own.spreads),)) for entry, own in pairs]
         parameters = np.concatenate([common.pop("parameters"), *factors])
         effects = tuple(_effects_from_dict(entry, grouping, len(parameters)) for entry, grouping in pairs)
         covariance = get_triangle(row, "covariance", len(parameters))
@@ -137,16 +137,14 @@ def _grouping_from_dict(row: Row, layout: Layout) -> Grouping:
     slopes = slopes_of(layout, sources)
     width = intercept + sum(term.width for term in slopes)
     require_valid(0 < width <= MAX_EFFECTS_PER_GROUP, "slopes")
-    blocks, centre, spread = (
-        get_array(get(row, name, list), name, (width,)) for name in ("blocks", "centre", "spread")
-    )
+    blocks, centre, spread = (get_numbers(row, name, (width,)) for name in ("blocks", "centre", "spread"))
     require_valid((spread > 0).all(), "spread")
     shape = width, width
-    margins = get_array(get(row, "margins", list), "margins", shape) if "margins" in row else np.zeros(shape)
+    margins = get_numbers(row, "margins", shape) if "margins" in row else np.zeros(shape)
     return Grouping(columns, labels, intercept, sources, slopes, blocks, centre, spread, margins)
 
 
 def _effects_from_dict(row: Row, grouping: Grouping, n_parameters: int) -> GroupEffects:
     shape = len(grouping.blocks), grouping.n_groups
     shapes = {"modes": shape, "roots": (shape[0], *shape), "gradients": (n_parameters, *shape)}
-    return GroupEffects(**{name: get_array(get(row, name, list), name, own) for name, own in shapes.items()})
+    return GroupEffects(**{name: get_numbers(row, name, own) for name, own in shapes.items()})

@@ -11,7 +11,7 @@ from clmfit.model.adjustments import nonnegative_counts
 from clmfit.model.cells import evaluate_cells
 from clmfit.model.problem import chunk_rows
 from clmfit.ordinary.analysis import Analysis
-from clmfit.variables.observations import Factor
+from clmfit.variables.observations import as_in_the_file
 
 _OWN_COLUMNS = ("row", "level", "observed", "fitted", "adjusted", "adjustment")
 
@@ -38,8 +38,7 @@ def fitted_counts(analysis: Analysis) -> pd.DataFrame:
     size = len(observations.levels)
     columns = {"row": np.repeat(observations.positions + 1, size)}
     for name, column in observations.predictors.items():
-        values = np.array(column.levels, object)[column.codes] if isinstance(column, Factor) else column
-        columns[f"{name} (input)" if name in _OWN_COLUMNS else name] = np.repeat(values, size)
+        columns[f"{name} (input)" if name in _OWN_COLUMNS else name] = np.repeat(as_in_the_file(column), size)
     columns["level"] = np.tile(np.array(observations.levels, object), len(observed))
     tables = (observed, fitted, adjusted, adjustment)
     return pd.DataFrame(columns | {name: table.ravel() for name, table in zip(_OWN_COLUMNS[2:], tables, strict=True)})

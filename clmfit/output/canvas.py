@@ -23,6 +23,7 @@ _MARKERS = "osD^v<>"
 _DASHES = ("-", "--", "-.", ":")
 GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.8, "linestyle": ":", "zorder": 0}
 MOST_PANELS = 24
+LARGEST_EXPONENT = 700  # for `exponential_ticks`
 
 _WIDE = "\u2e80-\ua4cf\uf900-\ufaff\uff00-\uff60"  # scripts that are written without spaces
 _PIECES = re.compile(rf"[{_WIDE}]\s*|[^\s{_WIDE}]+?(?:[:@_/]+(?=\D)|(?=[\s\[{_WIDE}])|$)\s*|\s+")

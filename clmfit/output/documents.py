@@ -58,11 +58,19 @@ def get_array(values: object, name: str, shape: tuple[int, ...], finite: bool = 
     return array.reshape(shape)
 
 
+def get_numbers(row: object, name: str, shape: tuple[int, ...], finite: bool = True) -> Array:
+    return get_array(get(row, name, list), name, shape, finite)
+
+
+def triangle(matrix: Array) -> list[list[float]]:
+    return [row[: index + 1].tolist() for index, row in enumerate(matrix)]
+
+
 def get_triangle(row: object, name: str, size: int) -> Array:
     """Return the symmetric matrix whose lower triangle is stored."""
-    triangle = get(row, name, list)
-    require_valid(len(triangle) == size, name)
-    lines = [get_array(values, name, (index + 1,)) for index, values in enumerate(triangle)]
+    stored = get(row, name, list)
+    require_valid(len(stored) == size, name)
+    lines = [get_array(values, name, (index + 1,)) for index, values in enumerate(stored)]
     matrix = np.zeros((size, size))
     for index, values in enumerate(lines):
         matrix[index, : index + 1] = matrix[: index + 1, index] = values

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 import pandas as pd
 
@@ -19,6 +19,8 @@ from clmfit.python_words import with_keywords
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+Picture: TypeAlias = "Figure"  # for the modules that must not import matplotlib
 
 
 class Result(ABC):
@@ -38,7 +40,7 @@ class Result(ABC):
     def _page(self) -> Page: ...
 
     @abstractmethod
-    def figure(self, table: str | None = None) -> "Figure":
+    def figure(self, table: str | None = None) -> Picture:
         """Return what `plot` saves. The module that draws it is imported only now, since it needs matplotlib."""
 
     def to_frame(self, table: str | None = None) -> pd.DataFrame:

@@ -5,11 +5,10 @@ from math import exp, floor, log10
 
 import numpy as np
 
-from clmfit.checking.record import LARGEST_EXPONENT
 from clmfit.design.coding import CodedTerm
 from clmfit.design.layout import Layout
 from clmfit.fitting.result import Fit
-from clmfit.inference.records import Coefficient
+from clmfit.inference.records import LARGEST_EXPONENT, Coefficient
 from clmfit.output.numbers import percent
 from clmfit.quoting import listing
 from clmfit.reports.interactions import Interaction

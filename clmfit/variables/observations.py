@@ -28,6 +28,10 @@ class Factor:
         return Factor(codes, tuple(self.levels[code] for code in present))
 
 
+def as_in_the_file(column: NDArray[Any] | Factor) -> NDArray[Any]:
+    return np.array(column.levels, object)[column.codes] if isinstance(column, Factor) else column
+
+
 @dataclass(frozen=True)
 class Sample:
     """How the table's data rows were sampled, those outside the fit too: their clusters still count.

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -16,12 +15,9 @@ from clmfit.inference.records import HypothesisTest
 from clmfit.inference.settings import Settings
 from clmfit.mixed.details import MixedDetails
 from clmfit.output.page import Page
-from clmfit.output.result import Result
+from clmfit.output.result import Picture, Result
 from clmfit.output.rows import Row, moved_last, records_frame, strict_rows
 from clmfit.variables.observations import Observations
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _STATISTICS = ("n_parameters", "log_likelihood", "aic", "bic", "null_log_likelihood", "mcfadden_r2", "nagelkerke_r2")
 
@@ -86,7 +82,7 @@ class Comparison(Result):
         formulas = {c.label: c.formula for c in self.candidates if c.formula}
         return comparison_page({c.label: c.fit for c in self.candidates}, formulas, self.tests)
 
-    def figure(self, table: str | None = None) -> "Figure":
+    def figure(self, table: str | None = None) -> Picture:
         from clmfit.fitting.forest import comparison_figure
 
         return comparison_figure(self.fits)

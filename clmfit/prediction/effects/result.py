@@ -1,7 +1,6 @@
 """Average effects of a fitted model over the rows of a file."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -9,7 +8,7 @@ from clmfit.flag_values import choose, require_confidence
 from clmfit.formula.names import Header, listed_columns
 from clmfit.keywords import Words
 from clmfit.output.page import Page
-from clmfit.output.result import Result
+from clmfit.output.result import Picture, Result
 from clmfit.output.rows import Row, moved_last, records_frame, strict_rows, whole
 from clmfit.prediction.averages import NEW_GROUPS
 from clmfit.prediction.effects.page import effects_page
@@ -20,9 +19,6 @@ from clmfit.prediction.response_scale import ResponseScale
 from clmfit.prediction.rows.averaged import AveragedRows
 from clmfit.prediction.vocabulary import EFFECT_QUANTITIES, Quantity
 from clmfit.reading import Source
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +47,7 @@ class Effects(EffectsRecord, Result):
     def _page(self) -> Page:
         return effects_page(self)
 
-    def figure(self, table: str | None = None) -> "Figure":
+    def figure(self, table: str | None = None) -> Picture:
         from clmfit.prediction.effects.plot import effects_figure
 
         return effects_figure(self)

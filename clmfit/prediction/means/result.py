@@ -1,7 +1,6 @@
 """Marginal means of a fitted model, and comparisons between them."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -9,7 +8,7 @@ from clmfit.errors import InputError
 from clmfit.flag_values import choose, require_confidence
 from clmfit.formula.names import Header
 from clmfit.output.page import Page
-from clmfit.output.result import Result
+from clmfit.output.result import Picture, Result
 from clmfit.output.rows import Row, beside_inputs, records_frame, strict_rows, whole
 from clmfit.prediction.averages import NEW_GROUPS
 from clmfit.prediction.means.grid import MeansGrid
@@ -22,9 +21,6 @@ from clmfit.prediction.rows.cautions import given_values_notices
 from clmfit.prediction.rows.grid import at_their_means
 from clmfit.prediction.vocabulary import Groups, PairAdjustment, Quantity
 from clmfit.reading import Source
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +68,7 @@ class Means(MeansRecord, Result):
     def _page(self) -> Page:
         return means_page(self)
 
-    def figure(self, table: str | None = None) -> "Figure":
+    def figure(self, table: str | None = None) -> Picture:
         from clmfit.prediction.means.plot import contrasts_figure, means_figure
 
         return contrasts_figure(self) if table == "contrasts" and self._contrasts() else means_figure(self)

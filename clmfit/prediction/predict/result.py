@@ -1,7 +1,6 @@
 """What `predict` returns."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,16 +8,13 @@ import pandas as pd
 from clmfit.arrays import Array
 from clmfit.errors import InputError
 from clmfit.output.page import Page
-from clmfit.output.result import Result
+from clmfit.output.result import Picture, Result
 from clmfit.output.rows import Row, beside_inputs, strict_rows
 from clmfit.prediction.predict.page import prediction_page
 from clmfit.prediction.predict.record import PredictionRecord
 from clmfit.prediction.provenance import PARTIAL
 from clmfit.prediction.vocabulary import Groups
 from clmfit.variables.natives import values_as_read
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,7 +121,7 @@ class Prediction(PredictionRecord, Result):
     def _page(self) -> Page:
         return prediction_page(self)
 
-    def figure(self, table: str | None = None) -> "Figure":
+    def figure(self, table: str | None = None) -> Picture:
         from clmfit.prediction.predict.plot import prediction_figure
 
         return prediction_figure(self._for_plot() if self._for_plot else self)

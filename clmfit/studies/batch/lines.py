@@ -8,6 +8,7 @@ import numpy as np
 
 from clmfit.inference.coefficients import wald_ends
 from clmfit.inference.distributions import normal_p_value
+from clmfit.inference.records import EXPONENTIALS, LARGEST_EXPONENT
 from clmfit.output.data import csv_cell, csv_text, json_line
 from clmfit.output.rows import Row, whole
 from clmfit.studies.batch.fitter import Settled, Writer
@@ -17,9 +18,7 @@ OWN_COLUMNS = {
     "coefficients": ("name", "kind", "term", "status", "estimate", "std_error", "z", "p_value", "ci_lower", "ci_upper"),
     "tests": ("kind", "term", "test", "statistic", "df", "p_value", "note"),
 }
-EXPONENTIALS = ("exp_estimate", "exp_ci_lower", "exp_ci_upper")
 ENDING = ("n_observations", "warnings", "error")
-_LARGEST_EXPONENT = 709
 
 
 def tidy(record: Row, table: str) -> Iterator[Row]:
@@ -54,7 +53,7 @@ class CsvLines(Writer):
         values, std_errors = fits.values[settled.places], fits.std_errors[settled.places]
         ends, z = wald_ends(values.ravel(), std_errors.ravel(), settings.confidence), (values / std_errors).ravel()
         usual = (*KEYS, *OWN_COLUMNS["coefficients"], *EXPONENTIALS * settings.exp, *ENDING)
-        if self.columns != usual or (settings.exp and ends.max() >= _LARGEST_EXPONENT):
+        if self.columns != usual or (settings.exp and ends.max() >= LARGEST_EXPONENT):
             return super().of_stack(settled)
         numbers = [values.ravel(), std_errors.ravel(), z, np.array([*map(normal_p_value, z.tolist())]), *ends.T]
         cells = [list(map(repr, column.tolist())) for column in numbers]

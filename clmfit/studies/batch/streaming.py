@@ -5,13 +5,14 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
+from clmfit.inference.records import EXPONENTIALS
 from clmfit.output.data import csv_text
 from clmfit.output.files import write_atomically
 from clmfit.output.page import Page
 from clmfit.output.rendering import Style
 from clmfit.output.rows import Row
 from clmfit.studies.batch.fitter import Writer
-from clmfit.studies.batch.lines import ENDING, EXPONENTIALS, KEYS, OWN_COLUMNS, CsvLines, JsonLines, tidy
+from clmfit.studies.batch.lines import ENDING, KEYS, OWN_COLUMNS, CsvLines, JsonLines, tidy
 from clmfit.studies.batch.page import batch_page, is_shown
 from clmfit.studies.batch.result import INCOMPLETE, Batch, IncompleteBatch
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import isfinite, lgamma, log10
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -19,15 +18,12 @@ from clmfit.methods import METHODS
 from clmfit.model.cells import category_probabilities
 from clmfit.model.reporting import Reporting
 from clmfit.output.page import Page
-from clmfit.output.result import Result
+from clmfit.output.result import Picture, Result
 from clmfit.output.rows import Row, records_frame, strict_rows
 from clmfit.studies.enumeration.all_tables import Tables, X, compositions, count_tables, fit_all
 from clmfit.studies.enumeration.page import enumeration_page
 from clmfit.studies.enumeration.record import EnumerationRecord, ExactPerformance
 from clmfit.studies.measures import Fits, Plan
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _ENTRIES_AT_A_TIME = 2_000_000
 
@@ -54,7 +50,7 @@ class Enumeration(EnumerationRecord, Result):
     def _page(self) -> Page:
         return enumeration_page(self)
 
-    def figure(self, table: str | None = None) -> "Figure":
+    def figure(self, table: str | None = None) -> Picture:
         from clmfit.studies.enumeration.plot import enumeration_figure
 
         return enumeration_figure(self)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from clmfit.executors.executor import Executor
 from clmfit.flag_values import Numbers, choose, parse_numbers, require_between
 from clmfit.inference.settings import Settings
 from clmfit.output.page import Page
-from clmfit.output.result import Result
+from clmfit.output.result import Picture, Result
 from clmfit.output.rows import Row, records_frame, strict_rows
 from clmfit.quoting import listing
 from clmfit.studies.power.page import power_page
@@ -25,9 +24,6 @@ from clmfit.studies.power.studies import GroupedStudy, Study
 from clmfit.studies.power.two_arms import TwoArms
 from clmfit.studies.simulation.experiment import chosen_seed
 from clmfit.variables.observations import Observations
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FEWEST_REPLICATES, _MOST_SIZES = 20, 100
 _FEWEST_BEYOND = 5  # replicates that are expected to miss, if a power is searched for
@@ -48,7 +44,7 @@ class Power(PowerRecord, Result):
     def _page(self) -> Page:
         return power_page(self)
 
-    def figure(self, table: str | None = None) -> "Figure":
+    def figure(self, table: str | None = None) -> Picture:
         from clmfit.studies.power.plot import power_figure
 
         return power_figure(self)

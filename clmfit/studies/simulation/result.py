@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import sqrt
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,16 +13,13 @@ from clmfit.executors.executor import Executor
 from clmfit.inference.settings import Settings
 from clmfit.methods import METHODS
 from clmfit.output.page import Page
-from clmfit.output.result import Result
+from clmfit.output.result import Picture, Result
 from clmfit.output.rows import Row, records_frame, strict_rows
 from clmfit.studies.simulation.draws import independent_experiment
 from clmfit.studies.simulation.experiment import Experiment, chosen_seed, require_simulable
 from clmfit.studies.simulation.page import simulation_page
 from clmfit.studies.simulation.record import Performance, SimulationRecord, Tally
 from clmfit.variables.observations import Observations
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +35,7 @@ class Simulation(SimulationRecord, Result):
     def _page(self) -> Page:
         return simulation_page(self)
 
-    def figure(self, table: str | None = None) -> "Figure":
+    def figure(self, table: str | None = None) -> Picture:
         from clmfit.studies.simulation.plot import simulation_figure
 
         return simulation_figure(self)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, tee
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from clmfit.flag_values import require_seed
 from clmfit.inference.settings import Settings
 from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.output.page import Page
-from clmfit.output.result import Result
+from clmfit.output.result import Picture, Result
 from clmfit.output.rows import Row, records_frame, strict_rows, whole
 from clmfit.quoting import quote
 from clmfit.studies.groupings import outermost
@@ -29,9 +28,6 @@ from clmfit.studies.validation.page import validation_page
 from clmfit.studies.validation.record import Calibration, Score, ValidationRecord
 from clmfit.studies.validation.tally import Tally
 from clmfit.variables.observations import Observations
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FOLDS, _REPEATS = 10, 5
 _MANY_OBSERVATIONS = 20_000  # from here, one repeat differs too little from another to be worth making
@@ -59,7 +55,7 @@ class Validation(ValidationRecord, Result):
     def _page(self) -> Page:
         return validation_page(self)
 
-    def figure(self, table: str | None = None) -> "Figure":
+    def figure(self, table: str | None = None) -> Picture:
         from clmfit.studies.validation.plot import calibration_figure
 
         return calibration_figure(self)
