@@ -278,13 +278,7 @@ def power(
     question = Question(n, power, alpha, test, replicates, seed, executor)
     if data is None and probabilities is not None:
         plain = Settings(method=settings.method, method_by_default=settings.method_by_default)
-        if (
-            term
-            or effect
-            or truth_method
-            or (spec, settings) != (ModelSpec(), plain)
-            or settings.method in ("el", "spl")
-        ):
+        if term or effect or truth_method or (spec, settings) != (ModelSpec(), plain) or not plain.traits.is_ordinary:
             raise InputError(
                 "--probabilities describes two arms with the logit link, by rb, ml, bc or median. Any other model "
                 "needs a pilot's data in its place."

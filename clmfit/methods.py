@@ -17,6 +17,11 @@ class Method:
     thresholds: bool = True  # whether it estimates these, and so a model that can predict
 
     @property
+    def is_ordinary(self) -> bool:
+        """Whether it fits the whole model to independent observations."""
+        return self.independent and self.thresholds
+
+    @property
     def reduces_mean_bias(self) -> bool:
         return self.finite and self.bias == "mean"
 

@@ -14,7 +14,7 @@ from clmfit.arrays import Array
 from clmfit.estimation.control import Control, Solution
 from clmfit.estimation.roots import Proposal, find_root
 from clmfit.model.adjustments import Scoring, scoring, scoring_along
-from clmfit.model.algebra import apply, diagonal, dot, inverse_form, invert
+from clmfit.model.algebra import apply, diagonal, dot, inverse_form, invert, under_hypotheses
 from clmfit.model.likelihood import score
 from clmfit.model.problem import Problem
 
@@ -90,12 +90,12 @@ class Neighbourhood:
 
     def maxima(self, rows: Array, values: Array) -> Array:
         """Return the maximum of the likelihood under each hypothesis, or NaN where it was not reached."""
-        start, inverses = self._one_step(rows, values)
+        start, inverses = under_hypotheses(self.centre, self.inverse_curvature, rows, values)
         return self._solve(start, inverses, np.zeros_like(start), _FINE)
 
     def score_statistics(self, rows: Array, values: Array) -> Array:
         """Return U*' F^-1 U* of the full model at the fit under each hypothesis, or NaN where that was not reached."""
-        start, inverses = self._one_step(rows, values)
+        start, inverses = under_hypotheses(self.centre, self.inverse_curvature, rows, values)
         intercepts = np.tile(self.intercept, (len(rows), 1))
         points = self._solve(start, inverses, intercepts, _ROUGH)
         axes, covariances = np.zeros_like(rows), np.zeros_like(inverses)
@@ -116,12 +116,6 @@ class Neighbourhood:
         scores += intercepts + points @ self.slope.T
         return inverse_form(apply(axes, scores), information) + dot(scores, apply(covariances, scores))
 
-    def _one_step(self, rows: Array, values: Array) -> tuple[Array, Array]:
-        """Return the maxima of the quadratic model under the hypotheses, and the inverse curvatures within them."""
-        pushes = rows @ self.inverse_curvature
-        gains = np.linalg.solve(pushes @ rows.swapaxes(1, 2), pushes).swapaxes(1, 2)
-        return self.centre + apply(gains, values - rows @ self.centre[0]), self.inverse_curvature - gains @ pushes
-
     def _solve(self, start: Array, inverses: Array, intercepts: Array, control: Control) -> Array:
         def adjustment(parameters: Array, members: Array) -> Array:
             return intercepts[members] + parameters @ self.slope.T
@@ -133,9 +127,9 @@ class Neighbourhood:
     def _update(self, point: Array, rows: Array) -> tuple[Scoring, Array]:
         """Return the smaller model's adjustment, and rows L such that the larger's covariance is its own plus L'L."""
         at = scoring(self.coarse.restricted(rows), point, self.adjusted)
-        pushes = rows @ invert(at.information, self.problem.basis)[0][0]
-        sizes, turns = np.linalg.eigh(pushes @ rows.T) if at.definite[0] else (np.nan, np.eye(len(rows)))
-        return at, (turns / np.sqrt(sizes)).T @ pushes
+        covariances = rows @ invert(at.information, self.problem.basis)[0][0]
+        sizes, turns = np.linalg.eigh(covariances @ rows.T) if at.definite[0] else (np.nan, np.eye(len(rows)))
+        return at, (turns / np.sqrt(sizes)).T @ covariances
 
     def _length(self, moves: Array) -> Array:
         """In standard errors."""

@@ -101,8 +101,8 @@ def invert_across(matrix: Array, rows: Array) -> tuple[Array, Array]:
     stiffness = np.abs(diagonal(matrix)).mean(axis=1)[:, None, None]
     inverse, definite = invert(matrix + stiffness * times(rows.T, rows))
     across = span_of(rows)
-    pushes = across.T @ inverse
-    inverse -= pushes.swapaxes(1, 2) @ np.linalg.solve(pushes @ across, pushes)
+    covariances = across.T @ inverse
+    inverse -= covariances.swapaxes(1, 2) @ np.linalg.solve(covariances @ across, covariances)
     return inverse, definite
 
 
@@ -112,6 +112,16 @@ def constrain(inverse: Array, held: Array | None) -> Array:
         return inverse
     column = apply(inverse, held)
     return inverse - column[:, :, None] * (column / dot(column, held)[:, None])[:, None, :]
+
+
+def under_hypotheses(points: Array, inverses: Array, rows: Array, values: Array | float) -> tuple[Array, Array]:
+    """Take the maxima of quadratics and their inverse curvatures V. Return both within R delta = c, for each member.
+
+    The point moves by V R' (R V R')^-1 (c - R delta).
+    """
+    covariances = rows @ inverses
+    regression = covariances.swapaxes(1, 2) @ invert(covariances @ rows.swapaxes(1, 2))[0]
+    return points + apply(regression, values - apply(rows, points)), inverses - regression @ covariances
 
 
 def span_of(rows: Array, tolerance: float = 1e-10) -> Array:

@@ -33,10 +33,7 @@ class OrdinaryEngine(Engine):
         return self.analysis.failure
 
     def by_method(self, settings: Settings) -> "OrdinaryEngine | None":
-        if (
-            not (settings.traits.independent and settings.traits.thresholds)
-            or settings.control != self.settings.control
-        ):
+        if not settings.traits.is_ordinary or settings.control != self.settings.control:
             return None
         return OrdinaryEngine(self.analysis.by_method(settings))
 

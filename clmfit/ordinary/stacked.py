@@ -18,8 +18,9 @@ from clmfit.estimation.newton import Maximum, maximise, usable
 from clmfit.estimation.starts import marginal_start
 from clmfit.inference.settings import Settings
 from clmfit.links import link_named
+from clmfit.methods import METHODS
 from clmfit.model.adjustments import scoring
-from clmfit.model.algebra import apply, diagonal, inverse_form, invert
+from clmfit.model.algebra import apply, diagonal, inverse_form, invert, under_hypotheses
 from clmfit.model.columns import Own, Stack
 from clmfit.model.likelihood import likelihood, log_likelihood
 from clmfit.model.predictor import Predictor
@@ -49,7 +50,8 @@ def can_be_stacked(observations: Observations, settings: Settings) -> bool:
     return (
         not (terms or design or flags)
         and len(observations.levels) <= MOST_PARAMETERS
-        and (traits.independent and traits.thresholds and traits.bias != "median")  # that one depends on the origin
+        and traits.is_ordinary
+        and traits.bias != "median"  # which depends on the origin
         and (settings.ci, settings.algorithm) == ("wald", "scoring")
         and settings.vcov in (None, "expected", "observed")
         and link_named(settings.link).log_concave
@@ -147,19 +149,13 @@ class StackedFits:
                 statistics[:, number, position] = wald if name == "wald" else self._by_refit(rows, name)
         return statistics
 
-    def _one_step(self, rows: Array) -> Array:
-        """Return the maximum of the quadratic model under the hypothesis."""
-        point, pushes = self.maximum.parameters, rows @ self.maximum.inverse_curvature
-        multipliers = apply(invert(pushes @ rows.swapaxes(1, 2))[0], apply(rows, point))
-        return point - apply(pushes.swapaxes(1, 2), multipliers)
-
     def _by_refit(self, rows: Array, name: str) -> Array:
         method = self.settings.traits.score_fit if name == "score" else "ml"
         points, statistics = self._smaller_fits(rows, method), np.full(len(rows), np.nan)
         if len(fitted := np.flatnonzero(~np.isnan(points[:, 0]))):
             larger, points = self.problem.members(fitted), points[fitted]
             if name == "score":
-                statistics[fitted] = scoring(larger, points, adjusted=method != "ml").statistic
+                statistics[fitted] = scoring(larger, points, adjusted=METHODS[method].finite).statistic
             else:
                 best = log_likelihood(larger, self.maximum.parameters[fitted])
                 statistics[fitted] = 2 * (best - log_likelihood(larger, points))
@@ -176,13 +172,14 @@ class StackedFits:
             start = _shared_start(smaller, columns) if untouched[-1] else marginal_start(smaller)
         else:
             free = np.linalg.qr(rows[..., size:].swapaxes(1, 2), mode="complete")[0][..., df:]
-            smaller, start = _with_columns(problem, free.swapaxes(1, 2) @ columns), self._one_step(rows)
+            smaller = _with_columns(problem, free.swapaxes(1, 2) @ columns)
+            start, _ = under_hypotheses(self.maximum.parameters, self.maximum.inverse_curvature, rows, 0)
             start = np.hstack([start[:, :size], apply(free.swapaxes(1, 2), start[:, size:])])
             start = np.where(smaller.thresholds_apart(start)[:, None], start, marginal_start(smaller))
         control = self.settings.control
         if problem.predictor.n_rows > _AMPLE_ROWS * problem.n_free:
             control = replace(control, tolerance=max(control.tolerance, _FOR_A_TEST))
-        regular, _, fit = _fit(smaller, start, method, control, only_screened=method != "ml")
+        regular, _, fit = _fit(smaller, start, method, control, only_screened=METHODS[method].finite)
         found = np.full(start.shape, np.nan)
         if fit is not None:
             found[regular] = np.where((fit.outcome == Outcome.FITTED)[:, None], fit.parameters, np.nan)

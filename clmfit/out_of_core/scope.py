@@ -18,7 +18,7 @@ def refusal(feature: str, reason: str, remedy: str = _ELSE) -> InputError:
 def require_covered_settings(settings: Settings, options: ReadOptions) -> None:
     traits, reshape = settings.traits, "Prepare the files beforehand."
     refitting = [test for test in settings.chosen_tests() if test != "wald"]
-    if traits.bias == "median" or not (traits.independent and traits.thresholds):
+    if traits.bias == "median" or not traits.is_ordinary:
         raise refusal(f"--method {settings.method}", _NOT_BUILT, "Use --method rb, ml or bc.")
     for feature, given, *why in (
         (f"--tests {','.join(refitting)}", refitting, _REFITS, "Use --tests wald."),

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from clmfit.links import link_named
 from clmfit.model.adjustments import fitted_totals, scoring
-from clmfit.model.algebra import inverse_form
+from clmfit.model.algebra import inverse_form, under_hypotheses
 from clmfit.model.columns import Coded, Dense, Stack, add_gram, quadratic
 from clmfit.model.likelihood import likelihood, squared_scores
 from clmfit.model.predictor import Predictor
@@ -59,6 +59,15 @@ def test_each_row_has_its_own_threshold_and_location():
 def test_a_singular_member_has_no_quadratic_form_and_spoils_no_other():
     matrices = np.array([[[2.0, 1], [1, 2]], [[1, 1], [1, 1]]])
     assert_allclose(inverse_form(np.array([[1.0, 2], [1, 2]]), matrices), [2, np.nan])
+
+
+def test_the_maximum_of_a_quadratic_under_a_hypothesis_solves_lagranges_equations():
+    _, (model,), delta = both("logit")
+    information, rows, values = model.information(delta), np.eye(9)[3:5] - np.eye(9)[5], np.array([0.5, 0])
+    bordered = np.linalg.inv(np.block([[information, rows.T], [rows, np.zeros((2, 2))]]))
+    (point,), (inverse,) = under_hypotheses(delta[None], np.linalg.inv(information)[None], rows[None], values[None])
+    assert_allclose(point, (bordered @ np.append(information @ delta, values))[:9])
+    assert_allclose(inverse, bordered[:9, :9], atol=1e-12)
 
 
 def test_squared_scores_of_observations_and_of_clusters():

@@ -52,9 +52,7 @@ def from_pilot(
     if grouped and test == "score":
         raise InputError("There is no score test with random effects. Use --test wald.")
     choose_engine(observations, settings)  # what no replicate could do
-    allowed = [
-        name for name, own in METHODS.items() if own.thresholds and (own.random_effects if grouped else own.independent)
-    ]
+    allowed = [name for name, own in METHODS.items() if (own.random_effects if grouped else own.is_ordinary)]
     if (method := truth_method or ("ml" if grouped else "rb")) not in allowed:
         raise InputError(f"--truth-method cannot be '{method}' for this model. Choose from {', '.join(allowed)}.")
     analysis: Analysis | MixedAnalysis

@@ -66,7 +66,7 @@ class _Replicator:
 def independent_experiment(
     observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str, seed: int
 ) -> Experiment:
-    truths = [name for name, method in METHODS.items() if method.independent and method.thresholds]
+    truths = [name for name, method in METHODS.items() if method.is_ordinary]
     grouped = [name for name, method in METHODS.items() if not method.independent]
     if set(grouped) & {*methods, truth_method} or settings.quadrature:
         what = "--quadrature" if settings.quadrature else "The method spl"
