@@ -1,1 +1,4 @@
-"""Responses with very many levels. Without nominal or scale terms, a fit costs in proportion to rows plus levels."""
+"""Responses with very many levels, or with overlapping limits.
+
+Without nominal or scale terms, a fit costs in proportion to rows plus levels.
+"""

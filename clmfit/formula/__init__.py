@@ -1,1 +1,1 @@
-"""From what the user typed to terms and hypotheses. Nothing is evaluated."""
+"""From what the user typed to terms, expressions and hypotheses. Nothing is run as code."""

@@ -1,1 +1,1 @@
-"""Many fits at once: batches, simulation and complete enumeration."""
+"""The commands that make many fits: `batch`, `simulate`, `enumerate`, `validate` and `power`."""

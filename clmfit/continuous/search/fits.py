@@ -1,4 +1,8 @@
-"""Maximum likelihood, bias correction and bias reduction for one sample. The methods share their common work."""
+"""Maximum likelihood, bias correction and bias reduction for one sample. The methods share their common work.
+
+This stays apart from estimation/methods.py, whose every step holds a batch and whole matrices. The two share the ascent
+and the root finder.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -4,6 +4,8 @@ Along a direction d of the effects, the thresholds can follow so that the likeli
 falls from one category to the next. Those directions form a cone, with a face for each pair of rows in neighbouring
 categories. A programme starts with a few of the faces and takes in others as its answer breaks them.
 A censored row counts only at the threshold that it touches, and at those beyond it.
+
+This stays apart from estimation/separation.py, whose programme has a variable for each threshold.
 """
 
 from bisect import bisect_left

@@ -4,6 +4,9 @@
 
 A random effect moves both ends together, so the modes need Sf and SSf. The gradient of the Laplace approximation
 needs the derivatives of those in each end.
+
+This stays apart from model/cells.py, which takes a run of thresholds in every row. Here each response has just its own
+two, at every node.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""One hypothesis of no effect, tested in each table of a batch as `fit` would test it in one."""
+"""One hypothesis of no effect, tested in each table of a batch as `fit` would test it in one.
+
+`Tester` takes one table, and says why a test is blank. ordinary/stacked.py takes members with columns of their own.
+These tables share their columns, so the smaller fit is a restriction of the same problem.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
