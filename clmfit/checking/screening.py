@@ -58,9 +58,9 @@ class _Screen:
         self._bounds = np.clip(bounds, -_FAR, _FAR)
         cdf, survival, density = link.evaluate(self._bounds)
         probability = np.maximum(np.diff(np.where(infinite, bounds > 0, cdf), axis=0), _TINY)
-        self._pulls = np.where(infinite, 0, density) * [[-1], [1]] / probability
-        bend = (self._pulls * link.slope(self._bounds, cdf, survival)).sum(axis=0)
-        self._information = cells.weight * np.maximum(self._pulls.sum(axis=0) ** 2 - bend, _TINY)
+        self._scores = np.where(infinite, 0, density) * [[-1], [1]] / probability
+        bend = (self._scores * link.slope(self._bounds, cdf, survival)).sum(axis=0)
+        self._information = cells.weight * np.maximum(self._scores.sum(axis=0) ** 2 - bend, _TINY)
         self._shares = self._information / self._information.sum()
 
         self._means = np.zeros((self._starts[-1], 1))
@@ -75,7 +75,7 @@ class _Screen:
             yield block, columns.expand(np.eye(columns.width)) - self._means
 
     def by_pair(self) -> Array:
-        score, shares = -self._cells.weight * self._pulls.sum(axis=0), self._shares
+        score, shares = -self._cells.weight * self._scores.sum(axis=0), self._shares
         products, squares = np.zeros((2, *self._whitening.shape))
         skewness = np.zeros(len(products))
         for block, centred in self._centred():

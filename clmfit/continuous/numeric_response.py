@@ -73,9 +73,9 @@ class NumericResponse:
         factors = weights if derivative is None else weights * derivative.locations(self._parameters)
         nodes, order = place_nodes(locations, self._needed), int(derivative is not None)
         shares = nodes.carry(Ones(), factors)[:, 0]
-        curves, pull = self._curves(nodes.values, shares, order)
+        curves, per_rise = self._curves(nodes.values, shares, order)
         value = shares @ curves[order] + (0 if order else self._anchor * weights.sum())
-        on_thresholds = self._rises * self._threshold_nodes[0].interpolate(pull[:, None], Ones())
+        on_thresholds = self._rises * self._threshold_nodes[0].interpolate(per_rise[:, None], Ones())
         on_effects = predictor.location.reduce(factors * nodes.interpolate(curves[order + 1, :, None], Ones()))
         if derivative is not None:
             on_effects += derivative.location.reduce(weights * nodes.interpolate(curves[1, :, None], Ones()))
@@ -138,14 +138,14 @@ class NumericResponse:
     def _curves(self, locations: Array, shares: Array, order: int) -> tuple[Array, Array]:
         """Return E less the anchor, E' and E'', and what the sum of derivative `order` gains per rise at each node."""
         nodes, (lower, upper) = self._threshold_nodes
-        curves, pull = np.empty((3, len(locations))), np.zeros(len(nodes.values))
-        for part in portions(len(locations), _VALUES_AT_A_TIME // len(pull)):
+        curves, per_rise = np.empty((3, len(locations))), np.zeros(len(nodes.values))
+        for part in portions(len(locations), _VALUES_AT_A_TIME // len(per_rise)):
             eta = nodes.values - locations[part, None]
             (cdf, survival, _), (density, slope) = self._link.evaluate(eta), self._link.density(eta)
             change = density * slope
             curves[:, part] = survival @ upper - cdf @ lower, density @ (lower + upper), -change @ (lower + upper)
-            pull += shares[part] @ (change if order else -density)
-        return curves, pull
+            per_rise += shares[part] @ (change if order else -density)
+        return curves, per_rise
 
 
 def _paired(columns: Stack, table: Array, positions: Array) -> Array:

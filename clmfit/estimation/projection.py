@@ -42,18 +42,19 @@ def _ordered_step(gaps: Gaps, widths: Array, wanted: Array, inverse: Array) -> A
 
 def _nearest(rows: Array, widths: Array, wanted: Array, inverse: Array) -> Array:
     """Return wanted + V A' lambda, for the multipliers lambda >= 0 of the bounds widths + rows @ d >= 0."""
-    pushes = inverse @ rows.T
-    variances = np.einsum("gp,pg->g", rows, pushes)
+    covariances = inverse @ rows.T
+    variances = np.einsum("gp,pg->g", rows, covariances)
     movable = variances > _IMMOVABLE * (rows * rows) @ np.abs(np.diag(inverse))
     scales = np.sqrt(variances[movable])
-    rows, widths, pushes = rows[movable] / scales[:, None], widths[movable] / scales, pushes[:, movable] / scales
-    gram, shortfall = rows @ pushes, -(widths + rows @ wanted)
+    rows, widths = rows[movable] / scales[:, None], widths[movable] / scales
+    covariances = covariances[:, movable] / scales
+    gram, shortfall = rows @ covariances, -(widths + rows @ wanted)
     if not shortfall.max(initial=0) > 0:
         return wanted
     multipliers = _multipliers(gram, shortfall)
-    step, tight = wanted + pushes @ multipliers, np.flatnonzero(multipliers > 0)
+    step, tight = wanted + covariances @ multipliers, np.flatnonzero(multipliers > 0)
     # Refinement closes the tight gaps to rounding, also where the metric is ill conditioned.
-    corrections = pushes[:, tight] @ np.linalg.pinv(gram[np.ix_(tight, tight)], _DEPENDENT, hermitian=True)
+    corrections = covariances[:, tight] @ np.linalg.pinv(gram[np.ix_(tight, tight)], _DEPENDENT, hermitian=True)
     for _ in range(_REFINEMENTS):
         step = step - corrections @ (widths[tight] + rows[tight] @ step)
     return step

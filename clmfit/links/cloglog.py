@@ -55,9 +55,11 @@ class ComplementaryLogLog(Link):
 
     def cell_terms(self, lower: Array, upper: Array, width: Array) -> CellTerms:
         hazard, rise, share, odds = self._parts(lower, upper, width)
-        above, below, pull = hazard / share, (hazard + rise) * odds, rise * odds
+        above, below, rise_odds = hazard / share, (hazard + rise) * odds, rise * odds
         logarithm = np.log(share) - hazard + np.minimum(upper + CELL_EXP_LIMIT, 0)
-        return CellTerms(logarithm, above, below, pull - hazard, above * (1 - pull), below * (pull - 1 + rise))
+        return CellTerms(
+            logarithm, above, below, rise_odds - hazard, above * (1 - rise_odds), below * (rise_odds - 1 + rise)
+        )
 
     def cell_ratios(self, lower: Array, upper: Array, width: Array) -> tuple[Array, Array, Array]:
         hazard, rise, share, odds = self._parts(lower, upper, width)

@@ -78,8 +78,8 @@ class Observed:
         if not sample.n_effects:
             return alone
         padded = np.pad(alone, 1)
-        pull = lower * padded[sample.category] + upper * padded[1:][sample.category]
-        effects = effect_covariance @ (on_effects + sample.columns.reduce(pull))
+        through_thresholds = lower * padded[sample.category] + upper * padded[1:][sample.category]
+        effects = effect_covariance @ (on_effects + sample.columns.reduce(through_thresholds))
         moves = sample.columns.expand(effects)
         return np.concatenate([alone + self.block.solve(sample.at_thresholds(lower * moves, upper * moves)), effects])
 

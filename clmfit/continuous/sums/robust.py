@@ -40,9 +40,9 @@ def _of_observations(at: Observed) -> tuple[ThresholdScores, Array, Array]:
         np.concatenate([-lower, lower + lower * share, left]),
         sample.n_thresholds,
     )
-    pull = sample.counts * terms.shift
-    cross = columns_at_thresholds(sample, pull * terms.above, -pull * terms.below)
-    return scores, cross, gram(sample.columns, pull * terms.shift)
+    weighted = sample.counts * terms.shift
+    cross = columns_at_thresholds(sample, weighted * terms.above, -weighted * terms.below)
+    return scores, cross, gram(sample.columns, weighted * terms.shift)
 
 
 def _of_clusters(at: Observed, clusters: Array, count: int) -> tuple[ThresholdScores, Array, Array]:

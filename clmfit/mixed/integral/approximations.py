@@ -59,15 +59,16 @@ def quadrature(mode: Trial, points: int) -> Approximation:
     sums = _node_sums(mode, points, roots, np.einsum("ji,jki->ki", loadings, roots_here))
 
     # With r_i the derivative of h in the move of response i, these are the posterior means of r_i and r_i x.
-    pull, pull_moments = sums.ratios[1] - sums.ratios[0], -sums.first_moments
+    residuals, moments = sums.ratios[1] - sums.ratios[0], -sums.first_moments
     starts = _group_starts(codes)
-    of_mode = np.add.reduceat(loadings * pull, starts, axis=-1) - centres - np.einsum("jkg,kg->jg", roots, sums.means)
-    of_roots = np.add.reduceat(loadings[:, None] * pull_moments, starts, axis=-1)
+    of_mode = np.add.reduceat(loadings * residuals, starts, axis=-1) - centres
+    of_mode -= np.einsum("jkg,kg->jg", roots, sums.means)
+    of_roots = np.add.reduceat(loadings[:, None] * moments, starts, axis=-1)
     of_roots -= centres[:, None] * sums.means + np.einsum("jlg,lkg->jkg", roots, sums.squares)
     return Approximation(
         mode.values + np.log(sums.total) + np.log(np.einsum("jjg->jg", roots)).sum(axis=0),
         sums.ratios,
-        pull * centres[:, codes] + np.einsum("jki,ki->ji", roots_here, pull_moments),
+        residuals * centres[:, codes] + np.einsum("jki,ki->ji", roots_here, moments),
         of_mode.ravel(),
         np.einsum("jki,ki->ji", _through_roots(roots, of_roots)[..., codes], loadings),
     )

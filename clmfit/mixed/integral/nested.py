@@ -129,11 +129,11 @@ class _Sums:
         codes, inner = sparsity.codes, self.inner
         shares = (self.shares[0][..., codes[0]] * integrand.weights).reshape(-1, len(codes[0]))
         # With r_i the derivative of h in the move of response i, `moments` are the posterior means of r_i x.
-        ratios, pulls = (inner.ratios * shares).sum(axis=1), (inner.ratios[1] - inner.ratios[0]) * shares
+        ratios, by_node = (inner.ratios * shares).sum(axis=1), (inner.ratios[1] - inner.ratios[0]) * shares
         outer = (
-            (pulls.reshape(*self.shape, -1) * self.x[0, t][..., codes[0]]).reshape(pulls.shape) for t in stages[1:]
+            (by_node.reshape(*self.shape, -1) * self.x[0, t][..., codes[0]]).reshape(by_node.shape) for t in stages[1:]
         )
-        pull, moments = pulls.sum(axis=0), np.array([-inner.first_moments * shares, *outer]).sum(axis=1)
+        residuals, moments = by_node.sum(axis=0), np.array([-inner.first_moments * shares, *outer]).sum(axis=1)
         y, squares = (own.reshape(*self.shape, -1) for own in (inner.means, inner.squares))
         effects = [self.effects[0] + roots[0, 0] * y, *self.effects[1:]]
         # The derivatives of the prior's part in R.
@@ -144,20 +144,20 @@ class _Sums:
         return Approximation(
             self.values,
             ratios,
-            pull * self.mode.effects[sparsity.positions] + np.array(of_loadings),
-            sparsity.gather(integrand.loadings * pull) - means,
+            residuals * self.mode.effects[sparsity.positions] + np.array(of_loadings),
+            sparsity.gather(integrand.loadings * residuals) - means,
             self._through_roots(moments, of_roots),
         )
 
     def _through_roots(self, moments: Array, of_roots: Blocks) -> Array:
         """Return M z = -R P R'z / 2, where P is made symmetric from the upper triangle of R' (derivative in R) + I."""
-        codes, roots, pulled = self.sparsity.codes, self.roots, np.zeros_like(self.reach)
+        codes, roots, products = self.sparsity.codes, self.roots, np.zeros_like(self.reach)
         for s, t in of_roots:
             entries = np.bincount(codes[s], self.reach[s] * moments[t]) + (s == t)
             entries += sum(self._by_parent(roots[u, s] * of_roots[u, t], u, s) for u in range(s + 1))
-            pulled[s] += entries[codes[s]] * self.reach[t]
-            pulled[t] += entries[codes[s]] * self.reach[s] * (s != t)
-        return np.array([sum(roots[s, t][codes[s]] * pulled[t] for t in self.stages[s:]) for s in self.stages]) / -2
+            products[s] += entries[codes[s]] * self.reach[t]
+            products[t] += entries[codes[s]] * self.reach[s] * (s != t)
+        return np.array([sum(roots[s, t][codes[s]] * products[t] for t in self.stages[s:]) for s in self.stages]) / -2
 
 
 def _log_sum(heights: Array, axis: int) -> tuple[Array, Array]:

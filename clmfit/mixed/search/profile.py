@@ -1,10 +1,10 @@
 """One end of the profile likelihood interval of any smooth function of the parameters.
 
-A standard deviation or a correlation is not linear in the parameters, so it is not held but pulled: the maximum of
+A standard deviation or a correlation is not linear in the parameters, so a penalty holds it: the maximum of
 
-    log L - stiffness (quantity - target)^2 / 2
+    log L - weight (quantity - target)^2 / 2
 
-lies exactly on the profile, and the pull there is the profile's slope. Newton's method then moves the target until
+lies exactly on the profile, where its slope is that of the penalty. Newton's method then moves the target until
 the root of the deviance is the critical value.
 
 This stays apart from the walk in ordinary/intervals.py, which holds a linear quantity exactly, knows no slope and no
@@ -23,15 +23,15 @@ from clmfit.mixed.search.region import Region
 from clmfit.mixed.search.singular import off_zero
 from clmfit.mixed.search.unbounded import grows_without_bound
 
-_STIFFNESS = 30.0  # in units of 1 / std_error^2
-_OVERSHOOT = 1 + 1 / _STIFFNESS  # how much further than the quantity its target must go
+_WEIGHT = 30.0  # in units of 1 / std_error^2
+_OVERSHOOT = 1 + 1 / _WEIGHT  # how much further than the quantity its target must go
 _NEAR = 1e-4
 _ON_TARGET = 2e-3  # in the root of the deviance; the last Newton step squares this
 _MOST_TARGETS = 25
 _MOST_FAILURES = 3
 _MOST_ITERATIONS = 200
 _GROWTH = 3.0
-_STIFFENING = 30.0
+_HEAVIER = 30.0
 # A likelihood this much higher on the way shows that the estimate is only a local maximum.
 _HIGHER = 1e-3
 # A quantity this many standard errors from its bound has reached it.
@@ -66,43 +66,43 @@ class Profile:
         origin, near = quantity(self.start.point.parameters)[0], _AT_BOUND * std_error
         if abs(bound - origin) < near:
             return bound
-        side, stiffness = np.sign(bound - origin), _STIFFNESS / std_error**2
+        side, weight = np.sign(bound - origin), _WEIGHT / std_error**2
         bracket, last, failures = _Bracket(critical * std_error * _OVERSHOOT), self.start, 0
         for _ in range(_MOST_TARGETS):
             target = origin + side * bracket.distance
-            if (pulled := self._pulled(quantity, target, stiffness, last)) is None:
+            if (held := self._penalised(quantity, target, weight, last)) is None:
                 if (failures := failures + 1) == _MOST_FAILURES:
                     break
                 bracket = bracket.next(inside=False)
                 continue
-            reached, loss = quantity(pulled.point.parameters)[0], self.highest - pulled.point.likelihood.value
+            reached, loss = quantity(held.point.parameters)[0], self.highest - held.point.likelihood.value
             if loss < -_HIGHER:
                 break
-            root, pull = np.sqrt(2 * max(loss, 0)), stiffness * abs(target - reached)
+            root, slope = np.sqrt(2 * max(loss, 0)), weight * abs(target - reached)
             if abs(bound - reached) < near:
                 if root < critical:
                     return bound
-                # Near a standard deviation of 0 the profile is convex, and a soft pull slides all the way down it.
+                # Near a standard deviation of 0 the profile is convex, and a light penalty lets the maximum reach 0.
                 low, high = abs(quantity(last.point.parameters)[0] - origin), abs(bound - origin)
-                bracket, stiffness = _Bracket((low + high) / 2, low, high), stiffness * _STIFFENING
+                bracket, weight = _Bracket((low + high) / 2, low, high), weight * _HEAVIER
                 continue
-            advance = (critical - root) * root / pull if root and pull else np.inf
+            advance = (critical - root) * root / slope if root and slope else np.inf
             if abs(root - critical) < _ON_TARGET:
                 return float(reached + side * min(advance, abs(bound - reached)))
-            bracket, last = bracket.next(root < critical, advance * _OVERSHOOT), pulled if root < critical else last
+            bracket, last = bracket.next(root < critical, advance * _OVERSHOOT), held if root < critical else last
         return np.nan
 
-    def _pulled(self, quantity: Smooth, target: float, stiffness: float, last: Ascent) -> Ascent | None:
-        def pull(parameters: Array) -> tuple[float, Array]:
+    def _penalised(self, quantity: Smooth, target: float, weight: float, last: Ascent) -> Ascent | None:
+        def penalty(parameters: Array) -> tuple[float, Array]:
             value, gradient = quantity(parameters)
-            return -stiffness * (value - target) ** 2 / 2, -stiffness * (value - target) * gradient
+            return -weight * (value - target) ** 2 / 2, -weight * (value - target) * gradient
 
         problem = self.objective.problem
-        objective, region = replace(self.objective, penalty=pull), Region.of(problem)
+        objective, region = replace(self.objective, penalty=penalty), Region.of(problem)
         parameters, curvature = off_zero(problem, last.point.parameters), last.curvature
         if last is self.start and curvature is not None:
             slope = quantity(parameters)[1]
-            curvature = curvature + stiffness * np.outer(slope, slope)
+            curvature = curvature + weight * np.outer(slope, slope)
         start = Ascent(objective.at(parameters, last.point), curvature)
         ascent = reach_summit(objective, region, start, self.settle, _NEAR, _MOST_ITERATIONS).ascent
         return ascent if ascent.converged and not grows_without_bound(problem, ascent.point) else None

@@ -111,8 +111,8 @@ def calibration(cases: Cases, probabilities: Array) -> Iterator[Calibration]:
             *(np.bincount(bins, own).tolist() for own in sums), strict=True
         ):
             if total:
-                share, pull = seen / total, z * z * squares / total**2
-                centre, margin = share + pull / 2, (pull * (share * abs(1 - share) + pull / 4)) ** 0.5
-                ends = (min(max((centre + side * margin) / (1 + pull), 0.0), 1.0) for side in (-1, 1))
+                share, ratio = seen / total, z * z * squares / total**2
+                centre, margin = share + ratio / 2, (ratio * (share * abs(1 - share) + ratio / 4)) ** 0.5
+                ends = (min(max((centre + side * margin) / (1 + ratio), 0.0), 1.0) for side in (-1, 1))
                 name = f"{levels[threshold]}|{levels[threshold + 1]}"
                 yield Calibration(name, expected / total, share, next(ends), next(ends), count)
