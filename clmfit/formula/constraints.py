@@ -12,6 +12,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.errors import InputError
+from clmfit.formula.scanner import Scanner
 
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _BOUNDARY = re.compile(r"\s*($|[-+*/=;()])")
@@ -36,20 +37,21 @@ def _error(text: str, problem: str) -> InputError:
     )
 
 
-class _Parser:
+class _Parser(Scanner):
     """An expression is a vector: a coefficient for each name, then a constant."""
 
     def __init__(self, text: str, names: Sequence[str]) -> None:
-        self.text, self.names, self.at = text, list(names), 0
+        super().__init__(text)
+        self.names = list(names)
         self.longest_first = sorted(range(len(names)), key=lambda index: -len(names[index]))
 
     def equations(self) -> list[Array]:
         rows = []
         while True:
             sides = [self._sum(0)]
-            while self._take("==", "="):
+            while self.take("==", "="):
                 sides.append(self._sum(0))
-            if not self._take(";") and self._rest():
+            if not self.take(";") and self._rest():
                 raise _error(self.text, f"'{self._rest()[:30]}' is not expected")
             if len(sides) == 1:
                 raise _error(self.text, "an equation has no '='")
@@ -58,25 +60,18 @@ class _Parser:
                 return rows
 
     def _rest(self) -> str:
-        rest = self.text[self.at :].lstrip()
-        self.at = len(self.text) - len(rest)
-        return rest
-
-    def _take(self, *symbols: str) -> str | None:
-        rest = self._rest()
-        symbol = next((symbol for symbol in symbols if rest.startswith(symbol)), None)
-        self.at += len(symbol or "")
-        return symbol
+        self.peek()
+        return self.text[self.at :]
 
     def _sum(self, depth: int) -> Array:
         total = self._product(depth)
-        while sign := self._take("+", "-"):
+        while sign := self.take("+", "-"):
             total = total + (1 if sign == "+" else -1) * self._product(depth)
         return total
 
     def _product(self, depth: int) -> Array:
         left = self._factor(depth)
-        while operator := self._take("*", "/"):
+        while operator := self.take("*", "/"):
             right = self._factor(depth)
             if right[:-1].any() and (operator == "/" or left[:-1].any()):
                 raise _error(self.text, "it is not linear in the parameters")
@@ -95,11 +90,11 @@ class _Parser:
         if (index := self._name(rest)) is not None:
             value[index] = 1
             self.at += len(self.names[index])
-        elif sign := self._take("+", "-"):
+        elif sign := self.take("+", "-"):
             value = (1 if sign == "+" else -1) * self._factor(depth + 1)
-        elif self._take("("):
+        elif self.take("("):
             value = self._sum(depth + 1)
-            if not self._take(")"):
+            if not self.take(")"):
                 raise _error(self.text, "a bracket is not closed")
         elif (number := _NUMBER.match(rest)) and _BOUNDARY.match(rest, number.end()):
             value[-1] = float(number.group())

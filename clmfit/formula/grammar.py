@@ -12,6 +12,7 @@ from clmfit.errors import InputError
 from clmfit.formula.calls import PACKAGE, Call, marks
 from clmfit.formula.functions import FACTORS, Vocabulary
 from clmfit.formula.names import fold
+from clmfit.formula.scanner import Scanner
 from clmfit.formula.spec import ROW_NUMBER, RandomTerm, Term
 from clmfit.quoting import LONGEST_NAME, quote
 
@@ -96,15 +97,16 @@ def parse_random(text: str, vocabulary: Vocabulary) -> list[RandomTerm]:
     return _Parser(text, vocabulary, "--random").random_list()
 
 
-class _Parser:
+class _Parser(Scanner):
     def __init__(self, text: str, vocabulary: Vocabulary, flag: str, rest: list[str] | None = None) -> None:
-        self.text, self.vocabulary, self.flag, self.rest = text, vocabulary, flag, rest
-        self.at, self.depth, self.products, self.has_dot, self.parsed = 0, 0, 0, False, Parsed()
+        super().__init__(text)
+        self.vocabulary, self.flag, self.rest = vocabulary, flag, rest
+        self.depth, self.products, self.has_dot, self.parsed = 0, 0, False, Parsed()
 
     def formula(self) -> Parsed:
         if "~" not in self.text:
             raise self._error("it has no '~'", "Write the response, then '~', then the terms, as in \"y ~ a + b\".")
-        if not self._take("~"):
+        if not self.take("~"):
             self._left_side()
             self._expect("~", "The left side is one column, or cbind(a, b, c) for counts.")
         start, right = self.at, self._sum()
@@ -115,26 +117,26 @@ class _Parser:
         return self.parsed
 
     def random_list(self) -> list[RandomTerm]:
-        while self._peek():
+        while self.peek():
             start, left = self.at, self._sum()
-            if self._peek() == "|":
+            if self.peek() == "|":
                 self._random_term(left)
             else:
                 self.parsed.random += [
                     RandomTerm(group) for group in self._groups(left, start, may_be_empty=left.apart)
                 ]
-            if not self._take(","):
+            if not self.take(","):
                 self._end()
         return self.parsed.random
 
     def _left_side(self) -> None:
         start, header = self.at, self.vocabulary.header
         name = self._name()
-        if self._peek() != "(":
+        if self.peek() != "(":
             self.parsed.response = header.column(name, self._place(start))
         elif name == "cbind":
-            self._take("(")
-            while not self.parsed.counts or self._take(","):
+            self.take("(")
+            while not self.parsed.counts or self.take(","):
                 self.parsed.counts += self._columns(self.at, self._name())
             self._expect(")", "Write cbind(a, b, c), with the lowest category first.")
         elif name in (*FACTORS, "as.numeric"):
@@ -149,7 +151,7 @@ class _Parser:
 
     def _sum(self) -> _Sum:
         total = _Sum()
-        sign: str | None = self._take("+", "-") or "+"
+        sign: str | None = self.take("+", "-") or "+"
         while sign:
             start, part = self.at, self._product()
             if part.intercept is not None:
@@ -162,12 +164,12 @@ class _Parser:
                 for key in part.terms:
                     total.terms.pop(key, None)
             self._limit(len(total.terms))
-            sign = self._take("+", "-")
+            sign = self.take("+", "-")
         return total
 
     def _product(self) -> _Sum:
         left = self._interaction()
-        while operator := self._take("*", "/"):
+        while operator := self.take("*", "/"):
             right = self._interaction()
             if operator == "*":
                 both = self._cross(left, right)
@@ -181,17 +183,17 @@ class _Parser:
 
     def _interaction(self) -> _Sum:
         left = self._power()
-        while self._take(":", "%in%"):
+        while self.take(":", "%in%"):
             left = self._cross(left, self._power())
         return left
 
     def _power(self) -> _Sum:
         """After one column it is a power of its values, and after several it is their interactions up to that order."""
-        start, dots = self.at, self._peek() == "."
+        start, dots = self.at, self.peek() == "."
         base = self._atom()
-        if not self._take("^"):
+        if not self.take("^"):
             return base
-        self._peek()
+        self.peek()
         if not (number := _NUMBER.match(self.text, self.at)):
             raise self._error("a number is missing", "Write x^2 for a square, or (a + b)^2 for interactions.")
         self.at, exponent = number.end(), float(number[0])
@@ -207,13 +209,13 @@ class _Parser:
         return result
 
     def _atom(self) -> _Sum:
-        if self._take("("):
+        if self.take("("):
             return self._bracket()
         if package := _PACKAGE.match(self.text, self.at):
             self.at = package.end()
-        start, quoted = self.at, self._peek() == "`"
+        start, quoted = self.at, self.peek() == "`"
         name = self._name()
-        if not quoted and self._peek() == "(":
+        if not quoted and self.peek() == "(":
             return self._call(name, start)
         if not quoted and name in ("0", "1"):
             return _Sum(intercept=name == "1")
@@ -230,7 +232,7 @@ class _Parser:
         if self.depth > limits.MAX_FORMULA_DEPTH:
             raise self._error(f"brackets are nested more than {limits.MAX_FORMULA_DEPTH} deep", "Remove some.")
         inner = self._sum()
-        if self._peek() == "|":
+        if self.peek() == "|":
             inner = self._random_term(inner)
         self._expect(")", "Close the bracket.")
         self.depth -= 1
@@ -239,7 +241,7 @@ class _Parser:
     def _random_term(self, effects: _Sum) -> _Sum:
         if effects.apart or (effects.intercept is False and not effects.terms):
             raise self._error("the left of a bar needs 1 or a column", "Write (1 | group) or (x | group).")
-        correlated, start = self._take("||", "|") == "|", self.at
+        correlated, start = self.take("||", "|") == "|", self.at
         for group in self._groups(self._product(), start):
             self.parsed.random.append(RandomTerm(group, effects.in_order(), effects.intercept is not False, correlated))
         return _Sum(apart=True)
@@ -283,7 +285,7 @@ class _Parser:
             raise self._error(problem, "Name only the interactions that you need, as a:b.")
 
     def _name(self) -> str:
-        if self._peek() == "`":
+        if self.peek() == "`":
             start, self.at = self.at, self.text.find("`", self.at + 1) + 1
             if not self.at:
                 raise self._error("a back-quote is not closed", "Close it.", start)
@@ -302,24 +304,13 @@ class _Parser:
             return (header.column(name, self._place(start)),)
         return tuple(column for names, _ in header.scan(name, ",", self._place(start)) for column in names)
 
-    def _peek(self) -> str:
-        while self.text[self.at : self.at + 1].isspace():
-            self.at += 1
-        return self.text[self.at : self.at + 1]
-
-    def _take(self, *symbols: str) -> str | None:
-        self._peek()
-        symbol = next((symbol for symbol in symbols if self.text.startswith(symbol, self.at)), None)
-        self.at += len(symbol or "")
-        return symbol
-
     def _expect(self, symbol: str, remedy: str) -> None:
-        if not self._take(symbol):
+        if not self.take(symbol):
             raise self._error(f"'{symbol}' is expected", remedy)
 
     def _end(self) -> None:
         remedies = {"|": "A random term needs brackets, as in (1 | group).", ",": "Join the terms with '+'."}
-        if stray := self._peek():
+        if stray := self.peek():
             raise self._error(f"{quote(stray)} is not expected", remedies.get(stray, "Remove it, or add an operator."))
 
     def _place(self, at: int) -> str:

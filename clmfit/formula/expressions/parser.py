@@ -8,6 +8,7 @@ from clmfit import limits
 from clmfit.errors import InputError
 from clmfit.formula.expressions.tree import COMPARISONS, FUNCTIONS, Node
 from clmfit.formula.names import Header, NoSuchColumn
+from clmfit.formula.scanner import Scanner
 from clmfit.output.documents import Damaged, require_valid
 from clmfit.quoting import listing, quote
 from clmfit.reading.numerals import AS_TYPED
@@ -48,9 +49,10 @@ def node_from_list(saved: object, depth: int = 0) -> Node:
     return Node(kind, tuple(node_from_list(part, depth + 1) for part in parts))
 
 
-class _Parser:
+class _Parser(Scanner):
     def __init__(self, text: str, header: Header, flag: str) -> None:
-        self.text, self.header, self.flag, self.at, self.depth = text, header, flag, 0, 0
+        super().__init__(text)
+        self.header, self.flag, self.depth = header, flag, 0
 
     def either(self) -> Node:
         return self._chain(self._both, {"||": "or", "|": "or", "or": "or"})
@@ -59,28 +61,28 @@ class _Parser:
         return self._chain(self._negation, {"&&": "and", "&": "and", "and": "and"})
 
     def _negation(self) -> Node:
-        return self._node("not", self._within(self._negation)) if self._take("!", "not") else self._comparison()
+        return self._node("not", self._within(self._negation)) if self.take("!", "not") else self._comparison()
 
     def _comparison(self) -> Node:
         left = self._sum()
-        if self._take("%in%", "in"):
+        if self.take("%in%", "in"):
             return self._node("in", left, *self._members())
-        if self._take("not in"):
+        if self.take("not in"):
             return self._node("not", self._node("in", left, *self._members()))
-        if not (sign := self._take(*COMPARISONS, "=", "≤", "≥", "≠")):
+        if not (sign := self.take(*COMPARISONS, "=", "≤", "≥", "≠")):
             return left
         node = self._node({"=": "==", "≤": "<=", "≥": ">=", "≠": "!="}.get(sign, sign), left, self._sum())
-        if self._take(*COMPARISONS):
+        if self.take(*COMPARISONS):
             raise self.error("comparisons cannot be chained", "Write 1 < x and x < 5.")
         return node
 
     def _members(self) -> list[Node]:
-        self._take("c")
-        closing = {"(": ")", "[": "]"}.get(self._take("(", "[") or "")
+        self.take("c")
+        closing = {"(": ")", "[": "]"}.get(self.take("(", "[") or "")
         members = [self._signed()] if closing else []
-        while closing and self._take(","):
+        while closing and self.take(","):
             members.append(self._signed())
-        if not (closing and self._take(closing)) or any(own.kind not in ("number", "label") for own in members):
+        if not (closing and self.take(closing)) or any(own.kind not in ("number", "label") for own in members):
             raise self.error("a list of numbers or labels is expected", "Write g in ('a', 'b').")
         return members
 
@@ -91,9 +93,9 @@ class _Parser:
         return self._chain(self._signed, {"*": "*", "/": "/"})
 
     def _signed(self) -> Node:
-        if not (sign := self._take("-", "−", "+")):
+        if not (sign := self.take("-", "−", "+")):
             base = self._atom()
-            return self._node("^", base, self._within(self._signed)) if self._take("^", "**") else base
+            return self._node("^", base, self._within(self._signed)) if self.take("^", "**") else base
         operand = self._within(self._signed)
         if sign == "+":
             return operand
@@ -102,9 +104,9 @@ class _Parser:
         )
 
     def _atom(self) -> Node:
-        if self._take("("):
+        if self.take("("):
             return self._closed(self._within(self.either))
-        if self._take("`"):
+        if self.take("`"):
             start, self.at = self.at, self.text.find("`", self.at) + 1
             if not self.at:
                 raise self.error("a back-quote is not closed", "Close it.")
@@ -130,8 +132,8 @@ class _Parser:
             known = f"The functions are {listing([*FUNCTIONS, 'is.na'])}. A name with brackets needs back-quotes."
             raise self.error(f"{quote(name)} is not a function", _WHAT_SERVES.get(name, known))
         operand = self._within(self.either)
-        if name == "log" and self._take(","):
-            self._take("base =", "base=")
+        if name == "log" and self.take(","):
+            self.take("base =", "base=")
             return self._closed(
                 self._node("/", self._node("log", operand), self._node("log", self._within(self.either)))
             )
@@ -160,7 +162,7 @@ class _Parser:
 
     def _chain(self, operand: Callable[[], Node], operators: dict[str, str]) -> Node:
         node = operand()
-        while symbol := self._take(*operators):
+        while symbol := self.take(*operators):
             node = self._node(operators[symbol], node, operand())
         return node
 
@@ -183,20 +185,9 @@ class _Parser:
         return node
 
     def _closed(self, node: Node) -> Node:
-        if not self._take(")"):
+        if not self.take(")"):
             raise self.error("')' is expected", "Close the bracket. A function takes one value.")
         return node
-
-    def _take(self, *symbols: str) -> str | None:
-        while self.text[self.at : self.at + 1].isspace():
-            self.at += 1
-        for symbol in symbols:
-            end = self.at + len(symbol)
-            goes_on = symbol[-1].isalpha() and re.match(r"[\w.]", self.text[end : end + 1])
-            if self.text[self.at : end].lower() == symbol and not goes_on:
-                self.at = end
-                return symbol
-        return None
 
     def error(self, problem: str, remedy: str) -> InputError:
         return InputError(f"{self.flag}: in {quote(self.text, 80)}, {problem}. {remedy}")
