@@ -1,7 +1,8 @@
 """From the names that a user types to the columns of a file."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from clmfit.errors import InputError
 from clmfit.keywords import Words
@@ -28,6 +29,11 @@ def strings(words: Words | None) -> list[str]:
     if words is None:
         return []
     return [str(word) for word in words] if hasattr(words, "__iter__") and not isinstance(words, str) else [str(words)]
+
+
+def repeated(names: Iterable[str]) -> str | None:
+    """Return the name that is there most often, if any is there twice."""
+    return next((name for name, uses in Counter(names).most_common(1) if uses > 1), None)
 
 
 class Header:

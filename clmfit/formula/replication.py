@@ -6,6 +6,7 @@ from math import inf
 from clmfit import choices
 from clmfit.errors import InputError
 from clmfit.flag_values import choose, require_between
+from clmfit.formula.names import repeated
 from clmfit.quoting import quote
 
 
@@ -23,8 +24,8 @@ def replication_of(columns: list[str], kind: str | None, fay: float | None, scal
             if value is not None:
                 raise InputError(f"{flag} describes replicate weights. Add --replicate-weights, or drop {flag}.")
         return None
-    if repeated := [name for name in columns if columns.count(name) > 1]:
-        raise InputError(f"--replicate-weights names {quote(repeated[0])} more than once. Give each column once.")
+    if name := repeated(columns):
+        raise InputError(f"--replicate-weights names {quote(name)} more than once. Give each column once.")
     if (count := len(columns)) < 2:
         raise InputError("--replicate-weights needs a column for each replicate. Give them all, as in rep1..rep80.")
     kind = "brr" if kind is None and fay is not None else kind

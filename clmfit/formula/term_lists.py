@@ -1,7 +1,6 @@
 """Parses the lists of terms that --covariates, --nominal and --scale take."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import combinations, product
 from math import prod
@@ -9,7 +8,7 @@ from math import prod
 from clmfit import limits
 from clmfit.errors import InputError, MisplacedError
 from clmfit.formula.functions import Vocabulary
-from clmfit.formula.names import Header, strings
+from clmfit.formula.names import Header, repeated, strings
 from clmfit.formula.spec import Term
 from clmfit.keywords import Words
 from clmfit.quoting import quote
@@ -87,11 +86,8 @@ def _expand(crossing: Crossing, flag: str) -> Iterable[Term]:
     for size in range(1, len(crossing) + 1):
         for sides in combinations(crossing, size):
             for term in product(*(slot for side in sides for slot in side)):
-                if len(set(term)) < len(term):
-                    raise InputError(
-                        f"{flag}: {quote(Counter(term).most_common(1)[0][0])} is multiplied by itself. "
-                        "For a square, write x^2."
-                    )
+                if name := repeated(term):
+                    raise InputError(f"{flag}: {quote(name)} is multiplied by itself. For a square, write x^2.")
                 yield term
 
 

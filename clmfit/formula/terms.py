@@ -2,7 +2,6 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -10,7 +9,7 @@ from clmfit import limits
 from clmfit.errors import InputError
 from clmfit.formula.functions import Vocabulary
 from clmfit.formula.grammar import Parsed, parse_formula, parse_random
-from clmfit.formula.names import Header, listed_columns, strings
+from clmfit.formula.names import Header, listed_columns, repeated, strings
 from clmfit.formula.replication import replication_of
 from clmfit.formula.spec import Formula, ModelSpec, RandomTerm
 from clmfit.formula.term_lists import parse_terms, refuse_formula
@@ -169,13 +168,7 @@ def _with_functions(formula: Formula, vocabulary: Vocabulary) -> Formula:
 
 def _joined(response: Words | None) -> str | None:
     """The flag may be repeated, as batch needs. Elsewhere a second response is an error, not an override."""
-    return (
-        ",".join(map(str, response))
-        if isinstance(response, list | tuple)
-        else None
-        if response is None
-        else str(response)
-    )
+    return None if response is None else ",".join(strings(response))
 
 
 def split_labels(text: str, flag: str) -> list[str]:
@@ -256,8 +249,7 @@ def _check_response(formula: Formula) -> None:
             "or --counts COLUMNS for one column per category."
         )
     if formula.counts:
-        name, uses = Counter(formula.counts).most_common(1)[0]
-        if uses > 1:
+        if name := repeated(formula.counts):
             raise InputError(f"--counts names {quote(name)} more than once. Give each category once, lowest first.")
         if len(formula.counts) < 2:
             raise InputError(

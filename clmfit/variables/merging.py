@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clmfit.errors import InputError
+from clmfit.formula.names import repeated
 from clmfit.quoting import quote, quote_all, shell_flag
 
 Run = tuple[int, ...]  # positions on the scale
@@ -32,8 +33,7 @@ def merge_levels(levels: Sequence[str], texts: Iterable[str], find: Finder) -> t
     names = tuple(joined_name([levels[position] for position in group]) for group in groups)
     if len(names) < 2:
         raise InputError("--merge leaves the response with one level, and a model needs two. Merge fewer levels.")
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
+    if twice := repeated(names):
         raise InputError(f"--merge would make a second level named {quote(twice)}. Rename that level in the file.")
     return names, np.repeat(np.arange(len(groups)), [len(group) for group in groups])
 
@@ -123,6 +123,6 @@ def _fault(reading: Sequence[Run], levels: Sequence[str]) -> str | None:
                 f"{quote_all([levels[position] for position in skipped], 3)} between them. "
                 f"Only neighbours can be merged, and the order is {quote_all(levels, 12)}."
             )
-        if len(set(run)) < len(run):
-            return f"--merge names {quote(levels[max(run, key=run.count)])} twice in one group. Name it once."
+        if twice := repeated(levels[position] for position in run):
+            return f"--merge names {quote(twice)} twice in one group. Name it once."
     return None

@@ -1,6 +1,5 @@
 """--stack: a column for each visit or item becomes a row for each."""
 
-from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from clmfit.errors import InputError, Notice
-from clmfit.formula.names import Header, listed_columns
+from clmfit.formula.names import Header, listed_columns, repeated
 from clmfit.formula.spec import ROW_NUMBER, Formula
 from clmfit.quoting import quote
 from clmfit.reading import Source, Table
@@ -77,8 +76,7 @@ def _parse(text: str, header: Header) -> tuple[str, list[str]]:
     name, _, rest = (part.strip() for part in text.partition("="))
     if not name or len(columns := listed_columns(rest, header, "--stack")) < 2:
         raise InputError(f"--stack {quote(text)} needs a name and two or more columns, as in pain=week1..week4.")
-    column, uses = Counter(columns).most_common(1)[0]
-    if uses > 1:
+    if column := repeated(columns):
         raise InputError(f"--stack names {quote(column)} more than once. Give each column once.")
     return name, columns
 
