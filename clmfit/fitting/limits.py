@@ -59,7 +59,7 @@ def censoring_details(observations: Observations) -> list[CensoringDetails]:
     formula, readings = observations.formula, censoring.readings
     (values, signs, position), censored = readings.limits(), readings.signs != 0
     counts = np.bincount(position, None if observations.weights is None else observations.weights[censored])
-    copies = len(observations.imputation.levels) if observations.imputation else 1
+    copies = observations.n_copies
     limits = (
         Limit(label, "lower" if sign < 0 else "upper", value if np.isfinite(value) else None, whole(size / copies))
         for label, value, sign, size in zip(

@@ -79,11 +79,10 @@ def _grouping(column: Array | Factor, cells: Occupied) -> Factor:
 
 
 def _groups(observations: Observations, cells: Occupied, grouping: Factor) -> Iterator[_Group]:
-    copies = len(observations.imputation.levels) if observations.imputation else 1
     for code, label in enumerate(grouping.levels):
         own = grouping.codes == code
         totals = np.bincount(cells.category[own], cells.weight[own], len(observations.levels))
-        yield _Group(label, cells.count[own].sum() / copies, totals)
+        yield _Group(label, cells.count[own].sum() / observations.n_copies, totals)
 
 
 def _head(group: _Group) -> list[str]:

@@ -153,11 +153,10 @@ class Profiler:
 
     @property
     def is_sampled(self) -> bool:
-        return not self.for_population and len(self.observations.positions) > MOST_AVERAGED_ROWS * self._copies
-
-    @property
-    def _copies(self) -> int:
-        return len(self.observations.imputation.levels) if self.observations.imputation else 1
+        return (
+            not self.for_population
+            and len(self.observations.positions) > MOST_AVERAGED_ROWS * self.observations.n_copies
+        )
 
     @cached_property
     def _rows(self) -> tuple[pd.DataFrame, str]:
@@ -171,7 +170,7 @@ class Profiler:
         weight = weight if observations.sampling_weights is None else weight * observations.sampling_weights
         rows = np.arange(size)
         if self.is_sampled:
-            draws = MOST_AVERAGED_ROWS * self._copies
+            draws = MOST_AVERAGED_ROWS * self.observations.n_copies
             chosen = own_generator(self.seed).choice(size, draws, p=weight / weight.sum())
             rows, weight = np.unique(chosen, return_counts=True)
         heading = formula.sampling_weights or "weight"

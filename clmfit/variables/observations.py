@@ -111,6 +111,11 @@ class Observations:
     def n_dropped(self) -> int:
         return len(self.dropped)
 
+    @property
+    def n_copies(self) -> int:
+        """How many versions of the data are stacked, as imputations are."""
+        return len(self.imputation.levels) if self.imputation else 1
+
     def group_codes(self, columns: Sequence[str]) -> NDArray[Any]:
         """Number the groups that these columns form together, in the order of their labels."""
         codes = np.zeros(len(self.positions), np.int64)
