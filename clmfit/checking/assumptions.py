@@ -15,7 +15,7 @@ from clmfit.inference.hypotheses import IMPLIED, NO_DIMENSION, Hypothesis, equal
 from clmfit.inference.records import OVERALL, Coefficient, HypothesisTest, with_notes
 from clmfit.limits import MAX_RESPONSE_LEVELS
 from clmfit.progress import counted, listening
-from clmfit.variables.factors import sort_key
+from clmfit.variables.factors import level_order
 from clmfit.variables.observations import Factor, Observations
 
 # Past these numbers of levels the larger model is too sparse or too slow, and the test is made on bands.
@@ -173,6 +173,6 @@ def _with_usual_baselines(observations: Observations) -> Observations:
     formula, predictors = observations.formula, dict(observations.predictors)
     for name in set(formula.reference).difference(*formula.scale):
         if isinstance(factor := predictors.get(name), Factor):
-            order = sorted(range(len(factor.levels)), key=lambda code: sort_key(factor.levels[code]))
+            order = level_order(factor.levels)
             predictors[name] = Factor(np.argsort(order)[factor.codes], tuple(factor.levels[code] for code in order))
     return replace(observations, predictors=predictors)

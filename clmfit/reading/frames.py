@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 from clmfit import limits
 from clmfit.errors import InputError, Notice
 from clmfit.reading.declarations import Declaration
+from clmfit.reading.dialect import SAMPLE_ROWS
 from clmfit.reading.header import tidy
 from clmfit.reading.margins import LAST_ROWS, Margin, find_margins
 from clmfit.reading.numerals import Notation, is_ambiguous
 from clmfit.reading.other_tables import with_categories
 from clmfit.reading.table import Batch, Names, Places, Source, Step, Table, text_column, text_frame
 
-_SAMPLE_ROWS = 300
 _FEW_LABELS = range(1, limits.MAX_RESPONSE_LEVELS + 2)
 _SINGLE_DIGITS = range(6, 10)  # six digits always survive single precision, and nine tell any two numbers apart
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(60)])
@@ -80,7 +80,7 @@ def frame_margins(frame: pd.DataFrame) -> dict[int, Margin]:
             cells = np.column_stack([part.index.get_level_values(0).to_numpy(dtype=object), cells])
         return [[cell if isinstance(cell, str) else "" for cell in row] for row in cells]
 
-    return find_margins(words(frame.iloc[:_SAMPLE_ROWS]), words(frame.iloc[-LAST_ROWS:]), len(frame))
+    return find_margins(words(frame.iloc[:SAMPLE_ROWS]), words(frame.iloc[-LAST_ROWS:]), len(frame))
 
 
 def typed_table(

@@ -45,13 +45,7 @@ class LabelledSource(FrameSource):
             frame, details, declared = _read(partial(reader, path, encoding=_iconv_name(options.encoding)))
             types = details.readstat_variable_types
             with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-                weight = (
-                    _spss_weight(data, types)
-                    if kind == "sav"
-                    else _stata_weight(data, types)
-                    if kind == "dta"
-                    else None
-                )
+                weight = _WEIGHTS[kind](data, types) if kind in _WEIGHTS else None
         for name in frame:
             if types[name] == "float" and frame[name].dtype.kind == "f":
                 frame[name] = frame[name].astype(np.float32)
@@ -164,3 +158,6 @@ def _stata_weight(data: mmap.mmap, types: Mapping[str, str]) -> str | None:
     found = _SVYSET_WEIGHT.search(data)
     name = found[1].decode(errors="replace") if found else None
     return name if name in types else None
+
+
+_WEIGHTS = {"sav": _spss_weight, "dta": _stata_weight}

@@ -45,6 +45,11 @@ def plain_number(text: str, mark: str = ".") -> str | None:
     return text.translate(_TO_PLAIN[mark]) if _GRAMMARS[mark].fullmatch(text) else None
 
 
+def typed_number(text: str) -> str | None:
+    """As `plain_number`, for what a user types: with a decimal point, or failing that a comma."""
+    return plain_number(text) or plain_number(text, ",")
+
+
 def is_number(text: str) -> bool:
     if text.isascii() and text.isdigit():
         return True

@@ -11,7 +11,7 @@ from clmfit.formula.spec import Formula
 from clmfit.output.page import MOST_LEVELS_SHOWN
 from clmfit.quoting import quote, quote_all, shell_word
 from clmfit.reading import Table
-from clmfit.reading.numerals import MISSING_NUMBERS, is_number, plain_number
+from clmfit.reading.numerals import MISSING_NUMBERS, is_number, typed_number
 from clmfit.variables.censoring import Censoring, Readings
 from clmfit.variables.conversion import require_finite, stray_word
 from clmfit.variables.labels import Labels, read_labels
@@ -40,7 +40,7 @@ def read_censored(labels: Labels, formula: Formula) -> tuple[Readings, list[Noti
         return None
     numerals = bare.numerals
     for index in np.flatnonzero(signs).tolist():  # a workbook holds its numbers as numbers, and its limits as typed
-        numerals[index] = numerals[index] or plain_number(texts[index]) or plain_number(texts[index], ",")
+        numerals[index] = numerals[index] or typed_number(texts[index])
     if None in numerals:
         raise stray_word(labels, [index for index, numeral in enumerate(numerals) if numeral is None], "")
     values = np.array(numerals, np.float64)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from clmfit.errors import InputError, Notice
 from clmfit.quoting import quote, quote_all, shell_word
 from clmfit.reading import Table
-from clmfit.reading.numerals import MISSING_NUMBERS, is_number, plain_number
+from clmfit.reading.numerals import MISSING_NUMBERS, is_number, typed_number
 from clmfit.variables.amounts import as_amounts
 from clmfit.variables.codes import as_codes, as_held
 from clmfit.variables.labels import Labels, Markers, Matcher, column_of, marker_values, read_labels
@@ -101,7 +101,7 @@ def stray_word(labels: Labels, words: Sequence[int], hint: str) -> InputError:
     others = f" (and words in {labels.table.counted(rows - 1, 'more row')})" if rows > 1 else ""
     if _INFINITY.fullmatch(text):
         return InputError(f"{start}, which is infinite. Correct it, or leave it blank to drop the row.")
-    if plain_number(text) or plain_number(text, ","):
+    if typed_number(text):
         return InputError(
             f"{start}, which does not fit the decimal mark '{labels.choice.mark}'. "
             "Write the whole column in one way, or give --decimal."

@@ -2,9 +2,12 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
+
+import numpy as np
 
 from clmfit import limits
 from clmfit.errors import InputError, Notice
@@ -27,6 +30,10 @@ class Groups:
     of_label: list[int]
     numeric: bool
     notices: list[Notice]
+
+    def factor(self, labels: Labels, order: Sequence[int]) -> Factor:
+        """Return the column with its levels in this order. Rows that are missing in `labels` get the code -1."""
+        return Factor(labels.spread(np.argsort(order)[self.of_label], -1), tuple(self.names[group] for group in order))
 
 
 def group_labels(labels: Labels, keep_case: bool, as_codes: bool, as_text: bool = False) -> Groups:
@@ -85,7 +92,12 @@ def merge_notices(column: str, merged: list[tuple[str, list[str]]]) -> list[Noti
     return [Notice("labels_merged", message)]
 
 
-def sort_key(name: str) -> tuple[Any, ...]:
+def level_order(names: Sequence[str], arranged: bool = False) -> list[int]:
+    """Return their positions, sorted unless the author of the data has `arranged` them."""
+    return sorted(range(len(names)), key=None if arranged else lambda position: _sort_key(names[position]))
+
+
+def _sort_key(name: str) -> tuple[Any, ...]:
     """Numbers by value, then words ignoring case."""
     numeral = plain_number(name)
     if numeral is None or len(numeral.lower().partition("e")[2]) > 5:
@@ -94,7 +106,7 @@ def sort_key(name: str) -> tuple[Any, ...]:
 
 
 def make_factor(labels: Labels, reference: str | None, keep_case: bool) -> tuple[Factor, list[Notice]]:
-    """Code a predictor, baseline first. Rows that are missing in `labels` get the code -1."""
+    """Code a predictor, baseline first."""
     groups = group_labels(labels, keep_case, as_codes=True)
     names = groups.names
     if len(names) > limits.MAX_FACTOR_LEVELS:
@@ -102,9 +114,7 @@ def make_factor(labels: Labels, reference: str | None, keep_case: bool) -> tuple
             f"{quote(labels.name)} has {len(names):,} levels, and the limit is {limits.MAX_FACTOR_LEVELS:,}. "
             "Group its values, or use it as --cluster if it identifies subjects."
         )
-    order = list(range(len(names)))
-    if not labels.table.about(labels.name).arranged:
-        order.sort(key=lambda group: sort_key(names[group]))
+    order = level_order(names, labels.table.about(labels.name).arranged)
     if reference is not None:
         baseline = Matcher(names, keep_case).find_typed(as_held([reference], labels.table, labels.name)[0])
         if baseline is None:
@@ -113,17 +123,15 @@ def make_factor(labels: Labels, reference: str | None, keep_case: bool) -> tuple
                 f"Choose one of {quote_all([names[group] for group in order], 12)}."
             )
         order.insert(0, order.pop(order.index(baseline)))
-    rank = {group: position for position, group in enumerate(order)}
-    codes = labels.spread([rank[group] for group in groups.of_label], -1)
-    levels = tuple(names[group] for group in order)
-    suspects = level_notices(labels.table, labels.name, levels, is_response=False)
-    if labels.table.about(labels.name).baseline_lost and reference is None and len(levels) > 1:
+    factor = groups.factor(labels, order)
+    suspects = level_notices(labels.table, labels.name, factor.levels, is_response=False)
+    if labels.table.about(labels.name).baseline_lost and reference is None and len(names) > 1:
         message = (
             f"{quote(labels.name)} was saved as categorical, but the file does not hold the order of its categories, "
-            f"so the baseline is {quote(levels[0])}. Confirm or change that with --reference or --order."
+            f"so the baseline is {quote(factor.levels[0])}. Confirm or change that with --reference or --order."
         )
         suspects.append(Notice("level_order", message))
-    return Factor(codes, levels), groups.notices + _lookalikes(labels, groups) + suspects
+    return factor, groups.notices + _lookalikes(labels, groups) + suspects
 
 
 def _lookalikes(labels: Labels, groups: Groups) -> list[Notice]:

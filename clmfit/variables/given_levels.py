@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from clmfit.errors import InputError, Notice
 from clmfit.formula.spec import Formula
 from clmfit.quoting import quote, quote_all
-from clmfit.reading.numerals import is_number, plain_number
+from clmfit.reading.numerals import is_number, plain_number, typed_number
 from clmfit.variables.codes import as_held
 from clmfit.variables.conversion import match_labels
 from clmfit.variables.factors import merge_notices
@@ -44,7 +44,7 @@ def given_scale(labels: Labels, formula: Formula) -> tuple[Scale, list[Notice]]:
     for position, level in enumerate(levels):
         members = spellings.get(position, [])
         if is_number(level):
-            names.append(number_label(plain_number(level) or str(plain_number(level, ","))))
+            names.append(number_label(str(typed_number(level))))
             continue
         # Output uses the file's spelling, as it does for columns.
         commonest = min(members, key=lambda index: (-labels.sizes[index], labels.texts[index]), default=None)
@@ -81,7 +81,7 @@ def mend_commas(levels: Sequence[str], texts: Sequence[str]) -> list[str]:
 def _refuse_repeats(levels: Sequence[str]) -> None:
     seen = set()
     for level in levels:
-        numeral = plain_number(level) or plain_number(level, ",")
+        numeral = typed_number(level)
         key = number_label(numeral) if numeral else word_label(level)
         if key in seen:
             raise InputError(f"--levels names {quote(level)} more than once. Give each level once, lowest first.")

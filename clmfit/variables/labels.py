@@ -19,7 +19,16 @@ from clmfit.reading import Table
 from clmfit.reading.declarations import ValueLabels
 from clmfit.reading.frames import as_written, spell
 from clmfit.reading.header import tidy
-from clmfit.reading.numerals import AS_TYPED, MISSING_WORDS, Choice, Notation, Shapes, is_number, plain_number
+from clmfit.reading.numerals import (
+    AS_TYPED,
+    MISSING_WORDS,
+    Choice,
+    Notation,
+    Shapes,
+    is_number,
+    plain_number,
+    typed_number,
+)
 
 Markers = Collection[str] | None
 
@@ -223,7 +232,7 @@ class Matcher:
         self._exact = {level: position for position, level in enumerate(levels)}
         self._loose: dict[str, int | None] = {}
         for position, level in enumerate(levels):
-            key = self._key(level, plain_number(level) or plain_number(level, ","))
+            key = self._key(level, typed_number(level))
             self._loose[key] = None if key in self._loose else position
 
     def find(self, text: str, numeral: str | None) -> int | None:
@@ -234,7 +243,7 @@ class Matcher:
 
     def find_typed(self, text: str) -> int | None:
         """Find a level that the user typed, with either decimal mark."""
-        return self.find(text, plain_number(text) or plain_number(text, ","))
+        return self.find(text, typed_number(text))
 
     def _key(self, text: str, numeral: str | None) -> str:
         if numeral is not None:

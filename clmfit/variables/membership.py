@@ -12,7 +12,7 @@ from clmfit.quoting import plural, quote
 from clmfit.reading import Table
 from clmfit.variables.conversion import read_numbers
 from clmfit.variables.design_columns import read_population
-from clmfit.variables.factors import group_labels, sort_key
+from clmfit.variables.factors import group_labels, level_order
 from clmfit.variables.labels import Labels, read_labels
 from clmfit.variables.observations import Factor, Sample
 
@@ -20,9 +20,7 @@ from clmfit.variables.observations import Factor, Sample
 def membership(labels: Labels, keep_case: bool, as_text: bool = False) -> tuple[Factor, list[Notice]]:
     """The levels are sorted, so that the order of the rows never matters. A missing value has the code -1."""
     groups = group_labels(labels, keep_case, as_codes=True, as_text=as_text)
-    order = sorted(range(len(groups.names)), key=[sort_key(name) for name in groups.names].__getitem__)
-    codes = labels.spread(np.argsort(order)[groups.of_label], -1)
-    return Factor(codes, tuple(groups.names[group] for group in order)), groups.notices
+    return groups.factor(labels, level_order(groups.names)), groups.notices
 
 
 def identity(labels: Labels, keep_case: bool) -> tuple[Factor, list[Notice]]:

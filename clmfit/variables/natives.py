@@ -34,14 +34,9 @@ def values_as_read(levels: Sequence[str], is_text: bool) -> pd.Series:
     """Return what pandas would read them as: numbers or truth values if all are, and otherwise text."""
 
     def value(level: str) -> Any:
-        numeral = plain_number(level)
-        return (
-            _TRUTH.get(level, level)
-            if numeral is None
-            else int(numeral)
-            if numeral.lstrip("-").isdecimal()
-            else float(numeral)
-        )
+        if (numeral := plain_number(level)) is None:
+            return _TRUTH.get(level, level)
+        return int(numeral) if numeral.lstrip("-").isdecimal() else float(numeral)
 
     values = [*map(value, levels)]
     is_text = is_text or any(isinstance(own, str) for own in values)

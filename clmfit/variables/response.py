@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
@@ -21,7 +20,7 @@ from clmfit.variables.censored_response import dropped_limit_notices, read_censo
 from clmfit.variables.censoring import COMMON_LIMITS, Censoring, Readings, censored_scale
 from clmfit.variables.codes import as_codes, as_held
 from clmfit.variables.conversion import label_numbers, read_numbers, stray_word
-from clmfit.variables.factors import Groups, group_labels, sort_key
+from clmfit.variables.factors import Groups, group_labels, level_order
 from clmfit.variables.given_levels import Scale, given_scale
 from clmfit.variables.labels import Labels, Matcher, column_of, number_names, read_labels
 from clmfit.variables.limit_words import is_censored
@@ -68,16 +67,13 @@ def _as_written(table: Table, name: str, formula: Formula) -> tuple[Response, li
 def number_scale(values: NDArray[Any], table: Table, formula: Formula) -> tuple[Scale, list[Notice]]:
     """Make a level of each distinct value, of which there may be as many as rows."""
     name = str(formula.response)
-    codes, distinct = pd.factorize(values + 0.0)  # -0.0 is 0
+    codes, distinct = pd.factorize(values + 0.0, sort=True)  # -0.0 is 0
     _check_count(name, len(distinct), spell(distinct[0]), MAX_NUMERIC_LEVELS)
-    order = np.argsort(distinct)
-    rank = np.empty(len(order), np.intp)
-    rank[order] = np.arange(len(order))
-    levels = number_names(distinct[order])
+    levels = number_names(distinct)
     notices = level_notices(table, name, levels, is_response=True) + _lost_order(table, name, levels)
     if formula.weights is None or len(levels) > _LONGEST_LISTED_SCALE:  # a table of frequencies has a row per level
         notices += identifiers.response_notices(name, values)
-    return (levels, rank[codes]), notices
+    return (levels, codes), notices
 
 
 def readings_scale(readings: Readings, formula: Formula) -> tuple[tuple[Scale, Censoring], list[Notice]]:
@@ -102,11 +98,10 @@ def label_scale(labels: Labels, formula: Formula) -> tuple[Scale, list[Notice]]:
     groups = group_labels(labels, formula.keep_case, as_codes=False)
     _check_count(labels.name, len(groups.names), groups.names[0], limits.MAX_RESPONSE_LEVELS)
     order, notices = _order(labels, groups)
-    rank = {group: position for position, group in enumerate(order)}
-    levels = tuple(groups.names[group] for group in order)
-    notices = notices or _lost_order(labels.table, labels.name, levels)
-    suspects = level_notices(labels.table, labels.name, levels, is_response=True)
-    return (levels, labels.spread([rank[group] for group in groups.of_label], -1)), groups.notices + notices + suspects
+    factor = groups.factor(labels, order)
+    notices = notices or _lost_order(labels.table, labels.name, factor.levels)
+    suspects = level_notices(labels.table, labels.name, factor.levels, is_response=True)
+    return (factor.levels, factor.codes), groups.notices + notices + suspects
 
 
 def merge_scale(levels: tuple[str, ...], positions: NDArray[Any], table: Table, formula: Formula) -> Scale:
@@ -159,7 +154,7 @@ def _order(labels: Labels, groups: Groups) -> tuple[Sequence[int], list[Notice]]
     names = groups.names
     if getattr(column_of(labels.table, labels.name).dtype, "ordered", False):
         return range(len(names)), []
-    by_name = sorted(range(len(names)), key=lambda group: sort_key(names[group]))
+    by_name = level_order(names)
     if groups.numeric or len(names) == 1:
         return by_name, []
     from clmfit.variables.label_order import order_labels

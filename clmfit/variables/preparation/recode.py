@@ -16,7 +16,7 @@ from clmfit.reading.declarations import Declaration
 from clmfit.reading.header import tidy
 from clmfit.reading.table import Step, text_column
 from clmfit.variables.codes import as_held
-from clmfit.variables.factors import group_labels, sort_key
+from clmfit.variables.factors import group_labels, level_order
 from clmfit.variables.given_levels import mend_commas
 from clmfit.variables.labels import Markers, Matcher, read_labels
 from clmfit.variables.merging import MOST_READINGS, joined_name, readings
@@ -64,15 +64,10 @@ class Recoded(Prepared):
 
     def _recoded(self, table: Table, name: str) -> Table:
         labels = read_labels(table, name, self.na)
-        groups, is_ordered = (
-            group_labels(labels, self._keep_case, as_codes=True),
-            getattr(table.frame[name].dtype, "ordered", False),
-        )
-        order = list(range(len(groups.names)))
-        if not table.about(name).arranged:
-            order.sort(key=lambda group: sort_key(groups.names[group]))
-        levels = [groups.names[group] for group in order], labels.spread(np.argsort(order)[groups.of_label], -1)
-        notices = groups.notices
+        groups = group_labels(labels, self._keep_case, as_codes=True)
+        factor = groups.factor(labels, level_order(groups.names, table.about(name).arranged))
+        levels, notices = (list(factor.levels), factor.codes), groups.notices
+        is_ordered = getattr(table.frame[name].dtype, "ordered", False)
         for text in (text for column, text in self._flags["--combine"] if column == name):
             for merge in self._parsed(table, name, levels[0], text):
                 levels, self._made[merge] = self._merged(levels, merge), None
