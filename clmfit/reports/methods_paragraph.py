@@ -35,6 +35,7 @@ _REFERENCES = {
     "Rubin 1987": "Rubin, D. B. (1987). Multiple Imputation for Nonresponse in Surveys. New York: Wiley.",
     "Sterzinger and Kosmidis 2023": "Sterzinger, P. and Kosmidis, I. (2023). Maximum softly-penalized likelihood for "
     "mixed effects logistic regression. Statistics and Computing 33, 53.",
+    "Wolter 2007": "Wolter, K. M. (2007). Introduction to Variance Estimation, 2nd edition. New York: Springer.",
 }
 _MOST_TERMS = 20
 

@@ -164,3 +164,11 @@ def test_a_refused_run_writes_nothing(run, folder):
     assert run(f"report {WINE_FLAGS} --output report.pdf").fails(2, ".html")
     assert run(f"report {WINE_FLAGS} --output wine.csv").fails(2, "is the input")
     assert (folder / "old.html").read_text() == "old" and not (folder / "report.pdf").exists()
+
+
+@pytest.mark.parametrize("options, cited", [({}, "Binder 1983"), ({"vcov": "jackknife"}, "Wolter 2007")])
+def test_each_work_that_the_methods_cite_is_listed(no_plots, options, cited):
+    methods = section(page_of(sample("schools"), **SURVEY | options), "methods")
+    paragraph, listed = text_of(methods.find("p")), [text_of(entry) for entry in methods.iter("li")]
+    years = sorted(re.findall(r"[a-z] (\d{4})[);,]", paragraph))
+    assert cited in paragraph and years == sorted(re.search(r"\((\d{4})\)", entry)[1] for entry in listed)
