@@ -173,6 +173,5 @@ def _with_usual_baselines(observations: Observations) -> Observations:
     formula, predictors = observations.formula, dict(observations.predictors)
     for name in set(formula.reference).difference(*formula.scale):
         if isinstance(factor := predictors.get(name), Factor):
-            order = level_order(factor.levels)
-            predictors[name] = Factor(np.argsort(order)[factor.codes], tuple(factor.levels[code] for code in order))
+            predictors[name] = factor.in_order(level_order(factor.levels))
     return replace(observations, predictors=predictors)

@@ -50,4 +50,4 @@ def _factor(label: str, recipe: Recipe, outcomes: Array, reference: str | None) 
             f"{quote(label)} has no level {quote(reference)}. Choose one of {quote_all(factor.levels, 12)}."
         )
     order = [baseline, *(code for code in range(len(factor.levels)) if code != baseline)]
-    return Factor(np.argsort(order)[factor.codes], tuple(factor.levels[code] for code in order))
+    return factor.in_order(order)

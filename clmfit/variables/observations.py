@@ -27,6 +27,10 @@ class Factor:
         present, codes = np.unique(self.codes[rows], return_inverse=True)
         return Factor(codes, tuple(self.levels[code] for code in present))
 
+    def in_order(self, order: Sequence[int]) -> "Factor":
+        """Return it with the levels at these positions first to last. It must have no missing value."""
+        return Factor(np.argsort(order)[self.codes], tuple(self.levels[code] for code in order))
+
 
 def as_in_the_file(column: NDArray[Any] | Factor) -> NDArray[Any]:
     return np.array(column.levels, object)[column.codes] if isinstance(column, Factor) else column
