@@ -130,10 +130,6 @@ class Jacobian:
         width = self.predictor.per_threshold.width
         return slice(self.window.start * width, self.window.stop * width)
 
-    @property
-    def _positions(self) -> Array:
-        return np.arange(self._span.start, self._span.stop).reshape(self.eta.shape[1], -1)
-
     def _scaled(self, values: Array, power: int = 1) -> Array:
         if self.precision is None:
             return values
@@ -157,15 +153,9 @@ class Jacobian:
 
     def add_weighted_square(self, out: Array, diagonal: Array, coupling: Array) -> None:
         """Add Z'WZ to the upper triangle of `out`. W has `diagonal`, and minus `coupling` beside it."""
-        predictor, positions = self.predictor, self._positions
-        columns = predictor.per_threshold
-        for weights, rows, others, sign in (
-            (diagonal, positions, positions, 1),
-            (coupling, positions[:-1], positions[1:], -1),
-        ):
-            block = np.zeros((*weights.shape[:2], columns.width, columns.width))
-            add_gram(block, columns, columns, self._scaled(weights, 2))
-            out[:, rows[:, :, None], others[:, None, :]] += sign * block
+        predictor, columns = self.predictor, self.predictor.per_threshold
+        add_gram(self._band(out, 0), columns, columns, self._scaled(diagonal, 2))
+        add_gram(self._band(out, 1), columns, columns, self._scaled(-coupling, 2))
         if predictor.location.width:
             minus_sums = -diagonal
             minus_sums[:, :-1] += coupling
@@ -194,10 +184,10 @@ class Jacobian:
 
     def covariances(self, covariance: Array, lag: int = 0) -> Array:
         """Return z_rs' V z_r,s+lag: the variances of eta, or with lag 1 the covariances of neighbours."""
-        predictor, positions = self.predictor, self._positions
+        predictor = self.predictor
         columns, location, span = predictor.per_threshold, predictor.location, predictor.location_span
-        first, second = slice(0, len(positions) - lag), slice(lag, None)
-        own = quadratic(columns, covariance[:, positions[first, :, None], positions[second, None, :]], columns)
+        first, second = slice(0, self.eta.shape[1] - lag), slice(lag, None)
+        own = quadratic(columns, self._band(covariance, lag), columns)
         shared = quadratic(location, covariance[:, None, span, span], location)
         if lag:
             mixed = quadratic(columns, self._split(covariance[:, self._span, span]), location)
@@ -239,3 +229,9 @@ class Jacobian:
     def _split(self, block: Array) -> Array:
         """View the window's rows of a matrix as (batch, thresholds, 1 + nominal columns, columns)."""
         return block.reshape(len(block), self.eta.shape[1], self.predictor.per_threshold.width, block.shape[-1])
+
+    def _band(self, matrix: Array, lag: int) -> Array:
+        """View the blocks of a matrix that join a_s and a_s+lag in the window, as (batch, s, a_s, a_s+lag)."""
+        count, width = self.eta.shape[1], self.predictor.per_threshold.width
+        blocks = matrix[:, self._span, self._span].reshape(len(matrix), count, width, count, width)
+        return np.einsum("bsisj->bsij", blocks[:, : count - lag, :, lag:])
