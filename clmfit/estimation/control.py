@@ -71,7 +71,7 @@ class Stopping:
     def reached(self, members: Array, decrement: Array, step: Array, parameters: Array) -> Array:
         """Whether `step` is the last one that is needed."""
         # It will shrink the decrement as the one before did. Counting on that, within bounds, saves a pass.
-        gain = np.clip(self.previous[members] / np.maximum(decrement, 1e-100), 1, self.greatest_gain)
+        gain = (self.previous[members] / np.maximum(decrement, 1e-100)).clip(1, self.greatest_gain)
         self.previous[members] = decrement
         improved = decrement < self.best[members] / 2
         self.best[members] = np.where(improved, decrement, self.best[members])

@@ -14,7 +14,7 @@ class Logit(Link):
     ratio = "Odds ratio", "An odds ratio above 1 raises the odds of a higher category."
 
     def evaluate(self, eta: Array) -> tuple[Array, Array, Array]:
-        cdf = np.clip(eta, -EXP_LIMIT, EXP_LIMIT)
+        cdf = eta.clip(-EXP_LIMIT, EXP_LIMIT)
         np.exp(cdf, out=cdf)
         survival = cdf + 1
         np.divide(1.0, survival, out=survival)

@@ -16,7 +16,8 @@ _NEARLY_DEFINITE = (0.0, 1e-12, 1e-6, 1.0)  # ridges that are tried on a large m
 
 def symmetrise(upper: Array) -> Array:
     """Return the symmetric matrices that have these upper triangles."""
-    return np.where(np.tri(upper.shape[-1], dtype=bool), upper.swapaxes(-1, -2), upper)
+    positions = np.arange(upper.shape[-1])
+    return np.where(positions[:, None] > positions, upper.swapaxes(-1, -2), upper)
 
 
 def apply(matrix: Array, vector: Array) -> Array:

@@ -15,6 +15,10 @@ from clmfit.model.columns import Dense, Ones
 _ROUNDING = 1e-11
 
 
+def _widths(by_threshold: Array) -> Array:
+    return by_threshold[..., 1:, :] - by_threshold[..., :-1, :]
+
+
 def _closed(columns: Dense, by_threshold: Array, widths: Array) -> Array:
     sizes = _ROUNDING * (1 + np.abs(by_threshold).max(axis=(-2, -1), keepdims=True))
     return np.abs(widths) <= sizes * columns.row_sizes
@@ -24,7 +28,7 @@ def tied_thresholds(columns: Dense, by_threshold: Array) -> Array:
     """Return t_r'a_s, with the two thresholds of each closed gap exactly equal."""
     thresholds = columns.expand(by_threshold)
     if thresholds.shape[-2] > 1:
-        closed = _closed(columns, by_threshold, np.diff(thresholds, axis=-2))
+        closed = _closed(columns, by_threshold, _widths(thresholds))
         for gap in np.unique(np.nonzero(closed)[-2]) if closed.any() else ():
             np.copyto(thresholds[..., gap + 1, :], thresholds[..., gap, :], where=closed[..., gap, :])
     return thresholds
@@ -54,12 +58,12 @@ class Gaps:
 
     def change(self, directions: Array) -> Array:
         """Return A d, with shape (batch, gaps)."""
-        return self._flat(self.patterns.expand(np.diff(self._by_threshold(directions), axis=1)))
+        return self._flat(self.patterns.expand(_widths(self._by_threshold(directions))))
 
     def at(self, parameters: Array) -> Array:
         """Return A delta, with exactly zero for the closed gaps."""
         by_threshold = self._by_threshold(parameters)
-        widths = self.patterns.expand(np.diff(by_threshold, axis=1))
+        widths = self.patterns.expand(_widths(by_threshold))
         if isinstance(self.patterns, Dense):
             widths[_closed(self.patterns, by_threshold, widths)] = 0
         return self._flat(widths)
