@@ -6,10 +6,12 @@ import os
 import shlex
 import shutil
 from dataclasses import dataclass
+from functools import cache
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does, and before NumPy loads
 
 import pytest
+from typer.main import get_command
 from typer.testing import CliRunner
 
 from clmfit.cli.app import build_app
@@ -59,13 +61,18 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+# Defining a command's flags takes longer than many a run, so it is done once.
+app_of, command_of = cache(build_app), cache(get_command)
+
+
 @pytest.fixture
-def run(folder):
+def run(folder, monkeypatch):
     """Run a command line in this process."""
+    monkeypatch.setattr("typer.testing._get_command", command_of, raising=False)
 
     def invoke(line, *more, stdin=None):
         words = [*shlex.split(line), *more]
-        result = CliRunner().invoke(build_app(only=words[0]), words, stdin, catch_exceptions=False)
+        result = CliRunner().invoke(app_of(only=words[0]), words, stdin, catch_exceptions=False)
         return Run(result.exit_code, result.stdout, result.stderr)
 
     return invoke

@@ -7,6 +7,7 @@ Where thresholds meet, inverses are taken within the face, and `pull_open` check
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -73,6 +74,7 @@ class Dense:
         self.size = self.linear.shape[2]
         self.log_scale = np.hstack([np.zeros((rows, self.size - self.scale.shape[1])), self.scale])
 
+    @cached_property
     def basis(self):
         """J with delta = J theta, where theta is a subset of delta, and the positions of that subset."""
         q, steps = self.q, np.eye(self.q)
@@ -95,7 +97,7 @@ class Dense:
 
     def at_centre(self, delta):
         """Return the model with centred scale columns, its parameters, and their derivative in theta."""
-        centre, (basis, free) = self.centre(), self.basis()
+        centre, (basis, free) = self.centre(), self.basis
         linear = np.arange(self.size) < self.size - len(centre)
         shrink = np.where(linear, np.exp(-centre @ delta[~linear]), 1)
         derivative = np.diag(shrink)
@@ -116,7 +118,7 @@ class Dense:
 
     def closed_rows(self, delta):
         """The rows of A for the closed cells, in theta."""
-        return np.diff(self.linear, axis=1)[self.closed(delta)] @ self.basis()[0]
+        return np.diff(self.linear, axis=1)[self.closed(delta)] @ self.basis[0]
 
     def face(self, delta):
         """A basis of the moves in theta that keep the closed gaps closed."""
@@ -151,7 +153,7 @@ class Dense:
         first, second = (np.diff(part, axis=1, prepend=0, append=0) for part in (first, second))
         closed = np.pad(self.closed(delta), ((0, 0), (1, 1)))
         first[closed], second[closed] = 0, 0
-        basis = self.basis()[0]
+        basis = self.basis[0]
         return np.maximum(self.probabilities(delta), 1e-150), first @ basis, basis.T @ second @ basis
 
     def log_likelihood(self, delta):
@@ -166,7 +168,7 @@ class Dense:
         pi, first, _ = self.derivatives(delta)
         root = (first * np.sqrt(self.totals[:, None] / pi)[..., None]).reshape(-1, first.shape[2])
         face = self.face(delta)
-        return np.linalg.norm(self.basis()[0] @ face @ np.linalg.inv(np.linalg.qr(root @ face, mode="r")), axis=1)
+        return np.linalg.norm(self.basis[0] @ face @ np.linalg.inv(np.linalg.qr(root @ face, mode="r")), axis=1)
 
     def observed_information(self, delta):
         if self.centre().any():
@@ -254,7 +256,7 @@ class Dense:
 
     def each_stays_closed(self, delta, method, width):
         """Open one gap at a time to `width`, and solve along the face again. Does a scoring step then narrow it?"""
-        rows, face, basis = np.unique(self.closed_rows(delta), axis=0), self.face(delta), self.basis()[0]
+        rows, face, basis = np.unique(self.closed_rows(delta), axis=0), self.face(delta), self.basis[0]
         for row, opening in zip(rows, np.linalg.pinv(rows).T, strict=True):
             roots = (self._root_along(face, delta + width * basis @ opening, method, steps) for steps in (0, 40))
             at = next((root for root in roots if root is not None), None)
@@ -264,7 +266,7 @@ class Dense:
 
     def _root_along(self, face, start, method, steps):
         """Solve the equations along the face after some short scoring steps, or return None."""
-        moves = self.basis()[0] @ face
+        moves = self.basis[0] @ face
         try:
             for _ in range(steps):
                 move = np.linalg.solve(face.T @ self.information(start) @ face, self.score(start, method) @ face)
@@ -285,7 +287,7 @@ class Dense:
         Such a cell has pi = h phi, for its gap h = A delta and phi = g / sigma. The limit is reached once the gap's
         information, the sum of m phi / h, is all that matters. So h is taken as a small `share` of the sum of m phi.
         """
-        closed, basis = self.closed(delta), self.basis()[0]
+        closed, basis = self.closed(delta), self.basis[0]
         rows, (row, gap) = self.closed_rows(delta), np.nonzero(closed)
 
         def log_phi_gradient(at):
@@ -316,7 +318,7 @@ class Dense:
         return self._adjusted(method, pi, first, second, information, inverse)
 
     def covariance(self, information):
-        basis = self.basis()[0]
+        basis = self.basis[0]
         return basis @ np.linalg.inv(information) @ basis.T
 
     def corrected(self, ml):
@@ -324,7 +326,7 @@ class Dense:
             centred, own, _ = self.at_centre(ml)
             linear, tau = np.split(centred.corrected(own), [-len(centre)])
             return np.append(linear * np.exp(centre @ tau), tau)
-        return ml + self.basis()[0] @ self.inverse(self.information(ml), ml) @ self.score(ml, "rb")
+        return ml + self.basis[0] @ self.inverse(self.information(ml), ml) @ self.score(ml, "rb")
 
     def solve_others(self, start, position, method):
         """Hold one parameter as it starts, and solve the other equations. For flexible thresholds."""

@@ -1,6 +1,7 @@
 """The shape that docs/development.md describes: layers, and no circles."""
 
 import ast
+from functools import cache
 from graphlib import TopologicalSorter
 
 from tests.samples import ROOT
@@ -50,7 +51,9 @@ def imports(path):
     return found
 
 
-GRAPH = {name: imports(path) & set(MODULES) for name, path in MODULES.items()}
+@cache
+def graph():
+    return {name: imports(path) & set(MODULES) for name, path in MODULES.items()}
 
 
 def layer(module):
@@ -60,17 +63,19 @@ def layer(module):
 
 
 def test_each_package_imports_only_from_those_below_it():
-    assert [(name, other) for name, others in GRAPH.items() for other in others if layer(other) > layer(name)] == []
+    assert [(name, other) for name, others in graph().items() for other in others if layer(other) > layer(name)] == []
 
 
 def test_no_imports_form_a_circle():
-    assert len(list(TopologicalSorter(GRAPH).static_order())) == len(MODULES)
+    assert len(list(TopologicalSorter(graph()).static_order())) == len(MODULES)
 
 
 def test_the_core_sees_arrays_only():
     core = [name for name in MODULES if name.split(".")[1] in ("model", "estimation")]
     assert [name for name in core if "pandas" in imports(MODULES[name])] == []
-    assert [(name, other) for name in core for other in GRAPH[name] if -1 < layer(other) < LAYERS.index("model")] == []
+    assert [
+        (name, other) for name in core for other in graph()[name] if -1 < layer(other) < LAYERS.index("model")
+    ] == []
 
 
 def test_the_tests_mirror_the_packages():

@@ -28,7 +28,7 @@ def test_each_method_solves_its_equations(name, link):
             assert dense.statistic(delta, method) < 1e-14
         assert_allclose(result.covariance, dense.covariance(dense.information(delta)), atol=1e-8)
         assert result.log_likelihood == pytest.approx(dense.log_likelihood(delta), abs=1e-8)
-        assert result.aic == pytest.approx(2 * len(dense.basis()[1]) - 2 * result.log_likelihood)
+        assert result.aic == pytest.approx(2 * len(dense.basis[1]) - 2 * result.log_likelihood)
     iterated = fit(MODELS[name], link=link, algorithm="adjusted-counts")
     assert_allclose(figures(iterated), figures(fits["rb"]), atol=1e-6)
 
@@ -38,7 +38,7 @@ def test_each_method_solves_its_equations(name, link):
 def test_observed_robust_and_clustered_covariances(name, method, link):
     dense, options = dense_model(FRAME, MODELS[name], link), MODELS[name] | {"link": link, "method": method}
     observed = fit(options, vcov="observed")
-    delta, basis = figures(observed), dense.basis()[0]
+    delta, basis = figures(observed), dense.basis[0]
     bread = basis @ np.linalg.inv(dense.observed_information(delta))
     scores = dense.cell_scores(delta)
     single = np.einsum("rs,rsi,rsj->ij", dense.counts, scores, scores)

@@ -90,7 +90,7 @@ def test_against_the_dense_formulas(model, method):
     scores = pd.DataFrame(np.einsum("rs,rsi->ri", dense.counts, dense.cell_scores(delta)))
     totals = scores.groupby([frame.sex, frame.site]).sum()
     meat = sum(len(own) * np.cov(own.T) for _, own in totals.groupby(level=0))
-    bread, basis = np.linalg.inv(dense.observed_information(delta)), dense.basis()[0]
+    bread, basis = np.linalg.inv(dense.observed_information(delta)), dense.basis[0]
     assert fit.covariance == approx(basis @ bread @ meat @ bread @ basis.T, abs=1e-8)
 
 
