@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 from numbers import Real
@@ -13,61 +13,53 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from clmfit import limits
-from clmfit.errors import InputError, Notice
+from clmfit.arrays import portions
+from clmfit.errors import InputError
 from clmfit.reading.declarations import Declaration
 from clmfit.reading.dialect import SAMPLE_ROWS
 from clmfit.reading.header import tidy
 from clmfit.reading.margins import LAST_ROWS, Margin, find_margins
 from clmfit.reading.numerals import Notation, is_ambiguous
 from clmfit.reading.other_tables import with_categories
-from clmfit.reading.table import Batch, Names, Places, Source, Step, Table, text_column, text_frame
+from clmfit.reading.table import Batch, Names, Source, Table, text_column, text_frame
 
 _FEW_LABELS = range(1, limits.MAX_RESPONSE_LEVELS + 2)
 _SINGLE_DIGITS = range(6, 10)  # six digits always survive single precision, and nine tell any two numbers apart
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(60)])
 
 
-@dataclass(frozen=True)
-class Annotations:
-    """What a binary file tells about its table besides the values."""
-
-    places: Places = Places()
-    notices: tuple[Notice, ...] = ()
-    declared: Mapping[str, Declaration] = field(default_factory=dict)
-    weight: str | None = None
-    no_header: bool = False
-    is_callers: bool = False  # whether the frame is the caller's own, who may go on to change it
-    advice: str = ""  # for a column that is not found
-
-
 class FrameSource(Source):
-    def __init__(self, frame: pd.DataFrame, decimal: str | None, annotations: Annotations | None = None) -> None:
+    def __init__(self, raw: Table, advice: str = "", is_callers: bool = False) -> None:
+        """`raw` has columns of any dtype, with what their file tells about them.
+
+        `advice` is for a column that is not found. A frame that `is_callers` own may be changed after it is read.
+        """
         super().__init__()
-        self._frame = frame
-        self._notation = Notation(decimal)
-        self._annotations = annotations or Annotations()
-        self.header = Names(tidy(str(name)) for name in frame.columns).advising(self._annotations.advice)
+        self._raw, self._is_callers = raw, is_callers
+        self.header = Names(tidy(str(name)) for name in raw.frame.columns).advising(advice)
 
     def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
         self._require_rows()
-        chosen = {name: self._frame.iloc[:, self.position(name)] for name in columns}
-        table = typed_table(chosen, text, self._notation, self._annotations, frame_margins(self._frame))
-        return replace(
-            table, steps=(Step("--no-header", (), len(self._frame), len(self._frame)),) * self._annotations.no_header
-        )
+        return self._typed(replace(self._raw, margins=frame_margins(self._raw.frame)), columns, text)
 
     def batches(self, rows: int, columns: Sequence[str], text: Collection[str] = ()) -> Iterator[Batch]:
         self._require_rows()
-        positions = {name: self.position(name) for name in columns}
-        for start in range(0, len(self._frame), rows):
-            part = self._frame.iloc[start : start + rows]
-            chosen = {name: part.iloc[:, position] for name, position in positions.items()}
-            origins = np.arange(start, start + len(part))
-            table = typed_table(chosen, text, self._notation, self._annotations, {}, origins)
-            yield Batch(table, partial(all_as_text, part, self.header, self._notation))
+        for part in portions(len(self._raw), rows):
+            raw = replace(self._raw, frame=self._raw.frame.iloc[part], origins=np.arange(part.start, part.stop))
+            yield Batch(self._typed(raw, columns, text), partial(self._cells, raw.frame))
+
+    def _typed(self, raw: Table, columns: Sequence[str], text: Collection[str]) -> Table:
+        chosen = {name: raw.frame.iloc[:, self.position(name)] for name in columns}
+        return typed_table(chosen, text, raw, self._is_callers)
+
+    def _cells(self, part: pd.DataFrame) -> pd.DataFrame:
+        cells = np.empty(part.shape, object)
+        for column in range(part.shape[1]):
+            cells[:, column] = np.asarray(_as_text(part.iloc[:, column], self._raw.notation), dtype=object)
+        return text_frame(cells, self.header)
 
     def _require_rows(self) -> None:
-        if not len(self._frame):
+        if not len(self._raw):
             raise InputError("The table is empty: it has no rows of data. Check how it was made.")
 
 
@@ -83,47 +75,25 @@ def frame_margins(frame: pd.DataFrame) -> dict[int, Margin]:
     return find_margins(words(frame.iloc[:SAMPLE_ROWS]), words(frame.iloc[-LAST_ROWS:]), len(frame))
 
 
-def typed_table(
-    columns: Mapping[str, pd.Series],
-    text: Collection[str],
-    notation: Notation,
-    annotations: Annotations,
-    margins: Mapping[int, Margin],
-    origins: NDArray[Any] | None = None,
-) -> Table:
-    """Reduce columns of any dtype to the two kinds that a table holds."""
-    columns = {name: with_categories(values) for name, values in columns.items()}
-    data = {name: _typed(values, name in text, notation, annotations.is_callers) for name, values in columns.items()}
-    declared = dict(annotations.declared)
+def typed_table(columns: Mapping[str, pd.Series], text: Collection[str], raw: Table, is_callers: bool = False) -> Table:
+    """Reduce columns of any dtype to the two kinds that a table holds. All else is taken from `raw`."""
+    data, declared = {}, dict(raw.declared)
     for name, values in columns.items():
+        values = with_categories(values)
+        data[name] = _reduced(values, name in text, raw.notation, is_callers)
         if isinstance(values.dtype, pd.CategoricalDtype):
-            declared[name] = replace(declared.get(name, Declaration()), categorical=True, arranged=True)
+            declared[name] = replace(raw.about(name), categorical=True, arranged=True)
         elif _is_single(values):
-            declared[name] = replace(declared.get(name, Declaration()), single_precision=True)
-        if annotations.is_callers and origins is None and len(getattr(data[name], "categories", "")) in _FEW_LABELS:
+            declared[name] = replace(raw.about(name), single_precision=True)
+        if is_callers and raw.origins is None and len(getattr(data[name], "categories", "")) in _FEW_LABELS:
             firsts = np.flatnonzero(~pd.Series(data[name].codes).duplicated())
             declared[name] = replace(declared.get(name, Declaration()), natives=values.iloc[firsts].dropna().copy())
-    return Table(
-        frame=pd.DataFrame(data, index=None if origins is None else pd.RangeIndex(len(origins)), copy=False),
-        notices=annotations.notices,
-        notation=notation,
-        places=annotations.places,
-        declared=declared,
-        weight=annotations.weight,
-        margins=margins,
-        origins=origins,
-    )
+    index = None if raw.origins is None else pd.RangeIndex(len(raw))
+    return replace(raw, frame=pd.DataFrame(data, index, copy=False), declared=declared)
 
 
-def all_as_text(part: pd.DataFrame, header: Sequence[str], notation: Notation) -> pd.DataFrame:
-    cells = np.empty(part.shape, object)
-    for column in range(part.shape[1]):
-        cells[:, column] = np.asarray(_as_text(part.iloc[:, column], notation), dtype=object)
-    return text_frame(cells, header)
-
-
-def _typed(values: pd.Series, keep_text: bool, notation: Notation, copy: bool) -> Any:
-    numeric = values.dtype.kind in "iuf" and not isinstance(values.dtype, pd.CategoricalDtype)
+def _reduced(values: pd.Series, keep_text: bool, notation: Notation, copy: bool) -> Any:
+    numeric = values.dtype.kind in "iuf"
     if values.dtype == object:
         numeric = pd.api.types.infer_dtype(values) in ("integer", "floating", "mixed-integer-float")
     if keep_text or not numeric:

@@ -10,8 +10,9 @@ import pandas as pd
 
 from clmfit import limits
 from clmfit.errors import InputError, Notice
-from clmfit.reading.frames import Annotations, FrameSource
-from clmfit.reading.table import Places, Source
+from clmfit.reading.frames import FrameSource
+from clmfit.reading.numerals import Notation
+from clmfit.reading.table import Places, Source, Table
 
 _START = re.compile(rb'(?:\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"\n]*"\s*:')
 _REMEDY = 'Write one record on each line, as in {"y": 3, "x": 1.5}, or save the table as CSV.'
@@ -38,7 +39,7 @@ def open_json(stream: IO[bytes], decimal: str | None, notices: tuple[Notice, ...
     if len(records) == 1 and not is_array:
         raise InputError(f"The file holds one JSON object, not a table. {_REMEDY}")
     places = Places.of(unit, np.array([place for place, _ in numbered]))
-    return FrameSource(pd.DataFrame(records, dtype=object), decimal, Annotations(places, notices))
+    return FrameSource(Table(pd.DataFrame(records, dtype=object), notices, Notation(decimal), places))
 
 
 def _parsed(text: str, line: int) -> Any:

@@ -19,9 +19,9 @@ from clmfit.errors import InputError, Notice
 from clmfit.quoting import quote, quote_all
 from clmfit.reading.declarations import Declaration, ValueLabels
 from clmfit.reading.encoding import codec_name
-from clmfit.reading.frames import Annotations, FrameSource, spell
+from clmfit.reading.frames import FrameSource, spell
 from clmfit.reading.libraries import library, reading
-from clmfit.reading.numerals import plain_number
+from clmfit.reading.numerals import Notation, plain_number
 from clmfit.reading.table import ReadOptions, Table, text_column
 
 _DATE_FORMAT = re.compile(r"%-?[td]|.*(?:DATE|TIME|YMDHMS|MOYR|QYR|WKYR)")
@@ -42,14 +42,15 @@ class LabelledSource(FrameSource):
             path = os.path.join(folder, f"data.{kind}")
             with open(path, "wb") as copy:
                 shutil.copyfileobj(stream, copy)
-            frame, details, declared = _read(partial(reader, path, encoding=_iconv_name(options.encoding)))
+            frame, details, self._declared = _read(partial(reader, path, encoding=_iconv_name(options.encoding)))
             types = details.readstat_variable_types
             with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
                 weight = _WEIGHTS[kind](data, types) if kind in _WEIGHTS else None
         for name in frame:
             if types[name] == "float" and frame[name].dtype.kind == "f":
                 frame[name] = frame[name].astype(np.float32)
-        super().__init__(frame, options.decimal, Annotations(declared=declared, weight=weight))
+        # The table shares the frame and the declarations, which `_label` goes on to change.
+        super().__init__(Table(frame, notation=Notation(options.decimal), declared=self._declared, weight=weight))
         self._partly_labelled: dict[str, Mapping[Any, str]] = {}
         for name, labels in details.variable_value_labels.items():
             self._label(name, labels, missing=())
@@ -64,7 +65,7 @@ class LabelledSource(FrameSource):
 
     def _label(self, name: str, labels: Mapping[Any, str], missing: Collection[str]) -> list[Notice]:
         """Put labels in the place of codes, unless a value that is not `missing` has none."""
-        values = self._frame[name]
+        values = self._raw.frame[name]
         observed = sorted(values.dropna().unique())
         is_coded = not any(isinstance(value, str) for value in observed)
         numbers = [float(number) for number in map(plain_number, missing) if number]
@@ -80,12 +81,11 @@ class LabelledSource(FrameSource):
         if named and len(named) == len(answers):
             spelt = _distinct_labels({value: labels.get(value, "") for value in observed})
             behind = dict(zip(spelt, map(spell, observed), strict=True))
-            self._frame[name] = text_column(pd.Index(observed).get_indexer(values), spelt, ordered=is_coded)
+            self._raw.frame[name] = text_column(pd.Index(observed).get_indexer(values), spelt, ordered=is_coded)
         elif named:
             self._partly_labelled[name] = labels
         of_code = {spell(value): label for value, label in labels.items()}
-        declared = {**self._annotations.declared, name: Declaration(labels=ValueLabels(of_code, behind))}
-        self._annotations = replace(self._annotations, declared=declared)
+        self._declared[name] = Declaration(labels=ValueLabels(of_code, behind))
         if behind or not named:
             return []
         message = (

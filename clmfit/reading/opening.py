@@ -15,11 +15,12 @@ from clmfit.quoting import quote
 from clmfit.reading.archives import is_ods, unpack
 from clmfit.reading.delimited import DelimitedSource
 from clmfit.reading.encoding import as_utf8
-from clmfit.reading.frames import Annotations, FrameSource
+from clmfit.reading.frames import FrameSource
 from clmfit.reading.json_rows import is_json, open_json
+from clmfit.reading.numerals import Notation
 from clmfit.reading.other_tables import as_frame
 from clmfit.reading.streams import PIECE_BYTES, first_bytes, open_bytes, pieces, spool
-from clmfit.reading.table import ReadOptions, Source
+from clmfit.reading.table import ReadOptions, Source, Table
 
 
 class OtherTable(Protocol):
@@ -48,7 +49,7 @@ def open_source(data: Data, options: ReadOptions = ReadOptions()) -> Source:  # 
     """Open a file, a folder of Parquet files, "-" for standard input, or a table, in a `with` statement."""
     options = checked_options(options)
     if (frame := as_frame(data)) is not None:
-        return FrameSource(frame, options.decimal, Annotations(is_callers=True))
+        return FrameSource(Table(frame, notation=Notation(options.decimal)), is_callers=True)
     if not isinstance(data, str | os.PathLike) and not hasattr(data, "read"):
         raise InputError(
             "The data must be a path, an open file, a dictionary of columns, or a table of pandas, polars or Arrow, "

@@ -3,7 +3,8 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing
 from copy import copy
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from clmfit.errors import InputError
 from clmfit.memory import check_room
 from clmfit.quoting import quote, quote_all
 from clmfit.reading.declarations import Declaration, common_order
-from clmfit.reading.frames import Annotations, all_as_text, as_written, frame_margins, typed_table
+from clmfit.reading.frames import FrameSource, as_written, frame_margins, typed_table
 from clmfit.reading.header import tidy
 from clmfit.reading.libraries import library, reading
 from clmfit.reading.margins import Margin
@@ -30,65 +31,52 @@ _BYTES_PER_VALUE = 22  # at the peak of a fit
 class ParquetSource(Source):
     def __init__(self, parts: Sequence[Part], options: ReadOptions) -> None:
         super().__init__()
-        self._arrow, self._parquet = library("pyarrow", "Parquet"), library("pyarrow.parquet", "Parquet")
+        self._arrow, parquet = library("pyarrow", "Parquet"), library("pyarrow.parquet", "Parquet")
         self._notation = Notation(options.decimal)
-        self._files = [_File(part, self._parquet) for part in parts]
-        self._files = [file for file in self._files if file.size]
-        if not self._files:
+        self.files = [_File(part, parquet) for part in parts]
+        self.files = [file for file in self.files if file.size]
+        if not self.files:
             raise NoRows("The Parquet file is empty: it has no rows of data. Check the export.")
-        self._names = common_names([(file.part.name, file.names, file.indexes) for file in self._files])
+        self._names = common_names([(file.part.name, file.names, file.indexes) for file in self.files])
         self.header = tuple(map(tidy, self._names))
-        self._places = Places()
-
-    @property
-    def indexes(self) -> list[str]:
-        return self._files[0].indexes
-
-    @property
-    def group_sizes(self) -> list[int]:
-        """The rows in each row group."""
-        return [size for file in self._files for size in file.group_sizes]
 
     def blocks(self, groups: range, rows: int, columns: Sequence[str]) -> Iterator["ParquetSource"]:
         """Yield these row groups of its one file, as sources of at most `rows` rows that have just these columns."""
-        (file,) = self._files
+        (file,) = self.files
         with reading("Parquet", file.part.name):
             for block in file.blocks(groups, rows, [self._names[self.position(name)] for name in columns]):
                 source = copy(self)
-                source._files, source._places = [block], Places(numbers=(block.start + 1,))
+                source.files = [block]
                 yield source
 
     def read(self, columns: Sequence[str], text: Collection[str] = (), na: Collection[str] = ()) -> Table:
         chosen, declared = {}, {}
-        if self._files[0].is_whole:
-            check_room(sum(file.size for file in self._files), len(columns), _BYTES_PER_VALUE)
+        if self.files[0].is_whole:
+            check_room(sum(file.size for file in self.files), len(columns), _BYTES_PER_VALUE)
         with reading("Parquet"):
             for name in columns:
                 chosen[name], declared[name] = self._column(self._names[self.position(name)])
             margins = self._margins()
-        return typed_table(chosen, text, self._notation, Annotations(self._places, declared=declared), margins)
+        raw = replace(self._raw(pd.DataFrame(), self.files[0].start), declared=declared, margins=margins)
+        return typed_table(chosen, text, raw)
 
     def batches(self, rows: int, columns: Sequence[str], text: Collection[str] = ()) -> Iterator[Batch]:
-        positions, start = {name: self.position(name) for name in columns}, 0
-        frames = (frame for file in self._files for frame in file.frames(rows, self._names))
-        while True:
-            with reading("Parquet"):
-                frame = next(frames, None)
-            if frame is None:
-                return
-            chosen = {name: frame.iloc[:, position] for name, position in positions.items()}
-            table = typed_table(chosen, text, self._notation, Annotations(), {}, np.arange(start, start + len(frame)))
-            yield Batch(table, partial(all_as_text, frame, self.header, self._notation))
+        start = 0
+        for frame in (frame for file in self.files for frame in file.frames(rows, self._names)):
+            yield from FrameSource(self._raw(frame, start)).batches(rows, columns, text)
             start += len(frame)
 
+    def _raw(self, frame: pd.DataFrame, start: int) -> Table:
+        return Table(frame, notation=self._notation, places=Places(numbers=(start + 1,)))
+
     def _column(self, name: str) -> tuple[pd.Series, Declaration]:
-        columns = [file.column(name) for file in self._files]
-        values, ordered = self._joined(name, columns), self._files[0].categoricals.get(name)
-        if (kind := pandas_type(self._files[0].schema, name)) is not None:
+        columns = [file.column(name) for file in self.files]
+        values, ordered = self._joined(name, columns), self.files[0].categoricals.get(name)
+        if (kind := pandas_type(self.files[0].schema, name)) is not None:
             return restored(values, kind), Declaration(is_time="freq" in kind)
         if ordered is None:
             return values, Declaration()
-        orders = [file.stored_orders(name, column) for file, column in zip(self._files, columns, strict=True)]
+        orders = [file.stored_orders(name, column) for file, column in zip(self.files, columns, strict=True)]
         order = common_order([order for listed in orders for order in listed])
         if order is None or not values.dropna().isin(order).all():
             is_text = values.dtype.kind not in "iufb" and not all(map(is_number, map(str, values.dropna().unique())))
@@ -112,8 +100,8 @@ class ParquetSource(Source):
 
     def _margins(self) -> dict[int, Margin]:
         """Look for a totals row, in a file that is small enough to be a table of counts."""
-        file = self._files[0]
-        if len(self._files) > 1 or not file.is_whole or file.size * len(self.header) > _LARGEST_TABLE_OF_COUNTS:
+        file = self.files[0]
+        if len(self.files) > 1 or not file.is_whole or file.size * len(self.header) > _LARGEST_TABLE_OF_COUNTS:
             return {}
         with file.opened() as content:
             return frame_margins(_to_pandas(content.read([f.name for f in file.schema if "string" in str(f.type)])))
@@ -214,8 +202,8 @@ class _File:
 
     def frames(self, rows: int, names: Sequence[str]) -> Iterator[pd.DataFrame]:
         start = 0
-        outside = {name: self._outside_values(name) for name in self._outside}
-        with self.opened() as content:
+        with reading("Parquet"), self.opened() as content:
+            outside = {name: self._outside_values(name) for name in self._outside}
             for batch in content.iter_batches(rows):
                 frame = _to_pandas(batch)
                 for name in (name for name in frame if frame[name].dtype.kind != "f"):

@@ -184,9 +184,9 @@ def pieces_of(file: DataFile) -> list[Piece]:
 
 def _row_groups(file: DataFile) -> Iterator[Piece]:
     source, start, rows = ParquetSource([file.part], file.options), 0, 0
-    for stop, size in enumerate(sizes := source.group_sizes, 1):
+    for stop, size in enumerate(sizes := source.files[0].group_sizes, 1):
         if (rows := rows + size) >= BLOCK_ROWS or (stop == len(sizes) and rows):
-            yield _RowGroups(file, source.header, tuple(source.indexes), range(start, stop))
+            yield _RowGroups(file, source.header, tuple(source.files[0].indexes), range(start, stop))
             start, rows = stop, 0
 
 

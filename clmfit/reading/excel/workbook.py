@@ -15,10 +15,11 @@ from clmfit.reading.excel.ods import OdsBook
 from clmfit.reading.excel.sheet import Book, Sheet, Tab, cell_name
 from clmfit.reading.excel.xls import XlsBook
 from clmfit.reading.excel.xlsx import XlsxBook
-from clmfit.reading.frames import Annotations, FrameSource, spell
+from clmfit.reading.frames import FrameSource, spell
 from clmfit.reading.header import find_header, join_header, numbered, refuse_repeated_header, tidy
 from clmfit.reading.libraries import reading
-from clmfit.reading.table import Places, ReadOptions, Source
+from clmfit.reading.numerals import Notation
+from clmfit.reading.table import Places, ReadOptions, Source, Step, Table
 
 _BOOKS: dict[str, Callable[[IO[bytes]], Book]] = {"xlsx": XlsxBook, "xls": XlsBook, "ods": OdsBook}
 _is_blank = np.vectorize(lambda cell: isinstance(cell, str) and not cell.strip(), otypes=[bool])
@@ -50,17 +51,18 @@ def open_workbook(kind: str, stream: IO[bytes], options: ReadOptions) -> Source:
     rows = rows[height:]
     others = [tab.name for tab in book.tabs if tab.has_cells and tab.name != name]
     advice = f"That is the sheet {quote(name)}; --sheet chooses among the others, {quote_all(others)}. " * bool(others)
-    annotations = Annotations(
-        Places.of("row", rows + 1),
-        notices + _hidden_rows(sheet, rows),
-        declared=_uncalculated_columns(sheet, rows, dict(zip(columns.tolist(), map(tidy, header), strict=True))),
-        no_header=options.no_header,
-        advice=f"{advice}If the header is elsewhere, give --skip-rows or --no-header.",
-    )
+    advice += "If the header is elsewhere, give --skip-rows or --no-header."
     if not len(rows):
-        raise InputError(f"The sheet {quote(name)} is empty below its first row. {annotations.advice}")
-    frame = pd.DataFrame(grid[np.ix_(rows, columns)], columns=header, dtype=object)
-    return FrameSource(frame, options.decimal, annotations)
+        raise InputError(f"The sheet {quote(name)} is empty below its first row. {advice}")
+    raw = Table(
+        frame=pd.DataFrame(grid[np.ix_(rows, columns)], columns=header, dtype=object),
+        notices=notices + _hidden_rows(sheet, rows),
+        notation=Notation(options.decimal),
+        places=Places.of("row", rows + 1),
+        declared=_uncalculated_columns(sheet, rows, dict(zip(columns.tolist(), map(tidy, header), strict=True))),
+        steps=(Step("--no-header", (), len(rows), len(rows)),) * options.no_header,
+    )
+    return FrameSource(raw, advice)
 
 
 def _spelt(cells: NDArray[Any]) -> list[list[str]]:
@@ -137,7 +139,7 @@ def _hidden_rows(sheet: Sheet, rows: NDArray[Any]) -> tuple[Notice, ...]:
 def _uncalculated_columns(sheet: Sheet, rows: NDArray[Any], names: dict[int, str]) -> dict[str, Declaration]:
     first_rows: dict[int, int] = {}
     for row, column in sorted(sheet.uncalculated):
-        if len(rows) and row >= rows[0]:
+        if row >= rows[0]:
             first_rows.setdefault(column, row)
     return {
         names[column]: Declaration(
