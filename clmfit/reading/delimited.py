@@ -20,7 +20,7 @@ from clmfit.reading.margins import LAST_ROWS, find_margins
 from clmfit.reading.numerals import MISSING_NUMBERS, is_number, zero_padded
 from clmfit.reading.parsing import parse_columns, parse_text
 from clmfit.reading.row_blocks import Block, read_blocks, read_lines
-from clmfit.reading.table import Batch, Names, NoRows, Places, ReadOptions, Source, Step, Table, text_frame
+from clmfit.reading.table import Batch, Names, Places, ReadOptions, Source, Step, Table, text_frame
 
 _SAMPLE_BYTES = 2**16
 _FEWEST_SAMPLE_LINES = 20
@@ -87,17 +87,15 @@ class DelimitedSource(Source):
     def batches(self, rows: int, columns: Sequence[str], text: Collection[str] = ()) -> Iterator[Batch]:
         positions = {name: self.position(name) for name in columns}
         words = {column for name, column in positions.items() if name in text}
-        dialect, empty = self._dialect, True
+        dialect = self._dialect
         for block in read_blocks(self._stream, dialect, len(positions)):
-            values, empty = self._parse_whole(block, set(positions.values()) - words, words), False
+            values = self._parse_whole(block, set(positions.values()) - words, words)
             for start in range(0, len(block.lines), rows):
                 part = block.part(start, start + rows)
                 data = {name: values[column][start : start + rows] for name, column in positions.items()}
                 frame = pd.DataFrame(data, index=pd.RangeIndex(len(part.lines)), copy=False)
                 table = Table(frame, self._notices, dialect.notation, Places.of("line", part.lines))
                 yield Batch(table, partial(self._cells, part), part.data if self._is_plain(part) else None)
-        if empty:
-            raise self._no_rows()
 
     def _parse_whole(self, block: Block, numeric: set[int], text: set[int]) -> dict[int, Any]:
         """Return numbers where a block has nothing else, and otherwise text."""
@@ -144,15 +142,7 @@ class DelimitedSource(Source):
                     del columns[column]
                 else:
                     columns[column].extend(pieces[column])
-        if not survey.count:
-            raise self._no_rows()
         return {column: values.finish() for column, values in columns.items()}, survey
-
-    def _no_rows(self) -> NoRows:
-        return NoRows(
-            f"The table is empty: there are no rows of data below the header on line {self._dialect.header_line}. "
-            "Check the export, or point to the header with --skip-rows."
-        )
 
 
 def dialect_of(stream: IO[bytes], options: ReadOptions) -> Dialect:

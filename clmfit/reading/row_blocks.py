@@ -20,6 +20,7 @@ from clmfit.quoting import plural, quote
 from clmfit.reading.dialect import Dialect, split_row
 from clmfit.reading.margins import LAST_ROWS
 from clmfit.reading.streams import line_at
+from clmfit.reading.table import NoRows
 
 BLOCK_BYTES = 3 * 2**20
 _LARGEST_BLOCK_BYTES = 2**24
@@ -52,11 +53,8 @@ def read_lines(stream: IO[bytes], first_line: int, size: int) -> Iterator[bytes]
     while True:
         stream.seek(offset)  # another reader may have moved it
         piece = stream.read(min(size, limits.MAX_LINE_BYTES))
-        while piece.endswith(b"\r") and (following := stream.read(1)):
+        if piece.endswith(b"\r") and (following := stream.read(1)) != b"\r":  # never cut a "\r\n" in two
             piece += following
-            if following == b"\r":
-                piece = piece[:-1]
-                break
         start, offset = offset, offset + len(piece)
         if not piece:
             if rest and not skip:
@@ -87,11 +85,12 @@ def read_lines(stream: IO[bytes], first_line: int, size: int) -> Iterator[bytes]
 
 
 def read_blocks(stream: IO[bytes], dialect: Dialect, kept_columns: int) -> Iterator[Block]:
-    """Yield the data rows, without blank and comment rows. Refuse a ragged row or an unclosed quote."""
+    """Yield the data rows, without blank and comment rows. Refuse a ragged row, an unclosed quote or no rows."""
     line, carried = max(dialect.first_line, dialect.lines_before + 1), b""
     # Small blocks stay in the cache, but pandas has a fixed cost for each column of each block.
     size = min(BLOCK_BYTES * (1 + kept_columns // 200 + len(dialect.header) // 5000), _LARGEST_BLOCK_BYTES)
     runs = read_lines(stream, line - dialect.lines_before, size)
+    is_empty = True
     for data in runs:
         data = carried + data
         if dialect.delimiter == " ":
@@ -115,11 +114,17 @@ def read_blocks(stream: IO[bytes], dialect: Dialect, kept_columns: int) -> Itera
                 raise _long_field(int(lines[long.argmax()]))
             line += int(last_lines[-1]) + 1
             if block := _checked_block(data, ends, 1 + _count_per_row(delimiters, ends), lines, dialect):
+                is_empty = False
                 yield block
         if len(carried) > limits.MAX_LINE_BYTES:
             raise _long_field(line) if any(b'"' in rest for rest in runs) else _open_quote(line)
     if carried:
         raise _open_quote(line)
+    if is_empty:
+        raise NoRows(
+            f"The table is empty: there are no rows of data below the header on line {dialect.header_line}. "
+            "Check the export, or point to the header with --skip-rows."
+        )
 
 
 def _open_quote(line: int) -> InputError:
