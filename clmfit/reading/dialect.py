@@ -13,7 +13,6 @@ from clmfit.reading.header import (
     find_header,
     is_comment,
     join_header,
-    numbered,
     refuse_repeated_header,
     tidy,
     usual_width,
@@ -36,6 +35,11 @@ class Row:
     line: int  # where it starts, from 1
     next_line: int
     text: str
+
+    @property
+    def is_remark(self) -> bool:
+        """Whether it is a comment and nothing else: a row of data may start with "#" too."""
+        return is_comment(self.cells) and len(filled(self.cells)) == 1
 
 
 @dataclass(frozen=True)
@@ -109,19 +113,14 @@ def detect_dialect(text: str, options: ReadOptions) -> Dialect:
         raise InputError(f"The file has more than {limits.MAX_COLUMNS:,} columns. Remove some, or check --delimiter.")
     position = 0
     if options.no_header:
-        position = next(
-            (n for n, row in enumerate(rows) if not (is_comment(row.cells) and len(filled(row.cells)) == 1)), 0
-        )
+        position = next((n for n, row in enumerate(rows) if not row.is_remark), 0)
     elif options.skip_rows is None:
         after_blank = [False, *(row.line > above.next_line for above, row in zip(rows, rows[1:], strict=False))]
         position = find_header([row.cells for row in rows], after_blank)
-    names, height = (numbered if options.no_header else join_header)(
-        [row.cells for row in rows[position : position + 3]]
-    )
+    names, height = join_header([row.cells for row in rows[position : position + 3]], options.no_header)
     first_line = rows[position + height - 1].next_line if height else rows[position].line
     top = replace(rows[position], cells=names, next_line=first_line)
-    body = rows[position + height :]
-    body = [row for row in body if not (is_comment(row.cells) and len(filled(row.cells)) == 1)]
+    body = [row for row in rows[position + height :] if not row.is_remark]
     refuse_repeated_header(top.cells, ((f"line {row.line}", row.cells) for row in body))
     header, widths, notices = _columns(top, body, delimiter)
     cells = islice(chain.from_iterable(row.cells for row in body), _SAMPLE_CELLS)
@@ -227,9 +226,8 @@ def _has_row_names(rows: list[Row], ends_empty: bool) -> bool:
     firsts = [row.cells[0].strip() for row in rows]
     if ends_empty or len(set(firsts)) < len(firsts) or not all(firsts):
         return False
-    if all(row.text.lstrip().startswith('"') for row in rows) or not any(
-        first[0] in "+-.0123456789" for first in firsts
-    ):
+    are_quoted = all(row.text.lstrip().startswith('"') for row in rows)
+    if are_quoted or not any(first[0] in "+-.0123456789" for first in firsts):
         return True
     if not all(first.isdecimal() and len(first) < 16 for first in firsts):
         return False

@@ -14,6 +14,7 @@ _LOOK_AHEAD = 40
 _INVISIBLE = dict.fromkeys((0xFEFF, 0x200B, 0x200E, 0x200F))
 _RULE = re.compile(r"[-:+ ]{4,}")
 _IMPORT_ID = '{"ImportId":'
+_QUALTRICS_HEADINGS = {("ResponseId", "Response ID"), ("StartDate", "Start Date")}
 _WHOLE_QUESTION = ("", "Response", "Open-Ended Response")
 
 
@@ -69,9 +70,14 @@ def find_header(rows: Sequence[Cells], after_blank: Sequence[bool]) -> int:
     return 0 if len(rows) == 1 or not is_comment(rows[0]) else len(rows) - 1
 
 
-def join_header(rows: Sequence[Cells]) -> tuple[list[str], int]:
+def join_header(rows: Sequence[Cells], no_header: bool) -> tuple[list[str], int]:
     """Return the names, and how many rows they take: survey services and Markdown put more below the first."""
     names = list(rows[0])
+    if no_header:
+        # A file that starts with such names as it would be given has a header after all.
+        if all(re.fullmatch(r"V\d+", name.strip()) for name in names[:2]):
+            return names, 1
+        return [f"V{number + 1}" for number in range(len(names))], 0
     if len(rows) > 1 and _RULE.fullmatch("".join(rows[1])) and any("--" in cell for cell in rows[1]):
         return names, 2
     if _is_surveymonkey(rows):
@@ -84,18 +90,9 @@ def join_header(rows: Sequence[Cells]) -> tuple[list[str], int]:
         if {cells[column].startswith(_IMPORT_ID) for column in filled(cells)} == {True}:
             return names, position + 1
     # In a workbook, Qualtrics leaves out the row of import ids.
-    if len(rows) > 1 and not {("ResponseId", "Response ID"), ("StartDate", "Start Date")}.isdisjoint(
-        zip(*rows[:2], strict=False)
-    ):
+    if len(rows) > 1 and not _QUALTRICS_HEADINGS.isdisjoint(zip(rows[0], rows[1], strict=False)):
         return names, 2
     return names, 1
-
-
-def numbered(rows: Sequence[Cells]) -> tuple[list[str], int]:
-    """As `join_header`, under --no-header. A file that starts with such names has a header after all."""
-    if all(re.fullmatch(r"V\d+", cell.strip()) for cell in rows[0][:2]):
-        return list(rows[0]), 1
-    return [f"V{number + 1}" for number in range(len(rows[0]))], 0
 
 
 def refuse_repeated_header(names: Cells, rows: Iterable[tuple[str, Cells]]) -> None:

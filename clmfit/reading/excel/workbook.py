@@ -16,7 +16,7 @@ from clmfit.reading.excel.sheet import Book, Sheet, Tab, cell_name
 from clmfit.reading.excel.xls import XlsBook
 from clmfit.reading.excel.xlsx import XlsxBook
 from clmfit.reading.frames import FrameSource, spell
-from clmfit.reading.header import find_header, join_header, numbered, refuse_repeated_header, tidy
+from clmfit.reading.header import find_header, join_header, refuse_repeated_header, tidy
 from clmfit.reading.libraries import reading
 from clmfit.reading.numerals import Notation
 from clmfit.reading.table import Places, ReadOptions, Source, Step, Table
@@ -27,7 +27,7 @@ _is_blank = np.vectorize(lambda cell: isinstance(cell, str) and not cell.strip()
 
 def open_workbook(kind: str, stream: IO[bytes], options: ReadOptions) -> Source:
     with reading("OpenDocument" if kind == "ods" else "Excel"):
-        book: Book = _BOOKS[kind](stream)
+        book = _BOOKS[kind](stream)
         name, sheet, notices = _choose_sheet(book, options.sheet)
     grid, blank = sheet.grid, _is_blank(sheet.grid)
     for cell in sheet.uncalculated:
@@ -45,7 +45,7 @@ def open_workbook(kind: str, stream: IO[bytes], options: ReadOptions) -> Source:
         rows = _foot_of_header(sheet, blank, rows)
     columns = np.flatnonzero(~blank[rows].all(axis=0))
     sample = _spelt(grid[np.ix_(rows[:SAMPLE_ROWS], columns)])
-    header, height = (numbered if options.no_header else join_header)(sample)
+    header, height = join_header(sample, options.no_header)
     refuse_repeated_header(header, zip((f"row {row + 1}" for row in rows[1:]), sample[1:], strict=False))
     _fill_across(sheet, blank, below=rows[height - 1] if height else -1)
     rows = rows[height:]
