@@ -12,14 +12,15 @@ from clmfit import limits
 from clmfit.errors import InputError, Notice
 from clmfit.reading.frames import FrameSource
 from clmfit.reading.numerals import Notation
+from clmfit.reading.streams import first_bytes
 from clmfit.reading.table import Places, Source, Table
 
 _START = re.compile(rb'(?:\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"\n]*"\s*:')
 _REMEDY = 'Write one record on each line, as in {"y": 3, "x": 1.5}, or save the table as CSV.'
 
 
-def is_json(start: bytes) -> bool:
-    return _START.match(start) is not None
+def is_json(stream: IO[bytes]) -> bool:
+    return _START.match(first_bytes(stream, 4096)) is not None
 
 
 def open_json(stream: IO[bytes], decimal: str | None, notices: tuple[Notice, ...]) -> Source:

@@ -64,18 +64,7 @@ def open_source(data: Data, options: ReadOptions = ReadOptions()) -> Source:  # 
         return ParquetSource(find_parts(path), options)
     with ExitStack() as resources:
         stream = unpack(spool(_contents(data), resources) if path is None else open_bytes(path, resources), resources)
-        kind = binary_kind(first_bytes(stream, 100))
-        kind = "ods" if kind == "xlsx" and is_ods(stream) else kind
-        check_sheet(kind, options)
-        source: Source
-        if kind is None:
-            stream, notices = as_utf8(stream, options.encoding, resources)
-            as_json = is_json(first_bytes(stream, 4096))
-            source = (
-                open_json(stream, options.decimal, notices) if as_json else DelimitedSource(stream, options, notices)
-            )
-        else:
-            source = _open_binary(kind, stream, options)
+        source = _open_stream(stream, options, resources)
         source.resources.push(resources.pop_all())
         return source
 
@@ -91,7 +80,15 @@ def _contents(file: Any) -> Iterator[bytes]:
         raise InputError(f"Cannot read the open file: {error}. Give its path, or open it in binary mode.") from None
 
 
-def _open_binary(kind: str, stream: IO[bytes], options: ReadOptions) -> Source:
+def _open_stream(stream: IO[bytes], options: ReadOptions, resources: ExitStack) -> Source:
+    kind = binary_kind(stream)
+    kind = "ods" if kind == "xlsx" and is_ods(stream) else kind
+    check_sheet(kind, options)
+    if kind is None:
+        stream, notices = as_utf8(stream, options.encoding, resources)
+        if is_json(stream):
+            return open_json(stream, options.decimal, notices)
+        return DelimitedSource(stream, options, notices)
     if kind == "parquet":
         from clmfit.reading.parquet import ParquetSource
         from clmfit.reading.parquet_folder import Part
@@ -121,7 +118,8 @@ def checked_options(options: ReadOptions) -> ReadOptions:
     return replace(options, decimal=_DECIMAL_NAMES[options.decimal.lower()])
 
 
-def binary_kind(start: bytes) -> str | None:
+def binary_kind(stream: IO[bytes]) -> str | None:
+    start = first_bytes(stream, 100)
     # Before version 13, a Stata file begins with no more than its release number and byte order.
     if len(start) > 3 and 102 <= start[0] <= 115 and start[1:4] in (b"\1\1\0", b"\2\1\0"):
         return "dta"

@@ -22,8 +22,8 @@ from clmfit.reading.margins import LAST_ROWS
 from clmfit.reading.opening import binary_kind, check_sheet, checked_options
 from clmfit.reading.parquet import ParquetSource, common_names
 from clmfit.reading.parquet_folder import Part, find_parts, is_parquet
-from clmfit.reading.streams import PIECE_BYTES, first_bytes, open_bytes
-from clmfit.reading.table import Names, NoRows, ReadOptions, Table, text_column
+from clmfit.reading.streams import PIECE_BYTES, open_bytes
+from clmfit.reading.table import NoRows, ReadOptions, Table, text_column
 
 BLOCK_ROWS = 500_000
 BLOCK_VALUES = 6_000_000
@@ -168,13 +168,13 @@ def pieces_of(file: DataFile) -> list[Piece]:
     with file.reading(), ExitStack() as resources:
         stored = open_bytes(file.path, resources)
         stream = unpack(stored, resources)
-        if (kind := binary_kind(first_bytes(stream, 100))) == "parquet" and stream is stored:
+        if (kind := binary_kind(stream)) == "parquet" and stream is stored:
             with suppress(NoRows):
                 return list(_row_groups(file))
             return []
         if kind is None:
             stream, notices = as_utf8(stream, file.options.encoding, resources)
-        if kind or is_json(first_bytes(stream, 4096)):
+        if kind or is_json(stream):
             raise InputError("--out-of-core reads Parquet and CSV files. Save the data as one of these, or drop it.")
         dialect, spans, is_packed = dialect_of(stream, file.options), tuple(_spans(stream)), stream is not stored
         header = [name for name in file.part.partition if name not in dialect.header]
@@ -209,12 +209,12 @@ def _spans(stream: IO[bytes]) -> Iterator[_Span]:
             start, before, lines, quotes = start + size, before + lines, 0, 0
 
 
-def as_one_data_set(by_file: Sequence[Sequence[Piece]]) -> tuple[Names, list[Piece]]:
+def as_one_data_set(by_file: Sequence[Sequence[Piece]]) -> tuple[tuple[str, ...], list[Piece]]:
     """Return the header and the pieces. What one text file shows of the decimal mark holds for all."""
     firsts, pieces = [own[0] for own in by_file if own], [piece for own in by_file for piece in own]
     if not pieces:
         raise NoRows("The files are empty: they have no rows of data. Check the export.")
-    header = Names(common_names([(own.file.part.name, own.header, own.indexes) for own in firsts]))
+    header = tuple(common_names([(own.file.part.name, own.header, own.indexes) for own in firsts]))
     kinds = {own.dialect.delimiter if isinstance(own, _Text) else None: own for own in reversed(firsts)}
     marks = {own.dialect.notation.shown: own for own in reversed(firsts) if isinstance(own, _Text)}
     marks.pop(None, None)
