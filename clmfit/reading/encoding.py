@@ -103,9 +103,8 @@ def _guess_code_page(data: bytes) -> str | None:
         return "cp1252" if _decodes(letters, "cp1252") else None
     if len(re.findall("[\uac00-\ud7a3]", _decodes(lines, "euc-kr"))) > 0.45 * len(letters):
         return "cp949"
-    if sum(byte >= 0xC0 or byte in b"\xa8\xb8" for byte in letters) > 0.93 * len(letters) and _decodes(
-        letters, "cp1251"
-    ):
+    cyrillic = sum(byte >= 0xC0 or byte in b"\xa8\xb8" for byte in letters)
+    if cyrillic > 0.93 * len(letters) and _decodes(letters, "cp1251"):
         return "cp1251"
     return "gbk" if _decodes(lines, "gb2312") else None
 

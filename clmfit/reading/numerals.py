@@ -62,15 +62,13 @@ def is_ambiguous(text: str) -> bool:
     return _EITHER_WAY.fullmatch(_ascii(text)) is not None
 
 
-def count_marks(cells: Iterable[str]) -> tuple[int, int]:
-    """Count the cells that are numbers only with a decimal point, and those that are so only with a decimal comma."""
-    points = commas = 0
-    for cell in map(_ascii, cells):
-        if "." in cell or "," in cell:
-            point, comma = (_GRAMMARS[mark].fullmatch(cell) is not None for mark in ".,")
-            points += point and not comma
-            commas += comma and not point
-    return points, commas
+def _needed_marks(cell: str) -> tuple[bool, bool]:
+    """Say whether a cell is a number only with a decimal point, and whether it is so only with a decimal comma."""
+    cell = _ascii(cell)
+    if "." not in cell and "," not in cell:
+        return False, False
+    point, comma = (_GRAMMARS[mark].fullmatch(cell) is not None for mark in ".,")
+    return point and not comma, comma and not point
 
 
 def shown_mark(cells: Iterable[str]) -> str | None:
@@ -136,8 +134,8 @@ class Shapes:
 
     @cached_property
     def marks(self) -> NDArray[np.intp]:
-        """`count_marks` of each label: (labels, 2)."""
-        return np.array([count_marks([example]) for example in self.examples], np.intp).reshape(-1, 2)[self.of_label]
+        """`_needed_marks` of each label: (labels, 2)."""
+        return np.array([_needed_marks(example) for example in self.examples], np.intp).reshape(-1, 2)[self.of_label]
 
     def numerals(self, mark: str) -> list[str | None]:
         """`plain_number` of each label."""
@@ -177,7 +175,7 @@ class Notation:
         labels, (points, commas) = shapes.examples, shapes.marks.sum(axis=0)
         if commas > points:
             # Between commas, a quoted "1,2" is as likely to be a list of ticked answers.
-            doubt = next(label for label in labels if count_marks([label])[1]) if self.delimiter == "," else None
+            doubt = next(label for label in labels if _needed_marks(label)[1]) if self.delimiter == "," else None
             return Choice(",", doubt)
         unclear = [] if points else [label for label in labels if is_ambiguous(label)]
         if not unclear:

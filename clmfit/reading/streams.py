@@ -15,8 +15,8 @@ PIECE_BYTES = 2**20
 _IN_MEMORY_BYTES = 2**24
 
 
-def pieces(stream: IO[bytes], size: int = PIECE_BYTES) -> Iterator[bytes]:
-    while piece := stream.read(size):
+def pieces(stream: IO[bytes]) -> Iterator[bytes]:
+    while piece := stream.read(PIECE_BYTES):
         yield piece
 
 

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -155,7 +156,6 @@ class Batch:
 class Source(ABC):
     """An open input. It may be read any number of times until it is closed."""
 
-    _positions: tuple[object, Mapping[str, int]] = (None, {})
     header: tuple[str, ...]
 
     def __init__(self) -> None:
@@ -178,13 +178,16 @@ class Source(ABC):
         return list(columns), set(text)
 
     def position(self, name: str) -> int:
-        if self._positions[0] is not self.header:  # searching a wide header for each column would be slow
-            counts = Counter(self.header)
-            self._positions = self.header, {own: place for place, own in enumerate(self.header) if counts[own] == 1}
-        if name not in self._positions[1]:
+        if name not in self._positions:
             problem = "More than one column is named" if name in self.header else "There is no column"
             raise InputError(f"{problem} {quote(name)}. Check the header.")
-        return self._positions[1][name]
+        return self._positions[name]
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        """Searching a wide header for each column would be slow."""
+        counts = Counter(self.header)
+        return {name: place for place, name in enumerate(self.header) if counts[name] == 1}
 
     def close(self) -> None:
         self.resources.close()
