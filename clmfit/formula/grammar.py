@@ -11,8 +11,8 @@ from clmfit import limits
 from clmfit.errors import InputError
 from clmfit.formula.calls import PACKAGE, Call, marks
 from clmfit.formula.functions import FACTORS, Vocabulary
-from clmfit.formula.names import fold
-from clmfit.formula.scanner import Scanner
+from clmfit.formula.names import distinct, fold
+from clmfit.formula.scanner import BACK_QUOTED, Scanner
 from clmfit.formula.spec import ROW_NUMBER, RandomTerm, Term
 from clmfit.quoting import LONGEST_NAME, quote
 
@@ -35,7 +35,7 @@ class Parsed:
 
 
 @dataclass
-class _Sum:
+class Sum:
     """Terms in the order given. `b:a` repeats `a:b`."""
 
     terms: dict[frozenset[str], Term] = field(default_factory=dict)
@@ -43,10 +43,10 @@ class _Sum:
     apart: bool = False  # it holds an offset or a random term, which can only be added
 
     @classmethod
-    def of(cls, terms: Iterable[Term]) -> "_Sum":
+    def of(cls, terms: Iterable[Term]) -> "Sum":
         return cls().add(terms)
 
-    def add(self, terms: Iterable[Term]) -> "_Sum":
+    def add(self, terms: Iterable[Term]) -> "Sum":
         for term in terms:
             self.terms.setdefault(frozenset(term), term)
         return self
@@ -64,17 +64,11 @@ def parse_formula(text: str, vocabulary: Vocabulary, taken: Collection[str | Non
         raise _unquoted_name(text, vocabulary) or error from None
     if not first.has_dot:
         return parsed
-    others = {
-        *taken,
-        parsed.response,
-        *parsed.counts,
-        *(vocabulary.derived[parsed.offset].node.columns if parsed.offset in vocabulary.derived else [parsed.offset]),
-        ROW_NUMBER,
-        *(n for term in parsed.random for n in term.group),
-    }
-    return _Parser(
-        text, vocabulary, "--formula", [n for n in vocabulary.header.names if n and n not in others]
-    ).formula()
+    offsets = vocabulary.derived[parsed.offset].node.columns if parsed.offset in vocabulary.derived else [parsed.offset]
+    groupings = [name for term in parsed.random for name in term.group]
+    others = {*taken, parsed.response, *parsed.counts, *offsets, ROW_NUMBER, *groupings}
+    rest = [name for name in vocabulary.header.names if name and name not in others]
+    return _Parser(text, vocabulary, "--formula", rest).formula()
 
 
 def _unquoted_name(text: str, vocabulary: Vocabulary) -> InputError | None:
@@ -98,7 +92,7 @@ def parse_random(text: str, vocabulary: Vocabulary) -> list[RandomTerm]:
 
 
 class _Parser(Scanner):
-    def __init__(self, text: str, vocabulary: Vocabulary, flag: str, rest: list[str] | None = None) -> None:
+    def __init__(self, text: str, vocabulary: Vocabulary, flag: str, rest: Collection[str] = ()) -> None:
         super().__init__(text)
         self.vocabulary, self.flag, self.rest = vocabulary, flag, rest
         self.depth, self.products, self.has_dot, self.parsed = 0, 0, False, Parsed()
@@ -122,9 +116,7 @@ class _Parser(Scanner):
             if self.peek() == "|":
                 self._random_term(left)
             else:
-                self.parsed.random += [
-                    RandomTerm(group) for group in self._groups(left, start, may_be_empty=left.apart)
-                ]
+                self.parsed.random += map(RandomTerm, self._groups(left, start, may_be_empty=left.apart))
             if not self.take(","):
                 self._end()
         return self.parsed.random
@@ -149,8 +141,8 @@ class _Parser(Scanner):
             remedy = "Name its column, with no function. --merge joins levels, and --censored marks limits."
             raise self._error("only the order of the response matters", remedy, start)
 
-    def _sum(self) -> _Sum:
-        total = _Sum()
+    def _sum(self) -> Sum:
+        total = Sum()
         sign: str | None = self.take("+", "-") or "+"
         while sign:
             start, part = self.at, self._product()
@@ -167,7 +159,7 @@ class _Parser(Scanner):
             sign = self.take("+", "-")
         return total
 
-    def _product(self) -> _Sum:
+    def _product(self) -> Sum:
         left = self._interaction()
         while operator := self.take("*", "/"):
             right = self._interaction()
@@ -175,59 +167,57 @@ class _Parser(Scanner):
                 both = self._cross(left, right)
                 left.add(right.terms.values()).add(both.terms.values())
             else:
-                whole = _Sum.of([tuple(dict.fromkeys(name for term in left.terms.values() for name in term))])
+                whole = Sum.of([distinct(name for term in left.terms.values() for name in term)])
                 whole.apart, whole.intercept = left.apart, left.intercept
                 left.add(self._cross(whole, right).terms.values())
             self._limit(len(left.terms))
         return left
 
-    def _interaction(self) -> _Sum:
+    def _interaction(self) -> Sum:
         left = self._power()
         while self.take(":", "%in%"):
             left = self._cross(left, self._power())
         return left
 
-    def _power(self) -> _Sum:
+    def _power(self) -> Sum:
         """After one column it is a power of its values, and after several it is their interactions up to that order."""
         start, dots = self.at, self.peek() == "."
         base = self._atom()
         if not self.take("^"):
             return base
-        self.peek()
-        if not (number := _NUMBER.match(self.text, self.at)):
+        if not (number := self.match(_NUMBER)):
             raise self._error("a number is missing", "Write x^2 for a square, or (a + b)^2 for interactions.")
-        self.at, exponent = number.end(), float(number[0])
+        exponent = float(number[0])
         names = [name for term in base.terms.values() for name in term]
         if len(names) == 1 and not dots and not base.apart:
-            return _Sum.of([(self.vocabulary.power(names[0], exponent, self.flag),)])
+            return Sum.of([(self.vocabulary.power(names[0], exponent, self.flag),)])
         if exponent < 1 or not exponent.is_integer():
             raise self._error("the order of interactions must be 1 or more, and whole", "Write (a + b)^2.", start)
-        result = _Sum.of(base.terms.values())
+        result = Sum.of(base.terms.values())
         for _ in range(min(int(exponent), max(len(base.terms), 2)) - 1):
             result.add(self._cross(result, base).terms.values())
             self._limit(len(result.terms))
         return result
 
-    def _atom(self) -> _Sum:
+    def _atom(self) -> Sum:
         if self.take("("):
             return self._bracket()
-        if package := _PACKAGE.match(self.text, self.at):
-            self.at = package.end()
+        self.match(_PACKAGE)
         start, quoted = self.at, self.peek() == "`"
         name = self._name()
         if not quoted and self.peek() == "(":
             return self._call(name, start)
         if not quoted and name in ("0", "1"):
-            return _Sum(intercept=name == "1")
+            return Sum(intercept=name == "1")
         if not quoted and name == ".":
             self.has_dot = True
             if self.flag != "--formula":
                 raise self._error("'.' has no meaning here", "Name the columns.", start)
-            self._limit(len(self.rest or ()))
-            return _Sum.of((self.vocabulary.header.column(column, self.flag),) for column in self.rest or ())
-        return _Sum.of((column,) for column in self._columns(start, name))
+            self._limit(len(self.rest))
+            return Sum.of((self.vocabulary.header.column(column, self.flag),) for column in self.rest)
+        return Sum.of((column,) for column in self._columns(start, name))
 
-    def _bracket(self) -> _Sum:
+    def _bracket(self) -> Sum:
         self.depth += 1
         if self.depth > limits.MAX_FORMULA_DEPTH:
             raise self._error(f"brackets are nested more than {limits.MAX_FORMULA_DEPTH} deep", "Remove some.")
@@ -238,28 +228,28 @@ class _Parser(Scanner):
         self.depth -= 1
         return inner
 
-    def _random_term(self, effects: _Sum) -> _Sum:
+    def _random_term(self, effects: Sum) -> Sum:
         if effects.apart or (effects.intercept is False and not effects.terms):
             raise self._error("the left of a bar needs 1 or a column", "Write (1 | group) or (x | group).")
         correlated, start = self.take("||", "|") == "|", self.at
         for group in self._groups(self._product(), start):
             self.parsed.random.append(RandomTerm(group, effects.in_order(), effects.intercept is not False, correlated))
-        return _Sum(apart=True)
+        return Sum(apart=True)
 
-    def _groups(self, groups: _Sum, start: int, may_be_empty: bool = False) -> tuple[Term, ...]:
+    def _groups(self, groups: Sum, start: int, may_be_empty: bool = False) -> tuple[Term, ...]:
         functions = any(name not in self.vocabulary.header.names for term in groups.terms.values() for name in term)
         if functions or groups.intercept is not None or not (may_be_empty or (groups.terms and not groups.apart)):
             raise self._error("a grouping is made of columns", "Write judge, clinic/patient or visit|subject.", start)
         return groups.in_order()
 
-    def _call(self, name: str, start: int) -> _Sum:
+    def _call(self, name: str, start: int) -> Sum:
         argument = self._argument()
         if name == "offset" and self.flag == "--formula":
             if self.parsed.offset is not None:
                 raise self._error("there is a second offset", "Give their sum: offset(a + b).", start)
             self.parsed.offset = self.vocabulary.variable(argument, self._place(start))
-            return _Sum(apart=True)
-        return _Sum.of([(self.vocabulary.function(f"{name}({argument})", self._place(start)),)])
+            return Sum(apart=True)
+        return Sum.of([(self.vocabulary.function(f"{name}({argument})", self._place(start)),)])
 
     def _argument(self) -> str:
         """Return the text between the bracket that comes next and its partner."""
@@ -269,13 +259,13 @@ class _Parser(Scanner):
             return self.text[opening + 1 : closing]
         raise self._error("a bracket is not closed", "Close it.", opening)
 
-    def _cross(self, left: _Sum, right: _Sum) -> _Sum:
+    def _cross(self, left: Sum, right: Sum) -> Sum:
         if any(side.apart or side.intercept is not None for side in (left, right)):
             raise self._error("a number, an offset or a random term cannot interact", "Add it with '+'.")
         self.products += len(left.terms) * len(right.terms)
         if self.products > _MOST_PRODUCTS:
             self._limit(self.products)
-        crossed = _Sum.of(tuple(dict.fromkeys(a + b)) for a in left.terms.values() for b in right.terms.values())
+        crossed = Sum.of(distinct(a + b) for a in left.terms.values() for b in right.terms.values())
         self._limit(len(crossed.terms))
         return crossed
 
@@ -285,14 +275,12 @@ class _Parser(Scanner):
             raise self._error(problem, "Name only the interactions that you need, as a:b.")
 
     def _name(self) -> str:
+        if quoted := self.match(BACK_QUOTED):
+            return quoted[1]
         if self.peek() == "`":
-            start, self.at = self.at, self.text.find("`", self.at + 1) + 1
-            if not self.at:
-                raise self._error("a back-quote is not closed", "Close it.", start)
-            return self.text[start + 1 : self.at - 1]
-        if not (word := _WORD.match(self.text, self.at)):
+            raise self._error("a back-quote is not closed", "Close it.")
+        if not (word := self.match(_WORD)):
             raise self._error("a column is missing", "Each operator needs a term on both sides.")
-        self.at = word.end()
         return word[0].strip()
 
     def _columns(self, start: int, name: str) -> tuple[str, ...]:

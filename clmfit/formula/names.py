@@ -31,6 +31,11 @@ def strings(words: Words | None) -> list[str]:
     return [str(word) for word in words] if hasattr(words, "__iter__") and not isinstance(words, str) else [str(words)]
 
 
+def distinct(names: Iterable[str | None]) -> tuple[str, ...]:
+    """Return the names once each, in their order and without None."""
+    return tuple(dict.fromkeys(name for name in names if name is not None))
+
+
 def repeated(names: Iterable[str]) -> str | None:
     """Return the name that is there most often, if any is there twice."""
     return next((name for name, uses in Counter(names).most_common(1) if uses > 1), None)
@@ -168,7 +173,7 @@ def _alternatives(names: Sequence[str], most: int = 4) -> str:
 
 def match_columns(words: Words, header: Sequence[str], flag: str) -> tuple[str, ...]:
     """Return the columns of comma-separated lists and `A..C` runs, once each, in the order given."""
-    return tuple(dict.fromkeys(listed_columns(words, Header(header), flag)))
+    return distinct(listed_columns(words, Header(header), flag))
 
 
 def listed_columns(words: Words, header: Header, flag: str) -> list[str]:

@@ -2,6 +2,8 @@
 
 import re
 
+BACK_QUOTED = re.compile("`([^`]*)`")
+
 
 class Scanner:
     def __init__(self, text: str) -> None:
@@ -12,6 +14,13 @@ class Scanner:
         while self.text[self.at : self.at + 1].isspace():
             self.at += 1
         return self.text[self.at : self.at + 1]
+
+    def match(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        """Pass this pattern, if it comes next."""
+        self.peek()
+        if found := pattern.match(self.text, self.at):
+            self.at = found.end()
+        return found
 
     def take(self, *symbols: str) -> str | None:
         """Pass the first of these that comes next, in any case. A word must end there."""

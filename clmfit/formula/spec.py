@@ -8,6 +8,7 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.formula.expressions.tree import Node
 from clmfit.formula.expressions.values import Columns, evaluate
+from clmfit.formula.names import distinct
 from clmfit.formula.replication import Replication
 from clmfit.keywords import Words
 
@@ -188,12 +189,12 @@ class Formula:
     @property
     def predictors(self) -> tuple[str, ...]:
         """The variables that a term is made from, once each: columns, or derived variables."""
-        return tuple(dict.fromkeys(self.source(name) for term in self.terms for name in term))
+        return distinct(self.source(name) for term in self.terms for name in term)
 
     def behind(self, *names: str | None) -> tuple[str, ...]:
         """Return the columns of the file that these variables are, or are made from."""
         each = (self.derived[name].node.columns if name in self.derived else [name] for name in names if name)
-        return tuple(dict.fromkeys(column for own in each for column in own))
+        return distinct(column for own in each for column in own)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -203,7 +204,7 @@ class Formula:
     @property
     def groupings(self) -> tuple[str, ...]:
         """The columns that group the random effects, once each."""
-        return tuple(dict.fromkeys(name for term in self.random for name in term.group))
+        return distinct(name for term in self.random for name in term.group)
 
     @property
     def is_survey(self) -> bool:
@@ -226,18 +227,11 @@ class Formula:
     @property
     def identifiers(self) -> tuple[str, ...]:
         """The columns that only say which rows belong together."""
-        names = (self.cluster, *self.groupings, self.strata, self.imputation)
-        return tuple(dict.fromkeys(name for name in names if name is not None))
+        return distinct((self.cluster, *self.groupings, self.strata, self.imputation))
 
     @property
     def columns(self) -> tuple[str, ...]:
         """Every column that the model reads, once each."""
-        names = (
-            self.response,
-            *self.counts,
-            self.weights,
-            *self.behind(*self.predictors, self.offset),
-            self.sampling_weights,
-        )
-        names += (self.group_weights, self.censored, *self.identifiers, self.population, *self.replicate_weights)
-        return tuple(dict.fromkeys(name for name in names if name is not None))
+        model = (self.response, *self.counts, self.weights, *self.behind(*self.predictors, self.offset))
+        others = (self.sampling_weights, self.group_weights, self.censored, *self.identifiers, self.population)
+        return distinct((*model, *others, *self.replicate_weights))

@@ -8,6 +8,7 @@ from math import prod
 from clmfit import limits
 from clmfit.errors import InputError, MisplacedError
 from clmfit.formula.functions import Vocabulary
+from clmfit.formula.grammar import Sum
 from clmfit.formula.names import Header, repeated, strings
 from clmfit.formula.spec import Term
 from clmfit.keywords import Words
@@ -21,7 +22,7 @@ Crossing = list[list[tuple[str, ...]]]
 
 def parse_terms(words: Words, vocabulary: Vocabulary, flag: str) -> tuple[Term, ...]:
     """Expand lists of `a`, `a:b`, `a*b` and runs. Main effects come first; `b:a` repeats `a:b`."""
-    terms: dict[frozenset[str], Term] = {}
+    total = Sum()
     for text in strings(words):
         crossing: Crossing = [[]]
         for names, separator in _scan(text, vocabulary, flag):
@@ -33,11 +34,10 @@ def parse_terms(words: Words, vocabulary: Vocabulary, flag: str) -> tuple[Term, 
             if separator == "*":
                 crossing.append([])
             elif ends_term and names:
-                for term in _expand(crossing, flag):
-                    terms.setdefault(frozenset(term), term)
-                _check_size(len(terms), flag)
+                total.add(_expand(crossing, flag))
+                _check_size(len(total.terms), flag)
                 crossing = [[]]
-    return tuple(sorted(terms.values(), key=len))
+    return total.in_order()
 
 
 def _scan(text: str, vocabulary: Vocabulary, flag: str) -> list[tuple[tuple[str, ...], str]]:

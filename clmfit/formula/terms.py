@@ -8,8 +8,8 @@ from dataclasses import replace
 from clmfit import limits
 from clmfit.errors import InputError
 from clmfit.formula.functions import Vocabulary
-from clmfit.formula.grammar import Parsed, parse_formula, parse_random
-from clmfit.formula.names import Header, listed_columns, repeated, strings
+from clmfit.formula.grammar import Parsed, Sum, parse_formula, parse_random
+from clmfit.formula.names import Header, distinct, listed_columns, repeated, strings
 from clmfit.formula.replication import replication_of
 from clmfit.formula.spec import Formula, ModelSpec, RandomTerm
 from clmfit.formula.term_lists import parse_terms, refuse_formula
@@ -47,11 +47,9 @@ def resolve(
         nominal=nominal,
         scale=scale,
         offset=model.offset,
-        factors=tuple(dict.fromkeys(listed_columns(spec.factors, columns, "--factors"))),
+        factors=distinct(listed_columns(spec.factors, columns, "--factors")),
         reference=_references(spec.reference, columns, vocabulary.reference),
-        standardize=tuple(
-            dict.fromkeys(listed_columns(spec.standardize, columns, "--standardize") + vocabulary.standardize)
-        ),
+        standardize=distinct(listed_columns(spec.standardize, columns, "--standardize") + vocabulary.standardize),
         cluster=one(spec.cluster, "--cluster"),
         na=missing_markers(spec.na),
         keep_case=spec.keep_case,
@@ -60,7 +58,7 @@ def resolve(
         derived=vocabulary.derived,
         random=_without_superseded(list(dict.fromkeys(model.random))),
         merge=tuple(strings(spec.merge)),
-        numeric=tuple(dict.fromkeys(listed_columns(spec.numeric, columns, "--numeric") + vocabulary.numeric)),
+        numeric=distinct(listed_columns(spec.numeric, columns, "--numeric") + vocabulary.numeric),
         sampling_weights=one(spec.sampling_weights, "--sampling-weights"),
         strata=one(spec.strata, "--strata"),
         imputation=one(spec.imputation, "--imputation"),
@@ -118,12 +116,12 @@ def _model_part(spec: ModelSpec, vocabulary: Vocabulary, candidates: Sequence[st
     }
     if flag := next((flag for flag, given in twice.items() if given), None):
         raise InputError(f"--formula stands for {flag}, so they cannot both be given. Put it all in the formula.")
-    response, offset = parsed.response or flags.response, parsed.offset or flags.offset
-    present = set(map(frozenset, parsed.terms))
-    terms = sorted((*parsed.terms, *(term for term in flags.terms if frozenset(term) not in present)), key=len)
-    return Parsed(
-        response, parsed.counts or flags.counts, tuple(terms), offset, parsed.random + flags.random, parsed.levels
-    )
+    parsed.response = parsed.response or flags.response
+    parsed.counts = parsed.counts or flags.counts
+    parsed.terms = Sum.of(parsed.terms + flags.terms).in_order()
+    parsed.offset = parsed.offset or flags.offset
+    parsed.random += flags.random
+    return parsed
 
 
 def _without_superseded(terms: Sequence[RandomTerm]) -> tuple[RandomTerm, ...]:
@@ -140,7 +138,7 @@ def _with_functions(formula: Formula, vocabulary: Vocabulary) -> Formula:
     """Keep the functions that are still in a term, and refuse a column that would have to be two things at once."""
     used = {name for term in formula.terms for name in term}
     transforms = {label: transform for label, transform in formula.transforms.items() if label in used}
-    factors = tuple(dict.fromkeys((*formula.factors, *(name for name in vocabulary.factors if name in used))))
+    factors = distinct((*formula.factors, *(name for name in vocabulary.factors if name in used)))
     sources = {formula.offset, *map(formula.source, used)}
     derived = {label: recipe for label, recipe in formula.derived.items() if label in sources}
     if formula.offset in derived and derived[formula.offset].outcomes:
@@ -185,7 +183,7 @@ def missing_markers(na: Words | None) -> tuple[str, ...] | None:
     """Return the words of --na, or None if the usual ones apply."""
     if na is None:
         return None
-    return tuple(dict.fromkeys(tidy(word) for text in strings(na) for word in split_labels(text, "--na")))
+    return distinct(tidy(word) for text in strings(na) for word in split_labels(text, "--na"))
 
 
 def _levels(given: str | Sequence[object]) -> tuple[str, ...]:

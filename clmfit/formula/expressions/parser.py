@@ -8,7 +8,7 @@ from clmfit import limits
 from clmfit.errors import InputError
 from clmfit.formula.expressions.tree import COMPARISONS, FUNCTIONS, Node
 from clmfit.formula.names import Header, NoSuchColumn
-from clmfit.formula.scanner import Scanner
+from clmfit.formula.scanner import BACK_QUOTED, Scanner
 from clmfit.output.documents import Damaged, require_valid
 from clmfit.quoting import listing, quote
 from clmfit.reading.numerals import AS_TYPED
@@ -99,26 +99,22 @@ class _Parser(Scanner):
         operand = self._within(self._signed)
         if sign == "+":
             return operand
-        return (
-            Node("number", value=-float(operand.value)) if operand.kind == "number" else self._node("negative", operand)
-        )
+        if operand.kind == "number":
+            return Node("number", value=-float(operand.value))
+        return self._node("negative", operand)
 
     def _atom(self) -> Node:
         if self.take("("):
             return self._closed(self._within(self.either))
+        if found := self.match(BACK_QUOTED):
+            return Node("column", value=self.header.column(found[1], self.flag))
         if self.take("`"):
-            start, self.at = self.at, self.text.find("`", self.at) + 1
-            if not self.at:
-                raise self.error("a back-quote is not closed", "Close it.")
-            return Node("column", value=self.header.column(self.text[start : self.at - 1], self.flag))
-        if found := _LABEL.match(self.text, self.at):
-            self.at = found.end()
+            raise self.error("a back-quote is not closed", "Close it.")
+        if found := self.match(_LABEL):
             return Node("label", value=found[found.lastindex or 0])
-        if found := _NUMBER.match(self.text, self.at):
-            self.at = found.end()
+        if found := self.match(_NUMBER):
             return self._number(float(found[0].removesuffix("L")))
-        if found := _CALL.match(self.text, self.at):
-            self.at = found.end()
+        if found := self.match(_CALL):
             return self._call(found[1])
         return self._name()
 
@@ -134,9 +130,8 @@ class _Parser(Scanner):
         operand = self._within(self.either)
         if name == "log" and self.take(","):
             self.take("base =", "base=")
-            return self._closed(
-                self._node("/", self._node("log", operand), self._node("log", self._within(self.either)))
-            )
+            ratio = self._node("/", self._node("log", operand), self._node("log", self._within(self.either)))
+            return self._closed(ratio)
         if name == "as.numeric" and operand.is_condition:
             operand = self._node("*", Node("number", value=1.0), operand)
         return self._closed(operand if name in ("I", "as.numeric") else self._node(name, operand))
