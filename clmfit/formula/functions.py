@@ -18,7 +18,8 @@ from clmfit.quoting import quote
 _PLAIN = ("log", "log2", "log10", "sqrt")
 _CURVES = ("poly", "pol", "spline", "ns", "rcs")
 FACTORS = ("factor", "C", "as.factor", "ordered", "as.ordered", "as.character")
-_FUNCTIONS = (*tree.FUNCTIONS, *_CURVES, *FACTORS, "I", "cut", "scale", "relevel", "as.numeric")
+_AS_FLAGS = (*FACTORS, "scale", "relevel")
+_FUNCTIONS = (*tree.FUNCTIONS, *_CURVES, *_AS_FLAGS, "I", "cut", "as.numeric")
 _KNOWN = "log, exp, sqrt, abs, I, poly, spline, ns, rcs, cut, scale, factor and relevel"
 _WHAT_SERVES = {
     **dict.fromkeys(("bs", "s", "pspline", "cr", "lo"), "A natural spline serves: spline(x, 4)."),
@@ -30,6 +31,11 @@ _WHAT_SERVES = {
     "cluster": "Use --cluster.",
     "mo": "Fit it as a factor, and see its order in clmfit means.",
     "center": "Write I(x - 50), or scale(x).",
+}
+_USAGE = {  # an example, and the names of the arguments after the first
+    "scale": ("scale(x), or I(x - 50) to centre it", "center", "scale"),
+    "relevel": ("relevel(g, ref = 'a')", "ref"),
+    "as.numeric": ("as.numeric(x)",),
 }
 _POWER = re.compile(r"(.+)\^\s*\(?\s*(-?(?:[0-9]+\.?[0-9]*|\.[0-9]+))\s*\)?", re.DOTALL)
 _RCS_KNOTS = "5"
@@ -63,9 +69,8 @@ class Vocabulary:
     def function(self, text: str, flag: str) -> str:
         """Return what stands for this function in a term."""
         if (call := Call.of(text, flag)) is None:
-            return self._expression(
-                text, f"I({without_spaces(text)})" if "(" not in text else without_spaces(text), flag
-            )
+            label = without_spaces(text)
+            return self._expression(text, label if "(" in text else f"I({label})", flag)
         if call.name not in _FUNCTIONS:
             known = f"The functions are {_KNOWN}. A name with brackets needs back-quotes: `dose (mg)`."
             raise InputError(f"{flag}: {quote(call.name)} is not a function. {_WHAT_SERVES.get(call.name, known)}")
@@ -75,13 +80,10 @@ class Vocabulary:
             return self._curve(call)
         if call.name == "cut":
             return self._bands(call)
-        if call.name in (*FACTORS, "scale", "relevel") or (
-            call.name == "as.numeric" and self._column(call.inside, flag)
-        ):
+        if call.name in _AS_FLAGS or (call.name == "as.numeric" and self._column(call.inside, flag)):
             return self._as_flag(call)
-        return self._expression(
-            call.inside if call.name in ("I", "as.numeric") else f"{call.name}({call.inside})", call.label, flag
-        )
+        inside = call.inside if call.name in ("I", "as.numeric") else f"{call.name}({call.inside})"
+        return self._expression(inside, call.label, flag)
 
     def power(self, name: str, exponent: float, flag: str) -> str:
         """Of a column, or of what stands for a function."""
@@ -100,7 +102,7 @@ class Vocabulary:
         """Return the name of a column, or of a variable that is made as the text says."""
         if column := self._column(text, flag):
             return column
-        if (call := Call.of(text, flag)) and call.name in (*FACTORS, "cut", "scale", "relevel"):
+        if (call := Call.of(text, flag)) and call.name in (*_AS_FLAGS, "cut"):
             self._depth += 1
             if self._depth > limits.MAX_FORMULA_DEPTH:
                 raise InputError(
@@ -131,12 +133,11 @@ class Vocabulary:
     def _expression(self, text: str, label: str, flag: str) -> str:
         if column := self._column(text, flag):
             return column
-        if (power := _POWER.fullmatch(text)) and (
-            self.header.has(power[1]) or re.fullmatch(r"\s*`[^`]+`\s*", power[1])
-        ):
-            return self.power(str(self._column(power[1], flag)), float(power[2]), flag)
-        if power and (base := Call.of(power[1], flag)) and base.name == "scale":
-            return self.power(self.variable(power[1], flag), float(power[2]), flag)
+        if power := _POWER.fullmatch(text):
+            base, exponent = power[1], float(power[2])
+            is_column = self.header.has(base) or re.fullmatch(r"\s*`[^`]+`\s*", base)
+            if is_column or _is_scaled(base):
+                return self.power(self.variable(base, flag), exponent, flag)
         node = self._parse(text, flag)
         if node.kind == "column":
             return str(node.value)
@@ -150,11 +151,8 @@ class Vocabulary:
         return len(node.columns) == 1 and not node.is_condition and not node.labelled
 
     def _as_flag(self, call: Call) -> str:
-        example = {"scale": "scale(x), or I(x - 50) to centre it", "relevel": "relevel(g, ref = 'a')"}
-        names = {"scale": ("center", "scale"), "relevel": ("ref",), "as.numeric": ()}.get(
-            call.name, ("levels", "ordered")
-        )
-        text, given = call.arguments(self.header, usage := example.get(call.name, f"{call.name}(x)"), *names)
+        usage, *names = _USAGE.get(call.name, (f"{call.name}(x)", "levels", "ordered"))
+        text, given = call.arguments(self.header, usage, *names)
         if call.name == "relevel" and not given:
             raise call.error("needs the baseline", usage)
         if call.name == "scale" and not all(call.switch(word, usage) for word in given.values()):
@@ -194,8 +192,7 @@ class Vocabulary:
         text, transform = self._polynomial(call) if call.name in ("poly", "pol") else self._spline(call)
         if column := self._column(text, call.flag):
             return self._add(replace(transform, column=column), call.flag)
-        is_flag = (inner := Call.of(text, call.flag)) and inner.name == "scale"
-        if not is_flag and self._is_curved_line(node := self._parse(text, call.flag)):
+        if not _is_scaled(text) and self._is_curved_line(node := self._parse(text, call.flag)):
             return self._add(replace(transform, column=node.columns[0], inner=node, name=call.label), call.flag)
         return self._add(replace(transform, column=self.variable(text, call.flag)), call.flag)
 
@@ -245,6 +242,11 @@ class Vocabulary:
                 "Rename the column, or name it in back-quotes to use it."
             )
         return label
+
+
+def _is_scaled(text: str) -> bool:
+    call = Call.of(text, "")
+    return call is not None and call.name == "scale"
 
 
 def _size(call: Call, text: str | None, example: str) -> int:

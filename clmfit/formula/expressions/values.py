@@ -14,19 +14,16 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.errors import InputError
-from clmfit.formula.expressions.tree import COMPARISONS, Node
+from clmfit.formula.expressions.tree import COMPARISONS, FUNCTIONS, Node
 from clmfit.formula.names import fold
 from clmfit.quoting import quote
 from clmfit.reading.numerals import plain_number
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d(?:-\d\d(?:[ t]\d\d:\d\d.*)?)?")
 _OPERATORS: dict[str, Callable[..., Any]] = {
-    **dict(
-        zip(COMPARISONS, (operator.eq, operator.ne, operator.le, operator.ge, operator.lt, operator.gt), strict=True)
-    ),
+    **{"==": operator.eq, "!=": operator.ne, "<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt},
     **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power, "negative": np.negative},
-    **{"log": np.log, "log1p": np.log1p, "log2": np.log2, "log10": np.log10},
-    **{"exp": np.exp, "sqrt": np.sqrt, "abs": np.abs},
+    **{name: getattr(np, name) for name in FUNCTIONS},
 }
 # In each operand, given the operands and then the value.
 _DERIVATIVES: dict[str, tuple[Callable[..., Any], ...]] = {
@@ -67,13 +64,11 @@ class Text:
     def numbers(self) -> Array:
         if None not in self.numerals:
             return self.spread(self.numerals)
-        raise (
-            self.not_a_number()
-            if self.not_a_number
-            else InputError(
-                f"{quote(self.name)} holds labels, such as {quote(self.labels[self.numerals.index(None)])}, so it "
-                "cannot be computed with. Compare it by ==, != or in (...), with the labels in quotes."
-            )
+        if self.not_a_number:
+            raise self.not_a_number()
+        raise InputError(
+            f"{quote(self.name)} holds labels, such as {quote(self.labels[self.numerals.index(None)])}, so it "
+            "cannot be computed with. Compare it by ==, != or in (...), with the labels in quotes."
         )
 
     def matches(self, literal: Node) -> list[bool]:
@@ -93,10 +88,12 @@ Columns = Callable[[str], Array | Text]
 def evaluate(node: Node, columns: Columns) -> Array:
     """An expression without columns gives an array without axes."""
     kind, operands = node.kind, node.operands
-    if kind in ("number", "label"):
-        if kind == "label" and plain_number(str(node.value)) is None:
+    if kind == "number":
+        return np.array(node.value, float)
+    if kind == "label":
+        if (numeral := plain_number(str(node.value))) is None:
             raise InputError(f"{quote(node.value)} is compared with numbers. Compare it with a column of text.")
-        return np.array(float(plain_number(str(node.value)) or "nan") if kind == "label" else node.value, float)
+        return np.array(float(numeral))
     if kind == "column":
         column = columns(str(node.value))
         return column.numbers() if isinstance(column, Text) else np.asarray(column, float)
