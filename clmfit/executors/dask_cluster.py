@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -36,7 +37,7 @@ def cluster_team(address: str) -> Iterator[Team]:
     with _QUIET, _connect(distributed, address) as client:
         team = _Cluster(distributed, client, address)
         with team.explaining():
-            team.differences = _check(client, address)
+            team.check()
         yield team
 
 
@@ -45,7 +46,28 @@ class _Cluster(Team):
     distributed: Any
     client: Any
     address: str
-    differences: str | None = None
+    differences: str | None = None  # in its versions, which may yet matter
+    _window: int = 0
+    _counted_at: float = -inf
+
+    def check(self) -> None:
+        """Refuse a cluster that cannot run our tasks."""
+        client, address = self.client, self.address
+        self.differences = other_versions(client)
+        try:
+            if not self._has_worker():
+                raise InputError(
+                    f"The Dask scheduler at {address} has no workers. Start some with: dask worker {address}"
+                )
+            self.differences = other_versions(client)  # now with those of the workers
+            if fault := wrong_clmfit(client):
+                raise InputError(fault)
+            if self.differences:
+                self._submit(pickle.dumps(bytes), b"").result(timeout=_SECONDS_FOR_A_WORKER)
+        except Exception as error:
+            if isinstance(error, InputError) or not self.differences:
+                raise
+            raise InputError(f"The Dask cluster at {address} cannot run tasks from here. {self.differences}") from None
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
@@ -54,9 +76,21 @@ class _Cluster(Team):
         except (ClmfitError, MemoryError):
             raise
         except Exception as error:  # Dask wraps much of what happens elsewhere in a plain Exception
-            raise WorkLost(
-                _explanation(self.distributed, self.client, self.address, error, self.differences)
-            ) from error
+            raise WorkLost(self._explanation(error)) from error
+
+    def _explanation(self, error: Exception) -> str:
+        if isinstance(error, self.distributed.KilledWorker):
+            cause, remedy = "The same task killed several Dask workers", "Give them more memory."
+        elif self.client.status != "running" or isinstance(error, OSError | CancelledError):
+            cause, remedy = f"Lost the Dask scheduler at {self.address}", "Restart it, and run this again."
+        else:
+            with suppress(Exception):  # a worker may have joined since they were checked
+                if fault := wrong_clmfit(self.client):
+                    return fault
+                self.differences = other_versions(self.client)
+            cause = f"A task failed on the Dask cluster with {type(error).__name__} {quote(error, LONGEST_NAME)}"
+            remedy = "Check that every worker has the same installation as this computer."
+        return " ".join(filter(None, [f"{cause}.", remedy, self.differences]))
 
     def map(self, work: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
         with self.explaining():
@@ -82,7 +116,30 @@ class _Cluster(Team):
         return self.client.submit(_portable_call(), runner, task, pure=False)
 
     def _results(self, runner: Any, tasks: Iterator[Any]) -> Iterator[Any]:
-        return in_order(lambda task: _Patient(self._submit(runner, task), self.address), tasks, _Window(self.client))
+        return in_order(lambda task: partial(self._result, self._submit(runner, task)), tasks, self._tasks_ahead)
+
+    def _result(self, future: Any) -> Any:
+        """Wait as long as the cluster has a worker."""
+        while True:
+            try:
+                return pickle.loads(future.result(timeout=_SECONDS_BETWEEN_CHECKS))
+            except TimeoutError:
+                if not self._has_worker():
+                    message = f"The Dask scheduler at {self.address} lost all its workers. Restart them."
+                    raise WorkLost(message) from None
+
+    def _tasks_ahead(self) -> int:
+        """Workers may join at any time, so the scheduler is asked again and again."""
+        if time.monotonic() - self._counted_at > _SECONDS_BETWEEN_COUNTS:
+            self._window, self._counted_at = 4 * sum(self.client.nthreads().values()) + 16, time.monotonic()
+        return self._window
+
+    def _has_worker(self) -> bool:
+        try:
+            self.client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
+        except TimeoutError:
+            return False
+        return True
 
 
 @dataclass(frozen=True)
@@ -119,35 +176,6 @@ def _portable_call() -> Callable[[bytes, bytes], bytes]:
     return clmfit_task
 
 
-class _Window:
-    """How many tasks to keep in flight. Workers may join at any time, so the scheduler is asked again and again."""
-
-    def __init__(self, client: Any) -> None:
-        self._client, self._size, self._asked = client, 0, -inf
-
-    def __call__(self) -> int:
-        if time.monotonic() - self._asked > _SECONDS_BETWEEN_COUNTS:
-            self._size, self._asked = 4 * sum(self._client.nthreads().values()) + 16, time.monotonic()
-        return self._size
-
-
-class _Patient:
-    """Waits as long as the cluster has a worker."""
-
-    def __init__(self, future: Any, address: str) -> None:
-        self.future, self.address = future, address
-
-    def result(self) -> Any:
-        while True:
-            try:
-                return pickle.loads(self.future.result(timeout=_SECONDS_BETWEEN_CHECKS))
-            except TimeoutError:
-                if not _has_worker(self.future.client):
-                    raise WorkLost(
-                        f"The Dask scheduler at {self.address} lost all its workers. Restart them."
-                    ) from None
-
-
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask and its event loop log tracebacks for failures that we report in a sentence."""
@@ -177,45 +205,3 @@ def _connect(distributed: Any, address: str) -> Any:
             f"Cannot reach a Dask scheduler at '{address}'. Give the address that 'dask scheduler' prints, as "
             "tcp://HOST:PORT, or leave out --scheduler to use this computer."
         ) from None
-
-
-def _has_worker(client: Any) -> bool:
-    try:
-        client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
-    except TimeoutError:
-        return False
-    return True
-
-
-def _check(client: Any, address: str) -> str | None:
-    """Refuse a cluster that cannot run our tasks. Return any differences in its versions that may yet matter."""
-    differences = other_versions(client)
-    try:
-        if not _has_worker(client):
-            raise InputError(f"The Dask scheduler at {address} has no workers. Start some with: dask worker {address}")
-        differences = other_versions(client)  # now with those of the workers
-        if fault := wrong_clmfit(client):
-            raise InputError(fault)
-        if differences:
-            trial = client.submit(_portable_call(), pickle.dumps(bytes), b"", pure=False)
-            trial.result(timeout=_SECONDS_FOR_A_WORKER)
-    except Exception as error:
-        if isinstance(error, InputError) or not differences:
-            raise
-        raise InputError(f"The Dask cluster at {address} cannot run tasks from here. {differences}") from None
-    return differences
-
-
-def _explanation(distributed: Any, client: Any, address: str, error: Exception, differences: str | None) -> str:
-    if isinstance(error, distributed.KilledWorker):
-        cause, remedy = "The same task killed several Dask workers", "Give them more memory."
-    elif client.status != "running" or isinstance(error, OSError | CancelledError):
-        cause, remedy = f"Lost the Dask scheduler at {address}", "Restart it, and run this again."
-    else:
-        with suppress(Exception):  # a worker may have joined since they were checked
-            if fault := wrong_clmfit(client):
-                return fault
-            differences = other_versions(client)
-        cause = f"A task failed on the Dask cluster with {type(error).__name__} {quote(error, LONGEST_NAME)}"
-        remedy = "Check that every worker has the same installation as this computer."
-    return " ".join(filter(None, [f"{cause}.", remedy, differences]))

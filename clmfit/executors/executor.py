@@ -6,7 +6,7 @@ A task never depends on who runs it, and each runs on one thread, so the results
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass
 from itertools import islice
 
@@ -46,9 +46,9 @@ class Executor:
             return cluster_team(self.scheduler)
         if (jobs := _processes(self.jobs or available_cores(), count)) < 2:
             return nullcontext(Team())
-        from clmfit.executors.local_workers import process_team
+        from clmfit.executors.local_workers import ProcessTeam
 
-        return process_team(jobs)
+        return closing(ProcessTeam(jobs))
 
     def _outcomes(self, work: Callable[[Task], Outcome], tasks: Iterator[Task], count: int) -> Iterator[Outcome]:
         if self.scheduler is not None:
@@ -61,9 +61,10 @@ class Executor:
                 return
             yield run_alone(work, following[0])
             done += 1
-        from clmfit.executors.local_workers import on_processes
+        from clmfit.executors.local_workers import Crew
 
-        yield from on_processes(work, tasks, _processes(jobs, count - done))
+        with closing(Crew(work, _processes(jobs, count - done))) as crew:
+            yield from crew.results(tasks)
 
 
 def _processes(jobs: int, count: int) -> int:

@@ -11,7 +11,7 @@ import threading
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing import get_context
@@ -19,7 +19,7 @@ from multiprocessing.connection import Connection, wait
 from queue import SimpleQueue
 from typing import Any
 
-from clmfit.executors.tasks import FORKS, Outcome, Task, Team, WorkLost, in_order, run_alone
+from clmfit.executors.tasks import FORKS, Outcome, Pending, Task, Team, WorkLost, in_order, run_alone
 
 _MOST_DEATHS = 3  # of the workers that run one task
 _SECONDS_TO_EXIT = 2  # once its pipe is closed
@@ -27,40 +27,11 @@ _TASKS_IN_HAND = 2  # so that a worker has its next task while we deal with its 
 _TASKS_AHEAD = 4  # per worker
 
 
-def on_processes(work: Callable[[Task], Outcome], tasks: Iterator[Task], jobs: int) -> Iterator[Outcome]:
-    with closing(_Crew(work, jobs)) as crew:
-        yield from in_order(crew.submit, tasks, lambda: _TASKS_AHEAD * jobs)
-
-
-@contextmanager
-def process_team(jobs: int) -> Iterator[Team]:
-    with closing(_Crew(operator.call, jobs)) as crew:
-        yield _Processes(crew)
-
-
-@dataclass(frozen=True)
-class _Processes(Team):
-    crew: "_Crew"
-
-    def map(self, work: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
-        calls = (partial(work, task) for task in tasks)
-        return in_order(self.crew.submit, calls, lambda: _TASKS_AHEAD * self.crew.size)
-
-
 @dataclass(eq=False)
 class _Ticket:
-    crew: "_Crew"
     task: object
     deaths: int = 0
     reply: tuple[object, Exception | None] | None = None
-
-    def result(self) -> Any:
-        while self.reply is None:
-            self.crew.collect()
-        outcome, error = self.reply
-        if error:
-            raise error
-        return outcome
 
 
 class _Worker:
@@ -89,18 +60,31 @@ class _Worker:
         self.pipe.close()
 
 
-class _Crew:
+class Crew:
+    """Processes that all do the same `work`. They start with the first task."""
+
     def __init__(self, work: Callable[[Any], Any], size: int) -> None:
         self.work, self.size = work, size
         self.workers: list[_Worker] = []
         self.waiting: deque[_Ticket] = deque()
 
-    def submit(self, task: object) -> _Ticket:
-        self.waiting.append(ticket := _Ticket(self, task))
-        self.collect(timeout=0)
-        return ticket
+    def results(self, tasks: Iterator[Any]) -> Iterator[Any]:
+        return in_order(self._submit, tasks, lambda: _TASKS_AHEAD * self.size)
 
-    def collect(self, timeout: float | None = None) -> None:
+    def _submit(self, task: object) -> Pending:
+        self.waiting.append(ticket := _Ticket(task))
+        self._collect(timeout=0)
+        return partial(self._result, ticket)
+
+    def _result(self, ticket: _Ticket) -> Any:
+        while ticket.reply is None:
+            self._collect()
+        outcome, error = ticket.reply
+        if error:
+            raise error
+        return outcome
+
+    def _collect(self, timeout: float | None = None) -> None:
         """Take the replies that have come, and hand out more tasks."""
         busy = {worker.pipe: worker for worker in self.workers if worker.tickets}
         for pipe in wait(list(busy), timeout) if busy else ():
@@ -146,6 +130,16 @@ class _Crew:
     def close(self) -> None:
         for worker in self.workers:
             worker.stop()
+
+
+class ProcessTeam(Crew, Team):
+    """Its work changes from round to round, and so travels with each task."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__(operator.call, size)
+
+    def map(self, work: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
+        return self.results(partial(work, task) for task in tasks)
 
 
 def _serve(pipe: Connection, work: Any = None, parents_end: Connection | None = None) -> None:

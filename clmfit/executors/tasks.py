@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 from clmfit.errors import FitError
 from clmfit.model.sweep import single_threaded
@@ -20,10 +20,7 @@ class WorkLost(FitError):
     """The tasks cannot be finished, because workers keep dying or the cluster is gone."""
 
 
-class Pending(Protocol):
-    def result(self) -> Any: ...
-
-
+Pending = Callable[[], Any]  # waits for the result of a task
 # Takes a function of what one task loaded, and yields its result for each task.
 Visitor = Callable[[Callable[[Iterable[Any]], Any]], Iterator[Any]]
 
@@ -55,4 +52,4 @@ def in_order(submit: Callable[[Task], Pending], tasks: Iterator[Task], ahead: Ca
         pending.extend(map(submit, islice(tasks, max(ahead() - len(pending), 0))))
         if not pending:
             return
-        yield pending.popleft().result()
+        yield pending.popleft()()
