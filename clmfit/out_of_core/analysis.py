@@ -13,6 +13,7 @@ from clmfit.design.matrices import build_design, code, conditioned
 from clmfit.errors import FitError, Notice
 from clmfit.estimation.estimates import Estimates, Outcome
 from clmfit.estimation.methods import Estimator
+from clmfit.executors.tasks import Visitor
 from clmfit.inference.explanations import Failure, no_correction, not_finite
 from clmfit.inference.settings import Settings
 from clmfit.inference.units import FEW_UNITS, effective_units, effective_units_in_blocks, few_units_notices
@@ -20,7 +21,7 @@ from clmfit.ordinary.analysis import Analysis
 from clmfit.out_of_core.blocks import Coder
 from clmfit.out_of_core.census import Census
 from clmfit.out_of_core.completion import Examiner, against_direction, breaking_aliases, crossing_thresholds
-from clmfit.out_of_core.passes import Loaded, Passes, Rows, Scattered, added
+from clmfit.out_of_core.passes import Loaded, Passes, Scattered, added
 from clmfit.out_of_core.solver import PilotedEstimator, is_start
 from clmfit.reading.pieces import Piece
 from clmfit.variables.observations import Observations
@@ -35,22 +36,22 @@ def analyse(passes: Passes, census: Census, settings: Settings) -> Analysis:
     layout = conditioned(pilot, coding)
     if census.stride == 1:
         return _finite(Analysis(pilot, settings, layout))
-    examiner = Examiner(passes, census.coder)
+    examiner = Examiner(passes, census.coder, _width(layout))
     while aliases := len(layout.linear_columns.aliases):
-        pilot, contradicted = examiner.with_closest(pilot, _width(layout), partial(breaking_aliases, layout))
+        pilot, contradicted = examiner.with_closest(pilot, partial(breaking_aliases, layout))
         if not contradicted or len((layout := conditioned(pilot, coding)).linear_columns.aliases) == aliases:
             break
     pilot, signs = _settle_separation(examiner, pilot, layout, settings)
     if signs is not None and not settings.traits.finite:
         raise FitError(str(_separated(layout, signs, settings)))
-    rows = Rows(passes, partial(_load, census.coder, layout, settings))
+    visitor = passes.hold(partial(_load, census.coder, layout, settings))
     for _ in range(_MOST_ROUNDS):
-        analysis = ScatteredAnalysis(pilot, census, settings, layout, rows, signs)
+        analysis = ScatteredAnalysis(replace(census, pilot=pilot), settings, layout, passes, visitor, signs)
         if not analysis.design.problem.gaps_can_close:
             return _finite(analysis)
         for fit in analysis.start_then_fit():
             margins = partial(crossing_thresholds, layout, fit.kept, fit.parameters)
-            pilot, contradicted = examiner.with_closest(pilot, _width(layout), margins)
+            pilot, contradicted = examiner.with_closest(pilot, margins)
             if contradicted:
                 break
         else:
@@ -89,7 +90,7 @@ def _settle_separation(
         if not contradicted:
             return pilot, cone.signs(own.reported(own.ml_kept))
         margins = partial(against_direction, layout, own.ml_kept, cone.interior, cone.span)
-        pilot, contradicted = examiner.with_closest(pilot, _width(layout), margins)
+        pilot, contradicted = examiner.with_closest(pilot, margins)
         own = estimator()
     raise FitError("Could not decide whether the data are separated: they almost are. Drop a term, or fit in memory.")
 
@@ -114,15 +115,15 @@ class ScatteredAnalysis(Analysis):
     estimator: PilotedEstimator
 
     def __init__(
-        self, pilot: Observations, census: Census, settings: Settings, layout: Layout, rows: Rows, signs: Array | None
+        self, census: Census, settings: Settings, layout: Layout, passes: Passes, visitor: Visitor, signs: Array | None
     ) -> None:
+        pilot, own = census.pilot, category_totals(census.pilot)
         assert pilot.weights is not None
-        own = category_totals(pilot)
         weights = pilot.weights * (census.totals / np.where(own > 0, own, 1))[pilot.category]
         super().__init__(replace(pilot, weights=weights), settings, layout)
-        self._census, self._passes, self.n_observations = census, rows.passes, float(census.totals.sum())
+        self._census, self._passes, self.n_observations = census, passes, float(census.totals.sum())
         sample = self.design.problem
-        whole = Scattered(sample.link, sample.predictor, sample.chunks, sample.structure, rows=rows)
+        whole = Scattered(sample.link, sample.predictor, sample.chunks, sample.structure, visitor=visitor)
         self.design = replace(self.design, problem=whole)
         self.estimator = PilotedEstimator(whole, Estimator(sample, layout.reporting, settings.control, False), signs)
 

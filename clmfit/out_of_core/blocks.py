@@ -9,12 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from clmfit import limits
 from clmfit.arrays import Array, portions
 from clmfit.design.aggregation import occupied_cells
 from clmfit.out_of_core.excerpt import Excerpt, examples
 from clmfit.out_of_core.reader import Reader
-from clmfit.out_of_core.scope import censored, too_many_levels
+from clmfit.out_of_core.scope import require_covered_response
 from clmfit.reading import Table
 from clmfit.reading.joining import compacted, detached, joined
 from clmfit.reading.pieces import BLOCK_VALUES, Piece
@@ -41,7 +40,7 @@ class Coder:
     @classmethod
     def of(cls, excerpt: Excerpt, seen: Observations) -> "Coder":
         """`seen` are the excerpt's observations."""
-        _require_plain_response(seen)
+        require_covered_response(seen)
         reader, factors = excerpt.reader, _factors(seen)
         fitted = np.isin(np.arange(len(excerpt.table)), seen.positions)
         rows = [row for _, row in examples(reader, excerpt.table, fitted)] + [int(seen.positions[0])]
@@ -61,7 +60,7 @@ class Coder:
     def block(self, rows: Table) -> Block:
         table = self.reader.prepare(joined([self.anchors, rows]))
         read = interpret(table, self.reader.formula)
-        _require_plain_response(read)
+        require_covered_response(read)
         start, factors, strangers = int(np.searchsorted(read.positions, len(self.anchors))), {}, list[int]()
         for name, factor in _factors(read).items():
             known, ours = self.known.get(name, Factor(np.full(start, -1), ())), np.full(len(factor.levels), -1)
@@ -82,13 +81,6 @@ class Coder:
             del block
             for part in portions(len(own.positions), BLOCK_VALUES // width):
                 yield own.take(part, same_levels=True)
-
-
-def _require_plain_response(observations: Observations) -> None:
-    if observations.censoring:
-        raise censored()
-    if len(observations.levels) > limits.MAX_RESPONSE_LEVELS:
-        raise too_many_levels(limits.MAX_RESPONSE_LEVELS)
 
 
 def _factors(observations: Observations) -> dict[str, Factor]:

@@ -32,11 +32,12 @@ Margins = Callable[[Observations], Array]
 class Examiner:
     passes: Passes
     coder: Coder
+    width: int  # about how many values a row takes
 
-    def with_closest(self, pilot: Observations, width: int, margins: Margins) -> tuple[Observations, bool]:
+    def with_closest(self, pilot: Observations, margins: Margins) -> tuple[Observations, bool]:
         """Add the rows with the least margins. Say whether any of them contradicts the pilot."""
         count = max(_MOST_NEW_ROWS // len(self.passes.pieces), _FEWEST_FROM_A_BLOCK)
-        pieces = self.passes.over_pieces(partial(_closest, self.coder, width, margins, count))
+        pieces = self.passes.over_pieces(partial(_closest, self.coder, self.width, margins, count))
         found = [own for piece in pieces for own in piece]
         return together([pilot, *(rows for rows, _ in found)]), any(broken for _, broken in found)
 

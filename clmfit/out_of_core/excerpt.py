@@ -19,7 +19,7 @@ from clmfit.errors import InputError, Notice
 from clmfit.formula.names import fold, strings
 from clmfit.out_of_core.passes import Passes
 from clmfit.out_of_core.reader import Reader
-from clmfit.out_of_core.scope import too_many_levels
+from clmfit.out_of_core.scope import require_few_levels
 from clmfit.reading import Table
 from clmfit.reading.joining import compacted, is_text, joined, mixed_columns
 from clmfit.reading.numerals import Shapes, shape_of
@@ -121,8 +121,7 @@ def examples(reader: Reader, table: Table, fitted: Array, by_response: bool = Fa
     crossed = plain
     if formula.response is not None:
         codes, values = pd.factorize(table.frame[formula.response][fitted])
-        if len(values) > limits.MAX_RESPONSE_LEVELS:
-            raise too_many_levels(limits.MAX_RESPONSE_LEVELS)
+        require_few_levels(len(values))
         crossed = np.zeros(len(table), np.intp), [None, *values.tolist()]
         crossed[0][fitted] = codes + 1
         yield from _first_and_last((formula.response, "level"), np.zeros(len(table), np.intp), [None], *crossed)

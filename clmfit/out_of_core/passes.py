@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, cast
 
 from clmfit.arrays import Array
@@ -22,9 +22,14 @@ class Passes:
     count: int = 0
 
     def over_pieces(self, work: Callable[[Piece], Outcome]) -> Iterator[Outcome]:
-        return self.counted(self.team.map(work, self.pieces))
+        return self._counted(self.team.map(work, self.pieces))
 
-    def counted(self, outcomes: Iterator[Outcome]) -> Iterator[Outcome]:
+    def hold(self, load: Callable[[Piece], Iterable[Any]]) -> Visitor:
+        """As `Team.hold`. Each visit is a pass."""
+        visitor = self.team.hold(load, self.pieces)
+        return lambda visit: self._counted(visitor(visit))
+
+    def _counted(self, outcomes: Iterator[Outcome]) -> Iterator[Outcome]:
         """The files are checked here too, since a cluster that holds their rows does not look at them again."""
         self.count += 1
         phase(name := f"Pass {self.count}, piece", 0, len(self.pieces))
@@ -58,47 +63,31 @@ class Loaded:
 
 
 @dataclass(frozen=True)
-class Rows:
-    """All rows, as the problems that `load` makes of each piece."""
-
-    passes: Passes
-    load: Callable[[Piece], Iterable[Loaded]]
-
-    @cached_property
-    def _visit(self) -> Visitor:
-        return self.passes.team.hold(self.load, self.passes.pieces)
-
-    def total(self, sums: Callable[[Problem], list[Array]]) -> list[Array]:
-        return added(self.passes.counted(self._visit(partial(_piece_total, sums))))
-
-
-def _piece_total(sums: Callable[[Problem], list[Array]], loaded: Iterable[Loaded]) -> list[Array]:
-    return added(sums(own.problem) for own in loaded)
-
-
-@dataclass(frozen=True)
 class Scattered(Problem):
     """Its sums are over all rows. For all else the pilot's rows stand, weighted to the same totals."""
 
     _: KW_ONLY
-    rows: Rows
+    visitor: Visitor  # of the problems that are `Loaded` from each piece
     kept: Array | None = None  # the categories of the scale that it has
 
     has_all_rows = False
 
     def summed(self, function: Callable[..., list[Array]], *arguments: Any) -> list[Array]:
-        return self.rows.total(partial(_block_sums, function, arguments, self.kept, self.recession))
+        return added(self.visitor(partial(_piece_sums, function, arguments, self.kept, self.recession)))
 
     def with_categories(self, kept: Array) -> "Scattered":
         assert self.kept is None
         return replace(cast(Scattered, super().with_categories(kept)), kept=kept)
 
 
-def _block_sums(
+def _piece_sums(
     function: Callable[..., list[Array]],
     arguments: Sequence[Any],
     kept: Array | None,
     recession: Array | None,
-    block: Problem,
+    loaded: Iterable[Loaded],
 ) -> list[Array]:
-    return function(replace(block if kept is None else block.with_categories(kept), recession=recession), *arguments)
+    def alike(block: Problem) -> Problem:
+        return replace(block if kept is None else block.with_categories(kept), recession=recession)
+
+    return added(function(alike(own.problem), *arguments) for own in loaded)

@@ -1,9 +1,11 @@
 """What is refused out of core, and why."""
 
+from clmfit import limits
 from clmfit.errors import InputError
 from clmfit.formula.spec import Formula
 from clmfit.inference.settings import Settings
 from clmfit.reading import ReadOptions
+from clmfit.variables.observations import Observations
 
 _TOGETHER = "the rows of a group are needed together, and may lie in any piece"
 _REFITS = "the model would be fitted many times, each with several passes over the files"
@@ -49,10 +51,13 @@ def require_covered_model(formula: Formula) -> None:
             raise refusal(str(feature), reason)
 
 
-def too_many_levels(limit: int) -> InputError:
-    feature = f"a response of over {limit:,} levels"
-    return refusal(feature, "each pass takes rows times levels", "Round or group its values, or check --response.")
+def require_few_levels(count: int) -> None:
+    if count > limits.MAX_RESPONSE_LEVELS:
+        feature = f"a response of over {limits.MAX_RESPONSE_LEVELS:,} levels"
+        raise refusal(feature, "each pass takes rows times levels", "Round or group its values, or check --response.")
 
 
-def censored() -> InputError:
-    return refusal("a censored response", _NOT_BUILT, "If its limits are end levels, name the scale with --levels.")
+def require_covered_response(observations: Observations) -> None:
+    if observations.censoring:
+        raise refusal("a censored response", _NOT_BUILT, "If its limits are end levels, name the scale with --levels.")
+    require_few_levels(len(observations.levels))

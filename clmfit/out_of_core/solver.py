@@ -32,13 +32,8 @@ def step_sums(problem: Problem, parameters: Array, variance: Array | None) -> li
     """Return the log-likelihood, U, both informations, and U* given V, or else U again."""
     value, score, observed = likelihood_sums(problem, parameters)
     expected = information_sums(problem, parameters, with_score=False)[0]
-    return [
-        value,
-        score,
-        observed,
-        expected,
-        score if variance is None else adjusted_score_sums(problem, parameters, variance)[0],
-    ]
+    equations = score if variance is None else adjusted_score_sums(problem, parameters, variance)[0]
+    return [value, score, observed, expected, equations]
 
 
 class PilotedEstimator(Estimator):
