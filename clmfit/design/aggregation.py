@@ -76,16 +76,8 @@ def row_sizes(observations: Observations) -> Array:
 
 
 def aggregate(observations: Observations) -> Patterns:
-    formula = observations.formula
-    columns = (
-        *(observations.predictors[name] for name in formula.predictors),
-        observations.offset,
-        observations.cluster,
-        *observations.groups.values(),
-    )
     n_rows = len(observations.positions)
-    groups = _group([column for column in columns if column is not None], n_rows)
-
+    groups = _group(observations, observations.cluster, *observations.groups.values())
     category, counts = observations.category, observations.weights
     if category is not None and groups is None:
         order = np.argsort(category.astype(np.int16) if len(observations.levels) < 2**15 else category, kind="stable")
@@ -113,9 +105,7 @@ def aggregate(observations: Observations) -> Patterns:
 
 def distinct_cells(observations: Observations) -> tuple[Occupied, Array, Patterns]:
     """Return the occupied cells, each one's place among the distinct ones, and these as rows with a count of 1."""
-    cells, n_rows = occupied_cells(observations), len(observations.positions)
-    columns = (*(observations.predictors[name] for name in observations.formula.predictors), observations.offset)
-    groups = _group([column for column in columns if column is not None], n_rows)
+    cells, n_rows, groups = occupied_cells(observations), len(observations.positions), _group(observations)
     keys = cells.category.astype(np.int64) * n_rows + (cells.rows if groups is None else groups[cells.rows])
     _, first, places = np.unique(keys, return_index=True, return_inverse=True)
     return cells, places, Patterns(cells.rows[first], np.arange(len(first)), cells.category[first], None)
@@ -130,8 +120,11 @@ def weight_sums(observations: Observations, powers: Sequence[int]) -> Array:
     return np.array([np.bincount(patterns.cell_rows, patterns.cell_counts) for patterns in tables])
 
 
-def _group(columns: Sequence[Array | Factor], n_rows: int) -> Array | None:
-    """Number the distinct rows. Return None if no two rows are the same."""
+def _group(observations: Observations, *memberships: Array | Factor | None) -> Array | None:
+    """Number the rows that differ in a predictor, the offset or a membership. Return None if no two are the same."""
+    n_rows = len(observations.positions)
+    predictors = (observations.predictors[name] for name in observations.formula.predictors)
+    columns = [column for column in (*predictors, observations.offset, *memberships) if column is not None]
     if _plainly_distinct([column for column in columns if not isinstance(column, Factor)][:4]):
         return None
     key, size = np.zeros(n_rows, np.int64), 1

@@ -45,7 +45,9 @@ class Variable:
 
     def read(self, values: Values) -> Array:
         """A derived variable is computed from its inputs, unless `values` sets it."""
-        with suppress(*[KeyError] * bool(self.recipe)):
+        if self.recipe is None:
+            return values(self.name)
+        with suppress(KeyError):
             return values(self.name)
         if np.isnan(found := self.derive(values)).any():
             raise InputError(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, portions
 from clmfit.model.algebra import symmetrise
 from clmfit.model.columns import Coded, Dense, Stack, add_gram
 from clmfit.model.sweep import side_by_side
@@ -101,10 +101,8 @@ def _set_apart(conditioning: Conditioning, raw: Stack, n_rows: int) -> Condition
     """Make nearly parallel scale columns orthogonal, keeping their origin. With x far from zero, g and x:g are such."""
     size = len(conditioning.centre)
     factor = np.zeros((0, size))
-    for start in range(0, n_rows, _SAMPLE_ROWS):
-        columns = conditioning.apply(_copy(raw.take(slice(start, start + _SAMPLE_ROWS))))
-        rows = np.vstack([_dense(part) for part in columns.parts]).T
-        factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
+    for rows in portions(n_rows, _SAMPLE_ROWS):
+        factor = _qr_update(factor, conditioning.apply(_copy(raw.take(rows))))
     if (np.abs(np.diag(factor)) > _NEARLY_PARALLEL * np.linalg.norm(factor, axis=0)).all():
         return conditioning
     rotation = np.eye(size + 1)
@@ -142,8 +140,8 @@ def _power_of_two(values: Array) -> Array:
 def _well_conditioned(raw: Stack, centre: Array, spread: Array) -> bool:
     n_rows, size = raw.parts[0].values.shape[-1], raw.width + 1
     gram = np.zeros((size, size))
-    for start in range(0, n_rows, _SAMPLE_ROWS):
-        columns = _with_ones(raw, slice(start, start + _SAMPLE_ROWS), centre, spread)
+    for rows in portions(n_rows, _SAMPLE_ROWS):
+        columns = _with_ones(raw, rows, centre, spread)
         add_gram(gram, columns, columns, columns.parts[0].values[0])
     norms = np.sqrt(np.diag(gram))
     try:
@@ -157,11 +155,9 @@ def _well_conditioned(raw: Stack, centre: Array, spread: Array) -> bool:
 def _examine(raw: Stack, n_rows: int, centre: Array, spread: Array) -> tuple[Array, Array, Array]:
     """Go through the columns in order, on their QR factor, and return `used`, `rotation` and `aliases`."""
     size = raw.width + 1
-    factor, step = np.zeros((0, size)), max(_SAMPLE_ROWS // 2, size)
-    for start in range(0, n_rows, step):
-        columns = _with_ones(raw, slice(start, start + step), centre, spread)
-        rows = np.vstack([_dense(part) for part in columns.parts]).T
-        factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
+    factor = np.zeros((0, size))
+    for rows in portions(n_rows, max(_SAMPLE_ROWS // 2, size)):
+        factor = _qr_update(factor, _with_ones(raw, rows, centre, spread))
     norms = np.linalg.norm(factor, axis=0)
     noise = _OUR_ROUNDING * norms + _FILE_ROUNDING * norms[0] * np.append(0, np.abs(centre / spread))
 
@@ -187,6 +183,11 @@ def _examine(raw: Stack, n_rows: int, centre: Array, spread: Array) -> tuple[Arr
     rotation = rotation[np.ix_(used, used)]
     last = 1 + max(np.flatnonzero(np.triu(rotation, 1).any(axis=0)), default=0)
     return used[1:], rotation[:last, :last].copy(), np.reshape(aliases, (-1, size))
+
+
+def _qr_update(factor: Array, block: Stack) -> Array:
+    rows = np.vstack([_dense(part) for part in block.parts]).T
+    return np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
 
 
 def _with_ones(raw: Stack, rows: slice, centre: Array, spread: Array) -> Stack:
@@ -216,8 +217,7 @@ def _standardise(part: Dense | Coded, centre: Array, spread: Array) -> Dense | C
         values[:, rows] *= 1 / spread[:, None]
 
     # Both steps are taken while a piece is in the cache.
-    pieces = [slice(start, start + _SAMPLE_ROWS) for start in range(0, values.shape[1], _SAMPLE_ROWS)]
-    side_by_side(adjust, pieces, worthwhile=values.size > _MANY_VALUES)
+    side_by_side(adjust, portions(values.shape[1], _SAMPLE_ROWS), worthwhile=values.size > _MANY_VALUES)
     return Dense(values)
 
 

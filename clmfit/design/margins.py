@@ -98,17 +98,12 @@ def _is_lower_power(part: Part, column: int) -> bool:
     return transform is not None and transform.function == "poly" and column + 1 < transform.degree
 
 
-def _origin(variable: Variable) -> str:
-    return f"{variable.name} = {f'{variable.mean:.6g}' if variable.standard_deviation else 0}"
-
-
 def _where(part: Part) -> str:
     """A spline is 0 at its lower end."""
     variable, basis = part.variable, part.basis
     if variable.levels:
         return f"{variable.name} = {variable.levels[0]}"
-    if basis and basis.transform.inner:
+    if basis and (basis.transform.inner or basis.transform.domain):
         return f"{part.label} = 0"
-    if basis and basis.knots:
-        return f"{variable.name} = {basis.knots[0]:.6g}"
-    return f"{part.label} = 0" if basis and basis.transform.domain else _origin(variable)
+    origin = variable.mean if variable.standard_deviation else 0
+    return f"{variable.name} = {basis.knots[0] if basis and basis.knots else origin:.6g}"

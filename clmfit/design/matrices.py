@@ -83,14 +83,9 @@ def conditioned(observations: Observations, coding: Layout) -> Layout:
 def _condition(observations: Observations, rows: Array, layout: Layout, shared: bool) -> tuple[Layout, Predictor]:
     """Unless the layout is `shared` with other fits, the conditioning is chosen to suit these rows."""
     values, n_rows = values_of(observations, rows), len(rows)
-    lender = observations.predictors
-    if (
-        not isinstance(lender, Lendable)
-        or shared
-        or n_rows != len(observations.positions)
-        or observations.category is None
-    ):
-        lender = Lendable({})  # nothing could be worked back
+    # A column can be worked back only from a design of its own that has a row for each observation.
+    recoverable = not shared and n_rows == len(observations.positions) and observations.category is not None
+    lender = observations.predictors if recoverable and isinstance(observations.predictors, Lendable) else Lendable({})
     raw = layout.raw_columns(lender.lending(values, layout), n_rows)
     if not shared:
         linear, scale = condition(raw[0], n_rows), condition(raw[1], n_rows, _scale_origin(observations, layout))
@@ -141,12 +136,9 @@ def code(observations: Observations, known: Mapping[str, Variable] | None = None
         )
 
     def with_recipe(variable: Variable) -> Variable:
-        recipe = formula.derived.get(variable.name)
-        return (
-            replace(variable, recipe=recipe, made_from=tuple(map(variables.__getitem__, recipe.node.columns)))
-            if recipe
-            else variable
-        )
+        if (recipe := formula.derived.get(variable.name)) is None:
+            return variable
+        return replace(variable, recipe=recipe, made_from=tuple(variables[name] for name in recipe.node.columns))
 
     names = list(dict.fromkeys((*formula.predictors, *formula.inputs)))
     described = side_by_side(describe, names, worthwhile=len(observations.positions) > MANY_ROWS)
@@ -166,28 +158,18 @@ def code(observations: Observations, known: Mapping[str, Variable] | None = None
         offset = known.get(formula.offset) or describe_variable(formula.offset, observations.offset, totals, False)
         offset = with_recipe(replace(offset, standard_deviation=None))
     nothing = condition(Stack(), 0)
-    return Layout(
-        observations.levels,
-        nominal,
-        location,
-        scale,
-        offset,
-        nothing,
-        nothing,
-        slopes,
-        formula.scale_origin == "centre",
-        observations.open_side is not None,
-    )
+    at_centre, overlaps = formula.scale_origin == "centre", observations.open_side is not None
+    return Layout(observations.levels, nominal, location, scale, offset, nothing, nothing, slopes, at_centre, overlaps)
 
 
 def _check_size(layout: Layout, counting_thresholds: bool) -> None:
     n_thresholds, nominal, shared = len(layout.levels) - 1, layout.nominal, layout.location + layout.scale
-    sizes = [(term.width * n_thresholds, term.label) for term in nominal] + [
-        (term.width, term.label) for term in shared
-    ]
-    total = n_thresholds * counting_thresholds + sum(size for size, _ in sizes)
+    sizes = [(term.width * n_thresholds, term.label) for term in nominal]
+    sizes += [(term.width, term.label) for term in shared]
+    sizes.append((n_thresholds * counting_thresholds, "thresholds"))
+    total = sum(size for size, _ in sizes)
     if total > MAX_PARAMETERS:
-        size, label = max([*sizes, (n_thresholds * counting_thresholds, "thresholds")])
+        size, label = max(sizes)
         raise InputError(
             f"The model has {total:,} parameters and the limit is {MAX_PARAMETERS:,}. The largest term, '{label}', "
             f"has {size:,}. Drop terms or merge levels."

@@ -127,14 +127,5 @@ def layout_from_dict(row: Row, levels: tuple[str, ...]) -> Layout:
     offset = None if get(row, "offset", dict | None) is None else _variable(row["offset"])
     linear_columns = _conditioning(get(row, "linear_columns", dict), nominal + location)
     scale_columns = _conditioning(get(row, "scale_columns", dict), scale)
-    return Layout(
-        levels,
-        nominal,
-        location,
-        scale,
-        offset,
-        linear_columns,
-        scale_columns,
-        slopes,
-        **{name: get(row, name, bool) for name in _SWITCHES if name in row},
-    )
+    switches = {name: get(row, name, bool) for name in _SWITCHES if name in row}
+    return Layout(levels, nominal, location, scale, offset, linear_columns, scale_columns, slopes, **switches)
