@@ -6,8 +6,8 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from clmfit.arrays import Array
 from clmfit.errors import ClmfitError, FitError, InputError, Notice
 from clmfit.formula.spec import Formula
 from clmfit.quoting import plural, quote
@@ -16,20 +16,20 @@ from clmfit.reading.table import Step
 from clmfit.variables.labels import Labels
 from clmfit.variables.observations import Losses, Observations
 
-Column = NDArray[Any] | Labels
+Column = Array | Labels
 
 _MANY = 1 / 3  # of the rows
 
 
-def has_weight(size: int, counts: list[NDArray[Any]], weights: NDArray[Any] | None) -> NDArray[Any]:
+def has_weight(size: int, counts: list[Array], weights: Array | None) -> Array:
     """Flag the rows that are not known to stand for nobody."""
     weighty = np.any([values != 0 for values in counts], axis=0) if counts else np.ones(size, bool)
     return np.asarray(weighty if weights is None else weighty & (weights != 0))
 
 
 def complete_rows(
-    table: Table, columns: Mapping[Any, Column | None], weighty: NDArray[Any], formula: Formula
-) -> tuple[NDArray[Any], Losses]:
+    table: Table, columns: Mapping[Any, Column | None], weighty: Array, formula: Formula
+) -> tuple[Array, Losses]:
     if not len(table):
         raise InputError("The table is empty: it has no rows of data. Check how it was made.")
     if not weighty.any():

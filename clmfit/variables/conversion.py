@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
 from clmfit.quoting import quote, quote_all, shell_word
 from clmfit.reading import Table
@@ -20,7 +19,7 @@ _TRUTH = {"false": "0", "true": "1"}
 _INFINITY = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
 
 
-def numbers(table: Table, name: str, na: Markers) -> NDArray[Any]:
+def numbers(table: Table, name: str, na: Markers) -> Array:
     """Return a column as floats, NaN where missing, and codes for value labels.
 
     A word, an infinity or an unclear decimal mark is refused.
@@ -32,7 +31,7 @@ def numbers(table: Table, name: str, na: Markers) -> NDArray[Any]:
     return values
 
 
-def known_codes(table: Table, name: str, levels: Sequence[str], na: Markers, keep_case: bool) -> NDArray[Any]:
+def known_codes(table: Table, name: str, levels: Sequence[str], na: Markers, keep_case: bool) -> Array:
     """Return each row's position in `levels`, -1 where missing. A label that is not a level is refused."""
     held = as_held(levels, table, name)
     labels = read_labels(table, name, na, held)
@@ -58,7 +57,7 @@ def match_labels(labels: Labels, levels: Sequence[str], keep_case: bool) -> list
     return [matcher.find(text, numeral) for text, numeral in zip(labels.texts, numerals, strict=True)]
 
 
-def read_numbers(table: Table, name: str, na: Markers) -> tuple[NDArray[Any], list[Notice]]:
+def read_numbers(table: Table, name: str, na: Markers) -> tuple[Array, list[Notice]]:
     """Like `numbers`, but a guess at the decimal mark is reported and not refused."""
     column = column_of(table, name)
     if column.dtype.kind not in "iuf":
@@ -72,7 +71,7 @@ def read_numbers(table: Table, name: str, na: Markers) -> tuple[NDArray[Any], li
     return require_finite(values, table, name), []
 
 
-def label_numbers(labels: Labels, hint: str = "") -> tuple[NDArray[Any], list[Notice]]:
+def label_numbers(labels: Labels, hint: str = "") -> tuple[Array, list[Notice]]:
     """Read every label as a number. `hint` is one more remedy to offer for a word."""
     numerals, notices = plain_numerals(labels)
     if None in numerals:
@@ -120,7 +119,7 @@ def stray_word(labels: Labels, words: Sequence[int], hint: str) -> InputError:
     )
 
 
-def require_finite(values: NDArray[Any], table: Table, name: str) -> NDArray[Any]:
+def require_finite(values: Array, table: Table, name: str) -> Array:
     infinite = np.isinf(values)
     if infinite.any():
         row = int(np.argmax(infinite))

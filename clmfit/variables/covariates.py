@@ -1,10 +1,8 @@
 """Whether a predictor is a number or a factor, and the mistakes that would make it the wrong one."""
 
 import re
-from typing import Any
 
-from numpy.typing import NDArray
-
+from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
 from clmfit.formula.spec import Formula
 from clmfit.quoting import quote, shell_word
@@ -32,7 +30,7 @@ _MARKED_AS_TEXT = r"""'-?[\d.,]+|="-?[\d.,]+\""""
 _FEWEST_SUSPICIOUS_LEVELS = 10
 
 
-def read_predictor(table: Table, name: str, formula: Formula) -> tuple[NDArray[Any] | Labels, list[Notice]]:
+def read_predictor(table: Table, name: str, formula: Formula) -> tuple[Array | Labels, list[Notice]]:
     """Return floats (NaN where missing) for a numeric predictor, and labels for a factor."""
     if name in formula.numeric:
         table = as_codes(table, name)

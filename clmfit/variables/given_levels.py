@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
 from clmfit.formula.spec import Formula
 from clmfit.quoting import quote, quote_all
@@ -18,7 +17,7 @@ from clmfit.variables.labels import Labels, Matcher, caseless, number_label, wor
 from clmfit.variables.limit_words import is_censored
 
 # The levels, lowest first, and the position among them of each row: -1 where it is missing.
-Scale = tuple[tuple[str, ...], NDArray[Any]]
+Scale = tuple[tuple[str, ...], Array]
 
 
 def given_scale(labels: Labels, formula: Formula) -> tuple[Scale, list[Notice]]:
@@ -115,7 +114,7 @@ def count_scale(formula: Formula) -> tuple[tuple[str, ...], list[int]]:
     return tuple(levels), positions
 
 
-def spread_counts(columns: Sequence[NDArray[Any]], positions: Sequence[int], size: int) -> NDArray[Any]:
+def spread_counts(columns: Sequence[Array], positions: Sequence[int], size: int) -> Array:
     counts = np.zeros((len(columns[0]), size))
     for values, position in zip(columns, positions, strict=True):
         counts[:, position] += values

@@ -1,11 +1,10 @@
 """Numbers that only tell rows or subjects apart, and have found their way into a model."""
 
 import re
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from clmfit.arrays import Array
 from clmfit.errors import Notice
 from clmfit.quoting import quote, shell_word
 
@@ -13,7 +12,7 @@ _ID_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|uuid|rowid|index)|^unnamed: 0)$|[a-
 _LONGEST_USUAL_SCALE = 11
 
 
-def covariate_notices(name: str, values: NDArray[Any]) -> list[Notice]:
+def covariate_notices(name: str, values: Array) -> list[Notice]:
     if not _is_named_as_one(name, values, fewest=3):
         return []
     message = (
@@ -23,7 +22,7 @@ def covariate_notices(name: str, values: NDArray[Any]) -> list[Notice]:
     return [Notice("identifier", message)]
 
 
-def disguise_notices(name: str, values: NDArray[Any], padded: str | None) -> list[Notice]:
+def disguise_notices(name: str, values: Array, padded: str | None) -> list[Notice]:
     """Point out codes such as 001, and dates such as 20251231, whose next day is 8,870 more."""
     if padded:
         problem = f"has values such as {quote(padded)}, which look like codes"
@@ -37,7 +36,7 @@ def disguise_notices(name: str, values: NDArray[Any], padded: str | None) -> lis
     return [Notice("suspect_number", message)]
 
 
-def _as_date(values: NDArray[Any]) -> int | None:
+def _as_date(values: Array) -> int | None:
     """Return the first value, if all are dates of eight digits."""
     if not 1900_00_00 < np.fmin.reduce(values[:100], initial=np.inf) < 2100_00_00:
         return None
@@ -49,7 +48,7 @@ def _as_date(values: NDArray[Any]) -> int | None:
     return int(present[0]) if valid.all() else None
 
 
-def response_notices(name: str, values: NDArray[Any]) -> list[Notice]:
+def response_notices(name: str, values: Array) -> list[Notice]:
     """Ranks and measurements do not repeat either, but they do not count up from one row to the next."""
     if not (_is_named_as_one(name, values, fewest=_LONGEST_USUAL_SCALE + 1) or _counts_rows(values)):
         return []
@@ -57,7 +56,7 @@ def response_notices(name: str, values: NDArray[Any]) -> list[Notice]:
     return [Notice("identifier", message)]
 
 
-def _is_named_as_one(name: str, values: NDArray[Any], fewest: int) -> bool:
+def _is_named_as_one(name: str, values: Array, fewest: int) -> bool:
     if not _ID_NAME.search(name):
         return False
     present = values[~np.isnan(values)]
@@ -67,6 +66,6 @@ def _is_named_as_one(name: str, values: NDArray[Any], fewest: int) -> bool:
     return distinct >= fewest and not (present % 1).any() and not is_score
 
 
-def _counts_rows(values: NDArray[Any]) -> bool:
+def _counts_rows(values: Array) -> bool:
     steps = np.diff(values)
     return bool(len(values) > _LONGEST_USUAL_SCALE and (steps > 0).all() and np.median(steps) == 1)

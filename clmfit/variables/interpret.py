@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
 from clmfit.formula.spec import Formula, ModelSpec
 from clmfit.formula.terms import missing_markers, resolve
@@ -113,7 +113,7 @@ def takes_plain_covariates(table: Table, observations: Observations) -> bool:
     return complete and not stacked and not response_recurs(table, observations.formula)
 
 
-def plain_covariate(table: Table, name: str, formula: Formula) -> NDArray[Any] | None:
+def plain_covariate(table: Table, name: str, formula: Formula) -> Array | None:
     """Return a column if it holds a number in every row and gives no cause for a warning."""
     if name in formula.standardize:
         return None
@@ -124,13 +124,13 @@ def plain_covariate(table: Table, name: str, formula: Formula) -> NDArray[Any] |
     return None if notices or isinstance(values, Labels) or np.isnan(values).any() else values
 
 
-def with_covariate(observations: Observations, name: str, values: NDArray[Any]) -> Observations:
+def with_covariate(observations: Observations, name: str, values: Array) -> Observations:
     """Return what `interpret` would with one more term, given the values of a `plain_covariate` in these rows."""
     formula = replace(observations.formula, location=(*observations.formula.location, (name,)))
     return replace(observations, formula=formula, predictors={**observations.predictors, name: values})
 
 
-def _unknown_rows(table: Table, formula: Formula) -> NDArray[Any]:
+def _unknown_rows(table: Table, formula: Formula) -> Array:
     """Return those for which --where is missing."""
     unknown = np.flatnonzero(np.zeros(0) if table.verdicts is None else table.verdicts < 0)
     if len(unknown) and formula.missing == "error":
@@ -184,7 +184,7 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
     positions = np.flatnonzero(keep)
     everything = len(positions) == len(table)
 
-    def kept(values: NDArray[Any]) -> NDArray[Any]:
+    def kept(values: Array) -> Array:
         return values if everything else values[positions]
 
     def kept_labels(labels: Labels) -> Labels:
@@ -209,7 +209,7 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
             else:
                 levels, category = noted(number_scale(kept(response), table, formula))
             levels, category = merge_scale(levels, category, table, formula)
-        predictors: dict[str, NDArray[Any] | Factor] = {}
+        predictors: dict[str, Array | Factor] = {}
         for name in formula.inputs:
             if isinstance(column := columns.pop(name), Labels):
                 factor = noted(make_factor(kept_labels(column), formula.reference.get(name), formula.keep_case))
@@ -252,7 +252,7 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
     )
 
 
-def _read_amounts(table: Table, name: str, formula: Formula, noun: str) -> tuple[NDArray[Any], list[Notice]]:
+def _read_amounts(table: Table, name: str, formula: Formula, noun: str) -> tuple[Array, list[Notice]]:
     values, notices = read_numbers(table, name, formula.na)
     if (
         notices and notices[0].code == "decimal_guessed" and noun == "count" and (np.nan_to_num(values) % 1).any()

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
 from clmfit.formula.names import fold
 from clmfit.quoting import quote
@@ -41,7 +42,7 @@ class Labels:
 
     table: Table
     name: str
-    codes: NDArray[Any]
+    codes: Array
     written: list[str]
     notation: Notation
 
@@ -54,7 +55,7 @@ class Labels:
         return Shapes(self.texts)
 
     @cached_property
-    def is_number(self) -> NDArray[Any]:
+    def is_number(self) -> Array:
         """Flags the labels that are numbers under one decimal mark or the other."""
         return self.shapes.flags(is_number)
 
@@ -70,11 +71,11 @@ class Labels:
         return self.shapes.numerals(self.choice.mark)
 
     @cached_property
-    def sizes(self) -> NDArray[Any]:
+    def sizes(self) -> Array:
         """The number of rows with each label."""
         return np.bincount(self.codes + 1, minlength=len(self.written) + 1)[1:]
 
-    def spread(self, per_label: Any, missing: float) -> NDArray[Any]:
+    def spread(self, per_label: Any, missing: float) -> Array:
         """Give each row the value of its label."""
         return np.append(per_label, missing).astype(type(missing))[self.codes]
 
@@ -83,7 +84,7 @@ class Labels:
         row = int(np.argmax(np.isin(self.codes, labels)))
         return quote(self.texts[self.codes[row]]), self.table.locate(row)
 
-    def keeping(self, rows: NDArray[Any]) -> "Labels":
+    def keeping(self, rows: Array) -> "Labels":
         """Treat all rows but those flagged as missing."""
         return _compact(self, np.where(rows, self.codes, -1), np.zeros(len(self.written), bool))
 
@@ -160,7 +161,7 @@ def read_labels(table: Table, name: str, na: Markers, levels: Collection[str] = 
     return _compact(labels, labels.codes, absent | _named_missing(labels, na, levels) if na else absent)
 
 
-def _named_missing(labels: Labels, na: Collection[str], levels: Collection[str]) -> NDArray[Any]:
+def _named_missing(labels: Labels, na: Collection[str], levels: Collection[str]) -> Array:
     """Flag the labels that --na names in another spelling, by value, or by the other of code and value label."""
     folded, numbers = {fold(word) for word in na}, marker_values(labels.table, labels.name, na)
     value_labels = labels.table.about(labels.name).labels or ValueLabels({})
@@ -178,7 +179,7 @@ def _named_missing(labels: Labels, na: Collection[str], levels: Collection[str])
     return named
 
 
-def _compact(labels: Labels, codes: NDArray[Any], absent: ArrayLike) -> Labels:
+def _compact(labels: Labels, codes: Array, absent: ArrayLike) -> Labels:
     """Drop the labels that are flagged or that no row has."""
     absent = np.asarray(absent, bool)
     keep = (np.bincount(codes + 1, minlength=len(absent) + 1)[1:] > 0) & ~absent
@@ -204,7 +205,7 @@ def number_label(numeral: str) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def number_names(values: NDArray[Any]) -> tuple[str, ...]:
+def number_names(values: Array) -> tuple[str, ...]:
     """`number_label` of each value, which for nearly all is how Python writes it."""
     names = list(map(repr, values.tolist()))
     size = np.abs(values)

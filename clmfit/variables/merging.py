@@ -3,11 +3,10 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby, islice
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from clmfit.arrays import Array
 from clmfit.errors import InputError
 from clmfit.formula.names import repeated
 from clmfit.quoting import quote, quote_all, shell_flag
@@ -27,7 +26,7 @@ def merge_flag(levels: Sequence[str], runs: Iterable[Sequence[int]]) -> str:
     return shell_flag("--merge", ",".join(wanted))
 
 
-def merge_levels(levels: Sequence[str], texts: Iterable[str], find: Finder) -> tuple[tuple[str, ...], NDArray[Any]]:
+def merge_levels(levels: Sequence[str], texts: Iterable[str], find: Finder) -> tuple[tuple[str, ...], Array]:
     """Return the shorter scale, and the position on it of each of `levels`."""
     groups = _grouped(len(levels), [run for text in texts for run in _runs(text, levels, find)])
     names = tuple(joined_name([levels[position] for position in group]) for group in groups)

@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from clmfit.arrays import Array
 from clmfit.errors import Notice
 from clmfit.formula.spec import Formula
 from clmfit.quoting import label_list, quote, quote_all, shell_word
@@ -92,7 +91,7 @@ def marker_notices(labels: Labels, formula: Formula) -> list[Notice]:
     return [Notice("suspect_level", message)]
 
 
-def value_notices(table: Table, name: str, values: NDArray[Any]) -> list[Notice]:
+def value_notices(table: Table, name: str, values: Array) -> list[Notice]:
     """Point out an age of 999 or an income of -99, which would pull the slope far off."""
     lowest, highest = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
     codes: list[float] = []
@@ -115,7 +114,7 @@ def value_notices(table: Table, name: str, values: NDArray[Any]) -> list[Notice]
     return [Notice("suspect_value", message)]
 
 
-def code_notices(table: Table, name: str, values: NDArray[Any]) -> list[Notice]:
+def code_notices(table: Table, name: str, values: Array) -> list[Notice]:
     """Point out the codes of labels such as "Don't know", which --numeric puts on the scale with the others."""
     labels = table.about(name).labels
     odd = {

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from clmfit.arrays import one_per_group
+from clmfit.arrays import Array, one_per_group
 from clmfit.errors import Notice
 from clmfit.formula.spec import Formula
 from clmfit.reading.table import Step
@@ -19,10 +18,10 @@ from clmfit.variables.censoring import Censoring
 class Factor:
     """A categorical column. `codes` index `levels`, whose first entry is the baseline."""
 
-    codes: NDArray[Any]
+    codes: Array
     levels: tuple[str, ...]
 
-    def take(self, rows: NDArray[Any]) -> "Factor":
+    def take(self, rows: Array) -> "Factor":
         """Return these rows, with just the levels that they have."""
         present, codes = np.unique(self.codes[rows], return_inverse=True)
         return Factor(codes, tuple(self.levels[code] for code in present))
@@ -32,7 +31,7 @@ class Factor:
         return Factor(np.argsort(order)[self.codes], tuple(self.levels[code] for code in order))
 
 
-def as_in_the_file(column: NDArray[Any] | Factor) -> NDArray[Any]:
+def as_in_the_file(column: Array | Factor) -> Array:
     return np.array(column.levels, object)[column.codes] if isinstance(column, Factor) else column
 
 
@@ -46,11 +45,11 @@ class Sample:
     strata: Factor  # with one level if the design has none
     clusters: Factor | None  # labels may repeat across strata
     imputation: Factor | None
-    sizes: NDArray[Any] | None = None  # how many observations each row stands for, given --weights or --counts
-    population: NDArray[Any] | None = None  # per level of the strata: its number of units in the population
-    replicates: NDArray[Any] | None = None  # as those of `Observations`; kept only for averages over the table
+    sizes: Array | None = None  # how many observations each row stands for, given --weights or --counts
+    population: Array | None = None  # per level of the strata: its number of units in the population
+    replicates: Array | None = None  # as those of `Observations`; kept only for averages over the table
 
-    def units(self, among: NDArray[Any] | bool = True) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    def units(self, among: Array | bool = True) -> tuple[Array, Array, Array]:
         """Number the clusters across the strata. Return each row's, or -1, and each cluster's stratum and label."""
         assert self.clusters
         strata, width = self.strata.codes.astype(np.int64), len(self.clusters.levels)
@@ -78,33 +77,33 @@ class Observations:
 
     formula: Formula
     levels: tuple[str, ...]  # the scale, lowest first; it may hold levels that nobody chose
-    category: NDArray[Any] | None  # long layout: (rows,) positions in `levels`
-    counts: NDArray[Any] | None  # wide layout: (rows, levels) floats, before `weights`
-    weights: NDArray[Any] | None  # (rows,) positive floats
-    predictors: Mapping[str, NDArray[Any] | Factor]  # finite float64 values as in the file, or a factor
-    offset: NDArray[Any] | None
-    cluster: NDArray[Any] | None  # (rows,) codes from 0, none unused
-    positions: NDArray[Any]  # (rows,) where each row stands among the table's data rows, from 0
-    dropped: NDArray[Any]  # the same for the rows left out for a missing value
+    category: Array | None  # long layout: (rows,) positions in `levels`
+    counts: Array | None  # wide layout: (rows, levels) floats, before `weights`
+    weights: Array | None  # (rows,) positive floats
+    predictors: Mapping[str, Array | Factor]  # finite float64 values as in the file, or a factor
+    offset: Array | None
+    cluster: Array | None  # (rows,) codes from 0, none unused
+    positions: Array  # (rows,) where each row stands among the table's data rows, from 0
+    dropped: Array  # the same for the rows left out for a missing value
     notices: tuple[Notice, ...]
     groups: Mapping[str, Factor] = field(default_factory=dict)  # the columns that group random effects
-    sampling_weights: NDArray[Any] | None = None  # (rows,) positive floats, as in the file
+    sampling_weights: Array | None = None  # (rows,) positive floats, as in the file
     imputation: Factor | None = None
     sample: Sample | None = None
-    group_weights: NDArray[Any] | None = None  # (rows,) whole numbers, which `weights` include
+    group_weights: Array | None = None  # (rows,) whole numbers, which `weights` include
     censoring: Censoring | None = None
     steps: tuple[Step, ...] = ()  # that prepared the table
     level_values: Any = None  # a Series of the caller's own, if the response came from a frame and is no plain number
     cluster_labels: Sequence[str] = ()  # of the codes in `cluster`
-    replicates: NDArray[Any] | None = None  # (replicates, rows): each replicate weight over the sampling weight
+    replicates: Array | None = None  # (replicates, rows): each replicate weight over the sampling weight
     losses: Losses = Losses()
 
     @property
-    def open_side(self) -> NDArray[Any] | None:
+    def open_side(self) -> Array | None:
         """If limits lie among the measured values, the side on which each row reaches past its `category`."""
         return self.censoring.open_side if self.censoring and self.censoring.overlaps else None
 
-    def comparable(self, category: NDArray[Any]) -> NDArray[Any]:
+    def comparable(self, category: Array) -> Array:
         """Merge the levels that some censored row cannot tell apart, so that any two rows can be put in order."""
         if self.open_side is None or self.category is None:
             return category
@@ -120,7 +119,7 @@ class Observations:
         """How many versions of the data are stacked, as imputations are."""
         return len(self.imputation.levels) if self.imputation else 1
 
-    def group_codes(self, columns: Sequence[str]) -> NDArray[Any]:
+    def group_codes(self, columns: Sequence[str]) -> Array:
         """Number the groups that these columns form together, in the order of their labels."""
         codes = np.zeros(len(self.positions), np.int64)
         for factor in (self.groups[column] for column in columns):
@@ -137,10 +136,10 @@ class Observations:
     def take(self, rows: Any, same_levels: bool = False) -> "Observations":
         """Return these rows. With `same_levels` a predictor keeps levels that they lack, to suit a shared coding."""
 
-        def some(values: NDArray[Any] | None) -> NDArray[Any] | None:
+        def some(values: Array | None) -> Array | None:
             return None if values is None else values[rows]
 
-        def predictor(column: NDArray[Any] | Factor) -> NDArray[Any] | Factor:
+        def predictor(column: Array | Factor) -> Array | Factor:
             if not isinstance(column, Factor):
                 return column[rows]
             return Factor(column.codes[rows], column.levels) if same_levels else column.take(rows)

@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
-from numpy.typing import NDArray
 
 from clmfit import limits
+from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
 from clmfit.formula.spec import Formula
 from clmfit.quoting import LONGEST_VALUE, label_list, quote, quote_all, shell_flag
@@ -27,7 +26,7 @@ from clmfit.variables.limit_words import is_censored
 from clmfit.variables.merging import merge_levels
 from clmfit.variables.non_answers import level_notices
 
-Response = NDArray[Any] | Readings | Labels
+Response = Array | Readings | Labels
 
 MAX_NUMERIC_LEVELS = 1_000_000
 _LEVEL_HINT = " If it is a level, give the whole scale with --levels."
@@ -64,7 +63,7 @@ def _as_written(table: Table, name: str, formula: Formula) -> tuple[Response, li
     return (present, []) if is_ordered else label_numbers(present, _LEVEL_HINT)
 
 
-def number_scale(values: NDArray[Any], table: Table, formula: Formula) -> tuple[Scale, list[Notice]]:
+def number_scale(values: Array, table: Table, formula: Formula) -> tuple[Scale, list[Notice]]:
     """Make a level of each distinct value, of which there may be as many as rows."""
     name = str(formula.response)
     codes, distinct = pd.factorize(values + 0.0, sort=True)  # -0.0 is 0
@@ -104,7 +103,7 @@ def label_scale(labels: Labels, formula: Formula) -> tuple[Scale, list[Notice]]:
     return (factor.levels, factor.codes), groups.notices + notices + suspects
 
 
-def merge_scale(levels: tuple[str, ...], positions: NDArray[Any], table: Table, formula: Formula) -> Scale:
+def merge_scale(levels: tuple[str, ...], positions: Array, table: Table, formula: Formula) -> Scale:
     """Apply --merge to a scale and to positions on it."""
     if not any(text.strip() for text in formula.merge):
         return levels, positions

@@ -5,8 +5,8 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
 from clmfit.formula.spec import Formula
 from clmfit.quoting import quote
@@ -61,7 +61,7 @@ def _holds_sums(table: Table, row: int, names: tuple[str, ...], formula: Formula
     return False
 
 
-def refuse_totals_column(names: tuple[str, ...], counts: list[NDArray[Any]]) -> list[Notice]:
+def refuse_totals_column(names: tuple[str, ...], counts: list[Array]) -> list[Notice]:
     """Refuse a count column that is named as a total and is one. An end column that only adds up is reported."""
     whole = np.sum(counts, axis=0)
     for position, name in enumerate(names if len(names) > 2 else ()):
@@ -75,7 +75,7 @@ def refuse_totals_column(names: tuple[str, ...], counts: list[NDArray[Any]]) -> 
     return []
 
 
-def subtotal_notices(predictors: Mapping[str, Any], table: Table, positions: NDArray[Any]) -> list[Notice]:
+def subtotal_notices(predictors: Mapping[str, Any], table: Table, positions: Array) -> list[Notice]:
     if any(notice.code == "possible_totals" for notice in table.notices):
         return []
     for name, values in predictors.items():

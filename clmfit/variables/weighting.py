@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from clmfit.arrays import Array
 from clmfit.errors import Notice
 from clmfit.formula.spec import Formula
 from clmfit.quoting import quote, shell_word
@@ -25,7 +24,7 @@ _ROWS_COMPARED = 1000
 _ALIKE_IN_COPIES, _RESPONSE_ALIKE_IN_COPIES, _ALIKE_BY_CHANCE = 0.6, 0.85, 0.3
 
 
-def weight_notices(table: Table, formula: Formula, weights: NDArray[Any] | None) -> list[Notice]:
+def weight_notices(table: Table, formula: Formula, weights: Array | None) -> list[Notice]:
     """`weights` are those of --weights, in every row of the table."""
     notices = []
     if table.weight is not None and table.weight not in (formula.weights, formula.sampling_weights):
@@ -101,7 +100,7 @@ def _size_of_copies(table: Table, formula: Formula) -> int:
     return 0
 
 
-def _periods(response: NDArray[Any]) -> Iterator[int]:
+def _periods(response: Array) -> Iterator[int]:
     for copies in range(min(_MOST_COPIES, len(response) // _SMALLEST_COPY), 1, -1):
         size, rest = divmod(len(response), copies)
         rows, shifts = min(size - 1, _ROWS_COMPARED), range(size, len(response), size)
@@ -114,10 +113,10 @@ def _periods(response: NDArray[Any]) -> Iterator[int]:
             yield size
 
 
-def _codes(table: Table, name: str | None) -> NDArray[Any]:
+def _codes(table: Table, name: str | None) -> Array:
     values = table.frame[name]
     return np.asarray(values.cat.codes if values.dtype == "category" else values)
 
 
-def _alike(shift: int, rows: int, *columns: NDArray[Any]) -> float:
+def _alike(shift: int, rows: int, *columns: Array) -> float:
     return float(np.all([values[:rows] == values[shift : shift + rows] for values in columns], axis=0).mean())

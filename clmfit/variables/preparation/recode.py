@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
 from clmfit.formula.names import Header
 from clmfit.formula.terms import split_labels
@@ -23,7 +24,7 @@ from clmfit.variables.merging import MOST_READINGS, joined_name, readings
 from clmfit.variables.preparation.base import Prepared, split_assignment, with_column
 
 Merge = tuple[str, ...]  # a column, a new level, and the levels that it joins
-Levels = tuple[list[str], np.ndarray]  # the names, and the position among them of each row; -1 where it is missing
+Levels = tuple[list[str], Array]  # the names, and the position among them of each row; -1 where it is missing
 
 
 class Recoded(Prepared):

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
 from clmfit.formula.names import Header, listed_columns, repeated
 from clmfit.formula.spec import ROW_NUMBER, Formula
@@ -107,7 +108,7 @@ def _joined(table: Table, sources: Sequence[str]) -> tuple[object, Declaration]:
     return text_column(codes.ravel(), list(index), is_ordered and order is not None), about
 
 
-def dependence_notices(table: Table, formula: Formula, positions: np.ndarray) -> list[Notice]:
+def dependence_notices(table: Table, formula: Formula, positions: Array) -> list[Notice]:
     """The answers of one person are not independent, and taking them so makes intervals too narrow."""
     step = next((step for step in table.steps if step.flag == "--stack"), None)
     if step is None or formula.cluster or formula.random or table.origins is None:
