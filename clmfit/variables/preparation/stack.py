@@ -85,16 +85,12 @@ def _parse(text: str, header: Header) -> tuple[str, list[str]]:
 def _joined(table: Table, sources: Sequence[str]) -> tuple[object, Declaration]:
     """An order of the categories, or value labels, are kept if the columns agree in them."""
     columns, abouts = [table.frame[name] for name in sources], [table.about(name) for name in sources]
-    about = abouts[0] if all(replace(own, labels=None) == replace(abouts[0], labels=None) for own in abouts) else None
-    coded = [
-        own.labels
-        for own in abouts
-        if own.labels and abouts[0].labels and own.labels.of_code == abouts[0].labels.of_code
-    ]
+    agree = all(replace(own, labels=None) == replace(abouts[0], labels=None) for own in abouts)
+    coded = [own.labels for own in abouts if own.labels]
     behind = {label: code for own in coded for label, code in own.behind.items()}
-    about = replace(
-        about or Declaration(), labels=ValueLabels(coded[0].of_code, behind) if len(coded) == len(abouts) else None
-    )
+    about = replace(abouts[0], labels=None) if agree else Declaration()
+    if len(coded) == len(abouts) and all(own.of_code == coded[0].of_code for own in coded):
+        about = replace(about, labels=ValueLabels(coded[0].of_code, behind))
     if columns[0].dtype.kind == "f":
         return np.column_stack(columns).ravel(), about
     orders = [[label for label in column.cat.categories if label] for column in columns]

@@ -1,6 +1,7 @@
 """Opens data with the steps that the flags ask for, or that a saved model's fit took."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from clmfit.formula.names import NoSuchColumn, strings
@@ -16,22 +17,22 @@ from clmfit.variables.preparation.where import Chosen
 
 
 def open_prepared(
-    data: Data,
-    options: ReadOptions,
-    na: Markers = None,
-    keep_case: bool = False,
-    earlier: Sequence[Step] = (),
-    dropping: bool = False,
+    data: Data, options: ReadOptions, na: Markers, keep_case: bool, earlier: Sequence[Step] = (), dropping: bool = False
 ) -> Source:
     no_header = options.no_header or any(step.flag == "--no-header" for step in earlier)
-    return prepared(open_source(data, replace(options, no_header=no_header)), options, na, keep_case, earlier, dropping)
+    source = open_source(data, replace(options, no_header=no_header))
+    try:
+        return prepared(source, options, na, keep_case, earlier, dropping)
+    except BaseException:
+        source.close()
+        raise
 
 
 def prepared(
     source: Source,
     options: ReadOptions,
-    na: Markers = None,
-    keep_case: bool = False,
+    na: Markers,
+    keep_case: bool,
     earlier: Sequence[Step] = (),
     dropping: bool = False,
 ) -> Source:
@@ -40,38 +41,22 @@ def prepared(
     With `dropping`, the rows that a given --where leaves out are gone, and not just marked.
     """
     again = {step.flag: step for step in earlier}
-
-    def take(flag: str, is_given: object, given: Callable[[], Source], repeated: Callable[[Step], Source]) -> Source:
-        try:
-            return given() if is_given else repeated(again[flag]) if flag in again else source
-        except NoSuchColumn:
-            if is_given:
-                raise
-            return source
-
     stack, where = typed(options.stack, "--stack"), [text for text in strings(options.where) if text.strip()]
     combine, order = typed(options.combine, "--combine"), typed(options.order, "--order")
-    try:
-        source = take(
-            "--fill",
-            options.fill or options.fill_by is not None,
-            lambda: Filled(source, na, options.fill, options.fill_by),
-            lambda step: Filled(source, na, step.values, step.key),
-        )
-        source = take(
-            "--stack",
-            stack or options.stack_key,
-            lambda: Stacked(source, na, stack, options.stack_key),
-            lambda step: Stacked(source, na, step.values, step.key),
-        )
-        source = take(
-            "--where",
-            where,
-            lambda: Chosen(source, na, where, dropping),
-            lambda step: Chosen(source, na, step.values, dropping=False),
-        )
-        known = again["--combine"].merges if "--combine" in again and not combine else ()
-        return Recoded(source, na, combine, order, keep_case, known) if combine or order or known else source
-    except BaseException:
-        source.close()
-        raise
+    if options.fill or options.fill_by is not None:
+        source = Filled(source, na, options.fill, options.fill_by)
+    elif step := again.get("--fill"):
+        with suppress(NoSuchColumn):
+            source = Filled(source, na, step.values, step.key)
+    if stack or options.stack_key:
+        source = Stacked(source, na, stack, options.stack_key)
+    elif step := again.get("--stack"):
+        with suppress(NoSuchColumn):
+            source = Stacked(source, na, step.values, step.key)
+    if where:
+        source = Chosen(source, na, where, dropping)
+    elif step := again.get("--where"):
+        with suppress(NoSuchColumn):
+            source = Chosen(source, na, step.values, dropping=False)
+    known = again["--combine"].merges if "--combine" in again and not combine else ()
+    return Recoded(source, na, combine, order, keep_case, known) if combine or order or known else source
