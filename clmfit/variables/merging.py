@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import groupby, islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -20,16 +20,14 @@ _MOST_SEPARATORS_IN_A_LABEL = 12
 
 def merge_flag(levels: Sequence[str], runs: Iterable[Sequence[int]]) -> str:
     """Return a flag, ready to paste, that merges these runs of positions and keeps the merges that made `levels`."""
-    groups = _grouped(len(levels), runs)
-    names = [joined_name([levels[position] for position in group]) for group in groups]
-    wanted = [name for name, group in zip(names, groups, strict=True) if len(group) > 1 or _is_merged(name)]
+    wanted = [joined_name(group) for group in _grouped(levels, runs) if len(group) > 1 or _is_merged(group[0])]
     return shell_flag("--merge", ",".join(wanted))
 
 
 def merge_levels(levels: Sequence[str], texts: Iterable[str], find: Finder) -> tuple[tuple[str, ...], Array]:
     """Return the shorter scale, and the position on it of each of `levels`."""
-    groups = _grouped(len(levels), [run for text in texts for run in _runs(text, levels, find)])
-    names = tuple(joined_name([levels[position] for position in group]) for group in groups)
+    groups = _grouped(levels, [run for text in texts for run in _runs(text, levels, find)])
+    names = tuple(map(joined_name, groups))
     if len(names) < 2:
         raise InputError("--merge leaves the response with one level, and a model needs two. Merge fewer levels.")
     if twice := repeated(names):
@@ -37,12 +35,11 @@ def merge_levels(levels: Sequence[str], texts: Iterable[str], find: Finder) -> t
     return names, np.repeat(np.arange(len(groups)), [len(group) for group in groups])
 
 
-def _grouped(size: int, runs: Iterable[Sequence[int]]) -> list[list[int]]:
+def _grouped(levels: Sequence[str], runs: Iterable[Sequence[int]]) -> list[Sequence[str]]:
     """Split the whole scale into groups. Runs that overlap make one group."""
-    starts_group = np.ones(size, int)
-    for run in runs:
-        starts_group[min(run) + 1 : max(run) + 1] = 0
-    return [list(group) for _, group in groupby(range(size), np.cumsum(starts_group).tolist().__getitem__)]
+    within = {position for run in runs for position in range(min(run) + 1, max(run) + 1)}
+    cuts = [position for position in range(1, len(levels)) if position not in within]
+    return [levels[start:stop] for start, stop in pairwise([0, *cuts, len(levels)])]
 
 
 def joined_name(names: Sequence[str]) -> str:
