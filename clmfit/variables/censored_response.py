@@ -32,7 +32,7 @@ def read_censored(labels: Labels, formula: Formula) -> tuple[Readings, list[Noti
             signs[index], texts[index], words[index] = side, "0", side
     if not signs.any():
         return None
-    bare = Labels(labels.table, labels.name, labels.codes, texts, labels.notation)
+    bare = replace(labels, written=texts)
     n_measured = int((bare.is_number & (signs == 0)).sum())
     several = max((signs < 0).sum(), (signs > 0).sum()) > 1
     may_be_bands = labels.name not in formula.numeric and formula.censored is None and n_measured <= MOST_LEVELS_SHOWN
@@ -46,13 +46,9 @@ def read_censored(labels: Labels, formula: Formula) -> tuple[Readings, list[Noti
     values = np.array(numerals, np.float64)
     require_finite(labels.spread(values, np.nan), labels.table, labels.name)
     values[list(words)] = np.array(list(words.values())) * np.inf
-    lower, upper = (_commonest(labels, [index for index in words if words[index] == side]) for side in (-1, 1))
+    lower, upper = (labels.commonest([index for index in words if words[index] == side]) for side in (-1, 1))
     readings = Readings(labels.spread(values, np.nan), np.append(signs, np.int8(0))[labels.codes], (lower, upper))
     return readings, bare.decimal_notices()
-
-
-def _commonest(labels: Labels, some: list[int]) -> str:
-    return min(((-labels.sizes[index], labels.texts[index]) for index in some), default=(0, ""))[1]
 
 
 def with_flags(response: Array | Readings, table: Table, formula: Formula) -> Readings:
@@ -78,7 +74,7 @@ def with_flags(response: Array | Readings, table: Table, formula: Formula) -> Re
                 f"{quote(flags.name)} has {label} on {place}, but {quote(formula.response)} has {problem}."
             )
     lower, upper = (
-        own or _commonest(flags, [index for index, text in enumerate(flags.texts) if word_side(text) == side])
+        own or flags.commonest([index for index, text in enumerate(flags.texts) if word_side(text) == side])
         for own, side in zip(readings.words, (-1, 1), strict=True)
     )
     values = np.where(absent, np.copysign(np.inf, signs), readings.values)

@@ -21,10 +21,10 @@ Column = Array | Labels
 _MANY = 1 / 3  # of the rows
 
 
-def has_weight(size: int, counts: list[Array], weights: Array | None) -> Array:
+def has_weight(size: int, counts: list[Array], *weights: Array | None) -> Array:
     """Flag the rows that are not known to stand for nobody."""
-    weighty = np.any([values != 0 for values in counts], axis=0) if counts else np.ones(size, bool)
-    return np.asarray(weighty if weights is None else weighty & (weights != 0))
+    counted = np.any([values != 0 for values in counts], axis=0) if counts else np.ones(size, bool)
+    return np.all([counted, *(values != 0 for values in weights if values is not None)], axis=0)
 
 
 def complete_rows(

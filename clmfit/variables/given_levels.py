@@ -15,12 +15,10 @@ from clmfit.variables.conversion import match_labels
 from clmfit.variables.factors import merge_notices
 from clmfit.variables.labels import Labels, Matcher, caseless, number_label, word_label
 from clmfit.variables.limit_words import is_censored
-
-# The levels, lowest first, and the position among them of each row: -1 where it is missing.
-Scale = tuple[tuple[str, ...], Array]
+from clmfit.variables.observations import Factor
 
 
-def given_scale(labels: Labels, formula: Formula) -> tuple[Scale, list[Notice]]:
+def given_scale(labels: Labels, formula: Formula) -> tuple[Factor, list[Notice]]:
     value_labels = labels.table.about(labels.name).labels
     typed = mend_commas(formula.levels, [*labels.texts, *(value_labels.of_code.values() if value_labels else ())])
     levels = as_held(typed, labels.table, labels.name)
@@ -46,11 +44,10 @@ def given_scale(labels: Labels, formula: Formula) -> tuple[Scale, list[Notice]]:
             names.append(number_label(str(typed_number(level))))
             continue
         # Output uses the file's spelling, as it does for columns.
-        commonest = min(members, key=lambda index: (-labels.sizes[index], labels.texts[index]), default=None)
-        names.append(level if commonest is None else labels.texts[commonest])
+        names.append(labels.commonest(members) if members else level)
         if len(members) > 1:
             merged.append((names[-1], sorted({labels.written[index] for index in members} - {names[-1]})))
-    return (tuple(names), labels.spread(found, -1)), merge_notices(labels.name, merged)
+    return Factor(labels.spread(found, -1), tuple(names)), merge_notices(labels.name, merged)
 
 
 def mend_commas(levels: Sequence[str], texts: Sequence[str]) -> list[str]:
@@ -89,21 +86,21 @@ def _refuse_repeats(levels: Sequence[str]) -> None:
         raise InputError("--levels needs two or more levels, lowest first, separated by commas.")
 
 
-def count_scale(formula: Formula) -> tuple[tuple[str, ...], list[int]]:
-    """Return the levels of a table of counts, and the position among them of each count column.
+def count_scale(formula: Formula) -> Factor:
+    """Return the levels of a table of counts, with a code for each count column.
 
     --levels may put the columns in another order, add categories that have no column, or rename all of them.
     """
     columns = formula.counts
     if not formula.levels:
-        return columns, list(range(len(columns)))
+        return Factor(np.arange(len(columns)), columns)
     levels = mend_commas(formula.levels, columns)
     _refuse_repeats(levels)
     matcher = Matcher(levels, keep_case=False)
     found = [matcher.find(column, plain_number(column)) for column in columns]
     positions = [position for position in found if position is not None]
     if not positions and len(levels) == len(columns):
-        return tuple(levels), list(range(len(columns)))
+        return Factor(np.arange(len(columns)), tuple(levels))
     if len(set(positions)) < len(columns):
         raise InputError(
             f"--levels ({quote_all(levels)}) does not fit --counts ({quote_all(columns)}). It must name every count "
@@ -111,11 +108,11 @@ def count_scale(formula: Formula) -> tuple[tuple[str, ...], list[int]]:
         )
     for column, position in zip(columns, positions, strict=True):
         levels[position] = column
-    return tuple(levels), positions
+    return Factor(np.array(positions), tuple(levels))
 
 
-def spread_counts(columns: Sequence[Array], positions: Sequence[int], size: int) -> Array:
-    counts = np.zeros((len(columns[0]), size))
-    for values, position in zip(columns, positions, strict=True):
+def spread_counts(columns: Sequence[Array], scale: Factor) -> Array:
+    counts = np.zeros((len(columns[0]), len(scale.levels)))
+    for values, position in zip(columns, scale.codes, strict=True):
         counts[:, position] += values
     return counts

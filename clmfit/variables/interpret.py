@@ -173,9 +173,7 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
         if consume and name not in identifiers:
             del table.frame[name]
 
-    weighty = has_weight(len(table), counts, weights)
-    if sampling_weights is not None:
-        weighty &= sampling_weights != 0
+    weighty = has_weight(len(table), counts, weights, sampling_weights)
     outcomes = [(formula.response, response), *zip(formula.counts, counts, strict=True)]
     outcomes += [(formula.weights, own_weights), (formula.group_weights, group_weights)]
     others = [(formula.offset, offset), (formula.sampling_weights, sampling_weights), *identifiers.items()]
@@ -184,8 +182,10 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
     positions = np.flatnonzero(keep)
     everything = len(positions) == len(table)
 
-    def kept(values: Array) -> Array:
-        return values if everything else values[positions]
+    def kept(column: Any) -> Any:
+        if everything or column is None:
+            return column
+        return Factor(column.codes[positions], column.levels) if isinstance(column, Factor) else column[positions]
 
     def kept_labels(labels: Labels) -> Labels:
         labels = labels if everything else labels.keeping(keep)
@@ -193,47 +193,40 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
         return labels
 
     with after_losses(notices, table.steps, formula, counting=not table.is_part):
-        category = count_table = censoring = None
+        counts, censoring = [kept(values) for values in counts], None
         if response is None:
-            levels, places = count_scale(formula)
-            counts = [kept(values) for values in counts]
-            notices.extend(refuse_totals_column(formula.counts, counts))
-            levels, merged_places = merge_scale(levels, np.array(places), table, formula)
-            count_table = spread_counts(counts, merged_places.tolist(), len(levels))
+            scale = count_scale(formula)
+            notices += refuse_totals_column(formula.counts, counts)
+        elif isinstance(response, Labels):
+            scale = kept(noted(label_scale(kept_labels(response), formula)))
+        elif readings and kept(readings.signs).any():
+            scale, censoring, more = readings_scale(readings.take(positions), formula)
+            notices += more
         else:
-            if isinstance(response, Labels):
-                levels, category = noted(label_scale(kept_labels(response), formula))
-                category = kept(category)
-            elif readings and kept(readings.signs).any():
-                (levels, category), censoring = noted(readings_scale(readings.take(positions), formula))
-            else:
-                levels, category = noted(number_scale(kept(response), table, formula))
-            levels, category = merge_scale(levels, category, table, formula)
+            scale = noted(number_scale(kept(response), table, formula))
+        scale = merge_scale(scale, table, formula)
         predictors: dict[str, Array | Factor] = {}
         for name in formula.inputs:
             if isinstance(column := columns.pop(name), Labels):
-                factor = noted(make_factor(kept_labels(column), formula.reference.get(name), formula.keep_case))
-                predictors[name] = Factor(kept(factor.codes), factor.levels)
-            else:
-                predictors[name] = kept(column)
+                column = noted(make_factor(kept_labels(column), formula.reference.get(name), formula.keep_case))
+            predictors[name] = kept(column)
         predictors |= derived_variables(formula, predictors, table, positions)
-        offset = None if offset is None else kept(offset)
+        offset = kept(offset)
         if (name := str(formula.offset)) in formula.derived:
             offset = np.asarray(predictors[name] if name in formula.predictors else predictors.pop(name))
         require_domains(formula, predictors, table, positions)
         if counts or weights is not None:
             notices.extend(subtotal_notices(predictors, table, positions))
         members = {
-            name: noted(identity(kept_labels(labels), formula.keep_case)) for name, labels in identifiers.items()
+            name: kept(noted(identity(kept_labels(labels), formula.keep_case))) for name, labels in identifiers.items()
         }
-        members = {name: Factor(kept(factor.codes), factor.levels) for name, factor in members.items()}
     notices += dependence_notices(table, formula, positions)
     return Observations(
         formula=formula,
-        levels=levels,
-        category=category,
-        counts=count_table,
-        weights=None if weights is None else kept(weights),
+        levels=scale.levels,
+        category=None if response is None else scale.codes,
+        counts=spread_counts(counts, scale) if response is None else None,
+        weights=kept(weights),
         predictors=predictors,
         offset=offset,
         cluster=None if formula.cluster is None else members[formula.cluster].codes,
@@ -242,21 +235,20 @@ def _observations(table: Table, formula: Formula, consume: bool) -> Observations
         dropped=np.flatnonzero(weighty & ~keep),
         notices=tuple(dict.fromkeys(notices)),
         groups={name: members[name] for name in formula.groupings},
-        sampling_weights=None if sampling_weights is None else kept(sampling_weights),
+        sampling_weights=kept(sampling_weights),
         imputation=None if formula.imputation is None else members[formula.imputation],
-        group_weights=None if group_weights is None else kept(group_weights),
+        group_weights=kept(group_weights),
         censoring=censoring,
         steps=table.steps,
-        level_values=level_values(levels, table.about(str(formula.response)).natives, formula.keep_case),
+        level_values=level_values(scale.levels, table.about(str(formula.response)).natives, formula.keep_case),
         losses=losses,
     )
 
 
 def _read_amounts(table: Table, name: str, formula: Formula, noun: str) -> tuple[Array, list[Notice]]:
     values, notices = read_numbers(table, name, formula.na)
-    if (
-        notices and notices[0].code == "decimal_guessed" and noun == "count" and (np.nan_to_num(values) % 1).any()
-    ):  # 1.234 is more likely a thousand and more
+    # As a count, 1.234 is more likely a thousand and more.
+    if notices and notices[0].code == "decimal_guessed" and noun == "count" and (np.nan_to_num(values) % 1).any():
         raise InputError(notices[0].message.replace("was read", "would be read"))
     if (negative := values < 0).any():
         row = int(np.argmax(negative))

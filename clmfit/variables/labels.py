@@ -84,20 +84,24 @@ class Labels:
         row = int(np.argmax(np.isin(self.codes, labels)))
         return quote(self.texts[self.codes[row]]), self.table.locate(row)
 
+    def commonest(self, labels: Sequence[int]) -> str:
+        """Return the text of the one of these that most rows have, or "" if none are given."""
+        return min(((-self.sizes[index], self.texts[index]) for index in labels), default=(0, ""))[1]
+
     def keeping(self, rows: Array) -> "Labels":
         """Treat all rows but those flagged as missing."""
-        return _compact(self, np.where(rows, self.codes, -1), np.zeros(len(self.written), bool))
+        return _compact(replace(self, codes=np.where(rows, self.codes, -1)))
 
     def excusing(self, labels: Sequence[int]) -> "Labels":
         """Treat these labels as missing in the rows that --where leaves out, where they are no fault."""
-        return (
-            self if self.table.verdicts is None else self.keeping(~(self.table.outside & np.isin(self.codes, labels)))
-        )
+        if self.table.verdicts is None:
+            return self
+        return self.keeping(~(self.table.outside & np.isin(self.codes, labels)))
 
     def without(self, words: Collection[str]) -> "Labels":
         if frozenset(words).isdisjoint(self.texts):
             return self
-        return _compact(self, self.codes, [text in words for text in self.texts])
+        return _compact(self, [text in words for text in self.texts])
 
     def decimal_doubt(self) -> str:
         text, mark = str(self.choice.doubt), self.choice.mark
@@ -158,7 +162,7 @@ def read_labels(table: Table, name: str, na: Markers, levels: Collection[str] = 
     else:
         words = {"", *na}
     absent = np.fromiter(map(words.__contains__, labels.texts), bool, len(written))
-    return _compact(labels, labels.codes, absent | _named_missing(labels, na, levels) if na else absent)
+    return _compact(labels, absent | _named_missing(labels, na, levels) if na else absent)
 
 
 def _named_missing(labels: Labels, na: Collection[str], levels: Collection[str]) -> Array:
@@ -179,15 +183,13 @@ def _named_missing(labels: Labels, na: Collection[str], levels: Collection[str])
     return named
 
 
-def _compact(labels: Labels, codes: Array, absent: ArrayLike) -> Labels:
+def _compact(labels: Labels, absent: ArrayLike = False) -> Labels:
     """Drop the labels that are flagged or that no row has."""
-    absent = np.asarray(absent, bool)
-    keep = (np.bincount(codes + 1, minlength=len(absent) + 1)[1:] > 0) & ~absent
+    keep = (labels.sizes > 0) & ~np.asarray(absent, bool)
     if keep.all():
-        return labels if codes is labels.codes else replace(labels, codes=codes)
-    codes = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1).astype(np.int32)[codes]
-    written = list(compress(labels.written, keep.tolist()))
-    return Labels(labels.table, labels.name, codes, written, labels.notation)
+        return labels
+    codes = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1).astype(np.int32)[labels.codes]
+    return replace(labels, codes=codes, written=list(compress(labels.written, keep.tolist())))
 
 
 def number_label(numeral: str) -> str:

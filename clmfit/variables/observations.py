@@ -27,8 +27,8 @@ class Factor:
         return Factor(codes, tuple(self.levels[code] for code in present))
 
     def in_order(self, order: Sequence[int]) -> "Factor":
-        """Return it with the levels at these positions first to last. It must have no missing value."""
-        return Factor(np.argsort(order)[self.codes], tuple(self.levels[code] for code in order))
+        """Return it with the levels at these positions first to last. The code -1 stays."""
+        return Factor(np.append(np.argsort(order), -1)[self.codes], tuple(self.levels[code] for code in order))
 
 
 def as_in_the_file(column: Array | Factor) -> Array:

@@ -20,11 +20,12 @@ from clmfit.variables.censoring import COMMON_LIMITS, Censoring, Readings, censo
 from clmfit.variables.codes import as_codes, as_held
 from clmfit.variables.conversion import label_numbers, read_numbers, stray_word
 from clmfit.variables.factors import Groups, group_labels, level_order
-from clmfit.variables.given_levels import Scale, given_scale
+from clmfit.variables.given_levels import given_scale
 from clmfit.variables.labels import Labels, Matcher, column_of, number_names, read_labels
 from clmfit.variables.limit_words import is_censored
 from clmfit.variables.merging import merge_levels
 from clmfit.variables.non_answers import level_notices
+from clmfit.variables.observations import Factor
 
 Response = Array | Readings | Labels
 
@@ -63,7 +64,7 @@ def _as_written(table: Table, name: str, formula: Formula) -> tuple[Response, li
     return (present, []) if is_ordered else label_numbers(present, _LEVEL_HINT)
 
 
-def number_scale(values: Array, table: Table, formula: Formula) -> tuple[Scale, list[Notice]]:
+def number_scale(values: Array, table: Table, formula: Formula) -> tuple[Factor, list[Notice]]:
     """Make a level of each distinct value, of which there may be as many as rows."""
     name = str(formula.response)
     codes, distinct = pd.factorize(values + 0.0, sort=True)  # -0.0 is 0
@@ -72,10 +73,10 @@ def number_scale(values: Array, table: Table, formula: Formula) -> tuple[Scale, 
     notices = level_notices(table, name, levels, is_response=True) + _lost_order(table, name, levels)
     if formula.weights is None or len(levels) > _LONGEST_LISTED_SCALE:  # a table of frequencies has a row per level
         notices += identifiers.response_notices(name, values)
-    return (levels, codes), notices
+    return Factor(codes, levels), notices
 
 
-def readings_scale(readings: Readings, formula: Formula) -> tuple[tuple[Scale, Censoring], list[Notice]]:
+def readings_scale(readings: Readings, formula: Formula) -> tuple[Factor, Censoring, list[Notice]]:
     """Make a level of each measured value, and of each range that only limits speak of."""
     name = str(formula.response)
     if readings.signs.all():
@@ -87,10 +88,10 @@ def readings_scale(readings: Readings, formula: Formula) -> tuple[tuple[Scale, C
     _check_count(name, len(levels), levels[0], MAX_NUMERIC_LEVELS)
     if censoring.overlaps and any(formula.merge):
         raise InputError(f"--merge cannot go with limits that lie among the measured values. {COMMON_LIMITS}")
-    return ((levels, category), censoring), short_scale_notices(levels, censoring, formula)
+    return Factor(category, levels), censoring, short_scale_notices(levels, censoring, formula)
 
 
-def label_scale(labels: Labels, formula: Formula) -> tuple[Scale, list[Notice]]:
+def label_scale(labels: Labels, formula: Formula) -> tuple[Factor, list[Notice]]:
     """Order the labels by --levels, by the order stored with the data, or by what they say."""
     if formula.levels:
         return given_scale(labels, formula)
@@ -100,14 +101,14 @@ def label_scale(labels: Labels, formula: Formula) -> tuple[Scale, list[Notice]]:
     factor = groups.factor(labels, order)
     notices = notices or _lost_order(labels.table, labels.name, factor.levels)
     suspects = level_notices(labels.table, labels.name, factor.levels, is_response=True)
-    return (factor.levels, factor.codes), groups.notices + notices + suspects
+    return factor, groups.notices + notices + suspects
 
 
-def merge_scale(levels: tuple[str, ...], positions: Array, table: Table, formula: Formula) -> Scale:
-    """Apply --merge to a scale and to positions on it."""
-    if not any(text.strip() for text in formula.merge):
-        return levels, positions
-    name, matcher = str(formula.response), Matcher(levels, formula.keep_case)
+def merge_scale(scale: Factor, table: Table, formula: Formula) -> Factor:
+    """Apply --merge."""
+    if not (texts := [text for text in formula.merge if text.strip()]):
+        return scale
+    name, matcher = str(formula.response), Matcher(scale.levels, formula.keep_case)
     if name in formula.numeric:
         table = as_codes(table, name)
     # All the words together show whether they are codes or labels.
@@ -117,8 +118,8 @@ def merge_scale(levels: tuple[str, ...], positions: Array, table: Table, formula
     def find(word: str) -> int | None:
         return matcher.find_typed(tidy(held.get(word) or as_held([word], table, name)[0]))
 
-    merged, places = merge_levels(levels, [text for text in formula.merge if text.strip()], find)
-    return merged, places[positions]
+    merged, places = merge_levels(scale.levels, texts, find)
+    return Factor(places[scale.codes], merged)
 
 
 def _check_count(name: str, count: int, first: str, limit: int) -> None:
@@ -154,7 +155,7 @@ def _order(labels: Labels, groups: Groups) -> tuple[Sequence[int], list[Notice]]
     if getattr(column_of(labels.table, labels.name).dtype, "ordered", False):
         return range(len(names)), []
     by_name = level_order(names)
-    if groups.numeric or len(names) == 1:
+    if groups.numeric:
         return by_name, []
     from clmfit.variables.label_order import order_labels
 

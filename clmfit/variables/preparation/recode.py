@@ -7,7 +7,6 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
 from clmfit.formula.names import Header
 from clmfit.formula.terms import split_labels
@@ -20,11 +19,11 @@ from clmfit.variables.codes import as_held
 from clmfit.variables.factors import group_labels, level_order
 from clmfit.variables.given_levels import mend_commas
 from clmfit.variables.labels import Markers, Matcher, read_labels
-from clmfit.variables.merging import MOST_READINGS, joined_name, readings
+from clmfit.variables.merging import MOST_READINGS, Finder, joined_name, readings
+from clmfit.variables.observations import Factor
 from clmfit.variables.preparation.base import Prepared, split_assignment, with_column
 
 Merge = tuple[str, ...]  # a column, a new level, and the levels that it joins
-Levels = tuple[list[str], Array]  # the names, and the position among them of each row; -1 where it is missing
 
 
 class Recoded(Prepared):
@@ -67,30 +66,26 @@ class Recoded(Prepared):
         labels = read_labels(table, name, self.na)
         groups = group_labels(labels, self._keep_case, as_codes=True)
         factor = groups.factor(labels, level_order(groups.names, table.about(name).arranged))
-        levels, notices = (list(factor.levels), factor.codes), groups.notices
-        is_ordered = getattr(table.frame[name].dtype, "ordered", False)
+        notices, is_ordered = groups.notices, groups.numeric or getattr(table.frame[name].dtype, "ordered", False)
         for text in (text for column, text in self._flags["--combine"] if column == name):
-            for merge in self._parsed(table, name, levels[0], text):
-                levels, self._made[merge] = self._merged(levels, merge), None
+            for merge in self._parsed(table, name, factor.levels, text):
+                factor, self._made[merge] = self._merged(factor, merge), None
         for merge in (merge for merge in self._known if merge[0] == name):
-            levels = self._merged(levels, merge)
+            factor = self._merged(factor, merge)
         for text in (text for column, text in self._flags["--order"] if column == name):
-            (levels, absent), is_ordered = self._ordered(table, name, levels, text), True
+            (factor, absent), is_ordered = self._ordered(table, name, factor, text), True
             notices += absent
-        column = text_column(
-            np.where(levels[1] < 0, len(levels[0]), levels[1]), [*levels[0], ""], is_ordered or groups.numeric
-        )
+        codes = np.where(factor.codes < 0, len(factor.levels), factor.codes)
+        frame = with_column(table, name, text_column(codes, [*factor.levels, ""], is_ordered))
         declared = {**table.declared, name: Declaration(categorical=True, arranged=True)}
-        return replace(
-            table, frame=with_column(table, name, column), declared=declared, notices=(*table.notices, *notices)
-        )
+        return replace(table, frame=frame, declared=declared, notices=(*table.notices, *notices))
 
-    def _find(self, table: Table, name: str, matcher: Matcher, word: str) -> int | None:
-        return matcher.find_typed(tidy(as_held([word], table, name)[0]))
+    def _finder(self, table: Table, name: str, levels: Sequence[str]) -> Finder:
+        matcher = Matcher(levels, self._keep_case)
+        return lambda word: matcher.find_typed(tidy(as_held([word], table, name)[0]))
 
     def _parsed(self, table: Table, name: str, names: Sequence[str], text: str) -> list[Merge]:
-        matcher = Matcher(names, self._keep_case)
-        found = islice(readings(text, lambda word: self._find(table, name, matcher, word)), MOST_READINGS)
+        found = islice(readings(text, self._finder(table, name, names)), MOST_READINGS)
         sound = {runs for runs in found if all(len(set(run)) > 1 for run in runs)}
         if len(sound) != 1:
             problem = "can be read in several ways" if sound else "does not join two or more of its levels"
@@ -105,20 +100,19 @@ class Recoded(Prepared):
             raise InputError(f"--combine would give {quote(name)} a second level {quote(clash)}. Rename that level.")
         return [(name, joined_name(run), *run) for run in runs]
 
-    def _merged(self, levels: Levels, merge: Merge) -> Levels:
+    def _merged(self, factor: Factor, merge: Merge) -> Factor:
         """The new level stands where the first of its parts did."""
-        (names, codes), matcher = levels, Matcher(merge[1:], self._keep_case)
-        place, renamed = pd.factorize(
-            np.array([own if matcher.find_typed(own) is None else merge[1] for own in names], object)
-        )
-        return renamed.tolist(), np.append(place, -1)[codes]
+        matcher = Matcher(merge[1:], self._keep_case)
+        renamed = [own if matcher.find_typed(own) is None else merge[1] for own in factor.levels]
+        place, levels = pd.factorize(np.array(renamed, object))
+        return Factor(np.append(place, -1)[factor.codes], tuple(levels))
 
-    def _ordered(self, table: Table, name: str, levels: Levels, text: str) -> tuple[Levels, list[Notice]]:
-        (names, codes), matcher = levels, Matcher(levels[0], self._keep_case)
+    def _ordered(self, table: Table, name: str, factor: Factor, text: str) -> tuple[Factor, list[Notice]]:
+        names = factor.levels
         words = mend_commas([*map(tidy, split_labels(text, "--order"))], names)
-        found = [self._find(table, name, matcher, word) for word in words]
+        found = [*map(self._finder(table, name, names), words)]
         order = [level for level in found if level is not None]
-        left_out = sorted(set(codes[~table.outside].tolist()).difference(order, [-1]))
+        left_out = sorted(set(factor.codes[~table.outside].tolist()).difference(order, [-1]))
         if left_out or len(set(order)) < len(order):
             problem = f"leaves out {quote_all([names[level] for level in left_out])}" if left_out else "repeats a level"
             raise InputError(
@@ -127,4 +121,4 @@ class Recoded(Prepared):
         order += sorted(set(range(len(names))).difference(order))
         absent = [word for word, level in zip(words, found, strict=True) if level is None]
         notice = Notice("label_absent", f"--order names {quote_all(absent)}, which {quote(name)} never has.")
-        return ([names[level] for level in order], np.append(np.argsort(order), -1)[codes]), [notice] * bool(absent)
+        return factor.in_order(order), [notice] * bool(absent)
