@@ -1,8 +1,12 @@
-"""The cells and sentences that the pages of `effects` and `means` share."""
+"""The cells and the table that the pages share."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby
+from typing import Any
 
 from clmfit.output.numbers import fixed, number
+from clmfit.output.page import Block, Notes, Table
 from clmfit.prediction.provenance import Provenance
-from clmfit.quoting import quote
 
 
 def estimate_cells(estimate: float | None, std_error: float | None, *ends: float | None) -> list[str]:
@@ -21,14 +25,20 @@ def level_label(level: str, cumulative: bool) -> str:
     return f"p({'<=' * cumulative}{level})"
 
 
-def averaging_sentences(provenance: Provenance, sampling_weights: str | None) -> list[str]:
-    """Say how far an average over a file's rows allows for their sampling."""
-    weighted = [f"The rows are weighted by {quote(sampling_weights)}."] if sampling_weights else []
-    if provenance.sampled:
-        noun, df = provenance.sampled
-        reach = f"The intervals are for the population: they allow for the sampling of the {noun}"
-        return [
-            " ".join([*weighted, f"{reach}." if provenance.df else f"{reach}, by t on {df:,g} degrees of freedom."])
-        ]
-    limit = "The intervals take the rows as fixed: they leave out the sampling error in the mix of covariates."
-    return [] if provenance.df is None else [" ".join([*weighted, limit])]
+def noted_table(
+    header: list[str],
+    records: Iterable[Any],
+    heading_of: Callable[[Any], str],
+    cells_of: Callable[[Any], list[str]],
+    provenance: Provenance,
+) -> list[Block]:
+    """List effects, means or contrasts under their headings, if they have any, and then their notes."""
+    notes, rows = Notes(), list[Sequence[str] | str]()
+    for heading, group in groupby(records, heading_of):
+        rows += [heading] if heading else []
+        for record in group:
+            label, *figures = cells_of(record)
+            pooling = pooling_cells(provenance, record.missing_information)
+            rows.append([f"  {label}" if heading else label, *figures, *pooling, notes.mark(record.note)])
+    header = [*header, *pooling_header(provenance), "Note"]
+    return notes.below(Table(header, rows, f"l{'r' * (len(header) - 2)}l"))

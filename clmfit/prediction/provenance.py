@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from clmfit.output.rows import Row, moved_last
-from clmfit.quoting import listing
+from clmfit.quoting import listing, quote
 
 PARTIAL = "partial"  # labels a row that has its own effects for some of its groups, such as a new patient's clinic
 _GROUPS = {
@@ -72,6 +72,16 @@ class Provenance:
             key = " FMI is the fraction of missing information." * with_missing_information
             found.append(f"Pooled over {self.imputations} imputations by Rubin's rules.{key}")
         return found
+
+    def averaging(self, sampling_weights: str | None) -> list[str]:
+        """Say how far an average over a file's rows allows for their sampling."""
+        weighted = f"The rows are weighted by {quote(sampling_weights)}. " if sampling_weights else ""
+        if self.sampled:
+            noun, df = self.sampled
+            by_t = "" if self.df else f", by t on {df:,g} degrees of freedom"
+            return [f"{weighted}The intervals are for the population: they allow for the sampling of the {noun}{by_t}."]
+        limit = "The intervals take the rows as fixed: they leave out the sampling error in the mix of covariates."
+        return [weighted + limit] if self.rows and self.df is not None else []
 
     def caption(self) -> str:
         """Return the same in a few words, to end the title of a plot."""

@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from math import prod
 
 import numpy as np
 
@@ -13,9 +12,8 @@ from clmfit.errors import InputError
 from clmfit.formula.calls import without_spaces
 from clmfit.formula.names import Header, strings
 from clmfit.keywords import Words
-from clmfit.output.numbers import value_text
 from clmfit.prediction.evaluation.ensemble import Ensemble
-from clmfit.prediction.means.record import Cell
+from clmfit.prediction.means.record import Cell, values_text
 from clmfit.prediction.rows.averaged import Setting, Slice
 from clmfit.prediction.rows.grid import At, Choices, grid_rows, grid_size, parse_at, variable_named, with_defaults
 from clmfit.quoting import quote, quote_all, shell_word
@@ -37,7 +35,7 @@ class MeansGrid:
         grid = cls(ensemble, _names(over, "--over", ensemble, given), _names(by, "--by", ensemble, given), given)
         if both := [name for name in grid.over if name in grid.by]:
             raise InputError(f"{quote(both[0])} is in both --over and --by. Keep it in one of them.")
-        if (size := grid_size(grid._choices(grid.over + grid.by)) * grid_size(grid._choices(grid.held))) > MAX_CELLS:
+        if (size := grid_size(grid.named)) > MAX_CELLS:
             raise InputError(
                 f"--over, --by and --at make {size:,} combinations, and the limit is {MAX_CELLS:,}. Name fewer "
                 "variables, or choose some of their values with --at."
@@ -83,9 +81,7 @@ class MeansGrid:
         words: Sequence[object] = list(versus) if isinstance(versus, list | tuple) else [versus]
         if len(words) == 1 < len(self.over):
             words = str(words[0]).split(",")
-        options = [
-            ",".join(value_text(cell[name]) for name in self.over) for cell in self.labels[: len(self.families[0])]
-        ]
+        options = [values_text(cell, self.over, ",") for cell in self.labels[: len(self.families[0])]]
         with suppress(InputError, ValueError):
             wanted = parse_at(dict(zip(self.over, words, strict=True)), self.ensemble)
             return self._settings(self.over).index({name: float(value) for name, (value,) in wanted.items()})
@@ -108,7 +104,7 @@ class MeansGrid:
                 "a FILE whose rows have it."
             )
         others = {name: own for name, own in with_defaults({}, self.ensemble).items() if name not in named}
-        if (total := grid_size(others) * prod(map(len, named.values()))) > MAX_BALANCED_ROWS:
+        if (total := grid_size(others) * grid_size(named)) > MAX_BALANCED_ROWS:
             raise InputError(
                 f"The levels of the model's factors make {total:,} combinations, and the limit is "
                 f"{MAX_BALANCED_ROWS:,}. Fix some factors with --at, or give a FILE to average over."

@@ -1,17 +1,9 @@
 """The page of `means`."""
 
-from collections.abc import Iterator, Sequence
-from itertools import groupby
-
 from clmfit.output.numbers import count, interval_header, number, p_value, value_text
-from clmfit.output.page import Block, Notes, Page, Table
-from clmfit.prediction.figure_cells import (
-    averaging_sentences,
-    estimate_cells,
-    pooling_cells,
-    pooling_header,
-)
-from clmfit.prediction.means.record import Contrast, Mean, MeansRecord, cell_text
+from clmfit.output.page import Block, Page
+from clmfit.prediction.figure_cells import estimate_cells, noted_table
+from clmfit.prediction.means.record import Contrast, Mean, MeansRecord, cell_text, values_text
 from clmfit.prediction.vocabulary import Quantity
 from clmfit.quoting import listing
 
@@ -26,70 +18,40 @@ _ADJUSTMENTS = {
 def means_page(result: MeansRecord) -> Page:
     blocks = [*_means(result), *(_contrasts(result) if result.contrasts else ())]
     blocks += [" ".join(sentences) for sentences in (_averaging(result), _meaning(result)) if sentences]
-    blocks += result.provenance.sentences()
-    if result.n_observations is not None:
-        blocks += averaging_sentences(result.provenance, result.sampling_weights)
+    blocks += [*result.provenance.sentences(), *result.provenance.averaging(result.sampling_weights)]
     return Page(f"Marginal means: the {result.outcome}", blocks)
-
-
-def _table(header: list[str], rows: Iterator[Sequence[str] | str], notes: Notes) -> list[Block]:
-    return notes.below(Table([*header, "Note"], list(rows), f"l{'r' * (len(header) - 1)}l"))
 
 
 def _means(result: MeansRecord) -> list[Block]:
     """Probabilities are listed by level under each cell. Other means are listed by cell under each --by group."""
-    notes, per_level = Notes(), Quantity(result.quantity).per_level
+    per_level = Quantity(result.quantity).per_level
     outer, inner = (result.over + result.by, ()) if per_level else (result.by, result.over)
 
-    def line(mean: Mean) -> list[str]:
-        label = result.label_of(mean.level) or ", ".join(value_text(mean.at[name]) for name in inner) or "overall"
-        return [
-            "  " * bool(outer) + label,
-            *estimate_cells(mean.estimate, mean.std_error, mean.ci_lower, mean.ci_upper),
-            *[number(mean.exp_estimate)] * result.exp,
-            *pooling_cells(result.provenance, mean.missing_information),
-            notes.mark(mean.note),
-        ]
-
-    def rows() -> Iterator[Sequence[str] | str]:
-        for heading, means in groupby(result.means, lambda mean: cell_text(mean.at, outer)):
-            yield from [heading] * bool(heading)
-            yield from map(line, means)
+    def cells(mean: Mean) -> list[str]:
+        label = result.label_of(mean.level) or values_text(mean.at, inner) or "overall"
+        figures = estimate_cells(mean.estimate, mean.std_error, mean.ci_lower, mean.ci_upper)
+        return [label, *figures, *[number(mean.exp_estimate)] * result.exp]
 
     ranks = result.quantity == Quantity.score and not result.provenance.numeric
-    figures = [
-        "Probability" if per_level else "Mean rank" if ranks else "Mean",
-        "Std. error",
-        *interval_header(result.confidence),
-    ]
-    header = [", ".join(inner), *figures, *["exp(mean)"] * result.exp, *pooling_header(result.provenance)]
-    return _table(header, rows(), notes)
+    name = "Probability" if per_level else "Mean rank" if ranks else "Mean"
+    header = [", ".join(inner), name, "Std. error", *interval_header(result.confidence), *["exp(mean)"] * result.exp]
+    return noted_table(header, result.means, lambda mean: cell_text(mean.at, outer), cells, result.provenance)
 
 
 def _contrasts(result: MeansRecord) -> list[Block]:
     """The intervals shown are the adjusted ones, so that they agree with the p-values beside them."""
-    notes, ends, adjusted = Notes(), interval_header(result.confidence), result.is_adjusted
+    ends, adjusted = interval_header(result.confidence), result.is_adjusted
 
-    def figures(c: Contrast) -> list[str]:
+    def cells(c: Contrast) -> list[str]:
+        figures = estimate_cells(c.estimate, c.std_error, c.adjusted_lower, c.adjusted_upper)
         if result.exp:
-            return [number(value) for value in (c.exp_estimate, c.exp_adjusted_lower, c.exp_adjusted_upper)]
-        return estimate_cells(c.estimate, c.std_error, c.adjusted_lower, c.adjusted_upper)
-
-    def rows() -> Iterator[Sequence[str] | str]:
-        for text, contrasts in groupby(result.contrasts, result.family_of):
-            yield from [text] * bool(text)
-            for c in contrasts:
-                label = "  " * bool(text) + result.pair_text(c)
-                difference = [number(c.estimate, precision=c.std_error)] * result.exp
-                pooling = pooling_cells(result.provenance, c.missing_information)
-                yield [label, *difference, *figures(c), p_value(c.p_adjusted), *pooling, notes.mark(c.note)]
+            figures[1:] = map(number, (c.exp_estimate, c.exp_adjusted_lower, c.exp_adjusted_upper))
+        return [result.pair_text(c), *figures, p_value(c.p_adjusted)]
 
     names = ["Difference", result.ratio_name if result.exp else "Std. error", *ends, "Adj. p" if adjusted else "p"]
-    blocks = _table([", ".join(result.over), *names, *pooling_header(result.provenance)], rows(), notes)
-    within = [
-        *["level"] * Quantity(result.quantity).per_level,
-        *([f"value of {listing(result.by)}"] if result.by else []),
-    ]
+    blocks = noted_table([", ".join(result.over), *names], result.contrasts, result.family_of, cells, result.provenance)
+    within = ["level"] if Quantity(result.quantity).per_level else []
+    within += [f"value of {listing(result.by)}"] if result.by else []
     if adjusted:
         where = f" within each {' and '.join(within)}" if within else ""
         pairs = "all pairs" if result.adjust == "tukey" else "the pairs shown"

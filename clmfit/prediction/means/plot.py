@@ -11,7 +11,7 @@ from clmfit.errors import InputError
 from clmfit.output import canvas
 from clmfit.output.numbers import percent, value_text
 from clmfit.output.rows import gathered
-from clmfit.prediction.means.record import Mean, MeansRecord, cell_text
+from clmfit.prediction.means.record import Mean, MeansRecord, cell_text, values_text
 from clmfit.prediction.rows.grid import FEWEST_POINTS_FOR_A_CURVE
 from clmfit.prediction.vocabulary import Quantity
 
@@ -38,7 +38,7 @@ def means_figure(result: MeansRecord) -> Figure:
     wide = n_ticks > _MOST_NAMES_ACROSS and isinstance(result.means[0].at[along[0]], str)
     figure, all_axes = canvas.panels(len(shown), title, (9, 3.8) if wide else (3.8, 3.5), 1 if wide else 3, share=True)
     for axes, (heading, means) in zip(all_axes, shown, strict=True):
-        series = gathered(means, lambda mean: mean.level or ", ".join(value_text(mean.at[name]) for name in second))
+        series = gathered(means, lambda mean: mean.level or values_text(mean.at, second))
         colours = canvas.level_colours(len(result.levels)) if per_level else [*map(canvas.colour, range(len(series)))]
         markers = ["o" if per_level else canvas.marker(index) for index in range(len(series))]
         for index, own in enumerate(series.values()):

@@ -18,6 +18,10 @@ def cell_text(cell: Cell, names: tuple[str, ...]) -> str:
     return ", ".join(f"{name} = {value_text(cell[name])}" for name in names)
 
 
+def values_text(cell: Cell, names: tuple[str, ...], separator: str = ", ") -> str:
+    return separator.join(value_text(cell[name]) for name in names)
+
+
 @dataclass(frozen=True)
 class Mean:
     """One that the fit does not determine has no numbers, and a `note` that says why."""
@@ -107,7 +111,5 @@ class MeansRecord:
         return ", ".join(filter(None, [self.label_of(contrast.level), cell_text(contrast.at, self.by)]))
 
     def pair_text(self, contrast: Contrast) -> str:
-        at, versus = (
-            ", ".join(value_text(cell[name]) for name in self.over) for cell in (contrast.at, contrast.versus)
-        )
+        at, versus = values_text(contrast.at, self.over), values_text(contrast.versus, self.over)
         return f"{at} - {versus}" if len(self.over) == 1 and "-" not in at + versus else f"({at}) - ({versus})"

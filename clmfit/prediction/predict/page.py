@@ -48,16 +48,12 @@ def prediction_page(prediction: PredictionRecord, table: str | None = None, widt
 
 def _long(prediction: PredictionRecord) -> Table:
     figures, names = prediction.figures, list(prediction.variables.columns)
-    lines = _statistic_lines if prediction.statistics else _level_lines
     rows: list[Sequence[str] | str] = []
     for index, values in enumerate(profiles(prediction)):
         where = ", ".join(f"{name} = {value or '?'}" for name, value in zip(names, values, strict=True))
         heading = f"Row {prediction.first_row + index}: {where}" if prediction.from_file else where
         rows += [heading.removesuffix(": ")] if heading else []
-        numbers = np.array(
-            [own[index] for own in (figures.probability, figures.std_error, figures.ci_lower, figures.ci_upper)]
-        )
-        rows += lines(prediction, index, numbers.T.tolist())
+        rows += [_line(prediction, index, position) for position in range(figures.probability.shape[1])]
     figure_names = ["Std. error", *interval_header(prediction.confidence), *pooling_header(prediction.provenance)]
     align = "lr" + "r" * len(figure_names)
     if prediction.statistics:
@@ -65,35 +61,24 @@ def _long(prediction: PredictionRecord) -> Table:
     return Table(["Level", "Probability", *figure_names, "* most likely"], rows, align + "l")
 
 
-def _pooling(prediction: PredictionRecord, row: int, position: int) -> list[str]:
-    fractions = prediction.figures.missing_information
-    return pooling_cells(prediction.provenance, None if fractions is None else fractions[row, position])
-
-
-def _level_lines(prediction: PredictionRecord, row: int, numbers: list[list[float]]) -> list[list[str]]:
-    return [
-        [
-            f"{'*' if prediction.figures.most_likely[row] == position else ' '} {'<= ' * prediction.cumulative}{level}",
-            *(fixed(value, 4) for value in own),
-            *_pooling(prediction, row, position),
-            _bar(own[0]),
-        ]
-        for position, (level, own) in enumerate(zip(prediction.levels, numbers, strict=True))
-    ]
+def _line(prediction: PredictionRecord, row: int, position: int) -> list[str]:
+    figures, fractions = prediction.figures, prediction.figures.missing_information
+    columns = figures.probability, figures.std_error, figures.ci_lower, figures.ci_upper
+    numbers = [column.item(row, position) for column in columns]
+    pooling = pooling_cells(prediction.provenance, None if fractions is None else fractions[row, position])
+    if prediction.statistics:
+        estimate, *others = estimate_cells(*numbers)
+        name = prediction.statistics[position].name
+        return [f"  {name}", _sign(prediction, row, position) + estimate, *others, *pooling]
+    mark = "*" if figures.most_likely[row] == position else " "
+    label = f"{mark} {'<= ' * prediction.cumulative}{prediction.levels[position]}"
+    return [label, *(fixed(value, 4) for value in numbers), *pooling, _bar(numbers[0])]
 
 
 def _sign(prediction: PredictionRecord, row: int, position: int) -> str:
     """Mark a figure that is only a bound."""
     beyond = prediction.figures.beyond
     return "" if beyond is None else ("", ">", "<")[beyond[row, position]]
-
-
-def _statistic_lines(prediction: PredictionRecord, row: int, numbers: list[list[float]]) -> list[list[str]]:
-    return [
-        [f"  {name}", _sign(prediction, row, position) + estimate, *others, *_pooling(prediction, row, position)]
-        for position, (name, own) in enumerate(zip(prediction.columns, numbers, strict=True))
-        for estimate, *others in [estimate_cells(*own)]
-    ]
 
 
 def _wide(prediction: PredictionRecord, width: int) -> Table:
