@@ -40,11 +40,11 @@ class Evaluator(ABC):
         return gradients if self.influence else gradients @ self.model.covariance
 
     def uncertain(self, figures: Array) -> Uncertain:
-        """Apply the delta method to values that are followed by their gradients."""
-        gradients = figures[..., 1:].reshape(-1, figures.shape[-1] - 1)
+        """Apply the delta method to an array of shape (figures, 1 + gradient)."""
+        gradients = figures[:, 1:]
         variance = np.einsum("fp,fp->f", self.times_covariance(gradients), gradients)
-        df = self.model.degrees.of_each(gradients, variance).reshape(figures.shape[:-1]) if self.model.degrees else None
-        return Uncertain(figures[..., 0], variance.reshape(figures.shape[:-1]), df=df)
+        df = self.model.degrees.of_each(gradients, variance) if self.model.degrees else None
+        return Uncertain(figures[:, 0], variance, df=df)
 
 
 class Responses(ABC):

@@ -153,7 +153,7 @@ def _differences(evaluator: Evaluator, figures: Array, earlier: Array, later: Ar
 
     What all gradients share is taken out first, to keep digits.
     """
-    first = evaluator.uncertain(figures[0])
+    first = evaluator.uncertain(figures[:1])
     gradients = figures[:, 1:] - figures[0, 1:]
     covariance = evaluator.times_covariance(gradients) @ gradients.T
     own = covariance[later, later] + covariance[earlier, earlier]
