@@ -81,8 +81,7 @@ def grid_rows(choices: Choices, size: int, notices: tuple[Notice, ...] = ()) -> 
         values = {
             name: own[rows // prod(shape[place + 1 :]) % len(own)] for place, (name, own) in enumerate(choices.items())
         }
-        locate = lambda row, first=first: f"row {first + row + 1}"  # noqa: E731
-        yield NewRows(first, values, np.ones(len(rows), bool), locate, notices)
+        yield NewRows(first, values, np.ones(len(rows), bool), notices)
 
 
 def profile_rows(given: Choices, ensemble: Ensemble, size: int) -> Iterator[NewRows]:

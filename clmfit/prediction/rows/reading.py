@@ -1,6 +1,6 @@
 """The rows at which a fitted model is used, and how they are read from a file."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +22,6 @@ class NewRows:
     first: int  # how many rows came before
     values: Mapping[str, Array]  # numbers (NaN is missing) or positions among a factor's levels (-1 is missing)
     complete: Array
-    locate: Callable[[int], str]
     notices: tuple[Notice, ...] = ()
     batch: Batch | None = None  # if the rows are a file's
     header: tuple[str, ...] = ()  # of that file
@@ -34,6 +33,9 @@ class NewRows:
     def outside(self) -> Array:
         """Flags the rows that --where, or that of the fit, leaves out."""
         return np.zeros(len(self), bool) if self.batch is None else self.batch.table.outside
+
+    def locate(self, row: int) -> str:
+        return f"row {self.first + row + 1}" if self.batch is None else self.batch.table.locate(row)
 
     def values_in(self, rows: Array) -> Values:
         return {name: column[rows] for name, column in self.values.items()}.__getitem__
@@ -66,9 +68,7 @@ def read_rows(
                 values[name] = numbers(table, columns[name], model.na)
             complete &= values[name] >= 0 if variable.levels else ~np.isnan(values[name])
         _require_domains(ensemble.layout, values, complete, table)
-        yield NewRows(
-            first, values, complete, table.locate, (*table.notices, *_step_notices(table)), batch, source.header
-        )
+        yield NewRows(first, values, complete, (*table.notices, *_step_notices(table)), batch, source.header)
         first += len(table)
     if not first:
         raise InputError("--where keeps no row. Check the condition.")
