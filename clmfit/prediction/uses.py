@@ -115,12 +115,7 @@ class ModelUses(ABC):
 
         level = self.confidence if confidence is None else confidence
         drop = choose("--crossing", crossing, Crossing) == Crossing.drop
-
-        def over_rows(ensemble: "Ensemble", source: Source) -> "Effects":
-            return effects_in(
-                ensemble, source, weights=weights, by=by, quantity=quantity, drop_crossing=drop, confidence=level
-            )
-
+        over_rows = partial(effects_in, weights=weights, by=by, quantity=quantity, drop_crossing=drop, confidence=level)
         effects = self._averaged(over_rows, data, ReadOptions(**file), rows, groups)
         announce(effects.warnings)
         return effects

@@ -44,8 +44,7 @@ class EffectSums:
         self._ensemble, self._quantities = ensemble, quantities
         # Bands and conditions are contrasted as they are. Any other effect is that of a variable of the file.
         each = ((own,) if own.levels else own.inputs for own in ensemble.layout.variables.values())
-        self._by_name = {variable.name: variable for own in each for variable in own}
-        self._variables = list(self._by_name.values())
+        self._variables = {variable.name: variable for own in each for variable in own}
         if not self._variables:
             raise InputError(
                 "The model has no covariates, so it has no effects. Use clmfit predict for its probabilities."
@@ -55,8 +54,8 @@ class EffectSums:
             lambda: [Average(own.influence) for own in self.evaluators]
         )
         # A number is contrasted too for as long as the rows have nothing but the two ends of its fitted range.
-        self._contrasted = {own.name: _contrasted_values(own) for own in self._variables}
-        n_effects = sum(len(variable.levels) - 1 if variable.levels else 1 for variable in self._variables)
+        self._contrasted = {name: _contrasted_values(own) for name, own in self._variables.items()}
+        n_effects = sum(len(own.levels) - 1 if own.levels else 1 for own in self._variables.values())
         n_figures = sum(len(ensemble.scale.outputs(quantity)) for quantity in quantities)
         remedy = "Use --quantity score or fewer groups in --by, or clmfit means for one variable."
         require_room(self.evaluators, n_subgroups * n_effects * n_figures, remedy)
@@ -67,17 +66,16 @@ class EffectSums:
         return [{}, *({name: value} for name, values in self._contrasted.items() for value in values)]
 
     def _drop_many_valued(self, rows: Slice) -> None:
-        for variable in self._variables:
-            own = self._contrasted[variable.name]
-            if own and not variable.levels and not np.isin(rows.values(variable.name), own).all():
-                self._contrasted[variable.name] = []
+        for name, values in self._contrasted.items():
+            if values and not self._variables[name].levels and not np.isin(rows.values(name), values).all():
+                self._contrasted[name] = []
 
     def add(self, rows: Slice) -> None:
         self._drop_many_valued(rows)
         with np.errstate(all="ignore"):
             as_given = self.evaluators[rows.member].at(rows.values, len(rows.weights))
             self.met_new_groups |= bool(as_given.new_groups.any())
-            for variable in self._variables:
+            for variable in self._variables.values():
                 if not variable.levels:
                     self._add_slopes(variable, rows, as_given)
                 if len(self._contrasted[variable.name]) > 1:
@@ -119,7 +117,7 @@ class EffectSums:
 
     def effects(self, subgroup_fields: Sequence[Row], confidence: float) -> Iterator[Effect]:
         for key in sorted(self._averages, key=lambda key: key.subgroup):
-            variable, values = self._by_name[key.variable], self._contrasted[key.variable]
+            variable, values = self._variables[key.variable], self._contrasted[key.variable]
             if key.kind == "shares" or (key.kind != "slope" and not values):
                 continue
             name, reference, shared = variable.name, None, dict(subgroup_fields[key.subgroup])
@@ -167,9 +165,8 @@ def _steps_along(name: str, layout: Layout) -> list[str]:
         label for label, own in layout.bases.items() if own.transform.inner and name in own.transform.inner.compared
     ]
     for own in layout.variables.values():
-        steps += [own.name] * bool(
-            own.recipe and (own.follows(name) if own.levels else name in own.recipe.node.compared)
-        )
+        if own.recipe and (own.follows(name) if own.levels else name in own.recipe.node.compared):
+            steps.append(own.name)
     return steps
 
 

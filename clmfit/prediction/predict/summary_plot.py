@@ -1,5 +1,7 @@
 """Predicted means, quantiles and exceedance probabilities, with their intervals."""
 
+from itertools import product
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -59,20 +61,17 @@ def _curves(
 ) -> Figure:
     across = len(panels) if len(kinds) > 1 and len(panels) <= 4 else 3
     figure, all_axes = canvas.panels(len(kinds) * len(panels), title, (3.6, 3.2), across)
-    remaining = iter(all_axes)
-    for units, statistics in kinds.items():
-        first: Axes | None = None
-        for (heading, rows, x), axes in zip(panels, remaining, strict=False):
-            if first:
-                axes.sharey(first)
-            if axes is not all_axes[0]:
-                axes.sharex(all_axes[0])
-            first = first or axes
-            for own in statistics:
-                canvas.band(axes, x, _drawn(prediction, rows, own), canvas.colour(own))
-            axes.set(title=canvas.label(heading), xlabel=along, ylabel=units)
-            if units == _PROBABILITY:
-                axes.set_ylim(-0.02, 1.02)
+    first_with_units: dict[str, Axes] = {}
+    for axes, (units, (heading, rows, x)) in zip(all_axes, product(kinds, panels), strict=True):
+        if (leader := first_with_units.setdefault(units, axes)) is not axes:
+            axes.sharey(leader)
+        if axes is not all_axes[0]:
+            axes.sharex(all_axes[0])
+        for own in kinds[units]:
+            canvas.band(axes, x, _drawn(prediction, rows, own), canvas.colour(own))
+        axes.set(title=canvas.label(heading), xlabel=along, ylabel=units)
+        if units == _PROBABILITY:
+            axes.set_ylim(-0.02, 1.02)
     return figure
 
 
