@@ -5,7 +5,7 @@ One fault shows in several families, so only the test with the strongest evidenc
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import lgamma, log
 
@@ -46,26 +46,21 @@ class _Evidence:
     finding: Finding | None
 
 
-def left_unchecked(
-    findings: Sequence[Finding], too_wide: Sequence[str], goodness: Sequence[HypothesisTest]
-) -> tuple[str, ...]:
-    """Name the assumptions that no test could look at. `too_wide` are interactions."""
+def left_unchecked(findings: Sequence[Finding], goodness: Sequence[HypothesisTest]) -> tuple[str, ...]:
+    """Name the assumptions that no test could look at."""
     own = [f.departure for f in findings if f.is_unchecked and f.departure.flags and f.departure.label != OVERALL]
-    subjects = [*((departure.kind, departure.label) for departure in own), *(("interaction", n) for n in too_wide)]
+    subjects = [(departure.kind, departure.label) for departure in own]
+    subjects += [("interaction", label) for finding in findings for label in finding.too_wide]
     fit = most_reliable(goodness) is None and all(test.note != SATURATED for test in goodness)
     return (*(_SUBJECTS[kind].format(label) for kind, label in subjects), *[_GOODNESS] * fit)
 
 
 def advise(
-    findings: Sequence[Finding],
-    goodness: Sequence[HypothesisTest],
-    passed_over: Mapping[str, int],
-    unchecked: Sequence[str],
-    examiner: Examiner,
+    findings: Sequence[Finding], goodness: Sequence[HypothesisTest], unchecked: Sequence[str], examiner: Examiner
 ) -> Advice:
-    """`passed_over` counts, by kind, the omitted terms that a rough test set aside."""
     evidence, level = _gather(findings, goodness), 1 - examiner.base.settings.confidence
-    sizes = Counter(item.family for item in evidence) + Counter(passed_over)
+    sizes = Counter(item.family for item in evidence)
+    sizes.update({finding.departure.kind: finding.n_passed_over for finding in findings if finding.n_passed_over})
     cluster_df = _cluster_df(examiner.base)
 
     def log_adjusted(item: _Evidence) -> float:

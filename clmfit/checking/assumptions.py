@@ -43,6 +43,9 @@ class Finding:
     tests: tuple[HypothesisTest, ...]
     by_threshold: tuple[Coefficient, ...] = ()
     unconfirmed: bool = False  # the adjusted score test objects, and the likelihood does not
+    # In the finding that stands for the omitted terms without one of their own:
+    n_passed_over: int = 0  # for showing less in the rough test. They count towards the chance of a false alarm
+    too_wide: tuple[str, ...] = ()  # the labels of the interactions that got no test at all
 
     @property
     def is_unchecked(self) -> bool:

@@ -1,19 +1,19 @@
 """Terms that the model may lack: two-way interactions and curvature. Either can pass for a nominal or scale effect."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 
 from clmfit.arrays import Array
+from clmfit.checking.assumptions import Examiner, Finding
 from clmfit.checking.departures import Departure, flag_for
 from clmfit.checking.screening import STRONGEST, WIDEST, strengths
 from clmfit.design.coding import CodedTerm
 from clmfit.formula.spec import Transform
-from clmfit.inference.engine import Engine
 from clmfit.inference.records import HypothesisTest
-from clmfit.variables.observations import Factor, Observations
+from clmfit.variables.observations import Factor
 
 OTHERS = "(others)"  # the term of the row that stands for the candidates without one of their own
 _MOST_FITTED = 10  # of one kind; among more, a rough test picks the strongest
@@ -21,28 +21,19 @@ _MOST_FITTED = 10  # of one kind; among more, a rough test picks the strongest
 Pair = tuple[int, int]  # positions among the main effects; a term's curvature pairs it with itself
 
 
-@dataclass(frozen=True)
-class Omissions:
-    """The candidates of one kind."""
-
-    departures: tuple[Departure, ...]  # to be tested
-    untested: tuple[HypothesisTest, ...]  # rows that say why others are not
-    n_passed_over: int = 0  # for showing less in the rough test. They count towards the chance of a false alarm
-    too_wide: tuple[str, ...] = ()  # the labels of those that got no test at all
-
-
 class OmissionSearch:
-    def __init__(self, base: Engine, observations: Observations) -> None:
-        self.base, self.observations, self.formula = base, observations, observations.formula
+    def __init__(self, examiner: Examiner) -> None:
+        self.examiner, self.base, self.observations = examiner, examiner.base, examiner.observations
+        self.formula = self.observations.formula
         own: dict[str, CodedTerm] = {}
-        for term in base.layout.location + base.layout.nominal:
+        for term in self.base.layout.location + self.base.layout.nominal:
             if len(term.term) == 1 and term.width:
                 source = self.formula.source(term.label)
                 if source not in own or term.label == source:
                     own[source] = term
         self.sources, self.effects = list(own), list(own.values())
 
-    def interactions(self) -> Omissions:
+    def interactions(self) -> Iterator[Finding]:
         formula = self.formula
         joined = {
             frozenset(pair)
@@ -54,9 +45,9 @@ class OmissionSearch:
             for first, second in combinations(range(len(self.effects)), 2)
             if frozenset((self.sources[first], self.sources[second])) not in joined
         ]
-        return self._choose("interaction", pairs)
+        return self._examine("interaction", pairs)
 
-    def curvatures(self) -> Omissions:
+    def curvatures(self) -> Iterator[Finding]:
         """For each number that has a single column, and enough values to bend through."""
         formula = self.formula
         uses = Counter(formula.source(term[0]) for term in formula.location + formula.nominal if len(term) == 1)
@@ -65,9 +56,9 @@ class OmissionSearch:
             for position, (source, effect) in enumerate(zip(self.sources, self.effects, strict=True))
             if uses[source] == effect.width == 1 and _has_inner_values(self.observations.predictors[source])
         ]
-        return self._choose("nonlinear", pairs)
+        return self._examine("nonlinear", pairs)
 
-    def _choose(self, kind: str, pairs: Sequence[Pair]) -> Omissions:
+    def _examine(self, kind: str, pairs: Sequence[Pair]) -> Iterator[Finding]:
         narrow = [pair for pair in pairs if self._width(pair) <= WIDEST]
         chosen, reasons = narrow, []
         if len(narrow) > _MOST_FITTED:
@@ -76,14 +67,16 @@ class OmissionSearch:
                 f"A rough test of {len(narrow):,} candidates picked the {len(chosen)} strongest, so their p-values "
                 "are small by selection. The advice allows for that."
             )
-        if wide := len(pairs) - len(narrow):
+        if too_wide := tuple(self._departure(pair).label for pair in pairs if self._width(pair) > WIDEST):
             reasons.append(
-                f"Interactions of over {WIDEST} parameters are not tested, and {wide:,} "
-                f"{'is' if wide == 1 else 'are'} that large."
+                f"Interactions of over {WIDEST} parameters are not tested, and {len(too_wide):,} "
+                f"{'is' if len(too_wide) == 1 else 'are'} that large."
             )
-        untested = [HypothesisTest(kind, OTHERS, self.base.tests[0], note=" ".join(reasons))] if reasons else []
-        too_wide = tuple(self._departure(pair).label for pair in pairs if self._width(pair) > WIDEST)
-        return Omissions(tuple(map(self._departure, chosen)), tuple(untested), len(narrow) - len(chosen), too_wide)
+        yield from self.examiner.examine(map(self._departure, chosen))
+        if reasons:
+            others = Departure(kind, OTHERS, self.formula, ())
+            blank = HypothesisTest(kind, OTHERS, self.base.tests[0], note=" ".join(reasons))
+            yield Finding(others, (blank,), n_passed_over=len(narrow) - len(chosen), too_wide=too_wide)
 
     def _width(self, pair: Pair) -> int:
         return self.effects[pair[0]].width * self.effects[pair[1]].width

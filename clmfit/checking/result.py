@@ -15,7 +15,7 @@ from clmfit.checking.goodness import goodness_of_fit
 from clmfit.checking.omissions import OmissionSearch
 from clmfit.checking.page import check_page
 from clmfit.checking.record import CheckRecord, threshold_names
-from clmfit.checking.residuals import DEFAULT_SEED, Diagnostics
+from clmfit.checking.residuals import Diagnostics
 from clmfit.checking.slopes import slope_departures
 from clmfit.errors import InputError
 from clmfit.fitting.engines import fitted_engine
@@ -77,7 +77,7 @@ class Check(CheckRecord, Result):
         return check_figure(self)
 
 
-def check_observations(observations: Observations, settings: Settings, seed: int = DEFAULT_SEED) -> Check:
+def check_observations(observations: Observations, settings: Settings, seed: int) -> Check:
     require_seed(seed)
     require_checkable(settings)
     engine = fitted_engine(observations, settings)
@@ -95,22 +95,15 @@ def check_fit(engine: Engine, fit: Fit, observations: Observations, seed: int) -
     """Check the `fit` that `engine` made of these observations."""
     if len(engine.tests) > 1:
         hint("Each term is checked in fits of its own. --tests wald halves their number.")
-    formula = observations.formula
-    examiner, search = Examiner(engine, observations), OmissionSearch(engine, observations)
-    cut = examiner.observations_for("parallel")
+    formula, examiner = observations.formula, Examiner(engine, observations)
+    search, cut = OmissionSearch(examiner), examiner.observations_for("parallel")
     findings = with_brant(list(examiner.examine(parallel_departures(formula))), engine, cut)
     findings += examiner.examine(scale_departures(formula))
-    tests, passed_over, too_wide = _tests_of(findings), {}, list[str]()
-    for kind, omissions in (("interaction", search.interactions()), ("nonlinear", search.curvatures())):
-        findings += (found := list(examiner.examine(omissions.departures)))
-        tests += [*_tests_of(found), *omissions.untested]
-        passed_over[kind] = omissions.n_passed_over
-        too_wide += omissions.too_wide
-    findings += (found := list(examiner.examine(slope_departures(observations, engine.layout))))
-    tests += _tests_of(found)
-    goodness = goodness_of_fit(engine)
-    unchecked = left_unchecked(findings, too_wide, goodness)
-    advice = advise(findings, goodness, passed_over, unchecked, examiner)
+    findings += [*search.interactions(), *search.curvatures()]
+    findings += examiner.examine(slope_departures(observations, engine.layout))
+    tests, goodness = [test for finding in findings for test in finding.tests], goodness_of_fit(engine)
+    unchecked = left_unchecked(findings, goodness)
+    advice = advise(findings, goodness, unchecked, examiner)
     splits = tuple(range(1, len(cut.levels)) if cut is observations else band_starts(observations)[1:].tolist())
     assert fit.model
     return Check(
@@ -134,7 +127,3 @@ def _by_threshold(findings: Sequence[Finding], bands: Sequence[str], names: Sequ
         replace(coefficient, name=coefficient.name.removesuffix("|".join(pair)) + name)
         for coefficient, (pair, name) in zip(coefficients, cycle(zip(pairwise(bands), names, strict=True)))
     )
-
-
-def _tests_of(findings: Sequence[Finding]) -> list[HypothesisTest]:
-    return [test for finding in findings for test in finding.tests]
