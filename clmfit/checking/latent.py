@@ -1,6 +1,6 @@
 """Where a fitted model places each observation on its latent scale. Every kind of model can say that."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,9 +23,6 @@ class Latent(Occupied):
     lower: Array
     upper: Array
     rank: Array  # orders the rows by the response that their covariates predict
-
-    def take(self, cells: Array) -> "Latent":
-        return Latent(*(getattr(self, field.name)[cells] for field in fields(self)))
 
 
 def latent_cells(model: FittedModel, observations: Observations) -> list[Latent]:

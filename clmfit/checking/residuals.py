@@ -20,7 +20,6 @@ from clmfit.links import link_named
 from clmfit.links.base import Link
 from clmfit.variables.observations import Factor, Observations, as_in_the_file
 
-DEFAULT_SEED = 1
 _STREAM = 0x5EED
 _MOST_DRAWS = 200_000  # counts that add up to more share their draws
 _SMALLEST = 1e-300
@@ -31,7 +30,6 @@ class Draws:
     rows: Array  # among the observations
     category: Array
     weight: Array
-    rank: Array
     residual: Array
 
 
@@ -101,14 +99,13 @@ def _draw(cells: Latent, link: Link, random: np.random.Generator) -> Draws:
     """A count stands for that many observations, and each gets a draw."""
     copies = np.ceil(cells.count * min(_MOST_DRAWS / cells.count.sum(), 1)).astype(np.intp)
     source = np.repeat(np.arange(len(copies)), copies)
-    cells = cells.take(source)
+    lower, upper = cells.lower[source], cells.upper[source]
     shares, errors = random.random(len(source)), np.empty(len(source))
     # Far in the upper tail the distribution function rounds to 1, so those draws are made in the mirror image.
-    upper = cells.lower > 0
-    errors[~upper] = _between(link, cells.lower[~upper], cells.upper[~upper], shares[~upper])
-    errors[upper] = -_between(link.mirror, -cells.upper[upper], -cells.lower[upper], shares[upper])
-    residual = errors - link.mean
-    return Draws(cells.rows, cells.category, cells.weight / copies[source], cells.rank, residual)
+    high = lower > 0
+    errors[~high] = _between(link, lower[~high], upper[~high], shares[~high])
+    errors[high] = -_between(link.mirror, -upper[high], -lower[high], shares[high])
+    return Draws(cells.rows[source], cells.category[source], cells.weight[source] / copies[source], errors - link.mean)
 
 
 def _between(link: Link, lower: Array, upper: Array, shares: Array) -> Array:
