@@ -34,18 +34,15 @@ def with_brant(findings: Sequence[Finding], base: Engine, observations: Observat
 
     The `observations` are those of the other tests, so the response may be in bands.
     """
-    assumed = [finding for finding in findings if finding.departure.flags]
-    if base.settings.link != "logit" or not assumed:
+    if base.settings.link != "logit" or not any(finding.departure.flags for finding in findings):
         return list(findings)
     regressions: _Regressions | Unavailable
     try:
         regressions = _Regressions(_analysis(base, observations))
     except Unavailable as reason:
         regressions = reason
-
-    banding = (
-        bands_note(base.observations, observations) if observations.levels is not base.observations.levels else None
-    )
+    whole = base.observations
+    banding = None if observations.levels is whole.levels else bands_note(whole, observations)
 
     def added(finding: Finding) -> Finding:
         departure = finding.departure
@@ -99,13 +96,10 @@ class _Regressions:
         self.layout = layout = analysis.design.layout
         problem, observed = analysis.design.problem, analysis.design.problem.category_totals[0] > 0
         self.splits = np.flatnonzero(observed)[:-1]
-        obstacles = {
-            TWO_CATEGORIES: len(self.splits) < 2,
-            "The model is too large for the Brant test.": len(self.splits) * len(layout.reporting.single)
-            > MAX_PARAMETERS,
-        }
-        if reason := next((reason for reason, holds in obstacles.items() if holds), None):
-            raise Unavailable(reason)
+        if len(self.splits) < 2:
+            raise Unavailable(TWO_CATEGORIES)
+        if len(self.splits) * len(layout.reporting.single) > MAX_PARAMETERS:
+            raise Unavailable("The model is too large for the Brant test.")
         counts, predictor = problem.counts(), replace(problem.predictor, n_thresholds=1)
         self.fits: list[Estimates] = []
         for split in self.splits:

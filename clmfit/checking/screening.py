@@ -43,56 +43,52 @@ def strengths(terms: Sequence[CodedTerm], base: Engine, observations: Observatio
             model = choose_engine(observations, finite).model()
     narrow = [position for position, term in enumerate(terms) if term.width <= WIDEST]
     if model and not model.separated and narrow:
+        screened, link = [terms[position] for position in narrow], link_named(model.link)
         for cells in latent_cells(model, observations):
-            screen = _Screen([terms[position] for position in narrow], observations, cells, link_named(model.link))
-            found[np.ix_(narrow, narrow)] += screen.by_pair()
+            found[np.ix_(narrow, narrow)] += _by_pair(screened, observations, cells, link)
     return found
 
 
-class _Screen:
-    def __init__(self, terms: Sequence[CodedTerm], observations: Observations, cells: Latent, link: Link) -> None:
-        self._terms, self._observations, self._cells = terms, observations, cells
-        self._starts = [0, *accumulate(term.width for term in terms)]
-        # The derivatives of a cell's log-likelihood in its two bounds, and its information on their common shift.
-        infinite = np.isinf(bounds := np.stack([cells.lower, cells.upper]))
-        self._bounds = np.clip(bounds, -_FAR, _FAR)
-        cdf, survival, density = link.evaluate(self._bounds)
-        probability = np.maximum(np.diff(np.where(infinite, bounds > 0, cdf), axis=0), _TINY)
-        self._scores = np.where(infinite, 0, density) * [[-1], [1]] / probability
-        bend = (self._scores * link.slope(self._bounds, cdf, survival)).sum(axis=0)
-        self._information = cells.weight * np.maximum(self._scores.sum(axis=0) ** 2 - bend, _TINY)
-        self._shares = self._information / self._information.sum()
+def _score_and_information(cells: Latent, link: Link) -> tuple[Array, Array]:
+    """Of each cell's linear predictor, from the derivatives of its log-likelihood in its two bounds."""
+    bounds = np.stack([cells.lower, cells.upper])
+    finite = np.clip(bounds, -_FAR, _FAR)
+    cdf, survival, density = link.evaluate(finite)
+    probability = np.maximum(np.diff(np.where(np.isinf(bounds), bounds > 0, cdf), axis=0), _TINY)
+    scores = np.where(np.isinf(bounds), 0, density) * [[-1], [1]] / probability
+    bend = (scores * link.slope(finite, cdf, survival)).sum(axis=0)
+    return -cells.weight * scores.sum(axis=0), cells.weight * np.maximum(scores.sum(axis=0) ** 2 - bend, _TINY)
 
-        self._means = np.zeros((self._starts[-1], 1))
-        self._means = np.sum([own @ self._shares[block] for block, own in self._centred()], axis=0)[:, None]
-        self._covariance = np.sum([own * self._shares[block] @ own.T for block, own in self._centred()], axis=0)
-        self._whitening = _whitening(self._covariance, self._starts)
 
-    def _centred(self) -> Iterator[tuple[slice, Array]]:
-        for block in portions(len(self._shares), _BLOCK_ROWS):
-            rows = self._cells.rows[block]
-            columns = raw_columns(self._terms, values_of(self._observations, rows), len(rows))
-            yield block, columns.expand(np.eye(columns.width)) - self._means
+def _by_pair(terms: Sequence[CodedTerm], observations: Observations, cells: Latent, link: Link) -> Array:
+    def columns_less(origin: Array | float) -> Iterator[tuple[slice, Array]]:
+        for block in portions(len(cells.rows), _BLOCK_ROWS):
+            rows = cells.rows[block]
+            columns = raw_columns(terms, values_of(observations, rows), len(rows))
+            yield block, columns.expand(np.eye(columns.width)) - origin
 
-    def by_pair(self) -> Array:
-        score, shares = -self._cells.weight * self._scores.sum(axis=0), self._shares
-        products, squares = np.zeros((2, *self._whitening.shape))
-        skewness = np.zeros(len(products))
-        for block, centred in self._centred():
-            own = self._whitening @ centred
-            products += own * score[block] @ own.T
-            squares += own**2 * shares[block] @ (own**2).T
-            skewness += own**3 @ shares[block]
-        # The thresholds take up a product's mean, and a column takes up the part of its square that follows it.
-        correlation = self._whitening @ self._covariance @ self._whitening.T
-        variances = np.maximum(squares - correlation**2 - np.diag(skewness**2), _TINY) * self._information.sum()
-        # A pair's columns share their mean variance, so that the baselines do not matter.
-        df = np.outer(np.diff(self._starts), np.diff(self._starts))
-        return _deviates(df * self._sums((products - correlation * score.sum()) ** 2) / self._sums(variances), df)
-
-    def _sums(self, by_column: Array) -> Array:
+    def by_term(by_column: Array) -> Array:
         """Add up each pair of terms' block."""
-        return np.add.reduceat(np.add.reduceat(by_column, self._starts[:-1], axis=0), self._starts[:-1], axis=1)
+        return np.add.reduceat(np.add.reduceat(by_column, starts[:-1], axis=0), starts[:-1], axis=1)
+
+    score, information = _score_and_information(cells, link)
+    shares, starts = information / information.sum(), [0, *accumulate(term.width for term in terms)]
+    means = np.sum([own @ shares[block] for block, own in columns_less(0)], axis=0)[:, None]
+    covariance = np.sum([own * shares[block] @ own.T for block, own in columns_less(means)], axis=0)
+    whitening = _whitening(covariance, starts)
+    products, squares = np.zeros((2, *whitening.shape))
+    skewness = np.zeros(len(products))
+    for block, centred in columns_less(means):
+        own = whitening @ centred
+        products += own * score[block] @ own.T
+        squares += own**2 * shares[block] @ (own**2).T
+        skewness += own**3 @ shares[block]
+    # The thresholds take up a product's mean, and a column takes up the part of its square that follows it.
+    correlation = whitening @ covariance @ whitening.T
+    variances = np.maximum(squares - correlation**2 - np.diag(skewness**2), _TINY) * information.sum()
+    # A pair's columns share their mean variance, so that the baselines do not matter.
+    df = np.outer(np.diff(starts), np.diff(starts))
+    return _deviates(df * by_term((products - correlation * score.sum()) ** 2) / by_term(variances), df)
 
 
 def _deviates(statistics: Array, df: Array) -> Array:
