@@ -3,7 +3,6 @@
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,15 +17,13 @@ from clmfit.inference.explanations import Failure
 from clmfit.inference.fitted_model import FittedModel, origin_of
 from clmfit.inference.settings import Settings
 from clmfit.inference.setup import Setup
-from clmfit.model.likelihood import log_likelihood
+from clmfit.model.likelihood import log_likelihood, squared_scores
 from clmfit.model.problem import Problem
-from clmfit.ordinary.covariance import covariance, robust_meat
+from clmfit.ordinary.covariance import covariance
 from clmfit.ordinary.explanations import hint_at_size, why_no_fit
+from clmfit.ordinary.refits import Refits, ReplicateTables
+from clmfit.ordinary.replicates import Jackknife
 from clmfit.variables.observations import Observations
-
-if TYPE_CHECKING:
-    from clmfit.ordinary.refits import Refits, ReplicateTables
-    from clmfit.ordinary.replicates import Replicates
 
 # Past these sizes the default tests leave out the score test, which refits the model for each term.
 _MOST_ROWS_FOR_SCORE = 100_000
@@ -102,11 +99,14 @@ class Analysis(Setup):
 
     def meat(self, kept: Array, problem: Problem, parameters: Array) -> Array:
         """Return the variance of the score over the sampling units, where `problem` has the categories `kept`."""
-        return robust_meat(problem, parameters, self.design.clusters, self.repeats)[0]
+        if self.repeats is None:
+            return self.unclustered_meat(kept, problem, parameters)
+        correction = 1 + 1 / (self.repeats.sum() - 1)  # G / (G - 1)
+        return squared_scores(problem, parameters, self.design.clusters, self.repeats)[0] * correction
 
     def unclustered_meat(self, kept: Array, problem: Problem, parameters: Array) -> Array:
         """As `meat`, if each observation were a unit."""
-        return robust_meat(problem, parameters, None, None)[0]
+        return squared_scores(problem, parameters)[0]
 
     @property
     def n_parameters(self) -> int:
@@ -118,30 +118,22 @@ class Analysis(Setup):
     def covariance(self) -> Array:
         if self.refits:
             return self.refits.covariance()
-        return covariance(self.attempt, self.vcov, self.design.clusters, self.repeats)[0]
+        fit = self.attempt
+        if not self.is_robust or fit.problem is None:
+            return covariance(fit, self.vcov)[0]
+        bread = covariance(fit, "observed")[0]
+        return bread @ self.meat(fit.kept, fit.problem, fit.parameters) @ bread
 
     @cached_property
-    def refits(self) -> "Refits | None":
-        if self.replicate_tables is None:
-            return None
-        from clmfit.ordinary.refits import Refits
-
-        return Refits(self.design, self.attempt, self.settings, self.replicate_tables)
+    def refits(self) -> Refits | None:
+        tables = self.replicate_tables
+        return Refits(self.design, self.attempt, self.settings, tables) if tables else None
 
     @cached_property
-    def replicate_tables(self) -> "ReplicateTables | None":
-        if (replicates := self._replicates()) is None:
-            return None
-        from clmfit.ordinary.refits import ReplicateTables
-
-        return ReplicateTables(self.design, replicates)
-
-    def _replicates(self) -> "Replicates | None":
+    def replicate_tables(self) -> ReplicateTables | None:
         if not self._is_jackknife or self.repeats is None:
             return None
-        from clmfit.ordinary.replicates import Jackknife
-
-        return Jackknife.of(self.observations, self.repeats)
+        return ReplicateTables(self.design, Jackknife.of(self.observations, self.repeats))
 
     def notices(self) -> list[Notice]:
         return super().notices() + (self.refits.notices() if self.refits else [])

@@ -34,7 +34,7 @@ class SurveyEngine(OrdinaryEngine):
         return Engine.test_all(self, hypotheses)  # the shared refits know nothing of a design
 
     def model(self) -> FittedModel:
-        return replace(super().model(), sampling_weights=self.observations.formula.sampling_weights, df=self.sample.df)
+        return replace(super().model(), sampling_weights=self.observations.formula.sampling_weights)
 
     def statistics(self) -> Statistics:
         sample = self.sample

@@ -22,8 +22,7 @@ from clmfit.inference.setup import FEW_CLUSTERS, JACKKNIFE_ADVICE
 from clmfit.model.likelihood import squared_scores
 from clmfit.model.problem import Problem
 from clmfit.ordinary.analysis import Analysis
-from clmfit.ordinary.covariance import covariance
-from clmfit.ordinary.replicates import Replicates
+from clmfit.ordinary.refits import ReplicateTables
 from clmfit.survey.sampling import SampleDesign, weighted
 from clmfit.variables.observations import Observations
 
@@ -52,19 +51,13 @@ class DesignAnalysis(Analysis):
     def _is_jackknife(self) -> bool:
         return self.sample.replicates is not None and self.sample.clusters is not None
 
-    def _replicates(self) -> Replicates | None:
-        return self.sample.replicates
+    @cached_property
+    def replicate_tables(self) -> ReplicateTables | None:
+        return ReplicateTables(self.design, self.sample.replicates) if self.sample.replicates else None
 
     @property
     def _no_covariance(self) -> Failure:
         return Failure(super()._no_covariance.cause, "Simplify the model, or use --method ml.")
-
-    @cached_property
-    def covariance(self) -> Array:
-        if self.refits:
-            return self.refits.covariance()
-        fit, bread = self.attempt, covariance(self.attempt, "observed")[0]
-        return bread if fit.problem is None else bread @ self.meat(fit.kept, fit.problem, fit.parameters) @ bread
 
     def meat(self, kept: Array, problem: Problem, parameters: Array) -> Array:
         if self.observations.formula.replication and self.replicate_tables:
