@@ -1,6 +1,6 @@
 """A model fitted again under each replicate's weights, with the replicates as the members of a batch."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,7 @@ _LOST = 1e6  # the factor by which a variance grows if a replicate has no rows f
 # Up to this drift the adjustment is held as it is at the full fit, which errs by that share of each deviation at most.
 _MOST_DRIFT = 1e-3
 _QUICK = Control(1e-6, 25)
+_STAYS_FINITE = "Use --method rb, which stays finite."
 
 
 class ReplicateTables:
@@ -73,53 +74,42 @@ class ReplicateTables:
         return np.vstack([self._sums.reduce(self._multipliers(some) - 1) for some in self.portions])
 
 
-@dataclass(frozen=True)
-class _Found:
-    deviations: Array
-    empty: Array  # marks the levels of the response that a replicate has lost
-    faults: dict[int, Failure]  # by the number of the replicate
-
-
 class Refits:
     """`deviations` are those of the solver's parameters from the full `fit`, a row for each replicate."""
 
     def __init__(self, design: Design, fit: Estimates, settings: Settings, tables: ReplicateTables) -> None:
         self._design, self._fit, self._settings, self._tables = design, fit, settings, tables
-        self._names, found = tables.replicates.names, []
+        self._names, self._faults = tables.replicates.names, dict[int, Failure]()  # by the number of the replicate
+        self.deviations = np.zeros((len(self._names), fit.parameters.shape[1]))
+        self._empty = np.zeros((len(self._names), fit.kept.sum()), bool)  # the levels that a replicate has lost
         if fit.problem and not fit.is_separated:
             self._at = scoring(fit.problem, fit.parameters, adjusted=False)
             self._curvature = likelihood(fit.problem, fit.parameters).information
-            for some, part in zip(tables.portions, as_they_finish(self._refit, tables.portions), strict=True):
-                found.append(part)
+            for some, found in zip(tables.portions, as_they_finish(self._refit, tables.portions), strict=True):
+                self.deviations[some], self._empty[some], faults = found
+                self._faults |= faults
                 phase("Replicates", some.stop, len(self._names))
-        self._found = found
-
-    @cached_property
-    def failure(self) -> Failure | None:
-        """Leaving out a replicate that has no finite fit would make the variance too small."""
-        if not self._found:
-            cause = f"The replicates give no variance, because {not_finite(self._design.layout, self._fit.signs)}"
-            return Failure(cause, "Use --method rb, which stays finite.")
-        if not (faults := {number: fault for part in self._found for number, fault in part.faults.items()}):
-            return None
-        first, *others = sorted(faults)
-        more = f" (and {len(others):,} more of the {len(self._names):,} have no fit)" if others else ""
-        return Failure(f"In {self._names[first]}, {faults[first].cause}{more}", faults[first].remedy)
 
     @property
-    def deviations(self) -> Array:
-        return np.vstack([part.deviations for part in self._found])
+    def failure(self) -> Failure | None:
+        """Leaving out a replicate that has no finite fit would make the variance too small."""
+        if self._fit.is_separated:
+            cause = f"The replicates give no variance, because {not_finite(self._design.layout, self._fit.signs)}"
+            return Failure(cause, _STAYS_FINITE)
+        if not self._faults:
+            return None
+        (first, fault), *others = sorted(self._faults.items())
+        more = f" (and {len(others):,} more of the {len(self._names):,} have no fit)" if others else ""
+        return Failure(f"In {self._names[first]}, {fault.cause}{more}", fault.remedy)
 
     def covariance(self) -> Array:
-        deviations = self.deviations
-        return (deviations.T * self._tables.replicates.factors) @ deviations
+        return (self.deviations.T * self._tables.replicates.factors) @ self.deviations
 
     def notices(self) -> list[Notice]:
-        empty = np.vstack([part.empty for part in self._found])
-        if not empty.any():
+        if not self._empty.any():
             return []
-        levels = np.array(self._design.layout.levels, object)[self._fit.kept][empty.any(axis=0)]
-        where = listing([self._names[number] for number in np.flatnonzero(empty.any(axis=1)).tolist()], 3)
+        levels = np.array(self._design.layout.levels, object)[self._fit.kept][self._empty.any(axis=0)]
+        where = listing([self._names[number] for number in np.flatnonzero(self._empty.any(axis=1)).tolist()], 3)
         message = (
             f"No observation is at {quote_all(list(levels))} in {where}. Each is kept, with that level empty, "
             "so the errors of the thresholds beside it are rough. --merge joins it to a neighbour."
@@ -127,7 +117,7 @@ class Refits:
         return [Notice("replicate_lacks_level", message)]
 
     @np.errstate(all="ignore")
-    def _refit(self, some: slice) -> _Found:
+    def _refit(self, some: slice) -> tuple[Array, Array, dict[int, Failure]]:
         fit, traits = self._fit, self._settings.traits
         assert fit.problem
         problem = self._tables.problem(some, fit.kept, for_adjustment=traits.bias is not None)
@@ -149,7 +139,7 @@ class Refits:
                 for member, outcome in zip(members[part.members].tolist(), part.outcome, strict=True):
                     if fault := self._fault(part, outcome):
                         faults[some.start + member] = fault
-        return _Found(points - fit.parameters, empty, faults)
+        return points - fit.parameters, empty, faults
 
     def _solve_nearby(self, problem: Problem, at: Scoring, points: Array) -> Array:
         """With many observations a step needs only the score. Move the `points` that are solved, and mark them."""
@@ -174,9 +164,7 @@ class Refits:
         layout, finite = self._design.layout, self._settings.traits.finite
         if part.is_separated or part.signs.any():
             levels = tuple(np.array(layout.levels, object)[self._fit.kept])
-            return Failure(
-                not_finite(replace(layout, levels=levels), part.signs), "Use --method rb, which stays finite."
-            )
+            return Failure(not_finite(replace(layout, levels=levels), part.signs), _STAYS_FINITE)
         if outcome != Outcome.FITTED:
             return Failure("the model has no fit", "Simplify the model." if finite else "Use --method rb.")
         return None
