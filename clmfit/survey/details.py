@@ -55,18 +55,15 @@ class SurveyDetails(Details):
         strata = "No strata"
         if self.strata:
             strata = f"{self.n_strata:,} {'stratum' if self.n_strata == 1 else 'strata'} of {self.strata}"
-        units = (
-            f"{self.n_clusters:,} clusters of {self.cluster}" if self.cluster else f"{self.n_clusters:,} single units"
-        )
+        units = f"{self.n_clusters:,} " + (f"clusters of {self.cluster}" if self.cluster else "single units")
         if self.n_clusters_used < self.n_clusters:
             units += f" ({self.n_clusters_used:,} in this fit)"
         design = f"{strata}; {units}" + f"; population sizes in {self.population}" * bool(self.population)
         if columns := self.replicate_weights:
-            kind = f"{self.replicate_type}, " * bool(self.replicate_type) + f"Fay's coefficient {self.fay}, " * bool(
-                self.fay
-            )
+            kind = f"{self.replicate_type}, " if self.replicate_type else ""
+            fay = f"Fay's coefficient {self.fay}, " if self.fay else ""
             design = f"{len(columns):,} replicate weights, {columns[0]} to {columns[-1]}"
-            design += f" ({kind}multiplier {self.replicate_scale:.4g})"
+            design += f" ({kind}{fay}multiplier {self.replicate_scale:.4g})"
         source = " from the replicates" * bool(columns) + " by the jackknife" * bool(self.jackknife)
         weights = f"{self.sampling_weights or 'Equal'}; effective sample size {self.effective_size:,.1f} (Kish)"
         return [
