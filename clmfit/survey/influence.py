@@ -19,7 +19,8 @@ from clmfit.inference.fitted_model import FittedModel
 from clmfit.links import link_named
 from clmfit.model.columns import Coded
 from clmfit.ordinary.replicates import Replicates
-from clmfit.variables.observations import Observations, Sample
+from clmfit.survey.sampling import owners_of
+from clmfit.variables.observations import Observations
 
 _VALUES_AT_A_TIME = 2**22
 
@@ -76,7 +77,7 @@ class Influence:
         assert observations.sample
         self._bread, cells = model.covariance, occupied_cells(observations)
         self._scores = CellScores(model, observations, cells.rows, cells.category)
-        self.owners, strata, self.owner_sizes = _owners(observations.sample)
+        self.owners, strata, self.owner_sizes = owners_of(observations.sample)
         population = observations.sample.population
         self._population = np.full(int(strata.max()) + 1, np.inf) if population is None else population
         self.n_owners, owner = len(strata), self.owners[observations.positions[cells.rows]]
@@ -128,14 +129,3 @@ class ReplicatedInfluence(Influence):
 
     def loadings(self, gradients: Array, shares: Array) -> Array:
         return gradients @ self._of_gradients.T + shares @ self._of_shares.T
-
-
-def _owners(sample: Sample) -> tuple[Array, Array, Array]:
-    """Return the owner of each row of the table, or -1, and each owner's stratum and number of units."""
-    if sample.clusters is not None:
-        owners, strata, _ = sample.units()
-        return owners, strata, np.ones(len(strata))
-    strata = sample.strata.codes.astype(np.int64)
-    sizes = np.ones(len(strata)) if sample.sizes is None else sample.sizes
-    known = (strata >= 0) & (sizes > 0)
-    return np.where(known, np.cumsum(known) - 1, -1), strata[known], sizes[known]

@@ -31,8 +31,8 @@ class SampleDesign:
     clusters: Array | None  # per row: codes from 0, distinct across strata
     units: Array  # per stratum: how many were sampled
     unsampled: Array  # per stratum: the share of its population that was not
-    replicates: Replicates | None = None  # if refits give the variance
-    replicate_df: int | None = None
+    df: int
+    replicates: Replicates | None  # if refits give the variance
 
     @property
     def n_units(self) -> int:
@@ -44,38 +44,33 @@ class SampleDesign:
         return round(self.sizes.sum()) if self.clusters is None else int(self.clusters.max()) + 1
 
     @property
-    def df(self) -> int:
-        return self.n_units - len(self.units) if self.replicate_df is None else self.replicate_df
-
-    @property
     def effective_size(self) -> float:
         """Kish's: the number of equal weights that would give a mean the same precision."""
         return float(self.sizes.sum() ** 2 / (self.sizes @ self.weights**2))
 
 
 def sample_design(observations: Observations, jackknife: bool = False) -> SampleDesign:
-    sample, positions = observations.sample, observations.positions
+    formula, sample, positions = observations.formula, observations.sample, observations.positions
     assert sample
-    if observations.formula.is_survey:
+    if formula.is_survey:
         _require_whole_counts(observations)
     sizes = row_sizes(observations)
     weights = np.ones(len(positions)) if observations.sampling_weights is None else observations.sampling_weights
     weights = weights / weights.max()  # so that their sum cannot overflow
+    weights /= np.average(weights, weights=sizes)
     present, strata = np.unique(sample.strata.codes[positions], return_inverse=True)
-    units, unit_of_row = _count_units(sample)
-    _require_two_units(observations, [sample.strata.levels[code] for code in present[units[present] < 2]])
-    clusters = None if unit_of_row is None else np.unique(unit_of_row[positions], return_inverse=True)[1]
-    unsampled = _unsampled(observations.formula, sample, present, units[present])
-    design = SampleDesign(
-        weights / np.average(weights, weights=sizes), sizes, strata, clusters, units[present], unsampled
-    )
+    owners, owner_strata, owner_sizes = owners_of(sample)
+    units = np.bincount(owner_strata, owner_sizes, len(sample.strata.levels))[present].round()
+    _require_two_units(observations, [sample.strata.levels[code] for code in present[units < 2]])
+    clusters = None if sample.clusters is None else np.unique(owners[positions], return_inverse=True)[1]
+    unsampled = _unsampled(formula, sample, present, units)
+    df = int(units.sum()) - len(units)
+    replicates: Replicates | None = None
     if (ratios := observations.replicates) is not None:
-        return replace(
-            design, replicates=given_weights(observations.formula, ratios), replicate_df=degrees_of_freedom(ratios)
-        )
-    if jackknife:
-        return replace(design, replicates=sample_jackknife(observations.formula, sample, positions).at(positions))
-    return design
+        replicates, df = given_weights(formula, ratios), degrees_of_freedom(ratios)
+    elif jackknife:
+        replicates = sample_jackknife(formula, sample, positions).at(positions)
+    return SampleDesign(weights, sizes, strata, clusters, units, unsampled, df, replicates)
 
 
 def _unsampled(formula: Formula, sample: Sample, strata: Array, units: Array) -> Array:
@@ -107,14 +102,18 @@ def weighted(observations: Observations, sample: SampleDesign) -> Observations:
     return replace(observations, weights=weights, sampling_weights=sample.weights, cluster=None)
 
 
-def _count_units(sample: Sample) -> tuple[Array, Array | None]:
-    """Return the number of units in each stratum, and the cluster of each row of the table."""
-    known, n_strata = sample.strata.codes >= 0, len(sample.strata.levels)
-    if sample.clusters is None:
-        sizes = None if sample.sizes is None else sample.sizes[known]
-        return np.bincount(sample.strata.codes[known], sizes, n_strata).round(), None
-    clusters, strata, _ = sample.units()
-    return np.bincount(strata, minlength=n_strata), clusters
+def owners_of(sample: Sample) -> tuple[Array, Array, Array]:
+    """Return the owner of each row of the table, or -1, and each owner's stratum and number of units.
+
+    An owner is a cluster, or without these a row of the table.
+    """
+    if sample.clusters is not None:
+        owners, strata, _ = sample.units()
+        return owners, strata, np.ones(len(strata))
+    strata = sample.strata.codes.astype(np.int64)
+    sizes = np.ones(len(strata)) if sample.sizes is None else sample.sizes
+    known = (strata >= 0) & (sizes > 0)
+    return np.where(known, np.cumsum(known) - 1, -1), strata[known], sizes[known]
 
 
 def _require_whole_counts(observations: Observations) -> None:
@@ -144,11 +143,9 @@ def _require_two_units(observations: Observations, lonely: list[str]) -> None:
         raise InputError(
             f"--cluster needs at least two clusters, but {quote(cluster)} has one value. Name another column."
         )
-    which = (
-        f"Stratum {quote(lonely[0])}"
-        if len(lonely) == 1
-        else f"Each of {len(lonely):,} strata ({quote_all(lonely, 4)})"
-    )
+    which = f"Stratum {quote(lonely[0])}"
+    if len(lonely) > 1:
+        which = f"Each of {len(lonely):,} strata ({quote_all(lonely, 4)})"
     unit = f"one cluster of {quote(cluster)}" if cluster else "one observation"
     raise InputError(
         f"{which} of {quote(strata)} has only {unit}, so its variance cannot be estimated. In the file, merge such a "

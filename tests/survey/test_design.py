@@ -247,3 +247,10 @@ def test_an_oversampled_group_keeps_its_own_size_in_the_adjustment(route):
     assert figures(weighted) == approx(figures(plain), abs=1e-7)
     if not route:
         assert weighted["g[b]"].estimate == approx(np.log(70.5 / 30.5) - np.log(3.5 / 7.5))
+
+
+def test_a_negative_count_outside_the_domain_is_no_unit():
+    schools = sample("schools")
+    options = SCHOOLS | {"weights": "n", "where": "n > 0"}
+    negative, zero = (clmfit.fit(schools.assign(n=np.where(schools.index == 3, n, 2)), **options) for n in (-99, 0))
+    assert negative["meals"].df == 397 and negative.coefficients == zero.coefficients
