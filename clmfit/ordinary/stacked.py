@@ -77,6 +77,7 @@ class StackedFits:
     def __init__(self, members: Sequence[Rows], settings: Settings, tests: Sequence[str], differ_in_last: bool) -> None:
         self.settings, self.tests, self._differ_in_last = settings, tests, differ_in_last
         self.n_thresholds = len(members[0].counts) - 1
+        self.settled: list[int] = []  # where the members that have all their figures are in the arrays
         counts, columns = _padded([own.counts for own in members]), _padded([own.columns for own in members], True)
         offsets = [own.offset[None] for own in members if own.offset is not None]
         offset, totals = _padded(offsets) if offsets else None, counts.sum(axis=1, keepdims=True)
@@ -94,46 +95,24 @@ class StackedFits:
         only_screened = settings.traits.finite and "lr" not in tests
         regular, self.maximum, fit = _fit(problem, start, settings.method, settings.control, only_screened)
         self.places = self.places[regular]
-        if fit is not None:
-            self.fit, self.centre, self.spread = fit, centre[self.places], spread[self.places]
-            self.covariance = covariance(fit, settings.vcov or "expected")
-            own = [members[place].hypotheses for place in self.places.tolist()]
-            self.statistics = self._statistics([np.array(rows) for rows in zip(*own, strict=True)])
-
-    @cached_property
-    def settled(self) -> Array:
-        """Whether a regular member has all its figures."""
+        if fit is None:
+            return
+        self.fit, self.centre, self.spread = fit, centre[self.places], spread[self.places]
+        self.n_observations = self.problem.category_totals.sum(axis=1)
+        self.covariance = covariance(fit, settings.vcov or "expected")
+        self.reported = _reported(self.centre, self.spread, self.n_thresholds)
+        self.values = apply(self.reported, fit.parameters)
+        self.reported_covariance = self.reported @ self.covariance @ self.reported.swapaxes(1, 2)
+        self.std_errors = np.sqrt(diagonal(self.reported_covariance))
+        hypotheses = zip(*(members[place].hypotheses for place in self.places.tolist()), strict=True)
+        self.statistics = self._statistics([np.array(rows) for rows in hypotheses])
         figures = self.covariance.sum(axis=(1, 2)) + self.statistics.sum(axis=(1, 2))
-        return np.asarray(np.isfinite(figures) & (self.fit.outcome == Outcome.FITTED))
-
-    @cached_property
-    def reported(self) -> Array:
-        """Each member's map from the solver's parameters to the reported ones."""
-        matrix = np.tile(np.eye(self.fit.parameters.shape[1]), (len(self.places), 1, 1))
-        matrix[:, : self.n_thresholds, self.n_thresholds :] = (self.centre / self.spread)[:, None]
-        diagonal(matrix)[:, self.n_thresholds :] = 1 / self.spread
-        return matrix
-
-    @cached_property
-    def values(self) -> Array:
-        return apply(self.reported, self.fit.parameters)
-
-    @cached_property
-    def reported_covariance(self) -> Array:
-        return np.asarray(self.reported @ self.covariance @ self.reported.swapaxes(1, 2))
-
-    @cached_property
-    def std_errors(self) -> Array:
-        return np.sqrt(diagonal(self.reported_covariance))
+        self.settled = np.flatnonzero(np.isfinite(figures) & (fit.outcome == Outcome.FITTED)).tolist()
 
     @property
     def problem(self) -> Problem:
         assert self.fit.problem
         return self.fit.problem
-
-    @cached_property
-    def n_observations(self) -> Array:
-        return np.asarray(self.problem.category_totals.sum(axis=1))
 
     @cached_property
     def log_likelihood(self) -> Array:
@@ -209,6 +188,14 @@ def _condition(columns: Array, present: Array) -> tuple[Array, Array, Array]:
         columns *= present[:, None]
     sound = (np.abs(centre) < _FARTHEST_CENTRE * spread) & (np.abs(np.log10(spread)) < _MOST_DIGITS)
     return centre[..., 0], spread[..., 0], sound.all(axis=(1, 2))
+
+
+def _reported(centre: Array, spread: Array, n_thresholds: int) -> Array:
+    """Return each member's map from the solver's parameters to the reported ones."""
+    matrix = np.tile(np.eye(n_thresholds + centre.shape[1]), (len(centre), 1, 1))
+    matrix[:, :n_thresholds, n_thresholds:] = (centre / spread)[:, None]
+    diagonal(matrix)[:, n_thresholds:] = 1 / spread
+    return matrix
 
 
 def _with_columns(problem: Problem, columns: Array) -> Problem:

@@ -26,13 +26,8 @@ class StackedEngine(Engine):
     def __init__(
         self, fits: StackedFits, at: int, observations: Observations, coding: Layout, tested: Sequence[Tested]
     ) -> None:
-        self.fits, self.at, self.observations, self.settings, self.tested = (
-            fits,
-            at,
-            observations,
-            fits.settings,
-            tested,
-        )
+        self.fits, self.at, self.tested = fits, at, tested
+        self.observations, self.settings = observations, fits.settings
         self.layout = replace(coding, linear_columns=Conditioning.of(fits.centre[at], fits.spread[at]))
 
     def coefficients(self) -> Sequence[Coefficient]:

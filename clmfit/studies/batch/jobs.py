@@ -70,13 +70,11 @@ def _by_itself(keys: Row, observations: Callable[[], Observations], settings: Se
 
 @dataclass(frozen=True)
 class Single:
-    keys: Row
+    keys: tuple[Row]
     found: Observations | ClmfitError
 
-    size = 1
-
     def members(self, settings: Settings, tested: bool) -> Iterator[Member]:
-        yield _by_itself(self.keys, self.observations, settings, tested)
+        yield _by_itself(self.keys[0], self.observations, settings, tested)
 
     def observations(self) -> Observations:
         if isinstance(self.found, ClmfitError):
@@ -91,18 +89,14 @@ class SomeGroups:
     bounds: Array
     dropped: Sequence[Array]
 
-    @property
-    def size(self) -> int:
-        return len(self.keys)
-
     def members(self, settings: Settings, tested: bool) -> Iterator[Member]:
         """A group is coded by itself if it lacks a level, or if its own values decide some columns or hypotheses."""
         whole, formula, sizes = self.whole, self.whole.formula, np.diff(self.bounds)
         simple = not (formula.transforms or formula.standardize) and all(len(term) == 1 for term in formula.terms)
-        alike, group = (sizes > 0) & (sizes <= MOST_ROWS) & simple, np.repeat(np.arange(self.size), sizes)
+        alike, group = (sizes > 0) & (sizes <= MOST_ROWS) & simple, np.repeat(np.arange(len(sizes)), sizes)
         for factor in (column for column in whole.predictors.values() if isinstance(column, Factor)):
             count = len(factor.levels)
-            alike &= np.bincount(group * count + factor.codes, minlength=self.size * count).reshape(-1, count).all(1)
+            alike &= np.bincount(group * count + factor.codes, minlength=len(sizes) * count).reshape(-1, count).all(1)
         shared = _coded(whole, settings, tested) if alike.any() else None
         for number, (keys, dropped) in enumerate(zip(self.keys, self.dropped, strict=True)):
             span = slice(*self.bounds[number : number + 2].tolist())
@@ -123,10 +117,6 @@ class Candidates:
     base: Observations
     columns: Sequence[Array]
 
-    @property
-    def size(self) -> int:
-        return len(self.keys)
-
     def members(self, settings: Settings, tested: bool) -> Iterator[Member]:
         model = self.keys[0]["covariate"]
         first = _coded(with_covariate(self.base, model, self.columns[0]), settings, tested)
@@ -139,4 +129,4 @@ class Candidates:
             yield Member(keys, partial(with_covariate, self.base, name, column), coded)
 
 
-Job = Single | SomeGroups | Candidates
+Job = Single | SomeGroups | Candidates  # each has the `keys` of its fits

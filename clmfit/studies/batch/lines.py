@@ -9,9 +9,11 @@ import numpy as np
 from clmfit.inference.coefficients import wald_ends
 from clmfit.inference.distributions import normal_p_value
 from clmfit.inference.records import EXPONENTIALS, LARGEST_EXPONENT
+from clmfit.ordinary.stacked import StackedFits
 from clmfit.output.data import csv_cell, csv_text, json_line
 from clmfit.output.rows import Row, whole
-from clmfit.studies.batch.fitter import Settled, Writer
+from clmfit.studies.batch.fitter import Writer
+from clmfit.studies.batch.jobs import Member
 
 KEYS = ("group", "response", "covariate")
 OWN_COLUMNS = {
@@ -47,14 +49,14 @@ class CsvLines(Writer):
         rows = tidy(record, "tests" if self.needs_tests else "coefficients")
         return csv_text([csv_cell(row.get(name)) for name in self.columns] for row in rows)
 
-    def of_stack(self, settled: Settled) -> Sequence[str]:
+    def of_stack(self, fits: StackedFits, members: Sequence[Member]) -> Sequence[str]:
         """The usual columns come straight from the arrays: a record would cost more than the fit."""
-        fits, settings = settled.fits, settled.fits.settings
-        values, std_errors = fits.values[settled.places], fits.std_errors[settled.places]
+        settings = fits.settings
+        values, std_errors = fits.values[fits.settled], fits.std_errors[fits.settled]
         ends, z = wald_ends(values.ravel(), std_errors.ravel(), settings.confidence), (values / std_errors).ravel()
         usual = (*KEYS, *OWN_COLUMNS["coefficients"], *EXPONENTIALS * settings.exp, *ENDING)
         if self.columns != usual or (settings.exp and ends.max() >= LARGEST_EXPONENT):
-            return super().of_stack(settled)
+            return super().of_stack(fits, members)
         numbers = [values.ravel(), std_errors.ravel(), z, np.array([*map(normal_p_value, z.tolist())]), *ends.T]
         cells = [list(map(repr, column.tolist())) for column in numbers]
         for column in (numbers[0], *ends.T) if settings.exp else ():
@@ -63,11 +65,10 @@ class CsvLines(Writer):
             cells.append(texts.ravel().tolist())
         figures, lines = map(",".join, zip(*cells, strict=True)), []
         joined = cache(lambda own: csv_text([[*map(csv_cell, own)]])[:-1])
-        for member, size in zip(settled.members, fits.n_observations[settled.places].tolist(), strict=True):
+        for member, size in zip(members, fits.n_observations[fits.settled].tolist(), strict=True):
             assert member.coded
             codes = " ".join(dict.fromkeys(notice.code for notice in member.coded.notices))
             start, end = joined(tuple(map(member.keys.get, KEYS))), joined((whole(size), codes, None))
-            lines.append(
-                "".join([f"{start},{joined(own)},finite,{next(figures)},{end}\n" for own in member.coded.names])
-            )
+            rows = [f"{start},{joined(own)},finite,{next(figures)},{end}\n" for own in member.coded.names]
+            lines.append("".join(rows))
         return lines

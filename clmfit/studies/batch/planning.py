@@ -70,10 +70,9 @@ class Plan:
         if self.base and covariate is None:
             return self.base
         location = self.formula.location + (() if covariate is None else ((covariate,),))
+        formula = replace(self.formula, response=response, location=location)
         try:
-            return interpret(
-                self._narrowed(response, covariate), replace(self.formula, response=response, location=location)
-            )
+            return interpret(self._narrowed(response, covariate), formula)
         except InputError as error:
             return error
 
@@ -86,7 +85,7 @@ class Plan:
                 continue
             for covariate in self.each or (None,):
                 whole, own = self._interpreted(response, covariate), keys | {"covariate": covariate}
-                yield from self._of_groups(self.groups, own, whole, most) if self.groups else [Single(own, whole)]
+                yield from self._of_groups(self.groups, own, whole, most) if self.groups else [Single((own,), whole)]
 
     def _candidates(self, keys: Row, most: int) -> Iterator[Job]:
         found = self._interpreted(keys["response"], None)
@@ -100,12 +99,12 @@ class Plan:
                 if is_plain and base:
                     yield Candidates(own, base, [values[base.positions] for _, values in some if values is not None])
                 else:
-                    yield from (Single(one, self._interpreted(one["response"], one["covariate"])) for one in own)
+                    yield from (Single((one,), self._interpreted(one["response"], one["covariate"])) for one in own)
 
     def _of_groups(self, groups: Groups, keys: Row, whole: Observations | InputError, most: int) -> Iterator[Job]:
         own = [keys | {"group": ", ".join(labels.values()), "by": labels} for labels in groups.labels]
         if isinstance(whole, InputError):
-            yield from (Single(one, whole) for one in own)
+            yield from (Single((one,), whole) for one in own)
             return
         self.notices |= dict.fromkeys(filter(self._concerns_all_groups, whole.notices))
         rows, dropped = groups.split(whole)
@@ -116,9 +115,9 @@ class Plan:
             return
         for one, kept, lost in zip(own, rows, dropped, strict=True):
             try:
-                yield Single(one, subset(whole, kept, lost))
+                yield Single((one,), subset(whole, kept, lost))
             except InputError as error:
-                yield Single(one, error)
+                yield Single((one,), error)
 
     def _concerns_all_groups(self, notice: Notice) -> bool:
         """Each group counts its own dropped rows, and a fit per imputation is not misled by their being stacked."""
@@ -133,7 +132,7 @@ class Plan:
         task, count = list[Job](), 0
         for job in self.jobs(size):
             task.append(job)
-            if (count := count + job.size) >= size:
+            if (count := count + len(job.keys)) >= size:
                 yield task
                 task, count = [], 0
         if task:

@@ -1,6 +1,6 @@
 """Many fits from one reading of a file: per group, per response and per candidate covariate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
@@ -78,7 +78,7 @@ class Batch:
         self._plan = plan = Plan(self.table, formula, settings, self.responses, self.each, self.by, consulted)
         self.groups, self.size = plan.groups, plan.size
         self.n_failed = 0
-        self._of_fits: dict[str, tuple[int, str, str]] = {}
+        self._of_fits: dict[str, tuple[int, str]] = {}  # by code: how many fits had the notice, and the first
         self._refuse_what_no_fit_can_do(plan.base is not None and plan.base.open_side is not None)
 
     def _refuse_clashes(self) -> None:
@@ -103,13 +103,8 @@ class Batch:
         """Flags that exclude each other, or a fault in the design, would fail every fit with one message."""
         formula, settings = self.formula, self.settings
         grouped = formula.random or settings.quadrature or not settings.traits.independent
-        if not (
-            formula.is_survey
-            or formula.imputation
-            or grouped
-            or overlapping
-            or settings.vcov in ("adjusted", "jackknife")
-        ):
+        designed = formula.is_survey or formula.imputation or settings.vcov in ("adjusted", "jackknife")
+        if not (grouped or designed or overlapping):
             return
         reasons = set()
         for member in (member for job in self._plan.jobs(1) for member in job.members(settings, tested=False)):
@@ -131,8 +126,8 @@ class Batch:
         done, count = 0, -(-self.size // size)
         try:
             for written, notable in self.executor.run(Fitter(self.settings, writer), self._plan.tasks(size), count):
-                for record in notable:
-                    self._note(record)
+                for keys, notices in notable:
+                    self._note(keys, notices)
                 yield written
                 done += len(written)
         except (WorkLost, MemoryError) as error:
@@ -149,24 +144,19 @@ class Batch:
         records = chain.from_iterable(self.written_by(Writer(with_tests)))
         return with_adjusted_p_values(records, self.adjust) if self.adjust else records
 
-    def _note(self, record: Row) -> None:
-        self.n_failed += "error" in record
-        found = (
-            {"fit_failed": record["error"]}
-            if "error" in record
-            else {w["code"]: w["message"] for w in record["warnings"]}
-        )
+    def _note(self, keys: Row, notices: Sequence[Notice]) -> None:
         varying = {"response": len(self.responses) > 1, "covariate": self.each, "group": self.by}
-        where = ", ".join(f"{key} {record[key]}" for key, varies in varying.items() if varies) or "the fit"
-        for code, message in found.items():
-            count, *first = self._of_fits.get(code, (0, where, message))
-            self._of_fits[code] = count + 1, first[0], first[1]
+        where = ", ".join(f"{key} {keys[key]}" for key, varies in varying.items() if varies) or "the fit"
+        for code, message in {notice.code: notice.message for notice in notices}.items():
+            self.n_failed += code == "fit_failed"
+            count, first = self._of_fits.get(code, (0, f"{where}: {message}"))
+            self._of_fits[code] = count + 1, first
 
     @property
     def warnings(self) -> list[Notice]:
         """The file's warnings, and one for each kind that the fits so far have had."""
         notices = list(islice(self._plan.notices, _MOST_FILE_WARNINGS))
-        for code, (count, where, message) in self._of_fits.items():
+        for code, (count, first) in self._of_fits.items():
             share = f"{count:,} of {plural(self.size, 'fit')}{' failed' if code == 'fit_failed' else ''}"
-            notices.append(Notice(code, f"{share}, first for {where}: {message}"))
+            notices.append(Notice(code, f"{share}, first for {first}"))
         return notices
