@@ -28,11 +28,6 @@ class Fits:
     failed: Array  # per table: no fit was found
     probability: Array | None  # (tables, categories, rows)
 
-    def tally(self) -> tuple[int, int, int]:
-        """Count the tables that have a finite fit, an infinite one, and none."""
-        infinite, failed = int(self.not_finite.sum()), int(self.failed.sum())
-        return len(self.failed) - infinite - failed, infinite, failed
-
 
 @dataclass(frozen=True)
 class Plan:

@@ -21,8 +21,7 @@ from clmfit.ordinary.explanations import notices
 from clmfit.studies.measures import Plan, fit_tables
 from clmfit.studies.simulation.experiment import (
     Experiment,
-    error_sums,
-    random_stream,
+    Replicated,
     require_finite_truth,
     stated_at_centre,
     whole_totals,
@@ -41,13 +40,9 @@ class _Replicator:
     totals: Array  # per row
     probability: Array  # (rows, categories)
     constants: Array | float  # added to each cell of a row
-    truth: Array
-    seed: int
     from_zero: tuple[Problem, Plan] | None  # finds the intervals, if `problem` has centred scale columns
 
-    def __call__(self, task: tuple[int, int]) -> tuple[Array, Array]:
-        number, size = task
-        random = random_stream(self.seed, number)
+    def __call__(self, random: np.random.Generator, size: int) -> Replicated:
         counts = random.multinomial(self.totals, self.probability, (size, len(self.totals))).swapaxes(1, 2)
 
         def tables(problem: Problem) -> Problem:
@@ -57,14 +52,11 @@ class _Replicator:
         if self.from_zero:
             ends = fit_tables(tables(self.from_zero[0]), self.from_zero[1])[1]
         empty = (counts.sum(axis=2).min(axis=1) == 0).sum()
-        sums = [
-            error_sums(fit, next(iter(ends.values()), None), self.truth, self.plan.confidence) for fit in fits.values()
-        ]
-        return np.array(sums), np.array([[*fit.tally(), empty] for fit in fits.values()])
+        return [(fit, next(iter(ends.values()), None)) for fit in fits.values()], empty
 
 
 def independent_experiment(
-    observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str, seed: int
+    observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str
 ) -> Experiment:
     truths = [name for name, method in METHODS.items() if method.is_ordinary]
     grouped = [name for name, method in METHODS.items() if not method.independent]
@@ -78,7 +70,7 @@ def independent_experiment(
     require_finite_truth(truth_method, design.layout, analysis.failure, lambda: analysis.attempt.signs)
     model = analysis.model()
     if centred := stated_at_centre(observations, model):
-        return independent_experiment(centred, settings, methods, truth_method, seed)
+        return independent_experiment(centred, settings, methods, truth_method)
 
     layout = design.layout
     parameters = [parameter for parameter in layout.parameters if parameter.position is not None]
@@ -94,9 +86,7 @@ def independent_experiment(
     constants = settings.add_constant * _file_rows(observations) if settings.add_constant else 0.0
     truth = layout.reporting.as_given(analysis.estimates.values())[0, positions]
     return Experiment(
-        _Replicator(
-            design.problem, plan, totals, true_probabilities(analysis.estimates), constants, truth, seed, from_zero
-        ),
+        _Replicator(design.problem, plan, totals, true_probabilities(analysis.estimates), constants, from_zero),
         _task_size(design.problem, searches=bool(intervals)),
         tuple((parameter.name, parameter.kind) for parameter in parameters),
         truth,

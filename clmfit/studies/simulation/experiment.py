@@ -1,4 +1,4 @@
-"""What a simulation needs of any kind of model: a truth, and tasks that draw replicates and sum their errors."""
+"""What a simulation needs of any kind of model: a truth, and a way to draw replicates and fit them."""
 
 import secrets
 from collections.abc import Callable
@@ -12,7 +12,6 @@ from clmfit.continuous.scope import overlapping_limits, too_many_levels
 from clmfit.design.layout import Layout
 from clmfit.errors import FitError, InputError, Notice
 from clmfit.flag_values import require_seed
-from clmfit.inference.distributions import critical_value
 from clmfit.inference.explanations import Failure, not_finite
 from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.settings import Settings
@@ -29,11 +28,13 @@ _MOST_STRETCH = 30
 _REACH = 4  # of a replicate, in standard errors
 
 
+# Each method's fits with the ends of their intervals, and the number of replicates that have an empty category.
+Replicated = tuple[list[tuple[Fits, Array | None]], int]
+
+
 @dataclass(frozen=True)
 class Experiment:
-    """`replicate` takes a task's number and size. It returns each method's `error_sums` and its tally."""
-
-    replicate: Callable[[tuple[int, int]], tuple[Array, Array]]
+    replicate: Callable[[np.random.Generator, int], Replicated]  # draws and fits so many
     task_size: int
     names: tuple[tuple[str, str], ...]  # of the parameters, with their kinds
     truth: Array
@@ -101,19 +102,3 @@ def stated_at_centre(observations: Observations, truth: FittedModel) -> Observat
     if abs(stretch) + _REACH * sqrt(variance) <= _MOST_STRETCH:
         return None
     return replace(observations, formula=replace(observations.formula, scale_origin="centre"))
-
-
-def error_sums(fits: Fits, ends: Array | None, truth: Array, confidence: float) -> Array:
-    """Sum the errors' powers 0, 1, 2 and 4, the errors below zero, and the intervals found and covering.
-
-    Without `ends` the intervals are Wald's.
-    """
-    used = np.isfinite(fits.estimate) & ~(fits.not_finite | fits.failed)[:, None]
-    error = np.where(used, fits.estimate - truth, 0)
-    if ends is None:
-        found, covers = used, np.abs(error) <= critical_value(confidence) * fits.std_error
-    else:
-        found, covers = used & ~np.isnan(ends).any(axis=2), (ends[..., 0] <= truth) & (truth <= ends[..., 1])
-    squares = error * error
-    parts = used, error, squares, squares * squares, error < 0, found, found & covers
-    return np.array([part.sum(axis=0) for part in parts])

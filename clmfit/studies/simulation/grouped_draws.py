@@ -1,7 +1,8 @@
 """The replicates of a simulation with random effects. Each has new effects for its groups, and is fitted by itself."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,8 +17,7 @@ from clmfit.mixed.replicates import MixedReplicator
 from clmfit.studies.measures import Fits
 from clmfit.studies.simulation.experiment import (
     Experiment,
-    error_sums,
-    random_stream,
+    Replicated,
     require_finite_truth,
     stated_at_centre,
     whole_totals,
@@ -28,43 +28,26 @@ _ROWS_PER_TASK = 5000
 _MOST_REPLICATES_PER_TASK = 10
 
 
-@dataclass(frozen=True)
-class _Replicator:
-    source: MixedReplicator
-    methods: Sequence[str]
-    confidence: float
-    seed: int
+def _replicate(source: MixedReplicator, methods: Sequence[str], random: np.random.Generator, size: int) -> Replicated:
+    tables = [source.draw(random) for _ in range(size)]
+    empty = sum(table.sum(axis=1).min() == 0 for table in tables)
+    return [_refit(source, tables, method) for method in methods], empty
 
-    def __call__(self, task: tuple[int, int]) -> tuple[Array, Array]:
-        number, size = task
-        random = random_stream(self.seed, number)
-        tables = [self.source.draw(random) for _ in range(size)]
-        empty = sum(table.sum(axis=1).min() == 0 for table in tables)
-        sums, tallies = [], []
-        for method in self.methods:
-            fits, ends = self._refit(tables, method)
-            sums.append(error_sums(fits, ends, self.source.truth, self.confidence))
-            tallies.append([*fits.tally(), empty, self._count_zero_variances(fits)])
-        return np.array(sums), np.array(tallies)
 
-    def _refit(self, tables: Sequence[Array], method: str) -> tuple[Fits, Array]:
-        refits = [self.source.refit(table, method) for table in tables]
-        estimates, errors, ends, infinite, failed = (
-            np.array([getattr(refit, name) for refit in refits])
-            for name in ("estimates", "std_errors", "ends", "not_finite", "failed")
-        )
-        if not self.source.profile:
-            # An estimate on its boundary has no Wald interval. Leaving it out would flatter the coverage.
-            ends = np.where(np.isnan(ends), estimates[..., None], ends)
-        return Fits(estimates, errors, infinite, failed, None), ends
-
-    def _count_zero_variances(self, fits: Fits) -> int:
-        spreads = [kind == "random" and name.startswith("sd(") for name, kind in self.source.names]
-        return int(((fits.estimate[:, spreads] == 0).any(axis=1) & ~fits.not_finite).sum())
+def _refit(source: MixedReplicator, tables: Sequence[Array], method: str) -> tuple[Fits, Array]:
+    refits = [source.refit(table, method) for table in tables]
+    estimates, errors, ends, infinite, failed = (
+        np.array([getattr(refit, name) for refit in refits])
+        for name in ("estimates", "std_errors", "ends", "not_finite", "failed")
+    )
+    if not source.profile:
+        # An estimate on its boundary has no Wald interval. Leaving it out would flatter the coverage.
+        ends = np.where(np.isnan(ends), estimates[..., None], ends)
+    return Fits(estimates, errors, infinite, failed, None), ends
 
 
 def grouped_experiment(
-    observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str, seed: int
+    observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str
 ) -> Experiment:
     for flag, chosen in (("--methods", methods), ("--truth-method", [truth_method])):
         if others := [method for method in chosen if method not in METHODS or not METHODS[method].random_effects]:
@@ -73,19 +56,17 @@ def grouped_experiment(
             )
     engine = MixedEngine(observations, replace(settings, method=truth_method))
     analysis, totals = engine.analysis, whole_totals(engine.analysis.design.problem)
-    require_finite_truth(
-        engine.settings.method, engine.layout, engine.failure, lambda: engine.analysis.estimates.fixed_signs
-    )
+    require_finite_truth(engine.settings.method, engine.layout, engine.failure, lambda: analysis.estimates.fixed_signs)
     model = engine.model()
     if centred := stated_at_centre(observations, model):
-        return grouped_experiment(centred, settings, methods, truth_method, seed)
+        return grouped_experiment(centred, settings, methods, truth_method)
     source = MixedReplicator.of(analysis)
     notices = [
         replace(notice, message=notice.message.replace("--method", "--truth-method"))
         for notice in fit_notices(analysis.design, analysis.estimates)
     ]
     return Experiment(
-        _Replicator(source, methods, settings.confidence, seed),
+        partial(_replicate, source, methods),
         min(max(_ROWS_PER_TASK // len(totals), 1), _MOST_REPLICATES_PER_TASK),
         source.names,
         source.truth,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import sqrt
 
 import numpy as np
@@ -10,13 +11,15 @@ import pandas as pd
 from clmfit.arrays import Array
 from clmfit.errors import InputError, Notice
 from clmfit.executors.executor import Executor
+from clmfit.inference.distributions import critical_value
 from clmfit.inference.settings import Settings
 from clmfit.methods import METHODS
 from clmfit.output.page import Page
 from clmfit.output.result import Picture, Result
 from clmfit.output.rows import Row, records_frame, strict_rows
+from clmfit.studies.measures import Fits
 from clmfit.studies.simulation.draws import independent_experiment
-from clmfit.studies.simulation.experiment import Experiment, chosen_seed, require_simulable
+from clmfit.studies.simulation.experiment import Experiment, chosen_seed, random_stream, require_simulable
 from clmfit.studies.simulation.page import simulation_page
 from clmfit.studies.simulation.record import Performance, SimulationRecord, Tally
 from clmfit.variables.observations import Observations
@@ -53,12 +56,13 @@ def simulate_observations(
     if replicates < 2:
         raise InputError(f"--replicates cannot be {replicates}. Give 2 or more.")
     seed = chosen_seed(seed)
-    experiment = _experiment(observations, settings, methods, truth_method, seed)
+    experiment = _experiment(observations, settings, methods, truth_method)
     size = experiment.task_size
     starts = range(0, replicates, size)
     tasks = ((number, min(size, replicates - start)) for number, start in enumerate(starts))
+    work = partial(_summed_replicates, experiment, seed, settings.confidence)
     sums, counts = np.zeros(()), np.zeros((), int)
-    for more_sums, more_counts in executor.run(experiment.replicate, tasks, len(starts)):
+    for more_sums, more_counts in executor.run(work, tasks, len(starts)):
         sums, counts = sums + more_sums, counts + more_counts
 
     defined = ~np.isnan(experiment.truth)  # an effect that does not vary has no correlations
@@ -76,14 +80,47 @@ def simulate_observations(
 
 
 def _experiment(
-    observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str, seed: int
+    observations: Observations, settings: Settings, methods: Sequence[str], truth_method: str
 ) -> Experiment:
     require_simulable(observations, settings, "simulate")
     if observations.formula.random:
         from clmfit.studies.simulation.grouped_draws import grouped_experiment
 
-        return grouped_experiment(observations, settings, methods, truth_method, seed)
-    return independent_experiment(observations, settings, methods, truth_method, seed)
+        return grouped_experiment(observations, settings, methods, truth_method)
+    return independent_experiment(observations, settings, methods, truth_method)
+
+
+def _summed_replicates(
+    experiment: Experiment, seed: int, confidence: float, task: tuple[int, int]
+) -> tuple[Array, Array]:
+    """Take a task's number and size. Return each method's `_error_sums`, and the counts of its `Tally`."""
+    number, size = task
+    by_method, n_empty = experiment.replicate(random_stream(seed, number), size)
+    spreads = [kind == "random" and name.startswith("sd(") for name, kind in experiment.names]
+    sums, counts = [], []
+    for fits, ends in by_method:
+        sums.append(_error_sums(fits, ends, experiment.truth, confidence))
+        n_infinite, n_failed = fits.not_finite.sum(), fits.failed.sum()
+        counts.append([size - n_infinite - n_failed, n_infinite, n_failed, n_empty])
+        if any(spreads):
+            counts[-1].append(((fits.estimate[:, spreads] == 0).any(axis=1) & ~fits.not_finite).sum())
+    return np.array(sums), np.array(counts)
+
+
+def _error_sums(fits: Fits, ends: Array | None, truth: Array, confidence: float) -> Array:
+    """Sum the errors' powers 0, 1, 2 and 4, the errors below zero, and the intervals found and covering.
+
+    Without `ends` the intervals are Wald's.
+    """
+    used = np.isfinite(fits.estimate) & ~(fits.not_finite | fits.failed)[:, None]
+    error = np.where(used, fits.estimate - truth, 0)
+    if ends is None:
+        found, covers = used, np.abs(error) <= critical_value(confidence) * fits.std_error
+    else:
+        found, covers = used & ~np.isnan(ends).any(axis=2), (ends[..., 0] <= truth) & (truth <= ends[..., 1])
+    squares = error * error
+    parts = used, error, squares, squares * squares, error < 0, found, found & covers
+    return np.array([part.sum(axis=0) for part in parts])
 
 
 def _performance(method: str, name: str, kind: str, truth: float, sums: Array) -> Performance:
