@@ -1,5 +1,6 @@
 """The truth of a power calculation: the model fitted to a pilot, with some effects set to those worth detecting."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,7 +42,7 @@ def from_pilot(
     observations: Observations,
     settings: Settings,
     term: str | None,
-    effects: list[str],
+    effects: Sequence[str],
     test: str,
     truth_method: str | None,
 ) -> Pilot:
@@ -64,10 +65,10 @@ def from_pilot(
         analysis = plain = Analysis(observations, replace(settings.with_method(method), vcov=None))
         require_finite_truth(method, plain.layout, plain.failure, lambda: plain.attempt.signs)
         fit, covariance = plain.estimates, plain.covariance
-    design, size = analysis.design, fit.reported.shape[1]
+    design, layout, size = analysis.design, analysis.design.layout, fit.reported.shape[1]
     assert fit.problem
     whole_totals(design.problem)
-    hypothesis = _hypothesis(design.layout, term)
+    hypothesis = _hypothesis(layout, term)
     parameters, given = _with_effects(design, fit.problem, fit.reported, fit.parameters[0, :size], effects)
 
     study: Study
@@ -76,20 +77,16 @@ def from_pilot(
         source = replace(source, parameters=np.append(parameters, source.parameters[size:]))
         study = GroupedStudy(design, hypothesis, settings, test, source)
     else:
-        study = IndependentStudy(
-            design, hypothesis, settings, test, true_probabilities(replace(fit, parameters=parameters[None]))
-        )
+        probabilities = true_probabilities(replace(fit, parameters=parameters[None]))
+        study = IndependentStudy(design, hypothesis, settings, test, probabilities)
     rows, values = hypothesis.rows @ fit.reported, fit.reported @ parameters
     distance = rows @ parameters
     distance[np.abs(distance) <= _ZERO * np.abs(rows) @ (1 + np.abs(parameters))] = 0
     noncentrality = distance @ invert((rows @ covariance[:size, :size] @ rows.T)[None])[0][0] @ distance
-    tested = [
-        own for own in design.layout.effects if own.position is not None and hypothesis.rows[:, own.position].any()
-    ]
-    shown = design.layout.reporting.as_given(values)
-    truth = (
-        f"the {method} fit to the pilot, with {listing([f'{own.name} = {shown[own.position]:z.4g}' for own in tested])}"
-    )
+    tested = [own for own in layout.effects if own.position is not None and hypothesis.rows[:, own.position].any()]
+    shown = layout.reporting.as_given(values)
+    stated = listing([f"{own.name} = {shown[own.position]:z.4g}" for own in tested])
+    truth = f"the {method} fit to the pilot, with {stated}"
     notices = list(observations.notices)
     if estimated := [own.name for own in tested if not given[own.position]]:
         message = (
@@ -119,7 +116,7 @@ def _hypothesis(layout: Layout, term: str | None) -> Hypothesis:
 
 
 def _with_effects(
-    design: Design, problem: Problem, reported: Array, parameters: Array, effects: list[str]
+    design: Design, problem: Problem, reported: Array, parameters: Array, effects: Sequence[str]
 ) -> tuple[Array, Array]:
     """Return the parameters, and a mark for each reported one that was set.
 
@@ -132,10 +129,8 @@ def _with_effects(
         wanted = user_hypothesis(layout, ";".join(effects))
     except InputError as error:
         raise InputError(str(error).replace("--hypothesis", "--effect")) from None
-    given, thresholds = (
-        np.abs(wanted.rows).sum(axis=0) > 0,
-        slice(0, predictor.location_span.start, predictor.per_threshold.width),
-    )
+    given = np.abs(wanted.rows).sum(axis=0) > 0
+    thresholds = slice(0, predictor.location_span.start, predictor.per_threshold.width)
     if any(own.kind == "threshold" and given[own.position] for own in layout.parameters):
         raise InputError("--effect sets effects, and the thresholds follow the pilot. Name an effect.")
     if not wanted.is_linear(layout):

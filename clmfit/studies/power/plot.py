@@ -15,9 +15,8 @@ def power_figure(record: PowerRecord) -> Figure:
     for series, (method, sizes) in enumerate(methods.items()):
         n, power, colour = [own.n for own in sizes], [own.power for own in sizes], canvas.colour(series)
         if method != "simulation":
-            axes.plot(
-                n, power, color=colour, label="Whitehead's formula" if method == "formula" else "Approximate curve"
-            )
+            label = "Whitehead's formula" if method == "formula" else "Approximate curve"
+            axes.plot(n, power, color=colour, label=label)
         else:
             errors, line = [2 * (own.mc_error or 0) for own in sizes], "-" * (len(methods) == 1)
             axes.errorbar(n, power, errors, color=colour, marker="o", markersize=4, linestyle=line, label="Simulation")

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
-import numpy as np
 import pandas as pd
 
 from clmfit.choices import TESTS
@@ -20,7 +19,7 @@ from clmfit.studies.power.page import power_page
 from clmfit.studies.power.pilot import from_pilot
 from clmfit.studies.power.record import PowerRecord, Size
 from clmfit.studies.power.search import SMALLEST, Simulator
-from clmfit.studies.power.studies import GroupedStudy, Study
+from clmfit.studies.power.studies import Study
 from clmfit.studies.power.two_arms import TwoArms
 from clmfit.studies.simulation.experiment import chosen_seed
 from clmfit.variables.observations import Observations
@@ -28,7 +27,6 @@ from clmfit.variables.observations import Observations
 _FEWEST_REPLICATES, _MOST_SIZES = 20, 100
 _FEWEST_BEYOND = 5  # replicates that are expected to miss, if a power is searched for
 _NOTABLE = 0.02  # a difference in power, or a share of the replicates
-_POINTS_OF_A_CURVE = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,24 +76,10 @@ class Question:
             raise InputError(f"{replicates} replicates are too few for this. Give --replicates {fewest} or more.")
         return Simulator(study, self.alpha, int(replicates), chosen_seed(self.seed), self.executor)
 
-    def sizes(self, simulator: Simulator) -> tuple[list[int], list[Notice]]:
-        given = parse_numbers(
-            "--n", self.n if isinstance(self.n, str | int | float) else [*(self.n if self.n is not None else ())]
-        )
-        if len(given) > _MOST_SIZES or not all(SMALLEST <= own <= simulator.study.largest for own in given):
-            raise InputError(
-                f"--n takes up to {_MOST_SIZES} sizes, from {SMALLEST} to {simulator.study.largest:,}. Give such."
-            )
-        raised = [f"{own:g} to {simulator.whole_blocks(own):,}" for own in given if own != simulator.whole_blocks(own)]
-        message = (
-            f"A size is a whole number, in whole blocks of the allocation, so these were raised: {listing(raised)}."
-        )
-        return list(dict.fromkeys(map(simulator.whole_blocks, given))), [Notice("size_raised", message)] * bool(raised)
-
     def simulated(self, simulator: Simulator, df: int, noncentrality: float) -> tuple[list[Size], list[Notice]]:
         if self.power is None:
-            sizes, notices = self.sizes(simulator)
-            return simulator.at(sizes), notices
+            assert self.n is not None
+            return _at_sizes(simulator, parse_numbers("--n", self.n))
         if not noncentrality:
             raise InputError(
                 "With no effect the power is --alpha at every size, so no size has this --power. Give an --odds-ratio "
@@ -104,20 +88,26 @@ class Question:
         return [simulator.size_for(self.power, df, noncentrality)], []
 
 
+def _at_sizes(simulator: Simulator, given: Sequence[float]) -> tuple[list[Size], list[Notice]]:
+    largest = simulator.study.largest
+    if len(given) > _MOST_SIZES or not all(SMALLEST <= own <= largest for own in given):
+        raise InputError(f"--n takes up to {_MOST_SIZES} sizes, from {SMALLEST} to {largest:,}. Give such.")
+    found = simulator.at(list(dict.fromkeys(map(simulator.whole_blocks, given))))
+    raised = [f"{own:g} to {simulator.whole_blocks(own):,}" for own in given if own != simulator.whole_blocks(own)]
+    message = f"A size is a whole number, in whole blocks of the allocation, so these were raised: {listing(raised)}."
+    return found, [Notice("size_raised", message)] if raised else []
+
+
 def power_of_two_arms(arms: TwoArms, settings: Settings, question: Question) -> Power:
     test, alpha = choose("--test", question.test or "score", TESTS), question.alpha
     simulator = question.simulator(arms.study(settings, test), 10_000)
     simulated, notices = question.simulated(simulator, 1, arms.drift**2)
-    sizes = (
-        [own.n for own in simulated]
-        if question.power is None
-        else [simulator.whole_blocks(arms.size(question.power, alpha))]
-    )
-    grid = np.linspace(0, 1.3 * max(*sizes, *(own.n for own in simulator.tried)), _POINTS_OF_A_CURVE)
-    by_formula, curve = (
-        [Size("formula", n, arms.power(n, alpha)) for n in own]
-        for own in (sizes, sorted({*map(simulator.whole_blocks, grid), *sizes}))
-    )
+    sizes = [own.n for own in simulated]
+    if question.power:
+        sizes = [simulator.whole_blocks(arms.size(question.power, alpha))]
+    grid = simulator.sizes_up_to(1.3 * max(*sizes, *(own.n for own in simulator.tried)))
+    by_formula = [Size("formula", n, arms.power(n, alpha)) for n in sizes]
+    curve = [Size("formula", n, arms.power(n, alpha)) for n in sorted({*grid, *sizes})]
     for own in simulated:
         if abs((expected := arms.power(own.n, alpha)) - own.power) > max(_NOTABLE, 3 * (own.mc_error or 0)):
             message = (
@@ -138,10 +128,10 @@ def power_from_pilot(
     truth_method: str | None,
 ) -> Power:
     test = choose("--test", question.test or ("wald" if observations.formula.random else "score"), TESTS)
-    pilot = from_pilot(observations, settings.suited_to(observations), term, list(effects), test, truth_method)
+    pilot = from_pilot(observations, settings.suited_to(observations), term, effects, test, truth_method)
     simulator = question.simulator(pilot.study, 1000)
     simulated, notices = question.simulated(simulator, pilot.df, pilot.noncentrality)
-    curve = simulator.curve_through(simulated[0], pilot.df, _POINTS_OF_A_CURVE) if question.power else []
+    curve = simulator.curve_through(simulated[0], pilot.df) if question.power else []
     return _gathered(pilot.truth, simulator, question, simulated, curve, [*pilot.notices, *notices])
 
 
@@ -149,9 +139,8 @@ def _gathered(
     truth: str, simulator: Simulator, question: Question, results: list[Size], curve: list[Size], notices: list[Notice]
 ) -> Power:
     study = simulator.study
-    unit = f"groups of {':'.join(study.outer)}" if isinstance(study, GroupedStudy) else "observations"
     return Power(
-        *(truth, study.hypothesis.term, study.test, study.settings.method, unit, question.alpha, question.power),
+        *(truth, study.hypothesis.term, study.test, study.settings.method, study.unit, question.alpha, question.power),
         *(simulator.replicates, simulator.seed, tuple(results)),
         curve=(*curve, *sorted(simulator.tried, key=lambda own: own.n)),
         warnings=(*notices, *_untested(results, simulator.replicates)),

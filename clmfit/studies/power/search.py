@@ -18,6 +18,7 @@ _ROUNDS_NEARBY = 2  # whose estimates of the size are averaged
 _NEARBY = 0.05  # in power
 _GREATEST_FACTOR = 5  # by which one round changes the size
 _MOST_STEPS_UP = 6
+_POINTS_OF_A_CURVE = 60
 
 
 @dataclass
@@ -31,6 +32,10 @@ class Simulator:
 
     def whole_blocks(self, size: float) -> int:
         return ceil(max(size, SMALLEST) / self.study.block) * self.study.block
+
+    def sizes_up_to(self, most: float) -> list[int]:
+        """Return those of a curve."""
+        return sorted({*map(self.whole_blocks, np.linspace(0, most, _POINTS_OF_A_CURVE))})
 
     def at(self, sizes: list[int]) -> list[Size]:
         """A size has the same replicates whichever others are asked for, and new ones each time it is tried again."""
@@ -64,42 +69,39 @@ class Simulator:
         wanted, estimates = self.noncentrality(power, df), list[float]()
         guess, low, high = wanted / per_unit, 0, np.inf
         for _ in range(_MOST_ROUNDS):
-            (found,) = self.at([self._possible(guess, power)])
+            found = self._near(guess, power)
             low, high = (max(low, found.n), high) if found.power < power else (low, min(high, found.n))
-            guess = found.n * np.clip(
-                wanted / self.noncentrality(found.power, df), 1 / _GREATEST_FACTOR, _GREATEST_FACTOR
-            )
-            estimates += [guess] * (abs(found.power - power) < _NEARBY + 2 * self._error(power))
-            if len(estimates) == _ROUNDS_NEARBY or (
-                not estimates and high - max(low, SMALLEST - 1) <= self.study.block
-            ):
+            factor = wanted / self.noncentrality(found.power, df)
+            guess = found.n * np.clip(factor, 1 / _GREATEST_FACTOR, _GREATEST_FACTOR)
+            if abs(found.power - power) < _NEARBY + 2 * self._error(power):
+                estimates.append(guess)
+            closed = high - max(low, SMALLEST - 1) <= self.study.block
+            if len(estimates) == _ROUNDS_NEARBY or (closed and not estimates):
                 break
             if not estimates and not low < guess < high:  # in a small study the power rises by leaps
                 guess = (low + high) / 2
         if not estimates and high == np.inf:
             raise self._unreachable(power)
-        (found,) = self.at([self._possible(fmean(estimates) if estimates else high, power)])
+        found = self._near(fmean(estimates) if estimates else high, power)
         for _ in range(_MOST_STEPS_UP):
             if found.power > power - 2 * self._error(power):
                 break
-            (found,) = self.at(
-                [self._possible(max(found.n + 1, found.n * wanted / self.noncentrality(found.power, df)), power)]
-            )
+            found = self._near(max(found.n + 1, found.n * wanted / self.noncentrality(found.power, df)), power)
         else:
             raise self._unreachable(power)
         lower, upper = (self.noncentrality(power + side * self._error(power), df) for side in (-1, 1))
         return replace(found, n_mc_error=found.n * (upper - lower) / (2 * wanted) / sqrt(max(len(estimates), 1)))
 
-    def curve_through(self, found: Size, df: int, points: int) -> list[Size]:
+    def curve_through(self, found: Size, df: int) -> list[Size]:
         """Return the powers of a chi-squared test that has this power at this size."""
-        sizes = sorted({*map(self.whole_blocks, np.linspace(0, 1.5 * found.n, points))})
+        sizes = self.sizes_up_to(1.5 * found.n)
         per_unit, critical = self.noncentrality(found.power, df) / found.n, special.chdtri(df, self.alpha)
         return [Size("approximation", n, float(1 - special.chndtr(critical, df, per_unit * n))) for n in sizes]
 
-    def _possible(self, size: float, power: float) -> int:
+    def _near(self, size: float, power: float) -> Size:
         if size > self.study.largest:
             raise self._unreachable(power)
-        return self.whole_blocks(size)
+        return self.at([self.whole_blocks(size)])[0]
 
     def _unreachable(self, power: float) -> InputError:
         best = max(self.tried, key=lambda own: own.power, default=None)

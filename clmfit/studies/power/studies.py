@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,29 +28,18 @@ _SPARE_ROWS = 50  # with this many rows of the pilot for each one drawn, a study
 Task = tuple[int, int, tuple[int, ...]]  # the size of a study, how many to draw, and their seed
 
 
-@dataclass(frozen=True)
+@dataclass
 class Study(ABC):
     design: Design  # of the pilot
     hypothesis: Hypothesis
     settings: Settings
     test: str
+    pilot_size: int = field(init=False)
+    task_size: int = field(init=False)
 
-    @property
-    def block(self) -> int:
-        """Sizes are multiples of this."""
-        return 1
-
-    @property
-    @abstractmethod
-    def pilot_size(self) -> int: ...
-
-    @property
-    def largest(self) -> int:
-        return 10**9
-
-    @property
-    @abstractmethod
-    def task_size(self) -> int: ...
+    unit = "observations"  # what a size counts
+    block = 1  # sizes are multiples of this
+    largest = 10**9
 
     @abstractmethod
     def __call__(self, task: Task) -> Array: ...
@@ -69,23 +58,17 @@ class Study(ABC):
         return np.nan
 
 
-@dataclass(frozen=True)
+@dataclass
 class IndependentStudy(Study):
     probabilities: Array  # (rows, levels)
     allocation: Array | None = None  # each row's number in a block. Without it the rows are drawn, as in the pilot
 
-    @property
-    def block(self) -> int:
-        return 1 if self.allocation is None else int(self.allocation.sum())
-
-    @property
-    def pilot_size(self) -> int:
-        return round(self.design.problem.total)
-
-    @property
-    def task_size(self) -> int:
+    def __post_init__(self) -> None:
         cells = self.probabilities.size + 4 * self.design.problem.predictor.n_parameters**2
-        return min(max(_CELLS_PER_TASK // cells, 1), _MOST_PER_TASK)
+        self.task_size = min(max(_CELLS_PER_TASK // cells, 1), _MOST_PER_TASK)
+        self.pilot_size = round(self.design.problem.total)
+        if self.allocation is not None:
+            self.block = int(self.allocation.sum())
 
     def __call__(self, task: Task) -> Array:
         (size, count, seed), pilot = task, self.design.problem
@@ -108,27 +91,17 @@ class IndependentStudy(Study):
         return found
 
 
-@dataclass(frozen=True)
+@dataclass
 class GroupedStudy(Study):
     """The outermost groups are drawn whole from the pilot's. A grouping that crosses them keeps its groups."""
 
     source: MixedReplicator
 
-    @property
-    def outer(self) -> tuple[str, ...]:
-        return outermost(self.design.observations)[0]
-
-    @property
-    def pilot_size(self) -> int:
-        return int(self.design.observations.group_codes(self.outer).max()) + 1
-
-    @property
-    def largest(self) -> int:
-        return max(_MOST_GROUPED_ROWS * self.pilot_size // len(self.design.representatives), self.pilot_size)
-
-    @property
-    def task_size(self) -> int:
-        return _GROUPED_PER_TASK
+    def __post_init__(self) -> None:
+        self.outer = outermost(self.design.observations)[0]
+        self.unit, self.task_size = f"groups of {':'.join(self.outer)}", _GROUPED_PER_TASK
+        self.pilot_size = int(self.design.observations.group_codes(self.outer).max()) + 1
+        self.largest = max(_MOST_GROUPED_ROWS * self.pilot_size // len(self.design.representatives), self.pilot_size)
 
     def __call__(self, task: Task) -> Array:
         (size, count, seed), pilot, outer = task, self.design.observations, self.outer
@@ -139,9 +112,8 @@ class GroupedStudy(Study):
             drawn = [members[group] for group in random.integers(len(members), size=size)]
             rows, copy = np.concatenate(drawn), np.repeat(np.arange(size), [*map(len, drawn)])
             study = self._observed(rows, np.zeros((len(rows), len(pilot.levels))))
-            study = replace(
-                study, groups={**study.groups, **{name: _apart(study.groups[name], copy) for name in inner}}
-            )
+            apart = {name: _apart(study.groups[name], copy) for name in inner}
+            study = replace(study, groups={**study.groups, **apart})
             codes = [study.group_codes(own.columns) for own in self.source.estimator.groupings]
             found.append(self._p_value(replace(study, counts=self.source.draw(random, rows, codes).T)))
         return np.array(found)

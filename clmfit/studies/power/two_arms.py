@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from math import ceil, gcd, log, sqrt
+from math import gcd, log, sqrt
 from statistics import NormalDist
 from typing import Self
 
@@ -31,8 +31,7 @@ class TwoArms:
 
     @classmethod
     def of(cls, probabilities: Numbers, odds_ratio: float | None, allocation: str | None) -> Self:
-        given = probabilities if isinstance(probabilities, str | int | float) else list(probabilities)
-        first = np.array(parse_numbers("--probabilities", given))
+        first = np.array(parse_numbers("--probabilities", probabilities))
         if first.min() < 0 or abs(first.sum() - 1) > _ROUNDED:
             problem = "cannot be negative" if first.min() < 0 else f"sum to {first.sum():g}, and not to 1"
             raise InputError(
@@ -63,9 +62,8 @@ class TwoArms:
         mean, critical, normal = self.drift * sqrt(n), critical_value(1 - alpha), NormalDist()
         return normal.cdf(mean - critical) + normal.cdf(-mean - critical)
 
-    def size(self, power: float, alpha: float) -> int:
-        exact = ((critical_value(1 - alpha) + NormalDist().inv_cdf(power)) / self.drift) ** 2
-        return ceil(exact / sum(self.allocation)) * sum(self.allocation)
+    def size(self, power: float, alpha: float) -> float:
+        return ((critical_value(1 - alpha) + NormalDist().inv_cdf(power)) / self.drift) ** 2
 
     def study(self, settings: Settings, test: str) -> IndependentStudy:
         rows, levels = np.arange(2), tuple(str(number + 1) for number in range(self.shares.shape[1]))
