@@ -59,6 +59,17 @@ class Cases:
         return self.count * self.sampling
 
     @property
+    def everything(self) -> Fold:
+        return Fold(np.arange(len(self.count)), self.count)
+
+    def shares(self, held_out: Fold | None = None) -> Array:
+        """Return those of the levels, in the cases that are not held out."""
+        weight = self.weight.copy()
+        if held_out:
+            weight[held_out.cells] -= held_out.counts * self.sampling[held_out.cells]
+        return np.bincount(self.category, weight, len(self.observations.levels)) / weight.sum()
+
+    @property
     def are_whole(self) -> bool:
         return not (self.count % 1).any()
 

@@ -34,10 +34,6 @@ class Forecast:
     trouble: str | None = None  # "refitted" by the finite method, or "failed"
 
 
-def shares_of(category: Array, weight: Array, n_levels: int) -> Array:
-    return np.bincount(category, weight, n_levels) / weight.sum()
-
-
 def forecast(model: FittedModel, observations: Observations, rows: Array, shares: Array) -> Forecast:
     """Random effects are averaged over, as for a new group."""
     ensemble, size = Ensemble(model, None, 0, None), len(observations.positions)
@@ -80,9 +76,7 @@ class FoldFitter:
         """Without a fold, all cases are fitted and predicted."""
         cases, fold = self.models[task[0]], task[1]
         training = cases.without(fold) if fold else cases.observations
-        rows, weight = fold.cells if fold else np.arange(len(cases.count)), cases.weight.copy()
-        weight[rows] -= fold.counts * cases.sampling[rows] if fold else 0
-        shares = shares_of(cases.category, np.maximum(weight, 0), len(training.levels))
+        rows, shares = (fold or cases.everything).cells, cases.shares(fold)
         own = self.settings.suited_to(training)
         finite = finite_method(training.formula.random)
         for method in dict.fromkeys([own.method, finite]):

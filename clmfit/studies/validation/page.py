@@ -56,13 +56,11 @@ def validation_reading(record: ValidationRecord) -> str:
 
 def _differences(record: ValidationRecord) -> list[Block]:
     rows: list[Sequence[str] | str] = []
-    for formula, scores in groupby(
-        (own for own in record.results if own.difference is not None), lambda own: own.formula
-    ):
+    compared = (own for own in record.results if own.difference is not None)
+    for formula, scores in groupby(compared, lambda own: own.formula):
         rows.append(str(formula))
-        rows += [
-            [f"  {_NAMES[own.name][0]}", fixed(own.difference, 4), fixed(own.difference_std_error, 4)] for own in scores
-        ]
+        for own in scores:
+            rows.append([f"  {_NAMES[own.name][0]}", fixed(own.difference, 4), fixed(own.difference_std_error, 4)])
     table = Table(["Less the first formula", "Difference", "Std. error"], rows, "lrr")
     return [table, "A difference within about two of its errors does not show that either is better."] if rows else []
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, tee
+from itertools import chain, islice, tee
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from clmfit.quoting import quote
 from clmfit.studies.groupings import outermost
 from clmfit.studies.simulation.experiment import random_stream
 from clmfit.studies.validation.folds import Cases, Fold, given_folds, random_folds, require_folds
-from clmfit.studies.validation.forecasts import FoldFitter, forecast, shares_of
+from clmfit.studies.validation.forecasts import FoldFitter, forecast
 from clmfit.studies.validation.page import validation_page
 from clmfit.studies.validation.record import Calibration, Score, ValidationRecord
 from clmfit.studies.validation.tally import Tally
@@ -91,9 +91,9 @@ def cross_validate(
     to_fit, to_score = tee(rounds)
     numbers = range(len(every))
     tasks = ((number, fold) for folds in to_fit for number in numbers for fold in folds)
-    first: list[tuple[int, Fold | None]] = [(number, None) for number in numbers]
+    apparent = [(number, None) for number in numbers]
     count = len(every) * (1 + n_folds * repeats)
-    forecasts = executor.run(FoldFitter(every, settings), (task for own in (first, tasks) for task in own), count)
+    forecasts = executor.run(FoldFitter(every, settings), chain(apparent, tasks), count)
     for tally in tallies:
         tally.add_apparent(next(forecasts))
     for folds in to_score:
@@ -110,11 +110,11 @@ def validate_model(fit: Fit, observations: Observations, unseen: Array) -> Valid
     model, cases = fit.usable_model(), Cases.of(observations)
     _require_few_levels(observations)
     has_slope = bool(model.layout.location) and not (model.layout.nominal or model.layout.scale or model.layout.slopes)
-    tally, shares = Tally(cases, fit.link, None, has_slope), shares_of(cases.category, cases.weight, len(fit.levels))
-    found = forecast(model, cases.observations, tally.everything.cells, shares)
+    tally, shares = Tally(cases, fit.link, None, has_slope), cases.shares()
+    found = forecast(model, cases.observations, cases.everything.cells, shares)
     unknown = found.unknown | np.isin(cases.observations.positions, observations.positions[unseen])
     found.probabilities[unknown], found.linear[unknown] = shares, 0
-    tally.add_round([tally.everything], [replace(found, unknown=unknown)])
+    tally.add_round([cases.everything], [replace(found, unknown=unknown)])
     return _gathered([tally], fit.method, fit.link, (None, 1, None, None), observations.notices)
 
 

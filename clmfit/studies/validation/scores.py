@@ -69,14 +69,13 @@ def _pairs(rank: Array, category: Array, weight: Array) -> Array:
     return np.array([lower + higher, totals[-1] - tied.sum(axis=0)[category]])
 
 
-def calibration_slope(
-    cases: Cases, cells: Array, counts: Array, linear: Array, link: str
-) -> tuple[float, float] | None:
+def calibration_slope(cases: Cases, fold: Fold, linear: Array, link: str) -> tuple[float, float] | None:
     """Return the coefficient of the linear predictor with its standard error, if it has a finite one."""
-    given, units = cases.observations, None if cases.units is None else cases.units[cells]
+    given, cells = cases.observations, fold.cells
+    units = None if cases.units is None else cases.units[cells]
     if units is None and given.sampling_weights is not None:
         units = cells
-    weights, formula = counts * cases.sampling[cells], Formula(response="y", location=(("x",),))
+    weights, formula = fold.counts * cases.sampling[cells], Formula(response="y", location=(("x",),))
     own = Observations(
         formula, given.levels, cases.category[cells], None, weights, {"x": linear}, None, units, cells, cells[:0], ()
     )
@@ -100,19 +99,11 @@ def calibration(cases: Cases, probabilities: Array) -> Iterator[Calibration]:
     for threshold in chosen.tolist():
         predicted = probabilities[:, : threshold + 1].sum(axis=1).round(12)
         bins = np.searchsorted(weighted_quantiles(predicted, weight, np.arange(1, n_bins) / n_bins), predicted)
-        sums = (
-            weight,
-            weight * predicted,
-            weight * (cases.category <= threshold),
-            weight * cases.sampling,
-            cases.count,
-        )
-        for total, expected, seen, squares, count in zip(
-            *(np.bincount(bins, own).tolist() for own in sums), strict=True
-        ):
+        name, below = f"{levels[threshold]}|{levels[threshold + 1]}", cases.category <= threshold
+        terms = weight, weight * predicted, weight * below, weight * cases.sampling, cases.count
+        for total, expected, seen, squares, count in np.transpose([np.bincount(bins, own) for own in terms]).tolist():
             if total:
                 share, ratio = seen / total, z * z * squares / total**2
                 centre, margin = share + ratio / 2, (ratio * (share * abs(1 - share) + ratio / 4)) ** 0.5
-                ends = (min(max((centre + side * margin) / (1 + ratio), 0.0), 1.0) for side in (-1, 1))
-                name = f"{levels[threshold]}|{levels[threshold + 1]}"
-                yield Calibration(name, expected / total, share, next(ends), next(ends), count)
+                lower, upper = (min(max((centre + side * margin) / (1 + ratio), 0.0), 1.0) for side in (-1, 1))
+                yield Calibration(name, expected / total, share, lower, upper, count)

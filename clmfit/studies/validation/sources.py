@@ -59,11 +59,8 @@ def _formula_for(fit: Fit, source: Source) -> Formula:
     formula = replace(
         formula, location=(*formula.location, *slopes), cluster=formula.cluster or next(iter(groups), None)
     )
-    absent = [
-        name
-        for name in ("weights", "sampling_weights", "cluster", "strata")
-        if getattr(formula, name) not in source.header
-    ]
+    optional = "weights", "sampling_weights", "cluster", "strata"
+    absent = [name for name in optional if getattr(formula, name) not in source.header]
     formula = replace(formula, **dict.fromkeys([*absent, "imputation", "population", "replication"]), standardize=())  # type: ignore[arg-type]
     if lacking := [name for name in formula.columns if name not in source.header]:
         raise InputError(f"The data have no column {quote_all(lacking)}, which the model needs. Add it to the file.")

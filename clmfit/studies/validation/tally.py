@@ -9,13 +9,14 @@ from statistics import fmean
 import numpy as np
 import pandas as pd
 
+from clmfit.arrays import Array
 from clmfit.errors import Notice
 from clmfit.methods import finite_method
 from clmfit.output.numbers import count
 from clmfit.output.rows import whole
 from clmfit.quoting import plural, quote_all
 from clmfit.studies.validation.folds import Cases, Fold
-from clmfit.studies.validation.forecasts import Forecast, shares_of
+from clmfit.studies.validation.forecasts import Forecast
 from clmfit.studies.validation.record import Calibration, Score
 from clmfit.studies.validation.scores import Figure, calibration, calibration_slope, figures_of
 
@@ -28,7 +29,6 @@ _WITHIN_FOLDS = "It compares observations within a fold, so many of its pairs ar
 class Tally:
     def __init__(self, cases: Cases, link: str, label: str | None, has_slope: bool) -> None:
         self.cases, self._link, self._label, self._has_slope = cases, link, label, has_slope
-        self.everything = Fold(np.arange(len(cases.count)), cases.count)
         self._rounds: list[dict[str, Figure]] = []
         self._slopes: list[tuple[float, float] | None] = []
         self._apparent: dict[str, float] = {}
@@ -38,29 +38,29 @@ class Tally:
 
     def add_round(self, folds: Sequence[Fold], forecasts: Sequence[Forecast]) -> None:
         """Together the folds hold every observation once."""
-        cells, counts = (joined := Fold.joined(folds)).cells, joined.counts
+        joined = Fold.joined(folds)
         probabilities, linear, unknown = (
             np.concatenate([getattr(own, name) for own in forecasts]) for name in ("probabilities", "linear", "unknown")
         )
         self._rounds.append(figures_of(self.cases, folds, probabilities))
-        self._slopes.append(
-            calibration_slope(self.cases, cells, counts, linear, self._link) if self._has_slope else None
-        )
+        self._slopes.append(self._slope(joined, linear))
         for fold, own in zip(folds, forecasts, strict=True):
             self._sums[fold.cells] += own.probabilities * (fold.counts / self.cases.count[fold.cells])[:, None]
-        self._unknown[cells[unknown]] = True
-        self._impossible[cells[probabilities[np.arange(len(cells)), self.cases.category[cells]] == 0]] = True
+        of_response = probabilities[np.arange(len(joined.cells)), self.cases.category[joined.cells]]
+        self._unknown[joined.cells[unknown]] = True
+        self._impossible[joined.cells[of_response == 0]] = True
         self._n_folds = len(folds)
         self._troubles.update(own.trouble for own in forecasts)
 
     def add_apparent(self, found: Forecast) -> None:
-        cases, figures = self.cases, figures_of(self.cases, [self.everything], found.probabilities)
+        figures = figures_of(self.cases, [self.cases.everything], found.probabilities)
         self._apparent = {name: own.value for name, own in figures.items()}
-        if self._has_slope and (
-            slope := calibration_slope(cases, self.everything.cells, cases.count, found.linear, self._link)
-        ):
+        if slope := self._slope(self.cases.everything, found.linear):
             self._apparent["calibration_slope"] = slope[0]
         self._troubles[found.trouble] += 1
+
+    def _slope(self, fold: Fold, linear: Array) -> tuple[float, float] | None:
+        return calibration_slope(self.cases, fold, linear, self._link) if self._has_slope else None
 
     def figure(self, name: str) -> Figure | None:
         if not all(name in own for own in self._rounds):
@@ -72,8 +72,7 @@ class Tally:
         """Each is compared with that of the `first` model."""
         note: str | None
         cases = self.cases
-        shares = shares_of(cases.category, cases.weight, self._sums.shape[1])
-        null = figures_of(cases, [self.everything], np.broadcast_to(shares, self._sums.shape))
+        null = figures_of(cases, [cases.everything], np.broadcast_to(cases.shares(), self._sums.shape))
         for name in NAMES:
             if (own := self.figure(name)) is None:
                 note = "It needs two different responses within a fold. Use fewer folds."
@@ -131,10 +130,8 @@ class Tally:
             )
             yield Notice("fit_failed", f"{message} Simplify the model.")
         if self._unknown.any():
-            size, row = (
-                whole(self.cases.count[self._unknown].sum()),
-                self.cases.observations.positions[self._unknown][0],
-            )
+            size = whole(self.cases.count[self._unknown].sum())
+            row = self.cases.observations.positions[self._unknown][0]
             message = (
                 f"{start}The model has no prediction for {count(size)} of the observations, first in row {row + 1:,}, "
                 "because the fitted rows lack their level of a factor, or the thresholds cross there. They were "
