@@ -14,35 +14,28 @@ from clmfit.inference.records import Coefficient
 from clmfit.pooling.rubin import Pooled, pool, total_covariance
 
 
-@dataclass(frozen=True)
 class Scales:
     """Rubin's rules need estimates that are about normal.
 
     So a standard deviation is pooled as its logarithm, and a correlation as Fisher's z. The rest stay as they are.
     """
 
-    deviations: Array  # a flag per coefficient
-    correlations: Array
-
-    @classmethod
-    def of(cls, coefficients: Sequence[Coefficient]) -> Self:
-        def flags(prefix: str) -> Array:
-            return np.array([c.kind == "random" and c.name.startswith(prefix) for c in coefficients], bool)
-
-        return cls(flags("sd("), flags("cor("))
+    def __init__(self, coefficients: Sequence[Coefficient]) -> None:
+        names = [c.name if c.kind == "random" else "" for c in coefficients]
+        self._kinds = [np.array([name.startswith(prefix) for name in names], bool) for prefix in ("sd(", "cor(")]
 
     def forward(self, values: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.select([self.deviations, self.correlations], [np.log(values), np.arctanh(values)], values)
+            return np.select(self._kinds, [np.log(values), np.arctanh(values)], values)
 
     def slope(self, values: Array) -> Array:
         """The derivative of `forward`."""
         with np.errstate(all="ignore"):
-            return np.select([self.deviations, self.correlations], [1 / values, 1 / (1 - values**2)], 1.0)
+            return np.select(self._kinds, [1 / values, 1 / (1 - values**2)], 1.0)
 
     def back(self, values: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.select([self.deviations, self.correlations], [np.exp(values), np.tanh(values)], values)
+            return np.select(self._kinds, [np.exp(values), np.tanh(values)], values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +68,7 @@ class Figures:
 def pooled_coefficients(
     tables: Sequence[Sequence[Coefficient]], confidence: float, complete_df: float | None
 ) -> tuple[Coefficient, ...]:
-    figures, scales = Figures.of(tables), Scales.of(tables[0])
+    figures, scales = Figures.of(tables), Scales(tables[0])
     own_df = np.array([[c.df or np.inf for c in table] for table in tables]).mean(axis=0)  # with few groups
     pooled, centres = figures.pooled(scales, complete_df or own_df), figures.centres(scales)
     degrees = [float(df) if np.isfinite(df) else None for df in pooled.df]
@@ -106,7 +99,7 @@ def _status(versions: Sequence[Coefficient]) -> str:
 
 
 def pooled_covariance(tables: Sequence[Sequence[Coefficient]], covariances: Sequence[Array]) -> Array:
-    figures, scales = Figures.of(tables), Scales.of(tables[0])
+    figures, scales = Figures.of(tables), Scales(tables[0])
     slopes, slope = scales.slope(figures.estimates), scales.slope(figures.centres(scales))
     with np.errstate(all="ignore"):
         matrices = np.array(covariances) * slopes[:, :, None] * slopes[:, None, :]

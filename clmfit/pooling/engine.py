@@ -38,6 +38,7 @@ class PooledEngine(Engine):
         _refuse_what_cannot_be_pooled(settings)
         self.labels, self.settings = observations.imputation.levels, settings
         parts, each = split_imputations(observations), replace(settings, tests="wald")
+        self._column = str(observations.formula.imputation)
         self.layout = shared_layout(observations)
         require_same_columns(self.layout, self.labels, parts)
         self.members = [choose_engine(part, each, self.layout) for part in parts]
@@ -58,9 +59,8 @@ class PooledEngine(Engine):
     def standard_tests(self) -> list[HypothesisTest]:
         records = super().standard_tests()
         if self.settings.tests is None or "lr" in self.tests:
-            records += map(
-                self.test_of_variance, dict.fromkeys(str(c.term) for c in self._tables[0] if c.kind == "random")
-            )
+            terms = dict.fromkeys(str(c.term) for c in self._tables[0] if c.kind == "random")
+            records += map(self.test_of_variance, terms)
         return records
 
     def test_of_variance(self, term: str) -> HypothesisTest:
@@ -84,10 +84,6 @@ class PooledEngine(Engine):
 
     def model(self) -> PooledModel:
         return self._model
-
-    @property
-    def _column(self) -> str:
-        return str(self.observations.formula.imputation)
 
     @cached_property
     def _statistics(self) -> list[Statistics]:
@@ -115,17 +111,14 @@ class PooledEngine(Engine):
 
     def details(self) -> tuple[Details, ...]:
         formula, first = self.observations.formula, self._statistics[0]
+        within = "clustered" if first.n_clusters and first.vcov == "robust" else first.vcov
         pooled = PooledDetails(
             self._column,
             len(self.labels),
             self.labels,
             tuple(whole(each.n_observations) for each in self._statistics),
             self.observations.n_dropped,
-            "design"
-            if formula.is_survey
-            else "clustered"
-            if first.n_clusters and first.vcov == "robust"
-            else first.vcov,
+            "design" if formula.is_survey else within,
             self.settings.confidence,
         )
         own = [details for member in self.members for details in member.details()]

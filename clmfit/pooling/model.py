@@ -96,7 +96,7 @@ class PooledModel(FittedModel):
         for member, estimates, errors in zip(self.members, figures.estimates, figures.std_errors, strict=True):
             own = zip(coefficients, with_nulls(estimates), with_nulls(errors), strict=True)
             member.cross_check([replace(c, estimate=estimate, std_error=error) for c, estimate, error in own])
-        scales = Scales.of(coefficients)
+        scales = Scales(coefficients)
         centres = figures.centres(scales)
         with np.errstate(all="ignore"):
             errors = np.sqrt(figures.pooled(scales, self.df).variance) / scales.slope(centres)

@@ -43,9 +43,8 @@ class PooledTester(Tester):
             )
         models = [model for member in self.members if (model := member.model())]
         restated, linear = _restated(hypothesis, models), hypothesis.is_linear(models[0].layout)
-        distances, covariances = map(
-            np.array, zip(*(_departure(model, restated, linear) for model in models), strict=True)
-        )
+        departures = [_departure(model, restated, linear) for model in models]
+        distances, covariances = map(np.array, zip(*departures, strict=True))
         complete = complete_df(models) or fmean(record.denominator_df or np.inf for record in own)
         ratio, df = joint_test(*_independent(distances, covariances, size), complete)
         return Statistic(ratio * size, size) if df == np.inf else Statistic(ratio, size, df)
