@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from itertools import combinations
 from math import comb
 
@@ -62,16 +63,10 @@ class Tables:
         return images.min(axis=0), choice % 2 == 1, choice > 1
 
 
-@dataclass(frozen=True)
-class _Fitter:
-    tables: Tables
-    link: Link
-    plan: Plan
-
-    def __call__(self, numbers: Array) -> tuple[dict[str, Fits], dict[str, Array]]:
-        counts = self.tables.counts(numbers)
-        predictor = Predictor(2, counts.shape[1] - 1, location=Stack((Dense(X[None]),)))
-        return fit_tables(Problem.from_counts(self.link, predictor, counts), self.plan)
+def _fit_some(tables: Tables, link: Link, plan: Plan, numbers: Array) -> tuple[dict[str, Fits], dict[str, Array]]:
+    counts = tables.counts(numbers)
+    predictor = Predictor(2, counts.shape[1] - 1, location=Stack((Dense(X[None]),)))
+    return fit_tables(Problem.from_counts(link, predictor, counts), plan)
 
 
 def fit_all(tables: Tables, link: Link, plan: Plan, executor: Executor) -> tuple[dict[str, Fits], dict[str, Array]]:
@@ -83,7 +78,7 @@ def fit_all(tables: Tables, link: Link, plan: Plan, executor: Executor) -> tuple
     numbers = numbers[np.lexsort(((tables.first > 0)[first] | (tables.second > 0)[second]).T)]
     size = _CELLS_PER_TASK // tables.first.shape[1] // (8 if plan.intervals else 1)
     tasks = [numbers[part] for part in portions(len(numbers), size)]
-    parts = list(executor.run(_Fitter(tables, link, plan), tasks, len(tasks)))
+    parts = list(executor.run(partial(_fit_some, tables, link, plan), tasks, len(tasks)))
     position = np.empty(len(tables), np.intp)
     position[numbers] = np.arange(len(numbers))
     source, negated = position[stands_for], swapped != mirrored

@@ -188,9 +188,8 @@ def _listing(tables: Tables, fits: dict[str, Fits], ends: Array | None, confiden
     for method, fit in fits.items():
         estimate, interval = fit.estimate[:, 0], _wald(fit, confidence) if ends is None else ends
         conditions = [fit.failed, estimate == np.inf, estimate == -np.inf, fit.not_finite]
-        status = np.select(
-            conditions, ["failed", "+inf", "-inf", "undefined" if METHODS[method].bias else "undetermined"], "finite"
-        )
+        other = "undefined" if METHODS[method].bias else "undetermined"
+        status = np.select(conditions, ["failed", "+inf", "-inf", other], "finite")
         assert fit.probability is not None
         columns = {"table": np.arange(len(tables)) + 1, "method": method}
         columns |= {f"y{row + 1}_{category + 1}": counts[:, category, row] for row, category in cells}
