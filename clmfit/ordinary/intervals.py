@@ -118,9 +118,8 @@ def _adjusted_score(estimator: Estimator) -> tuple[_Point, _Refit, Array]:
         solution = solve_ordered(some, mean_equations(held), _in_order(problem, start, held), control, held)
         at = scoring(some, solution.parameters)
         solved = ~np.isnan(usable(some, solution)).any(axis=1)
-        return _Point(
-            solution.parameters, at.covariance, np.where(solved, dot(at.score, apply(at.covariance, at.score)), np.nan)
-        )
+        statistic = dot(at.score, apply(at.covariance, at.score))
+        return _Point(solution.parameters, at.covariance, np.where(solved, statistic, np.nan))
 
     statistic = np.where(estimates.outcome == Outcome.FITTED, 0, np.nan)
     signs = np.zeros((len(statistic), len(estimates.reported)))
@@ -172,15 +171,11 @@ def _walk(
 
             found = (np.abs(miss) < _ON_TARGET) | (outside[active] - inside[active] < _CLOSED_BRACKET * trial)
             ends[active[found]] = trial[found]
-            flat = (
-                (np.abs(rise) < _FLAT_RISE)
-                & (advance[within] > _FLAT_STRIDE)
-                & (inside[moved] > _FAR_OUT * std_error[moved])
-            )
-            ends[moved[flat & ~bracketed[moved]]] = np.inf
-            active = active[
-                np.isnan(ends[active]) & (stride[active] > _SHORTEST_STRIDE * np.minimum(std_error[active], 1))
-            ]
+            flat = (np.abs(rise) < _FLAT_RISE) & (advance[within] > _FLAT_STRIDE)
+            far_out = inside[moved] > _FAR_OUT * std_error[moved]
+            ends[moved[flat & far_out & ~bracketed[moved]]] = np.inf
+            moving = stride[active] > _SHORTEST_STRIDE * np.minimum(std_error[active], 1)
+            active = active[np.isnan(ends[active]) & moving]
             if not len(active):
                 break
     return origin + ends

@@ -67,11 +67,8 @@ def _shortcuts(analysis: Analysis, hypotheses: Sequence[Hypothesis], name: str) 
         positions, rows, values = zip(*group, strict=True)
         with np.errstate(all="ignore"):
             found = statistics(np.array(rows), np.array(values))
-        return [
-            (at, Statistic(value, len(rows[0])))
-            for at, value in zip(positions, found, strict=True)
-            if np.isfinite(value)
-        ]
+        settled = np.flatnonzero(np.isfinite(found))
+        return [(positions[at], Statistic(found[at], len(rows[at]))) for at in settled]
 
     groups = [own[start : start + _GROUP] for own in by_df.values() for start in range(0, len(own), _GROUP)]
     for settled in as_they_finish(solve, groups):
