@@ -132,6 +132,7 @@ def test_memory_does_not_grow_with_the_replicates():
         ("schools.csv --response band --sampling-weights pw", 2, ["--sampling-weights", "new samples"]),
         ("schools_imputed.csv --response band --imputation .imp", 2, ["one imputation"]),
         (f"{WINE_FLAGS} --quadrature 5", 2, ["--quadrature", "--random"]),
+        (f"{WINE_FLAGS} --vcov adjusted", 2, ["--vcov adjusted", "--random"]),
         (f"{WINE_FLAGS} --random judge --methods rb", 2, ["--methods ml or spl"]),
         (f"{WINE_FLAGS} --random judge --truth-method rb", 2, ["--truth-method ml or spl"]),
         ("wine.csv --response rating --nominal temp --random judge", 3, ["--truth-method spl"]),

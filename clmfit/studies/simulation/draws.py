@@ -60,9 +60,13 @@ def independent_experiment(
 ) -> Experiment:
     truths = [name for name, method in METHODS.items() if method.is_ordinary]
     grouped = [name for name, method in METHODS.items() if not method.independent]
-    if set(grouped) & {*methods, truth_method} or settings.quadrature:
-        what = "--quadrature" if settings.quadrature else "The method spl"
-        raise InputError(f"{what} is for models with random effects. Add --random, or drop it.")
+    for what, given in (
+        ("--quadrature", settings.quadrature),
+        ("The method spl", set(grouped) & {*methods, truth_method}),
+        ("--vcov adjusted", settings.vcov == "adjusted"),
+    ):
+        if given:
+            raise InputError(f"{what} is for models with random effects. Add --random, or drop it.")
     truth_method = choose("--truth-method", truth_method, truths)
     analysis = Analysis(observations, replace(settings, method=truth_method, add_constant=0.0, algorithm="scoring"))
     design, totals = analysis.design, whole_totals(analysis.design.problem)
