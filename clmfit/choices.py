@@ -61,3 +61,4 @@ class Format(StrEnum):
 
 
 TESTS = ("wald", "score", "lr")
+TRUTHS = [name for name, method in METHODS.items() if method.thresholds]  # whose fits can be simulated from

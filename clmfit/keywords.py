@@ -32,6 +32,7 @@ class Flag:
     kind: type = str  # `list` if the flag may be repeated
     default: str | None = None  # in words, for the help
     value: object = None  # or the default itself
+    short: str | None = None  # such as -o
 
     @property
     def described(self) -> str:
@@ -39,14 +40,13 @@ class Flag:
         return self.text.replace("--", "") + (f" By default {default}." if default else "")
 
 
-def listed(text: str, values: EnumType | Sequence[str]) -> str:
+def choice(
+    panel: str, text: str, values: EnumType | Sequence[str], default: str | None = None, value: object = None
+) -> Flag:
     """The choices go in the text, where they do not squeeze the help into a narrow column."""
     *most, last = values
-    return f"{text}: {', '.join(most)} or {last}."
-
-
-def _choice(panel: str, text: str, values: EnumType, value: object = None, default: str | None = None) -> Flag:
-    return Flag(panel, "NAME", listed(text, values), values, default, value)
+    kind = values if isinstance(values, EnumType) else str
+    return Flag(panel, "NAME", f"{text}: {', '.join(most)} or {last}.", kind, default, value)
 
 
 class FileKeywords(TypedDict, total=False):
@@ -98,7 +98,7 @@ class ModelKeywords(TypedDict, total=False):
         Words | Mapping[str, object], Flag("Data", "COL=LEVEL", "A factor's baseline.", list, "first in sorted order")
     ]
     standardize: Annotated[Words, Flag("Data", "COLS", "Subtract the mean and divide by the standard deviation.", list)]
-    missing: Annotated[str, _choice("Data", "What to do with incomplete rows", choices.Missing, "drop")]
+    missing: Annotated[str, choice("Data", "What to do with incomplete rows", choices.Missing, value="drop")]
     na: Annotated[
         Words | None, Flag("Data", "LIST", "The words that mean missing, besides a blank.", list, "NA,N/A,#N/A,NaN,.")
     ]
@@ -126,8 +126,8 @@ class ModelKeywords(TypedDict, total=False):
             "Model", "TERMS", 'Random effects: judge, crossed a,b, nested clinic/patient, slopes "visit|subject".', list
         ),
     ]
-    thresholds: Annotated[str, _choice("Model", "Structure of the thresholds", choices.Thresholds, "flexible")]
-    link: Annotated[str, _choice("Model", "The link", choices.Link, "logit")]
+    thresholds: Annotated[str, choice("Model", "Structure of the thresholds", choices.Thresholds, value="flexible")]
+    link: Annotated[str, choice("Model", "The link", choices.Link, value="logit")]
     method: Annotated[
         str,
         Flag(
@@ -141,14 +141,14 @@ class ModelKeywords(TypedDict, total=False):
     ]
     vcov: Annotated[
         str | None,
-        _choice(
+        choice(
             "Inference",
             "The covariance",
             choices.Covariance,
             default="expected; with random effects adjusted or observed",
         ),
     ]
-    ci: Annotated[str, _choice("Inference", "The intervals", choices.Interval, "wald")]
+    ci: Annotated[str, choice("Inference", "The intervals", choices.Interval, value="wald")]
     confidence: Annotated[float, Flag("Inference", "LEVEL", "Level of the intervals.", float, value=0.95)]
     cluster: Annotated[
         str | None, Flag("Inference", "COL", "Make the covariance robust to dependence within these clusters.")
@@ -161,13 +161,13 @@ class ModelKeywords(TypedDict, total=False):
     replicate_weights: Annotated[
         Words, Flag(_SURVEY, "COLS", "Complete weights, a column for each replicate, in the place of the design.", list)
     ]
-    replicate_type: Annotated[str | None, _choice(_SURVEY, "How the replicates were made", choices.ReplicateType)]
+    replicate_type: Annotated[str | None, choice(_SURVEY, "How the replicates were made", choices.ReplicateType)]
     fay: Annotated[float | None, Flag(_SURVEY, "RHO", "Fay's coefficient, for brr.", float)]
     replicate_scale: Annotated[
         float | None, Flag(_SURVEY, "C", "The multiplier of the sum of squares, in the place of a type.", float)
     ]
     imputation: Annotated[str | None, Flag(_SURVEY, "COL", "Numbers stacked imputations, to fit each and pool them.")]
-    algorithm: Annotated[str, _choice("Solver", "The route to rb", choices.Algorithm, "scoring")]
+    algorithm: Annotated[str, choice("Solver", "The route to rb", choices.Algorithm, value="scoring")]
     quadrature: Annotated[
         int | None, Flag("Solver", "N", "Points per random effect; 1 is Laplace.", int, "as many as are needed")
     ]

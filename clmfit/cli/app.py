@@ -4,12 +4,10 @@ import inspect
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import is_dataclass
-from functools import wraps
 from importlib import import_module
-from typing import Annotated, Any, NoReturn, is_typeddict
+from typing import Annotated, Any, NoReturn
 
 import typer
 from typer.core import TyperCommand, TyperGroup
@@ -17,7 +15,7 @@ from typer.core import TyperCommand, TyperGroup
 from clmfit import __version__
 from clmfit.cli.messages import complain
 from clmfit.cli.misplaced import command_text, corrected, regrouped
-from clmfit.cli.options import flags_of
+from clmfit.cli.signatures import for_typer
 from clmfit.errors import ClmfitError, FitError, MisplacedError
 from clmfit.memory import IN_PIECES
 from clmfit.python_words import as_flags
@@ -174,35 +172,8 @@ def build_app(only: str | None = None) -> typer.Typer:
         # Typer would keep the line breaks of the docstring.
         text = re.sub(r"(?<!\n)\n(?!\n)", " ", inspect.getdoc(module.command) or "")
         register = app.command(name, cls=_Command, help=text, epilog=module.EXAMPLES)
-        register(_with_option_groups(module.command))
+        register(for_typer(module.command))
     return app
-
-
-def _with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Present each parameter that is a group of options as those options, so that they are declared once."""
-    signature = inspect.signature(command)
-    groups = {
-        name: (parameter.annotation, list(flags_of(parameter.annotation)))
-        for name, parameter in signature.parameters.items()
-        if is_typeddict(parameter.annotation) or is_dataclass(parameter.annotation)
-    }
-    parameters = [
-        flag
-        for name, parameter in signature.parameters.items()
-        for flag in (groups[name][1] if name in groups else [parameter.replace(kind=parameter.KEYWORD_ONLY)])
-    ]
-
-    @wraps(command)
-    def flat(**values: Any) -> None:
-        built = {
-            name: group(**{flag.name: values.pop(flag.name) for flag in flags})
-            for name, (group, flags) in groups.items()
-        }
-        command(**values, **built)
-
-    flat.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    flat.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return flat
 
 
 def _import_pandas_alone() -> None:

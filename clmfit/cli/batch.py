@@ -1,22 +1,12 @@
-from typing import Annotated
+from typing import Annotated, TypedDict
 
 import typer
 
 from clmfit.choices import Adjustment
 from clmfit.cli.messages import progress, warn
-from clmfit.cli.options import (
-    File,
-    OutputOptions,
-    Words,
-    WorkerOptions,
-    choice,
-    data_source,
-    keywords,
-    option,
-    table_option,
-)
+from clmfit.cli.options import File, OutputOptions, WorkerOptions, data_source, table_flag
 from clmfit.errors import FitError
-from clmfit.keywords import FileKeywords, InferenceKeywords, ModelKeywords
+from clmfit.keywords import FileKeywords, Flag, InferenceKeywords, ModelKeywords, Words, choice
 
 EXAMPLES = """
 clmfit batch trial.csv --response pain --covariates arm --by site
@@ -25,20 +15,20 @@ clmfit batch genes.csv --response grade --covariates age --each snp1..snp5000 --
 """
 
 
+class BatchKeywords(TypedDict, total=False):
+    by: Annotated[Words, Flag("Batch", "COLS", "One fit per group. The groups share the levels of the scale.", list)]
+    each: Annotated[Words, Flag("Batch", "COLS", "One fit per candidate, which joins --covariates.", list)]
+    adjust: Annotated[str, choice("Batch", "Adjust each term's p-values over the fits", Adjustment)]
+
+
 def command(
     *,
     file: File = None,
-    by: Annotated[
-        Words, option("Batch", "COLS", "One fit per group. The groups share the levels of the scale.")
-    ] = None,
-    each: Annotated[Words, option("Batch", "COLS", "One fit per candidate, which joins --covariates.")] = None,
-    adjust: Annotated[
-        Adjustment | None, choice("Batch", "Adjust each term's p-values over the fits", Adjustment)
-    ] = None,
+    own: BatchKeywords,
     model: ModelKeywords,
     tests: InferenceKeywords,
     output: OutputOptions,
-    table: Annotated[str | None, table_option("coefficients", "tests")] = None,
+    table: Annotated[str | None, table_flag("coefficients", "tests")],
     workers: WorkerOptions,
     reading: FileKeywords,
 ) -> None:
@@ -54,12 +44,10 @@ def command(
 
     data = data_source(file)
     destination = Destination(output, [data], BATCH_TABLES, table, default="json")
-    streams_on_screen = destination.on_screen and destination.style.format in ("json", "csv") and not adjust
+    streams_on_screen = destination.on_screen and destination.style.format in ("json", "csv") and "adjust" not in own
     with progress("Fitting", shown=not streams_on_screen) as update:
         executor = api.Executor(workers.jobs, workers.scheduler, update)
-        batch = api.batch(
-            data, by=by or (), each=each or (), adjust=adjust, executor=executor, **keywords(model, tests, reading)
-        )
+        batch = api.batch(data, executor=executor, **own, **model, **tests, **reading)
         pieces = render_batch(batch, destination.style)
         held = list(pieces) if destination.on_screen and not streams_on_screen else []  # until the bar is gone
         if destination.path is None:

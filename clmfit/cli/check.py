@@ -1,8 +1,8 @@
 from typing import Annotated
 
 from clmfit.cli.messages import fitting
-from clmfit.cli.options import File, OutputOptions, data_source, keywords, option, plot_option, table_option
-from clmfit.keywords import FileKeywords, InferenceKeywords, ModelKeywords
+from clmfit.cli.options import File, OutputOptions, data_source, plot_flag, table_flag
+from clmfit.keywords import FileKeywords, Flag, InferenceKeywords, ModelKeywords
 
 EXAMPLES = """
 clmfit check wine.csv --response rating --covariates temp,contact
@@ -16,10 +16,10 @@ def command(
     file: File = None,
     model: ModelKeywords,
     tests: InferenceKeywords,
-    seed: Annotated[int, option("Inference", "N", "The seed of the surrogate residuals.")] = 1,
+    seed: Annotated[int, Flag("Inference", "N", "The seed of the surrogate residuals.", int, value=1)],
     output: OutputOptions,
-    table: Annotated[str | None, table_option("tests", "by_threshold", "residuals")] = None,
-    plot: Annotated[str | None, plot_option("each threshold's effect, or with --table residuals those")] = None,
+    table: Annotated[str | None, table_flag("tests", "by_threshold", "residuals")],
+    plot: Annotated[str | None, plot_flag("each threshold's effect, or with --table residuals those")],
     reading: FileKeywords,
 ) -> None:
     """Tests of the model's assumptions, term by term.
@@ -34,5 +34,5 @@ def command(
     data = data_source(file)
     destination = Destination(output, [data], Check.tables, table, plot)
     with fitting():
-        result = api.check(data, seed=seed, **keywords(model, tests, reading))
+        result = api.check(data, seed=seed, **model, **tests, **reading)
     destination.deliver(result)

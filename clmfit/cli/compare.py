@@ -1,18 +1,8 @@
 from typing import Annotated
 
 from clmfit.cli.messages import fitting
-from clmfit.cli.options import (
-    File,
-    Methods,
-    OutputOptions,
-    Words,
-    data_source,
-    keywords,
-    option,
-    plot_option,
-    table_option,
-)
-from clmfit.keywords import FileKeywords, InferenceKeywords, ModelKeywords
+from clmfit.cli.options import File, Methods, OutputOptions, data_source, plot_flag, table_flag
+from clmfit.keywords import FileKeywords, Flag, InferenceKeywords, ModelKeywords, Words
 
 EXAMPLES = """
 clmfit compare wine.csv --response rating --covariates temp --methods ml,bc,rb
@@ -25,12 +15,12 @@ def command(
     *,
     file: File = None,
     model: ModelKeywords,
-    methods: Methods = None,
-    links: Annotated[Words, option("Model", "LIST", "The links to compare, each fitted by --method.")] = None,
+    methods: Methods,
+    links: Annotated[Words | None, Flag("Model", "LIST", "The links to compare, each fitted by --method.", list)],
     tests: InferenceKeywords,
     output: OutputOptions,
-    table: Annotated[str | None, table_option("coefficients", "tests", "statistics", "nested")] = None,
-    plot: Annotated[str | None, plot_option("the estimates with their intervals")] = None,
+    table: Annotated[str | None, table_flag("coefficients", "tests", "statistics", "nested")],
+    plot: Annotated[str | None, plot_flag("the estimates with their intervals")],
     reading: FileKeywords,
 ) -> None:
     """Fits by several methods, links or formulas, side by side.
@@ -45,5 +35,5 @@ def command(
     data = data_source(file)
     destination = Destination(output, [data], Comparison.tables, table, plot)
     with fitting():
-        result = api.compare(data, methods=methods or (), links=links or (), **keywords(model, tests, reading))
+        result = api.compare(data, methods=methods or (), links=links or (), **model, **tests, **reading)
     destination.deliver(result)

@@ -1,22 +1,9 @@
-from dataclasses import dataclass
-from typing import Annotated
-
-import typer
+from typing import Annotated, TypedDict
 
 from clmfit.cli.messages import progress
-from clmfit.cli.options import (
-    Model,
-    OutputOptions,
-    SavedConfidence,
-    Words,
-    choice,
-    keywords,
-    option,
-    plot_option,
-    require_one_pipe,
-)
-from clmfit.cli.prediction_options import CrossingOption, GroupsOption, RowsOption
-from clmfit.keywords import FileKeywords
+from clmfit.cli.options import OutputOptions, argument, plot_flag, require_one_pipe
+from clmfit.cli.prediction_options import AveragingKeywords, Model
+from clmfit.keywords import FileKeywords, Flag, Words, choice
 from clmfit.prediction.vocabulary import EFFECT_QUANTITIES
 
 EXAMPLES = """
@@ -26,33 +13,25 @@ clmfit fit wine.csv --response rating --covariates temp --format json | clmfit e
 """
 
 
-@dataclass(frozen=True)
-class EffectsOptions:
+class EffectsKeywords(TypedDict, total=False):
     weights: Annotated[
-        str | None,
-        option("Rows", "COL", "Weights of the rows.", default="the fit's weights, counts or sampling weights"),
-    ] = None
-    by: Annotated[Words, option("Rows", "COLS", "Average separately within each group that these columns make.")] = None
+        str, Flag("Rows", "COL", "Weights of the rows.", default="the fit's weights, counts or sampling weights")
+    ]
+    by: Annotated[Words, Flag("Rows", "COLS", "Average separately within each group that these columns make.", list)]
     quantity: Annotated[
-        str | None,
-        choice("Inference", "What the effects are on", EFFECT_QUANTITIES, "probability, and score above 30 levels"),
-    ] = None
-    rows: RowsOption = None
-    crossing: CrossingOption = None
-    groups: GroupsOption = None
-    confidence: SavedConfidence = None
+        str, choice("Inference", "What the effects are on", EFFECT_QUANTITIES, "probability, and score above 30 levels")
+    ]
 
 
 def command(
     *,
     model: Model,
-    file: Annotated[
-        str, typer.Argument(metavar="FILE", help="The rows to average over; - is standard input.", show_default=False)
-    ],
-    own: EffectsOptions,
+    file: Annotated[str, argument("FILE", "The rows to average over; - is standard input.")],
+    own: EffectsKeywords,
+    averaging: AveragingKeywords,
     output: OutputOptions,
-    table: Annotated[str | None, option("Output", "NAME", "The table that CSV holds.", default="effects")] = None,
-    plot: Annotated[str | None, plot_option("the effects on each level")] = None,
+    table: Annotated[str | None, Flag("Output", "NAME", "The table that CSV holds.", default="effects")],
+    plot: Annotated[str | None, plot_flag("the effects on each level")],
     reading: FileKeywords,
 ) -> None:
     """Average effects on the probability of each category.
@@ -68,5 +47,5 @@ def command(
     destination = Destination(output, [model, file], Effects.tables, table, plot)
     fit = api.load(model)
     with progress("Averaging"):
-        result = fit.effects(file, **keywords(own, reading))
+        result = fit.effects(file, **own, **averaging, **reading)
     destination.deliver(result)

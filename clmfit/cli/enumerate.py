@@ -1,9 +1,9 @@
-from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, TypedDict
 
 from clmfit.choices import Link
 from clmfit.cli.messages import progress
-from clmfit.cli.options import OutputOptions, Words, WorkerOptions, choice, keywords, option, plot_option, table_option
+from clmfit.cli.options import OutputOptions, WorkerOptions, plot_flag, table_flag
+from clmfit.keywords import Flag, Words, choice
 
 EXAMPLES = """
 clmfit enumerate --totals 5,5 --spread 1,3 --plot bias.png
@@ -12,32 +12,27 @@ clmfit enumerate --cutpoints=-2:2:5 --methods ml,rb --table estimates --plot shr
 """
 
 
-@dataclass(frozen=True)
-class DesignOptions:
-    totals: Annotated[Words, option("Design", "M,M", "The two row totals.", default="3,3")] = None
+class DesignKeywords(TypedDict, total=False):
+    totals: Annotated[Words, Flag("Design", "M,M", "The two row totals.", list, "3,3")]
     cutpoints: Annotated[
-        Words, option("Design", "LIST", "The true thresholds, one fewer than the categories.", default="-1,0,1")
-    ] = None
-    spread: Annotated[Words, option("Design", "LIST", "Multipliers of the cutpoints.", default="1,2,3,5,7")] = None
-    beta: Annotated[
-        Words, option("Design", "LIST", "The true effects, as a list or FROM:TO:COUNT.", default="-6:0:25")
-    ] = None
-    link: Annotated[Link, choice("Design", "The link", Link)] = Link("logit")
+        Words, Flag("Design", "LIST", "The true thresholds, one fewer than the categories.", list, "-1,0,1")
+    ]
+    spread: Annotated[Words, Flag("Design", "LIST", "Multipliers of the cutpoints.", list, "1,2,3,5,7")]
+    beta: Annotated[Words, Flag("Design", "LIST", "The true effects, as a list or FROM:TO:COUNT.", list, "-6:0:25")]
+    link: Annotated[str, choice("Design", "The link", Link, value="logit")]
     methods: Annotated[
-        Words, option("Design", "LIST", "Some of ml, bc, rb, median and el.", default="ml,bc,rb, and el for logit")
-    ] = None
-    ci: Annotated[Words, option("Inference", "LIST", "Some of wald, profile, score and combined.", default="wald")] = (
-        None
-    )
-    confidence: Annotated[float, option("Inference", "LEVEL", "Level of the intervals.")] = 0.95
+        Words, Flag("Design", "LIST", "Some of ml, bc, rb, median and el.", list, "ml,bc,rb, and el for logit")
+    ]
+    ci: Annotated[Words, Flag("Inference", "LIST", "Some of wald, profile, score and combined.", list, "wald")]
+    confidence: Annotated[float, Flag("Inference", "LEVEL", "Level of the intervals.", float, value=0.95)]
 
 
 def command(
     *,
-    design: DesignOptions,
+    design: DesignKeywords,
     output: OutputOptions,
-    table: Annotated[str | None, table_option("results", "estimates")] = None,
-    plot: Annotated[str | None, plot_option("the results along beta, or with --table estimates the shrinkage")] = None,
+    table: Annotated[str | None, table_flag("results", "estimates")],
+    plot: Annotated[str | None, plot_flag("the results along beta, or with --table estimates the shrinkage")],
     workers: WorkerOptions,
 ) -> None:
     """Exact bias, mean squared error and coverage over every 2 x k table.
@@ -51,5 +46,5 @@ def command(
     destination = Destination(output, [], Enumeration.tables, table, plot)
     with progress("Fitting tables") as update:
         executor = Executor(workers.jobs, workers.scheduler, update)
-        result = enumerate_tables(estimates=table == "estimates", executor=executor, **keywords(design))
+        result = enumerate_tables(estimates=table == "estimates", executor=executor, **design)
     destination.deliver(result)

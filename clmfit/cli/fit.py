@@ -1,22 +1,10 @@
 import os
 from typing import Annotated
 
-import typer
-
 from clmfit.cli.messages import fitting
-from clmfit.cli.options import (
-    File,
-    OutputOptions,
-    Words,
-    WorkerOptions,
-    data_source,
-    keywords,
-    option,
-    plot_option,
-    table_option,
-)
+from clmfit.cli.options import File, OutputOptions, WorkerOptions, argument, data_source, plot_flag, table_flag
 from clmfit.errors import InputError
-from clmfit.keywords import FileKeywords, InferenceKeywords, ModelKeywords
+from clmfit.keywords import FileKeywords, Flag, InferenceKeywords, ModelKeywords
 from clmfit.quoting import quote
 
 EXAMPLES = """
@@ -30,23 +18,18 @@ clmfit fit wine.csv --response rating --covariates temp --out-of-core --jobs 2
 def command(
     *,
     file: File = None,
-    more_files: Annotated[
-        Words, typer.Argument(metavar="[FILE ...]", help="More files, for --out-of-core.", show_default=False)
-    ] = None,
+    more_files: Annotated[list[str] | None, argument("[FILE ...]", "More files, for --out-of-core.")] = None,
     model: ModelKeywords,
     tests: InferenceKeywords,
     output: OutputOptions,
-    table: Annotated[str | None, table_option("coefficients", "tests", "covariance", "fitted", "groups")] = None,
-    plot: Annotated[str | None, plot_option("the estimates, or with --table groups each group's effect")] = None,
+    table: Annotated[str | None, table_flag("coefficients", "tests", "covariance", "fitted", "groups")],
+    plot: Annotated[str | None, plot_flag("the estimates, or with --table groups each group's effect")],
     out_of_core: Annotated[
         bool,
-        option(
-            "Workers",
-            None,
-            "Read Parquet or CSV files in pieces, and keep them on disk. --scheduler implies it.",
-            "--out-of-core",
+        Flag(
+            "Workers", None, "Read Parquet or CSV files in pieces, and keep them on disk. --scheduler implies it.", bool
         ),
-    ] = False,
+    ],
     workers: WorkerOptions,
     reading: FileKeywords,
 ) -> None:
@@ -67,7 +50,7 @@ def command(
         from clmfit.out_of_core.engine import refuse_fitted_counts
 
         refuse_fitted_counts()
+    data = files if more_files else files[0]
     with fitting():
-        options = keywords(model, tests, reading)
-        result = api.fit(files if more_files else files[0], out_of_core=out_of_core, executor=executor, **options)
+        result = api.fit(data, out_of_core=out_of_core, executor=executor, **model, **tests, **reading)
     destination.deliver(result)

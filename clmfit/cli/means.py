@@ -1,22 +1,9 @@
-from dataclasses import dataclass
-from typing import Annotated
-
-import typer
+from typing import Annotated, TypedDict
 
 from clmfit.cli.messages import progress
-from clmfit.cli.options import (
-    Model,
-    OutputOptions,
-    SavedConfidence,
-    Words,
-    choice,
-    keywords,
-    option,
-    plot_option,
-    require_one_pipe,
-)
-from clmfit.cli.prediction_options import CrossingOption, GroupsOption, RowsOption
-from clmfit.keywords import FileKeywords
+from clmfit.cli.options import OutputOptions, argument, plot_flag, require_one_pipe
+from clmfit.cli.prediction_options import AveragingKeywords, Model
+from clmfit.keywords import FileKeywords, Flag, Words, choice
 from clmfit.prediction.vocabulary import PairAdjustment, Quantity
 
 EXAMPLES = """
@@ -26,45 +13,37 @@ clmfit means model.json wine.csv --over temp,contact --plot means.png
 """
 
 
-@dataclass(frozen=True)
-class MeansOptions:
-    over: Annotated[Words, option("Means", "COLS", "Give a mean for each combination of these variables.")] = None
-    by: Annotated[Words, option("Means", "COLS", "Repeat the means, and the pairs, at each value of these.")] = None
+class MeansKeywords(TypedDict, total=False):
+    over: Annotated[Words, Flag("Means", "COLS", "Give a mean for each combination of these variables.", list)]
+    by: Annotated[Words, Flag("Means", "COLS", "Repeat the means, and the pairs, at each value of these.", list)]
     at: Annotated[
-        Words, option("Means", "COL=VALUE", "The values to use of a variable. A number may be a run FROM:TO:COUNT.")
-    ] = None
-    quantity: Annotated[
-        Quantity | None, choice("Means", "What to average", Quantity, "probability, or score above 30 levels")
-    ] = None
-    weights: Annotated[str | None, option("Means", "COL", "Weights of FILE's rows.", default="as in the fit")] = None
-    pairs: Annotated[bool, option("Inference", None, "Compare every two means.", "--pairs")] = False
-    versus: Annotated[str | None, option("Inference", "LEVEL", "Compare each mean with this one.")] = None
+        list[str],
+        Flag("Means", "COL=VALUE", "The values to use of a variable. A number may be a run FROM:TO:COUNT.", list),
+    ]
+    quantity: Annotated[str, choice("Means", "What to average", Quantity, "probability, or score above 30 levels")]
+    weights: Annotated[str, Flag("Means", "COL", "Weights of FILE's rows.", default="as in the fit")]
+    pairs: Annotated[bool, Flag("Inference", None, "Compare every two means.", bool)]
+    versus: Annotated[str, Flag("Inference", "LEVEL", "Compare each mean with this one.")]
     adjust: Annotated[
-        PairAdjustment | None,
+        str,
         choice("Inference", "How to allow for the number of pairs", PairAdjustment, "tukey, or dunnett with --versus"),
-    ] = None
+    ]
     exp: Annotated[
-        bool, option("Inference", None, "Show latent differences as ratios: odds ratios, with the logit link.", "--exp")
-    ] = False
-    rows: RowsOption = None
-    crossing: CrossingOption = None
-    groups: GroupsOption = None
-    confidence: SavedConfidence = None
+        bool, Flag("Inference", None, "Show latent differences as ratios: odds ratios, with the logit link.", bool)
+    ]
 
 
 def command(
     *,
     model: Model,
-    file: Annotated[
-        str | None,
-        typer.Argument(metavar="[FILE]", help="The rows to average over; - is standard input.", show_default=False),
-    ] = None,
-    own: MeansOptions,
+    file: Annotated[str | None, argument("[FILE]", "The rows to average over; - is standard input.")] = None,
+    own: MeansKeywords,
+    averaging: AveragingKeywords,
     output: OutputOptions,
     table: Annotated[
         str | None, choice("Output", "The table that CSV holds", ("means", "contrasts"), "contrasts, with --pairs")
-    ] = None,
-    plot: Annotated[str | None, plot_option("the means, or with --table contrasts their differences")] = None,
+    ],
+    plot: Annotated[str | None, plot_flag("the means, or with --table contrasts their differences")],
     reading: FileKeywords,
 ) -> None:
     """Marginal means, and comparisons between them.
@@ -80,5 +59,5 @@ def command(
     destination = Destination(output, [model, file], Means.tables, table, plot)
     fit = api.load(model)
     with progress("Averaging"):
-        result = fit.means(file, **keywords(own, reading))
+        result = fit.means(file, **own, **averaging, **reading)
     destination.deliver(result)

@@ -1,23 +1,9 @@
-from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, TypedDict
 
-import typer
-
-from clmfit.choices import TESTS
+from clmfit.choices import TESTS, TRUTHS
 from clmfit.cli.messages import progress
-from clmfit.cli.options import (
-    OutputOptions,
-    Words,
-    WorkerOptions,
-    choice,
-    data_source,
-    keywords,
-    option,
-    plot_option,
-    table_option,
-)
-from clmfit.keywords import FileKeywords, ModelKeywords
-from clmfit.methods import METHODS
+from clmfit.cli.options import OutputOptions, WorkerOptions, argument, data_source, plot_flag, table_flag
+from clmfit.keywords import FileKeywords, Flag, ModelKeywords, Words, choice
 
 EXAMPLES = """
 clmfit power --probabilities 0.1,0.2,0.4,0.3 --odds-ratio 2 --power 0.9
@@ -25,43 +11,35 @@ clmfit power wine.csv --formula "rating ~ temp + contact" --term contact --effec
 """
 
 _PANEL, _ARMS, _PILOT = "Power", "Power of two arms, without a file", "Power from a pilot"
-_TRUTHS = [name for name in METHODS if METHODS[name].thresholds]
 
 
-@dataclass(frozen=True)
-class PowerOptions:
-    n: Annotated[Words, option(_PANEL, "LIST", "The total sizes. With --random they count the outermost groups.")] = (
-        None
-    )
-    power: Annotated[float | None, option(_PANEL, "SHARE", "Find the size that has this power.")] = None
-    alpha: Annotated[float, option(_PANEL, "LEVEL", "The level of the two-sided test.")] = 0.05
-    test: Annotated[str | None, choice(_PANEL, "The test", TESTS, default="score, or wald with random effects")] = None
+class PowerKeywords(TypedDict, total=False):
+    n: Annotated[Words, Flag(_PANEL, "LIST", "The total sizes. With --random they count the outermost groups.", list)]
+    power: Annotated[float, Flag(_PANEL, "SHARE", "Find the size that has this power.", float)]
+    alpha: Annotated[float, Flag(_PANEL, "LEVEL", "The level of the two-sided test.", float, value=0.05)]
+    test: Annotated[str, choice(_PANEL, "The test", TESTS, default="score, or wald with random effects")]
     replicates: Annotated[
-        int | None, option(_PANEL, "N", "Simulated studies at each size.", default="10,000, or 1,000 from a pilot")
-    ] = None
-    seed: Annotated[
-        int | None, option(_PANEL, "N", "The same seed gives the same result.", default="random, and reported")
-    ] = None
-    probabilities: Annotated[Words, option(_ARMS, "LIST", "The shares of the levels in the first arm.")] = None
-    odds_ratio: Annotated[float | None, option(_ARMS, "RATIO", "Above 1, the second arm has higher levels.")] = None
-    allocation: Annotated[str | None, option(_ARMS, "A:B", "The sizes of the arms.", default="1:1")] = None
-    term: Annotated[str | None, option(_PILOT, "TERM", "The term to test.", default="the only one")] = None
-    effect: Annotated[Words, option(_PILOT, "TEXT", 'The effect worth detecting, as "arm\\[b]=0.5".')] = None
+        int, Flag(_PANEL, "N", "Simulated studies at each size.", int, "10,000, or 1,000 from a pilot")
+    ]
+    seed: Annotated[int, Flag(_PANEL, "N", "The same seed gives the same result.", int, "random, and reported")]
+    probabilities: Annotated[Words, Flag(_ARMS, "LIST", "The shares of the levels in the first arm.", list)]
+    odds_ratio: Annotated[float, Flag(_ARMS, "RATIO", "Above 1, the second arm has higher levels.", float)]
+    allocation: Annotated[str, Flag(_ARMS, "A:B", "The sizes of the arms.", default="1:1")]
+    term: Annotated[str, Flag(_PILOT, "TERM", "The term to test.", default="the only one")]
+    effect: Annotated[Words, Flag(_PILOT, "TEXT", 'The effect worth detecting, as "arm\\[b]=0.5".', list)]
     truth_method: Annotated[
-        str | None, choice(_PILOT, "The fit to the pilot", _TRUTHS, default="rb, or ml with random effects")
-    ] = None
+        str, choice(_PILOT, "The fit to the pilot", TRUTHS, default="rb, or ml with random effects")
+    ]
 
 
 def command(
     *,
-    file: Annotated[
-        str | None, typer.Argument(metavar="[FILE]", help="The pilot's data. - is standard input.", show_default=False)
-    ] = None,
-    own: PowerOptions,
+    file: Annotated[str | None, argument("[FILE]", "The pilot's data. - is standard input.")] = None,
+    own: PowerKeywords,
     model: ModelKeywords,
     output: OutputOptions,
-    table: Annotated[str | None, table_option("results", "curve")] = None,
-    plot: Annotated[str | None, plot_option("the power against the size")] = None,
+    table: Annotated[str | None, table_flag("results", "curve")],
+    plot: Annotated[str | None, plot_flag("the power against the size")],
     workers: WorkerOptions,
     reading: FileKeywords,
 ) -> None:
@@ -74,10 +52,10 @@ def command(
     from clmfit.cli.destination import Destination
     from clmfit.studies.power.result import Power
 
-    given = keywords(model, reading)
-    has_model = not own.probabilities and {"response", "formula", "counts"} & set(given)
+    has_model = not own.get("probabilities") and {"response", "formula", "counts"} & set(model)
     data = data_source(file) if file or has_model else None
     destination = Destination(output, [data], Power.tables, table, plot)
     with progress("Simulating") as update:
-        result = api.power(data, executor=api.Executor(workers.jobs, workers.scheduler, update), **keywords(own, given))
+        executor = api.Executor(workers.jobs, workers.scheduler, update)
+        result = api.power(data, executor=executor, **own, **model, **reading)
     destination.deliver(result)

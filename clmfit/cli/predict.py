@@ -1,22 +1,10 @@
 from collections.abc import Iterable
 from typing import Annotated
 
-import typer
-
 from clmfit.cli.messages import progress, warn
-from clmfit.cli.options import (
-    Model,
-    OutputOptions,
-    SavedConfidence,
-    Words,
-    keywords,
-    option,
-    plot_option,
-    require_one_pipe,
-    table_option,
-)
-from clmfit.cli.prediction_options import GroupsOption
-from clmfit.keywords import FileKeywords
+from clmfit.cli.options import OutputOptions, argument, plot_flag, require_one_pipe, table_flag
+from clmfit.cli.prediction_options import CONFIDENCE, GROUPS, Model
+from clmfit.keywords import FileKeywords, Flag, Words
 
 EXAMPLES = """
 clmfit predict model.json --at temp=warm,contact=no
@@ -29,27 +17,24 @@ clmfit predict model.json new.csv --summary mean,median,0.9 --exceed 3
 def command(
     *,
     model: Model,
-    file: Annotated[
-        str | None,
-        typer.Argument(metavar="[FILE]", help="The rows to predict; - is standard input.", show_default=False),
-    ] = None,
+    file: Annotated[str | None, argument("[FILE]", "The rows to predict; - is standard input.")] = None,
     at: Annotated[
-        Words, option("Rows", "COL=VALUE", "Values in place of a file. A number may be a run FROM:TO:COUNT.")
-    ] = None,
-    cumulative: Annotated[
-        bool, option("Inference", None, "Give the probability of each level or a lower one.", "--cumulative")
-    ] = False,
+        Words | None, Flag("Rows", "COL=VALUE", "Values in place of a file. A number may be a run FROM:TO:COUNT.", list)
+    ],
+    cumulative: Annotated[bool, Flag("Inference", None, "Give the probability of each level or a lower one.", bool)],
     summary: Annotated[
-        Words, option("Inference", "LIST", "In place of the levels: the mean and quantiles, as mean,median,0.9.")
-    ] = None,
+        Words | None,
+        Flag("Inference", "LIST", "In place of the levels: the mean and quantiles, as mean,median,0.9.", list),
+    ],
     exceed: Annotated[
-        Words, option("Inference", "VALUE", "In place of the levels: the probability of a response above this.")
-    ] = None,
-    groups: GroupsOption = None,
-    confidence: SavedConfidence = None,
+        Words | None,
+        Flag("Inference", "VALUE", "In place of the levels: the probability of a response above this.", list),
+    ],
+    groups: Annotated[str | None, GROUPS],
+    confidence: Annotated[float | None, CONFIDENCE],
     output: OutputOptions,
-    table: Annotated[str | None, table_option("wide", "long")] = None,
-    plot: Annotated[str | None, plot_option("stacked bars, or curves along a numeric covariate")] = None,
+    table: Annotated[str | None, table_flag("wide", "long")],
+    plot: Annotated[str | None, plot_flag("stacked bars, or curves along a numeric covariate")],
     reading: FileKeywords,
 ) -> None:
     """Category probabilities for new rows.
@@ -69,7 +54,7 @@ def command(
     fit = api.load(model)
     predictions = fit._predictions(
         file,
-        ReadOptions(**keywords(reading)),
+        ReadOptions(**reading),
         groups,
         at=at,
         cumulative=cumulative,

@@ -2,9 +2,9 @@ import sys
 from typing import Annotated
 
 from clmfit.cli.messages import fitting, is_terminal, warn
-from clmfit.cli.options import File, data_source, keywords, option
+from clmfit.cli.options import File, data_source
 from clmfit.errors import InputError
-from clmfit.keywords import FileKeywords, InferenceKeywords, ModelKeywords
+from clmfit.keywords import FileKeywords, Flag, InferenceKeywords, ModelKeywords
 
 EXAMPLES = """
 clmfit report wine.csv --response rating --covariates temp -o report.html
@@ -17,14 +17,13 @@ def command(
     file: File = None,
     model: ModelKeywords,
     tests: InferenceKeywords,
-    seed: Annotated[int | None, option("Inference", "N", "The seed of the surrogate residuals.", default="1")] = None,
+    seed: Annotated[int | None, Flag("Inference", "N", "The seed of the surrogate residuals.", int, "1")],
     output: Annotated[
-        str | None,
-        option("Output", "PATH", "Write the page here. A failed run leaves the file as it was.", "--output", "-o"),
-    ] = None,
+        str | None, Flag("Output", "PATH", "Write the page here. A failed run leaves the file as it was.", short="-o")
+    ],
     title: Annotated[
-        str | None, option("Output", "TEXT", "The title of the page.", default="the response and the covariates")
-    ] = None,
+        str | None, Flag("Output", "TEXT", "The title of the page.", default="the response and the covariates")
+    ],
     reading: FileKeywords,
 ) -> None:
     """One page of HTML to send to a colleague.
@@ -39,7 +38,9 @@ def command(
     if output is None and is_terminal(sys.stdout):
         raise InputError("A report is a page of HTML, for a browser. Add --output report.html.")
     with fitting():
-        result = api.report(data, output=path, **keywords(model, tests, reading, {"seed": seed, "title": title}))
+        result = api.report(
+            data, output=path, title=title, seed=1 if seed is None else seed, **model, **tests, **reading
+        )
     if path is None:
         if sys.stdout is None:
             raise BrokenPipeError

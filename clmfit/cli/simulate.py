@@ -1,21 +1,9 @@
-from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, TypedDict
 
+from clmfit.choices import TRUTHS
 from clmfit.cli.messages import progress
-from clmfit.cli.options import (
-    File,
-    Methods,
-    OutputOptions,
-    WorkerOptions,
-    choice,
-    data_source,
-    keywords,
-    option,
-    plot_option,
-    table_option,
-)
-from clmfit.keywords import FileKeywords, ModelKeywords
-from clmfit.methods import METHODS
+from clmfit.cli.options import File, Methods, OutputOptions, WorkerOptions, data_source, plot_flag, table_flag
+from clmfit.keywords import FileKeywords, Flag, ModelKeywords, choice
 
 EXAMPLES = """
 clmfit simulate wine.csv --response rating --covariates temp,contact --replicates 10000 --seed 1
@@ -23,29 +11,23 @@ clmfit simulate separated.csv --counts 1..4 --covariates x --truth-method rb --p
 """
 
 
-@dataclass(frozen=True)
-class SimulationOptions:
-    replicates: Annotated[int, option("Simulation", "N", "The number of simulated data sets.")] = 1000
+class SimulationKeywords(TypedDict, total=False):
+    replicates: Annotated[int, Flag("Simulation", "N", "The number of simulated data sets.", int, value=1000)]
     seed: Annotated[
-        int | None,
-        option(
-            "Simulation", "N", "The same seed gives the same result on any workers.", default="random, and reported"
-        ),
-    ] = None
-    truth_method: Annotated[
-        str, choice("Simulation", "The fit to simulate from", [name for name in METHODS if METHODS[name].thresholds])
-    ] = "ml"
+        int, Flag("Simulation", "N", "The same seed gives the same result on any workers.", int, "random, and reported")
+    ]
+    truth_method: Annotated[str, choice("Simulation", "The fit to simulate from", TRUTHS, value="ml")]
 
 
 def command(
     *,
     file: File = None,
-    own: SimulationOptions,
+    own: SimulationKeywords,
     model: ModelKeywords,
-    methods: Methods = None,
+    methods: Methods,
     output: OutputOptions,
-    table: Annotated[str | None, table_option("results", "counts")] = None,
-    plot: Annotated[str | None, plot_option("bias, mean squared error, coverage and infinite estimates")] = None,
+    table: Annotated[str | None, table_flag("results", "counts")],
+    plot: Annotated[str | None, plot_flag("bias, mean squared error, coverage and infinite estimates")],
     workers: WorkerOptions,
     reading: FileKeywords,
 ) -> None:
@@ -62,5 +44,5 @@ def command(
     destination = Destination(output, [data], Simulation.tables, table, plot)
     with progress("Simulating") as update:
         executor = api.Executor(workers.jobs, workers.scheduler, update)
-        result = api.simulate(data, methods=methods or (), executor=executor, **keywords(own, model, reading))
+        result = api.simulate(data, methods=methods or (), executor=executor, **own, **model, **reading)
     destination.deliver(result)

@@ -1,19 +1,8 @@
-from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, TypedDict
 
 from clmfit.cli.messages import progress
-from clmfit.cli.options import (
-    File,
-    OutputOptions,
-    WorkerOptions,
-    data_source,
-    keywords,
-    option,
-    plot_option,
-    require_one_pipe,
-    table_option,
-)
-from clmfit.keywords import FileKeywords, ModelKeywords
+from clmfit.cli.options import File, OutputOptions, WorkerOptions, data_source, plot_flag, require_one_pipe, table_flag
+from clmfit.keywords import FileKeywords, Flag, ModelKeywords
 
 EXAMPLES = """
 clmfit validate wine.csv --response rating --covariates temp,contact --plot calibration.png
@@ -24,25 +13,24 @@ clmfit validate new.csv --model model.json
 _PANEL = "Validation"
 
 
-@dataclass(frozen=True)
-class ValidationOptions:
-    folds: Annotated[int | None, option(_PANEL, "N", "The number of folds.", default="10, or one for each unit")] = None
+class ValidationKeywords(TypedDict, total=False):
+    folds: Annotated[int, Flag(_PANEL, "N", "The number of folds.", int, "10, or one for each unit")]
     repeats: Annotated[
-        int | None, option(_PANEL, "N", "How often the folds are drawn.", default="5, or 1 from 20,000 observations")
-    ] = None
-    seed: Annotated[int, option(_PANEL, "N", "The seed of the folds.")] = 1
-    fold_column: Annotated[str | None, option(_PANEL, "COL", "Take the folds from this column.")] = None
-    model: Annotated[str | None, option(_PANEL, "PATH", "Score this saved model on FILE, and fit nothing.")] = None
+        int, Flag(_PANEL, "N", "How often the folds are drawn.", int, "5, or 1 from 20,000 observations")
+    ]
+    seed: Annotated[int, Flag(_PANEL, "N", "The seed of the folds.", int, value=1)]
+    fold_column: Annotated[str, Flag(_PANEL, "COL", "Take the folds from this column.")]
+    model: Annotated[str, Flag(_PANEL, "PATH", "Score this saved model on FILE, and fit nothing.")]
 
 
 def command(
     *,
     file: File = None,
-    own: ValidationOptions,
+    own: ValidationKeywords,
     terms: ModelKeywords,
     output: OutputOptions,
-    table: Annotated[str | None, table_option("results", "calibration", "predictions")] = None,
-    plot: Annotated[str | None, plot_option("predicted against observed shares for each threshold")] = None,
+    table: Annotated[str | None, table_flag("results", "calibration", "predictions")],
+    plot: Annotated[str | None, plot_flag("predicted against observed shares for each threshold")],
     workers: WorkerOptions,
     reading: FileKeywords,
 ) -> None:
@@ -56,9 +44,9 @@ def command(
     from clmfit.studies.validation.result import Validation
 
     data = data_source(file)
-    require_one_pipe(own.model or "", data)
-    destination = Destination(output, [data, own.model], Validation.tables, table, plot)
+    require_one_pipe(own.get("model", ""), data)
+    destination = Destination(output, [data, own.get("model")], Validation.tables, table, plot)
     with progress("Validating") as update:
         executor = api.Executor(workers.jobs, workers.scheduler, update)
-        result = api.validate(data, executor=executor, **keywords(own, terms, reading))
+        result = api.validate(data, executor=executor, **own, **terms, **reading)
     destination.deliver(result)
