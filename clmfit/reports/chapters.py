@@ -21,9 +21,9 @@ from clmfit.quoting import listing
 from clmfit.reports.illustrator import Illustrator
 from clmfit.reports.interactions import interaction_in_words, interactions_of, leading
 from clmfit.reports.observed_shares import responses_by_group
-from clmfit.reports.outline import Bar, Bars, Fold, Gallery, Heading, Omitted, Picture, Piece, Points
 from clmfit.reports.plain_words import effect_in_words
 from clmfit.reports.variable_profiles import MOST_AVERAGED_ROWS, Profiler
+from clmfit.reports.web_page import Bar, Html, Piece, bars, fold, gallery, heading, omitted, points
 from clmfit.studies.validation.page import score_blocks, validation_reading
 from clmfit.studies.validation.result import Splitting, cross_validate
 from clmfit.variables.observations import Observations
@@ -53,17 +53,17 @@ class Chapters:
         try:
             pieces.extend(make())
         except ClmfitError as error:
-            pieces.append(Omitted(str(error)))
+            pieces.append(omitted(str(error)))
         except Exception as error:  # the fit is valid and may have taken long, so it is not lost to one part
             message = f"The report lacks {part}, which failed with {type(error).__name__}: {error}"
             self.failures.append(Notice("part_failed", message))
-            pieces.append(Omitted(message))
+            pieces.append(omitted(message))
         return pieces
 
-    def _gallery(self, what: str, draw: Callable[[], Iterable[Picture]], *around: Piece) -> list[Piece]:
+    def _gallery(self, what: str, draw: Callable[[], Iterable[Html]], *around: Piece) -> list[Piece]:
         if not self.illustrator.available:
-            return [Omitted(f"Drawing {what} needs matplotlib, which was not installed.")]
-        return self.guarded(what, lambda: [*around, Gallery(list(draw()))])
+            return [omitted(f"Drawing {what} needs matplotlib, which was not installed.")]
+        return self.guarded(what, lambda: [*around, gallery(draw())])
 
     @cached_property
     def variables(self) -> Sequence[str]:
@@ -111,7 +111,7 @@ class Chapters:
         if count := sum(notice.code not in _HARMLESS for notice in self.notices):
             entries.append(("Warnings", f"Read the warning{'s' * (count > 1)} below before using these figures."))
         if entries:
-            yield Points(entries)
+            yield points(entries)
 
     def data(self, source: str) -> Iterator[Piece]:
         fit, observations = self.fit, self.observations
@@ -121,7 +121,7 @@ class Chapters:
         if fit.n_observations == len(observations.positions):
             facts = [line for line in facts if line[0] != "Observations"]
         yield Facts([("Source", source), ("Rows", rows), *facts])
-        yield Heading("Responses by group" if self.variables else "Responses")
+        yield heading("Responses by group" if self.variables else "Responses")
         yield from self._selection()
         yield from responses_by_group(observations, self.variables)
 
@@ -141,7 +141,7 @@ class Chapters:
     def predictions(self) -> Iterator[Piece]:
         self.fit.usable_model()
         if not self.variables:
-            yield Omitted("The model has no covariates, so it predicts the same for all, as under Data.")
+            yield omitted("The model has no covariates, so it predicts the same for all, as under Data.")
             return
         sample = f"a random sample of {MOST_AVERAGED_ROWS:,} of " * self.profiler.is_sampled
         weighted = ", with the sampling weights" * (self.observations.sampling_weights is not None)
@@ -157,13 +157,13 @@ class Chapters:
             f"The intervals {reach}."
         )
         if not self.profiler.per_level:
-            yield Omitted("The response has too many levels to give each a probability, so its mean is shown.")
+            yield omitted("The response has too many levels to give each a probability, so its mean is shown.")
         yield from self._selection()
         for name in counted("Predicting", self.variables):
-            yield Heading(name)
+            yield heading(name)
             yield from self.guarded(f"the predictions for {name}", partial(self._profile, name))
         for pair in self._interactions():
-            yield Heading(listing(pair))
+            yield heading(listing(pair))
             yield from self._gallery(f"the means by {listing(pair)}", partial(self._joint_means, pair))
 
     def _profile(self, name: str) -> Iterator[Piece]:
@@ -171,9 +171,9 @@ class Chapters:
         profile, curve = profiler.profile(name), profiler.curve_values(name)
         if profile.probabilities:
             yield "Predicted probability of each level, in percent:"
-            yield Bars(levels, [*map(Bar, map(value_text, profile.values), profile.shares())])
+            yield bars(levels, [*map(Bar, map(value_text, profile.values), profile.shares())])
 
-        def draw() -> Iterator[Picture]:
+        def draw() -> Iterator[Html]:
             if curve and profile.probabilities:
                 figure = profiler.means({name: curve}, "probability").figure
                 yield self.illustrator.small_figure(figure, "Probabilities, in the colours above")
@@ -186,14 +186,15 @@ class Chapters:
             ("Marginal means and their differences", profile.scores),
             ("Probabilities with intervals", profile.probabilities),
         ):
-            yield from [Fold(title, means.page().blocks)] if means else ()
+            if means:
+                yield fold(title, means.page().blocks)
 
     def _interactions(self) -> Sequence[Sequence[str]]:
         formula = self.observations.formula
         pairs = (tuple(dict.fromkeys(map(formula.source, term))) for term in formula.location + formula.nominal)
         return list({frozenset(pair): pair for pair in pairs if len(pair) == 2}.values())[:_MOST_INTERACTIONS]
 
-    def _joint_means(self, pair: Sequence[str]) -> Iterator[Picture]:
+    def _joint_means(self, pair: Sequence[str]) -> Iterator[Html]:
         profiler = self.profiler
         along, series = sorted(pair, key=lambda name: profiler.curve_values(name) is None)
         at = {
@@ -211,13 +212,13 @@ class Chapters:
         if len(self.fit.levels) == 2 or not (names := list(check.effects_by_threshold())):
             return
 
-        def draw() -> Iterator[Picture]:
+        def draw() -> Iterator[Html]:
             from clmfit.checking.threshold_plot import draw_by_threshold
 
             for name in names[:_MOST_PANELS]:
                 yield self.illustrator.panel(partial(draw_by_threshold, check=check, name=name), name)
 
-        yield Heading("Effects at each threshold")
+        yield heading("Effects at each threshold")
         reading = (
             f"The points are the effect when it may differ between thresholds, with {self._intervals}. The band is the "
             f"common effect. They should agree.{_first(len(names))}"
@@ -227,7 +228,7 @@ class Chapters:
     def residuals(self) -> Iterator[Piece]:
         diagnostics, formula = self.diagnostics, self.observations.formula
         if diagnostics is None:
-            yield Omitted("--method el estimates no thresholds, so it has no residuals. Use --method rb.")
+            yield omitted("--method el estimates no thresholds, so it has no residuals. Use --method rb.")
             return
         pooled = " They are those of the first imputation." * (len(diagnostics.draws) > 1)
         if diagnostics.concordance is not None and formula.predictors:
@@ -238,7 +239,7 @@ class Chapters:
             )
             yield from self.guarded("the cross-validation", self._validated)
 
-        def draw() -> Iterator[Picture]:
+        def draw() -> Iterator[Html]:
             from clmfit.checking.residual_plot import draw_against, draw_quantiles
 
             yield self.illustrator.panel(partial(draw_quantiles, diagnostics=diagnostics), "Quantile plot")
@@ -267,7 +268,7 @@ class Chapters:
         validation = cross_validate(
             [(None, observations)], self._settings, Splitting(repeats=1, seed=self._seed), Executor()
         )
-        yield Heading("Predicting new rows")
+        yield heading("Predicting new rows")
         yield f"These figures are from {validation.folds} folds, as by clmfit validate --repeats 1."
         yield from (*score_blocks(validation), validation_reading(validation))
         yield from (
@@ -275,7 +276,7 @@ class Chapters:
             for own in validation.warnings
             if own not in observations.notices and own.code != "infinite_score"
         )
-        yield Heading("Residuals")
+        yield heading("Residuals")
 
 
 def _first(total: int, most: int = _MOST_PANELS) -> str:

@@ -10,7 +10,7 @@ from rich.cells import cell_len
 from clmfit.errors import Notice
 from clmfit.output.pictures import svg_of
 from clmfit.reports.inline_svg import inline_svg
-from clmfit.reports.outline import Picture
+from clmfit.reports.web_page import Html, picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ class Illustrator:
         self.available = find_spec("matplotlib") is not None
         self._count = 0
 
-    def figure(self, draw: Callable[[], "Figure"], caption: str) -> Picture:
+    def figure(self, draw: Callable[[], "Figure"], caption: str) -> Html:
         """Take a figure of one panel to the width of a page, or as near as its labels allow. Others keep theirs."""
 
         def narrowed() -> "Figure":
@@ -53,7 +53,7 @@ class Illustrator:
 
         return self._picture(narrowed, caption)
 
-    def small_figure(self, draw: Callable[[], "Figure"], caption: str, key: bool = False) -> Picture:
+    def small_figure(self, draw: Callable[[], "Figure"], caption: str, key: bool = False) -> Html:
         """Take a figure of one panel to the size of a panel. One that keeps its `key` is wider."""
 
         def shrunk() -> "Figure":
@@ -68,7 +68,7 @@ class Illustrator:
 
         return self._picture(shrunk, caption)
 
-    def panel(self, draw: Callable[["Axes"], None], caption: str) -> Picture:
+    def panel(self, draw: Callable[["Axes"], None], caption: str) -> Html:
         def alone() -> "Figure":
             from matplotlib.figure import Figure
 
@@ -80,14 +80,14 @@ class Illustrator:
 
         return self._picture(alone, caption)
 
-    def _picture(self, draw: Callable[[], "Figure"], caption: str) -> Picture:
+    def _picture(self, draw: Callable[[], "Figure"], caption: str) -> Html:
         def clear() -> "Figure":
             (figure := draw()).patch.set_visible(False)  # or it would hide the page's hint to scroll
             return figure
 
         self._count += 1
         name = f"f{self._count}"
-        return Picture(*inline_svg(svg_of(clear, name), name), caption)
+        return picture(*inline_svg(svg_of(clear, name), name), caption)
 
 
 def _size_as_list(figure: "Figure") -> None:

@@ -12,7 +12,7 @@ from clmfit.formula.spec import Formula, Term
 from clmfit.methods import METHODS
 from clmfit.output.page import MOST_LEVELS_SHOWN
 from clmfit.quoting import listing
-from clmfit.reports.outline import Listing, Piece
+from clmfit.reports.web_page import Piece, bullets
 
 _SERIES_B = "Journal of the Royal Statistical Society, Series B"
 # By the words that cite each one.
@@ -44,7 +44,7 @@ def methods(fit: Fit, formula: Formula, check: Check | None, seed: int | None) -
     """`seed` is None if there are no residuals."""
     sentences = [*_model(fit, formula), *_inference(fit, formula), *_checks(check, seed)]
     paragraph = " ".join([*sentences, f"The analysis was made with clmfit {__version__}."])
-    return [paragraph, Listing([full for short, full in _REFERENCES.items() if short in paragraph], "references")]
+    return [paragraph, bullets([full for short, full in _REFERENCES.items() if short in paragraph], "references")]
 
 
 def _terms(terms: tuple[Term, ...]) -> str:

@@ -10,7 +10,7 @@ from clmfit.arrays import Array, weighted_quantiles
 from clmfit.design.aggregation import Occupied, occupied_cells
 from clmfit.output.numbers import count, value_text
 from clmfit.output.page import MOST_LEVELS_SHOWN, Table
-from clmfit.reports.outline import Bar, Bars, Fold, Piece
+from clmfit.reports.web_page import Bar, Piece, bars, fold
 from clmfit.variables.censoring import censored_scale
 from clmfit.variables.observations import Factor, Observations
 
@@ -44,9 +44,9 @@ def responses_by_group(observations: Observations, names: Sequence[str]) -> Iter
         yield Table(["", "n", "25%", "Median", "75%"], lines, "lrrrr")
         return
     yield f"The percentage at each level before any adjustment, and the size of each group.{weighted}{averaged}"
-    yield Bars(levels, [row if isinstance(row, str) else Bar(row.label, _shares(row), _head(row)[1]) for row in rows])
+    yield bars(levels, [row if isinstance(row, str) else Bar(row.label, _shares(row), _head(row)[1]) for row in rows])
     parts = np.array_split(np.arange(len(levels)), ceil(len(levels) / _MOST_COLUMNS))
-    yield Fold("The same as a table", [_table(rows, levels, part) for part in parts])
+    yield fold("The same as a table", [_table(rows, levels, part) for part in parts])
 
 
 def _table(rows: Sequence[_Group | str], levels: Sequence[str], shown: Array) -> Table:

@@ -12,7 +12,7 @@ from clmfit.output.files import require_writable
 from clmfit.output.page import Verbatim, visible
 from clmfit.quoting import shell_word
 from clmfit.reading.frames import spell
-from clmfit.reports.outline import Piece
+from clmfit.reports.web_page import Piece
 from clmfit.variables.preparation.base import typed
 
 DEFAULT_OUTPUT = "report.html"

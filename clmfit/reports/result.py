@@ -19,9 +19,8 @@ from clmfit.quoting import listing
 from clmfit.reports.chapters import Chapters
 from clmfit.reports.illustrator import NO_MATPLOTLIB
 from clmfit.reports.methods_paragraph import methods
-from clmfit.reports.outline import Listing, Outline, Piece, Section
 from clmfit.reports.reproduction import Request
-from clmfit.reports.web_page import document
+from clmfit.reports.web_page import Piece, Section, bullets, document
 from clmfit.variables.observations import Observations
 
 _MOST_NAMED = 4
@@ -76,13 +75,13 @@ def report_observations(
     messages = [notice.message for notice in warnings]
     sections = [
         Section("summary", "In brief", summary),
-        Section("warnings", "Warnings", [Listing(messages, "warnings") if messages else "There were none."]),
+        Section("warnings", "Warnings", [bullets(messages, "warnings") if messages else "There were none."]),
         *body,
         Section("methods", "Methods", methods(fit, observations.formula, check, seed if has_residuals else None)),
         Section("command", "Reproducing this report", request.pieces()),
     ]
-    outline = Outline(title or _title(fit, observations), _subtitle(fit, observations, request), sections)
-    return Report(document(outline), fit, check, request.command, warnings)
+    html = document(title or _title(fit, observations), _subtitle(fit, observations, request), sections)
+    return Report(html, fit, check, request.command, warnings)
 
 
 def _title(fit: Fit, observations: Observations) -> str:

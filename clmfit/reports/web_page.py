@@ -1,27 +1,15 @@
-"""An outline as one file of HTML, with no script and nothing to fetch."""
+"""A report as one file of HTML, with no script and nothing to fetch, and the pieces that it has beyond a page's."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from html import escape
 from importlib.resources import files
 
 import numpy as np
 
 from clmfit import __version__
-from clmfit.output.page import Facts, Table, Verbatim, visible
-from clmfit.reports.outline import (
-    Bar,
-    Bars,
-    Fold,
-    Gallery,
-    Heading,
-    Listing,
-    Omitted,
-    Outline,
-    Picture,
-    Piece,
-    Points,
-)
+from clmfit.output.page import Block, Facts, Table, Verbatim, visible
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _MOST_ROWS = 400
@@ -35,11 +23,33 @@ _LUMINANCE, _DARK = np.array([0.3, 0.59, 0.11]), 125
 _REMS_PER_INCH = (4.0, 7.2)  # the least size at which a picture can be read, and the most that looks right
 
 
-def document(outline: Outline) -> str:
-    links = "".join(f'<a href="#{section.anchor}">{_text(section.title)}</a>' for section in outline.sections)
-    sections = (
+@dataclass(frozen=True)
+class Html:
+    markup: str  # in which the user's text is already escaped
+
+
+Piece = Block | Html
+
+
+@dataclass(frozen=True)
+class Section:
+    anchor: str
+    title: str
+    pieces: Sequence[Piece]
+
+
+@dataclass(frozen=True)
+class Bar:
+    label: str
+    shares: Sequence[float] | None  # by level; None if they are unknown
+    size: str = ""
+
+
+def document(title: str, subtitle: str, sections: Sequence[Section]) -> str:
+    links = "".join(f'<a href="#{section.anchor}">{_text(section.title)}</a>' for section in sections)
+    body = (
         f'<section id="{section.anchor}">\n{_element("h2", section.title)}\n{_pieces(section.pieces)}\n</section>'
-        for section in outline.sections
+        for section in sections
     )
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -47,14 +57,60 @@ def document(outline: Outline) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta name="generator" content="clmfit {__version__}">',
         '<link rel="icon" href="data:,">',  # or a browser asks for one
-        _element("title", outline.title),
+        _element("title", title),
         f"<style>\n{files(__package__).joinpath('report.css').read_text(encoding='utf-8')}</style>\n</head>\n<body>",
-        f"<header>{_element('h1', outline.title)}{_element('p', outline.subtitle)}<nav>{links}</nav></header>",
+        f"<header>{_element('h1', title)}{_element('p', subtitle)}<nav>{links}</nav></header>",
         "<main>",
-        *sections,
+        *body,
         "</main>\n</body>\n</html>\n",
     ]
     return "\n".join(lines)
+
+
+def heading(text: str) -> Html:
+    return Html(_element("h3", text))
+
+
+def omitted(reason: str) -> Html:
+    """Say why a part is not there."""
+    return Html(_element("p", reason, "omitted"))
+
+
+def points(entries: Iterable[tuple[str, str]]) -> Html:
+    """Paragraphs that each have a few words to lead them."""
+    return Html(_definitions(entries, "points"))
+
+
+def bullets(entries: Iterable[str], style: str) -> Html:
+    """`style` is warnings or references."""
+    return Html(f'<ul class="{style}">{"".join(_element("li", entry) for entry in entries)}</ul>')
+
+
+def fold(title: str, blocks: Iterable[Block]) -> Html:
+    """Detail that opens on a click, and is always printed."""
+    return Html(f"<details>{_element('summary', title)}{_pieces(blocks)}</details>")
+
+
+def bars(levels: Sequence[str], rows: Sequence[Bar | str]) -> Html:
+    """Shares of the levels, stacked, which need no matplotlib. A string is a heading for the rows below it."""
+    sized = any(isinstance(row, Bar) and row.size for row in rows)
+    columns = "<col><col>" + '<col class="sizes">' * sized
+    body = "\n".join(_bar(row, levels) for row in rows)
+    return Html(f'{_key(levels)}\n<table class="bars"><colgroup>{columns}</colgroup>{body}</table>')
+
+
+def picture(svg: str, inches: float, caption: str) -> Html:
+    """`svg` is markup that is `inches` wide."""
+    least, most = (inches * rems for rems in _REMS_PER_INCH)
+    return Html(
+        f'<figure style="--least:{least:.1f}rem;--most:{most:.1f}rem">{_element("figcaption", caption)}'
+        f'<div class="scroll" role="img" aria-label="{escape(visible(caption))}">{svg}</div></figure>\n'
+    )
+
+
+def gallery(pictures: Iterable[Html]) -> Html:
+    """Pictures side by side, or one below another on a narrow screen."""
+    return Html(f'<div class="gallery">{"".join(own.markup for own in pictures)}</div>')
 
 
 def _text(text: str) -> str:
@@ -77,30 +133,15 @@ def _pieces(pieces: Iterable[Piece]) -> str:
 
 def _piece(piece: Piece) -> str:
     match piece:
-        case Heading(text):
-            return _element("h3", text)
-        case Omitted(reason):
-            return _element("p", reason, "omitted")
+        case Html(markup):
+            return markup
         case Verbatim(text):
             return "<pre>" + "\n".join(map(_text, text.split("\n"))) + "</pre>"
         case Facts(lines):
             return _definitions(lines, "notes" if lines[0][0].startswith("[") else "facts")
-        case Points(entries):
-            return _definitions(entries, "points")
-        case Listing(entries, style):
-            return f'<ul class="{style}">{"".join(_element("li", entry) for entry in entries)}</ul>'
         case Table():
             table = f'<table style="--others:{len(piece.header) - 1}">{"".join(_table(piece))}</table>'
             return f'<div class="scroll" tabindex="0">{table}</div>'
-        case Bars(levels, rows):
-            sized = any(isinstance(row, Bar) and row.size for row in rows)
-            columns = "<col><col>" + '<col class="sizes">' * sized
-            body = "\n".join(_bar(row, levels) for row in rows)
-            return f'{_key(levels)}\n<table class="bars"><colgroup>{columns}</colgroup>{body}</table>'
-        case Gallery(pictures):
-            return f'<div class="gallery">{"".join(map(_picture, pictures))}</div>'
-        case Fold(title, blocks):
-            return f"<details>{_element('summary', title)}{_pieces(blocks)}</details>"
     return _element("p", piece)
 
 
@@ -149,11 +190,3 @@ def _bar(row: Bar | str, levels: Sequence[str]) -> str:
     )
     bar = f'<div class="bar">{parts}</div>' if parts else "no estimate"
     return f"<tr>{_element('th', row.label)}<td>{bar}</td>{row.size and _element('td', row.size, 'n')}</tr>"
-
-
-def _picture(picture: Picture) -> str:
-    least, most = (picture.inches * rems for rems in _REMS_PER_INCH)
-    return (
-        f'<figure style="--least:{least:.1f}rem;--most:{most:.1f}rem">{_element("figcaption", picture.caption)}'
-        f'<div class="scroll" role="img" aria-label="{escape(visible(picture.caption))}">{picture.svg}</div></figure>\n'
-    )
