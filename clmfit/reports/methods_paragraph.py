@@ -42,7 +42,8 @@ _MOST_TERMS = 20
 
 def methods(fit: Fit, formula: Formula, check: Check | None, seed: int | None) -> list[Piece]:
     """`seed` is None if there are no residuals."""
-    sentences = [*_model(fit, formula), *_inference(fit, formula), *_checks(check, seed)]
+    facts = dict(head_facts(fit, fit.link).lines)
+    sentences = [*_model(fit, formula, facts), *_inference(fit, formula, facts), *_checks(check, seed)]
     paragraph = " ".join([*sentences, f"The analysis was made with clmfit {__version__}."])
     return [paragraph, bullets([full for short, full in _REFERENCES.items() if short in paragraph], "references")]
 
@@ -51,14 +52,14 @@ def _terms(terms: tuple[Term, ...]) -> str:
     return listing([":".join(term) for term in terms], _MOST_TERMS)
 
 
-def _model(fit: Fit, formula: Formula) -> Iterator[str]:
+def _model(fit: Fit, formula: Formula, facts: dict[str, str]) -> Iterator[str]:
     many = ", each treated as a level of its own" * (len(fit.levels) > MOST_LEVELS_SHOWN)
     scale = f"{len(fit.levels):,} {'distinct values' if many else 'ordered levels'}{many}"
     yield (
         f"The response{f', {fit.response},' if fit.response else ''} has {scale}. It was analysed by a cumulative link "
         f"model (McCullagh 1980) with the {fit.link} link and {fit.thresholds} thresholds."
     )
-    if limits := dict(head_facts(fit, fit.link).lines).get("Censored"):
+    if limits := facts.get("Censored"):
         yield f"Values beyond a limit of measurement were fitted as censored, with these limits and counts: {limits}."
     if formula.location:
         yield f"The effects of {_terms(formula.location)} were common to all thresholds."
@@ -74,14 +75,14 @@ def _model(fit: Fit, formula: Formula) -> Iterator[str]:
         yield f"Rows were counted by the frequencies in {formula.weights}."
     if formula.group_weights:
         yield f"Whole groups were counted by the frequencies in {formula.group_weights}."
-    for label, text in head_facts(fit, fit.link).lines:
-        yield from [f"Preparation of the data ({label.lower()}): {text}."] * (label in steps.FACTS)
+    for label, text in facts.items():
+        if label in steps.FACTS:
+            yield f"Preparation of the data ({label.lower()}): {text}."
     if fit.n_dropped:
         yield f"Rows with a missing value ({fit.n_dropped:,}) were left out."
 
 
-def _inference(fit: Fit, formula: Formula) -> Iterator[str]:
-    facts = dict(head_facts(fit, fit.link).lines)
+def _inference(fit: Fit, formula: Formula, facts: dict[str, str]) -> Iterator[str]:
     method = METHODS[fit.method]
     yield f"The parameters were estimated by {method.title}{f' ({method.source})' if method.source else ''}."
     if "Likelihood" in facts:

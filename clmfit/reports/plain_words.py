@@ -56,7 +56,7 @@ def _is_confounded(layout: Layout, name: str, term: CodedTerm) -> bool:
 
 
 def _prediction(profiler: Profiler, name: str) -> str | None:
-    if (profile := profiler.known(name)) is None:
+    if (profile := profiler.profiles.get(name)) is None:
         return None
     figures = profiler.headline(profile.probabilities or profile.scores)
     known = [(figure, value) for figure, value in zip(figures, profile.values, strict=True) if figure is not None]

@@ -15,7 +15,6 @@ from clmfit.reading.frames import spell
 from clmfit.reports.web_page import Piece
 from clmfit.variables.preparation.base import typed
 
-DEFAULT_OUTPUT = "report.html"
 _STAND_IN = "data.csv"
 _LINE_LENGTH = 76
 
@@ -24,7 +23,7 @@ _LINE_LENGTH = 76
 class Request:
     path: str | None  # None for data that came from memory, and "-" for standard input
     options: Mapping[str, Any]  # keywords that were given
-    output: str = DEFAULT_OUTPUT
+    output: str = "report.html"
 
     @classmethod
     def of(cls, data: object, options: Mapping[str, Any], output: str | os.PathLike[str] | None) -> "Request":
@@ -55,8 +54,7 @@ class Request:
     @property
     def command(self) -> str:
         path = self.path if self.path and self.is_file else _STAND_IN
-        start = f"clmfit report {_word(f'./{path}' if path.startswith('-') else path)}"
-        lines = [start]
+        lines = [f"clmfit report {_word(f'./{path}' if path.startswith('-') else path)}"]
         for flag in (*self._flags(), _flag("output", self.output)):
             if len(lines[-1]) + len(flag) < _LINE_LENGTH:
                 lines[-1] += f" {flag}"

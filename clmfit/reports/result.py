@@ -44,17 +44,18 @@ class Report:
 
 
 def report_observations(
-    observations: Observations, settings: Settings, request: Request, seed: int, title: str | None = None
+    observations: Observations, settings: Settings, request: Request, seed: int, title: str | None
 ) -> Report:
     require_seed(seed)
     engine = fitted_engine(observations, settings)
     fit = fit_of(engine)
-    chapters, checks = Chapters(fit, observations, engine.settings, int(seed)), list[Check]()
+    chapters, check = Chapters(fit, observations, engine.settings, int(seed)), None
 
     def checking() -> Iterator[Piece]:
+        nonlocal check
         require_checkable(settings)
-        checks.append(check_fit(engine, fit, observations, seed))
-        yield from chapters.checks(checks[0])
+        check = check_fit(engine, fit, observations, seed)
+        yield from chapters.checks(check)
 
     phase("Writing the report")
     body = [
@@ -67,11 +68,10 @@ def report_observations(
             ("residuals", "Residuals and concordance", chapters.residuals),
         )
     ]
-    check, has_residuals = checks[0] if checks else None, bool(fit.model and not fit.model.separated)
+    has_residuals = fit.model and not fit.model.separated
     summary = chapters.guarded("the summary", lambda: chapters.summary(check))
-    about_the_model = chapters.notices
     lacking = [] if chapters.illustrator.available else [NO_MATPLOTLIB]
-    warnings = (*about_the_model, *chapters.failures, *lacking)
+    warnings = (*chapters.notices, *chapters.failures, *lacking)
     messages = [notice.message for notice in warnings]
     sections = [
         Section("summary", "In brief", summary),

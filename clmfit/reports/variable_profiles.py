@@ -35,7 +35,6 @@ Value = str | float
 
 @dataclass(frozen=True)
 class Profile:
-    name: str
     values: Sequence[Value]  # levels, or typical numbers
     scores: Means
     probabilities: Means | None  # None if the response has many levels
@@ -55,19 +54,15 @@ class Profiler:
         self.per_level = len(fit.levels) <= MOST_LEVELS_SHOWN
         self.notices: list[Notice] = []
         self._cells = occupied_cells(observations)
-        self._profiles: dict[str, Profile] = {}
+        self.profiles: dict[str, Profile] = {}  # those computed so far
 
     def profile(self, name: str) -> Profile:
-        if name not in self._profiles:
+        if name not in self.profiles:
             at = {name: self.typical_values(name)}
             scores = self.means(at, "score", pairs=1 < len(at[name]) <= _MOST_COMPARED)
             probabilities = self.means(at, "probability") if self.per_level else None
-            self._profiles[name] = Profile(name, at[name], scores, probabilities)
-        return self._profiles[name]
-
-    def known(self, name: str) -> Profile | None:
-        """Return the profile, if it has been computed."""
-        return self._profiles.get(name)
+            self.profiles[name] = Profile(at[name], scores, probabilities)
+        return self.profiles[name]
 
     def means(self, at: Mapping[str, Sequence[Value]], quantity: str, pairs: bool = False) -> Means:
         frame, weights = self._rows
