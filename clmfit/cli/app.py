@@ -4,8 +4,6 @@ import inspect
 import re
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from typing import Annotated, Any, NoReturn
 
@@ -44,38 +42,32 @@ clmfit fit --help
 _CLOSED_PIPE = 141  # as if ended by SIGPIPE
 
 
-@contextmanager
-def _examples_last(command: Any) -> Iterator[None]:
-    """Print the examples as they are. Typer would wrap them, and then they could not be pasted."""
-    examples, command.epilog = command.epilog, None
-    try:
-        yield
-    finally:
-        command.epilog = examples
-    if examples:
-        typer.echo("\n ".join([" Examples\n", *examples.strip().splitlines()]))
-
-
-class _PlainHelp(TyperCommand):
+class _PlainHelp:
     """Some releases of Typer print <bool> after a flag, and brackets of their own around an argument's name."""
 
+    epilog: str | None
+    params: list[Any]
+
     def get_params(self, ctx: Any) -> list[Any]:
-        parameters: list[Any] = super().get_params(ctx)
+        parameters: list[Any] = super().get_params(ctx)  # type: ignore[misc]
         for parameter in parameters:
             if getattr(parameter, "is_flag", False):
                 parameter.metavar = " "
         return parameters
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
-        with _examples_last(self):
-            super().format_help(ctx, formatter)
+        """Print the examples as they are. Typer would wrap them, and then they could not be pasted."""
+        examples, self.epilog = self.epilog or "", None
+        super().format_help(ctx, formatter)  # type: ignore[misc]
+        self.epilog = examples
+        typer.echo("\n ".join([" Examples\n", *examples.strip().splitlines()]))
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         arguments = [parameter.metavar for parameter in self.params if parameter.param_type_name == "argument"]
         return [*filter(None, arguments), "[OPTIONS]"]
 
 
-class _Command(_PlainHelp):
+class _Command(_PlainHelp, TyperCommand):
     """Turns failures into messages and exit statuses."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -128,11 +120,7 @@ def _fail(message: str, status: int) -> NoReturn:
     raise typer.Exit(status)
 
 
-class _PlainGroup(TyperGroup, _PlainHelp):
-    def format_help(self, ctx: Any, formatter: Any) -> None:
-        with _examples_last(self):
-            super().format_help(ctx, formatter)
-
+class _PlainGroup(_PlainHelp, TyperGroup):
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return ["COMMAND", "[OPTIONS]"]
 

@@ -3,7 +3,6 @@
 import inspect
 import re
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +22,9 @@ _STATUSES = {
 def pages() -> dict[str, str]:
     """Return the text of each page by its file name."""
     root: Any = get_command(app.build_app())
-    found = {"clmfit.1": _page("clmfit", root, app.EXAMPLES)}
+    found = {"clmfit.1": _page("clmfit", root)}
     for name, command in root.commands.items():
-        found[f"clmfit-{name}.1"] = _page(f"clmfit {name}", command, import_module(f"clmfit.cli.{name}").EXAMPLES)
+        found[f"clmfit-{name}.1"] = _page(f"clmfit {name}", command)
     return {name: "\n".join(lines) + "\n" for name, lines in found.items()}
 
 
@@ -42,7 +41,7 @@ def _paragraphs(command: Any) -> list[str]:
     return inspect.cleandoc(command.help).split("\n\n")
 
 
-def _page(name: str, command: Any, examples: str) -> Iterator[str]:
+def _page(name: str, command: Any) -> Iterator[str]:
     title, (summary, *details) = name.replace(" ", "-"), _paragraphs(command)
     arguments = [parameter for parameter in command.params if parameter.param_type_name == "argument"]
     subcommands = getattr(command, "commands", {})
@@ -61,7 +60,7 @@ def _page(name: str, command: Any, examples: str) -> Iterator[str]:
     yield from (".SH OPTIONS", *_options(command), ".SH EXIT STATUS")
     for status, meaning in _STATUSES.items():
         yield from _item(status, meaning)
-    yield from (".SH EXAMPLES", ".nf", *map(_roff, examples.strip().splitlines()), ".fi", ".SH SEE ALSO")
+    yield from (".SH EXAMPLES", ".nf", *map(_roff, command.epilog.strip().splitlines()), ".fi", ".SH SEE ALSO")
     others = [other for other in ("clmfit", *(f"clmfit-{key}" for key in app.COMMANDS)) if other != title]
     yield ", ".join(f"\\fB{_roff(other)}\\fR(1)" for other in others)
 
@@ -97,12 +96,9 @@ def flag_reference() -> str:
         for (flag, text), names in sorted(rows.items(), key=lambda row: [key[0] for key in rows].index(row[0][0])):
             others = [name for name in names if name not in fitting]
             shown = ["those that fit", *others] if set(fitting) <= set(names) else names
-            lines.append(f"| `{flag}` | {re.sub(r'[|*<_]', _escaped, text)} | {', '.join(shown)} |")
+            meaning = re.sub(r"[|*<_]", r"\\\g<0>", text)
+            lines.append(f"| `{flag}` | {meaning} | {', '.join(shown)} |")
     return "\n".join(lines) + "\n"
-
-
-def _escaped(special: re.Match[str]) -> str:
-    return "\\" + special[0]
 
 
 def _options(command: Any) -> Iterator[str]:

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from typing import IO, Any
 
 from clmfit.errors import Notice
+from clmfit.output.page import visible
+from clmfit.output.terminal import wrap
 from clmfit.progress import listening
 
 _SECONDS_BEFORE_PROGRESS = 1.0
@@ -26,9 +28,6 @@ def has_colour(stream: IO[Any]) -> bool:
 
 def complain(label: str, message: str, to_paste: str = "") -> None:
     """A terminal gets the message wrapped, and then what there is `to_paste`. A log gets it all on one line."""
-    from clmfit.output.page import visible
-    from clmfit.output.terminal import wrap
-
     text = visible(f"{label}: {message}")
     if is_terminal(sys.stderr):
         text = "\n".join(wrap(text, shutil.get_terminal_size().columns))
@@ -54,29 +53,15 @@ def progress(description: str, shown: bool = True) -> Iterator[Callable[..., Non
         yield lambda *done, note=None, **details: complain("Note", note) if note else None
         return
     from rich.console import Console
-    from rich.progress import (
-        BarColumn,
-        Progress,
-        TaskProgressColumn,
-        TextColumn,
-        TimeElapsedColumn,
-        TimeRemainingColumn,
-    )
+    from rich.progress import Progress, TimeElapsedColumn
 
-    columns = (
-        TextColumn("{task.description}"),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-        TimeRemainingColumn(),
-    )
+    *leading, time_remaining = Progress.get_default_columns()
+    columns = *leading, TimeElapsedColumn(), time_remaining
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
     task = bar.add_task(description, total=None)
 
     def update(done: int = 0, total: int | None = None, text: str | None = None, note: str | None = None) -> None:
         if note:
-            from clmfit.output.page import visible
-
             bar.console.print(f"Note: {visible(note)}", markup=False, highlight=False, emoji=False)
             return
         bar.tasks[0].total = total  # an update would take None to mean no change
@@ -124,13 +109,11 @@ class _FitProgress:
         self._show_hints()
 
     def _show_hints(self) -> None:
-        if (
-            self._hint
-            and self._hint[0] not in self._shown
-            and time.process_time() - self._hint[1] > _SECONDS_BEFORE_HINTS
-        ):
-            self._shown.add(self._hint[0])
-            self._update(note=self._hint[0])
+        if self._hint:
+            text, started = self._hint
+            if text not in self._shown and time.process_time() - started > _SECONDS_BEFORE_HINTS:
+                self._shown.add(text)
+                self.note(text)
 
 
 @contextmanager
