@@ -1,10 +1,10 @@
 """JSON and CSV, for programs and spreadsheets."""
 
 import csv
-import io
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -22,11 +22,9 @@ _NUMBER = re.compile(r" *[-+]?(?:inf|[\d.,]*\d[.,]?(?:e[-+]?\d+)?) *", re.IGNORE
 
 def json_line(value: object) -> str:
     text = _ENCODER.encode(value)
-    return (
-        text
-        if text.isascii() and "\x7f" not in text
-        else _UNSAFE_IN_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
-    )
+    if text.isascii() and "\x7f" not in text:
+        return text
+    return _UNSAFE_IN_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
 def json_text(document: Row) -> str:
@@ -60,17 +58,8 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """Write rows whose cells have been through `csv_cell`."""
     # The writer quotes a carriage return only if lines end in one, so each end is replaced afterwards.
     lines: list[str] = []
-    csv.writer(_Lines(lines), lineterminator="\r\n").writerows(rows)
-    return "".join(lines)
-
-
-class _Lines(io.TextIOBase):
-    def __init__(self, lines: list[str]) -> None:
-        self.lines = lines
-
-    def write(self, line: str) -> int:
-        self.lines.append(line[:-2] + "\n")
-        return len(line)
+    csv.writer(SimpleNamespace(write=lines.append), lineterminator="\r\n").writerows(rows)
+    return "".join([line[:-2] + "\n" for line in lines])
 
 
 def frame_csv(frame: pd.DataFrame, header: bool = True) -> Iterator[str]:

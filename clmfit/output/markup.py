@@ -22,16 +22,16 @@ def markdown(page: Page) -> str:
         if isinstance(block, Table):
             parts.append("\n".join(_markdown_table(block)))
         elif isinstance(block, Facts):
-            parts.append(
-                "\n".join(
-                    f"{f'- **{_markdown(label)}**' if label else ' '} {_markdown(text)}" for label, text in block.lines
-                )
-            )
+            parts.append("\n".join(_markdown_fact(label, text) for label, text in block.lines))
         elif isinstance(block, Verbatim):
             parts.append(_fenced(visible(block.text)))
         else:
             parts.append(_markdown(block))
     return "\n\n".join(parts) + "\n"
+
+
+def _markdown_fact(label: str, text: str) -> str:
+    return f"- **{_markdown(label)}** {_markdown(text)}" if label else f"  {_markdown(text)}"
 
 
 def _fenced(text: str) -> str:
@@ -46,11 +46,10 @@ def _markdown_table(table: Table) -> Iterator[str]:
     yield line([*map(_markdown, table.header)])
     yield line([":--" if align == "l" else "--:" for align in table.align])
     for row in table.rows:
-        yield line(
-            [f"**{_markdown(row)}**", *[""] * (len(table.header) - 1)]
-            if isinstance(row, str)
-            else [*map(_markdown, row)]
-        )
+        if isinstance(row, str):
+            yield line([f"**{_markdown(row)}**", *[""] * (len(table.header) - 1)])
+        else:
+            yield line([*map(_markdown, row)])
 
 
 def _html(text: str) -> str:

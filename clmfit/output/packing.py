@@ -1,6 +1,5 @@
 """Long arrays in JSON. Millions of numbers would be slow to write and read as decimals, so they are in base 64."""
 
-import binascii
 from base64 import b64decode, b64encode
 from math import prod
 
@@ -21,7 +20,7 @@ def unpacked(row: Row, name: str, shape: tuple[int, ...] | None, kind: np.dtype 
     text = get(row, name, str)
     try:
         values = np.frombuffer(b64decode(text, validate=True), kind)
-    except (binascii.Error, ValueError):
+    except ValueError:
         raise Damaged(f"'{name}' is not a table of numbers") from None
     require_valid((shape is None or values.size == prod(shape)) and np.isfinite(values).all(), name)
     return values if shape is None else values.reshape(shape)

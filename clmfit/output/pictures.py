@@ -39,23 +39,19 @@ def plot_format(path: Path) -> str:
 
 
 def save_plot(draw: Callable[[], Any], path: Path) -> list[Notice]:
-    picture, notices = render_plot(draw, plot_format(path))
-    write_atomically(path, [picture])
-    return notices
-
-
-def render_plot(draw: Callable[[], Any], kind: str) -> tuple[bytes, list[Notice]]:
     """Draw with the usual font, and again with others if that lacks some characters. SVG leaves fonts to its viewer."""
+    kind = plot_format(path)
     picture, missing = _render(draw, kind, {})
     if missing and (fonts := _fonts_for(missing)):
         picture, missing = _render(draw, kind, {"font.family": ["sans-serif", *fonts]})
+    write_atomically(path, [picture])
     if not missing or kind == "svg":
-        return picture, []
+        return []
     message = (
         f"No installed font has the characters {quote(''.join(sorted(missing)))}, so the plot shows boxes for them. "
         "Install a font that has them, such as one of the Noto family, or give --plot a name that ends in .svg."
     )
-    return picture, [Notice("missing_glyphs", message)]
+    return [Notice("missing_glyphs", message)]
 
 
 def svg_of(draw: Callable[[], Any], salt: str) -> str:
