@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import floor, isfinite, log10, prod
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -38,17 +39,16 @@ def draw_estimate(
     def point(value: float) -> tuple[float, float]:
         return (at, value) if upright else (value, at)
 
-    def arrow(start: float, end: float, style: str = "-") -> None:
-        look = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.5, "linestyle": style, "shrinkA": 0, "shrinkB": 0}
+    def arrow(start: float, end: float) -> None:
+        look = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.5, "shrinkA": 0, "shrinkB": 0}
         axes.annotate("", point(end), point(start), arrowprops=look)
 
     def write(value: float, text: str, side: int) -> None:
-        along = {-1: ("right", "top"), 0: ("center", "center"), 1: ("left", "bottom")}[side]
-        alignment = (
-            {"ha": "center", "va": along[1], "rotation": 90 * (not side)}
-            if upright
-            else {"ha": along[0], "va": "center"}
-        )
+        alignment: dict[str, Any]
+        if upright:
+            alignment = {"ha": "center", "va": {-1: "top", 0: "center", 1: "bottom"}[side], "rotation": 90 * (not side)}
+        else:
+            alignment = {"ha": {-1: "right", 0: "center", 1: "left"}[side], "va": "center"}
         axes.annotate(text, point(value), color=colour, fontsize=8.5, **alignment)
 
     if c.status in ("+inf", "-inf"):

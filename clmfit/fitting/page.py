@@ -99,26 +99,25 @@ def _differences(fit: FitRecord) -> Iterator[Table]:
         yield Table(header, list(rows.values()), "lrrrr")
 
 
-def _uncertainty(fit: FitRecord) -> tuple[str, str]:
+def _uncertainty(fit: FitRecord) -> str:
     if fit.vcov == "adjusted":
         intervals = f"{percent(fit.confidence)} {'t' if fit.ci == 'wald' else _INTERVALS[fit.ci]} intervals"
-        return "Uncertainty", f"Standard errors adjusted for the number of groups; {intervals}"
+        return f"Standard errors adjusted for the number of groups; {intervals}"
     if fit.vcov == "jackknife":
         clusters = f"{fit.n_clusters:,} clusters of {fit.cluster}"
-        return "Uncertainty", f"Jackknife standard errors over {clusters}; {percent(fit.confidence)} t intervals"
+        return f"Jackknife standard errors over {clusters}; {percent(fit.confidence)} t intervals"
     source = "robust" if fit.vcov == "robust" else f"from the {fit.vcov} information"
     if fit.n_clusters:
         source = f"robust to {fit.n_clusters:,} clusters of {fit.cluster}"
     errors = "Standard errors" + f" {source}" * METHODS[fit.method].thresholds
-    return "Uncertainty", f"{errors}; {percent(fit.confidence)} {_INTERVALS[fit.ci]} intervals"
+    return f"{errors}; {percent(fit.confidence)} {_INTERVALS[fit.ci]} intervals"
 
 
 def head_facts(fit: FitRecord, link: str, without: Collection[str] = ()) -> Facts:
     """Return what heads a page: the model, the data, and how the uncertainty was measured."""
-    lines = dict(_model_facts(fit, link))
     own = {label: text for details in fit.details for label, text in details.facts()}
-    label, text = _uncertainty(fit)
-    lines |= {name: line for name, line in own.items() if name != label} | {label: own.get(label, text)}
+    uncertainty = own.pop("Uncertainty", _uncertainty(fit))  # which comes last, whoever words it
+    lines = dict(_model_facts(fit, link)) | own | {"Uncertainty": uncertainty}
     return Facts([line for line in lines.items() if line[0] not in without])
 
 
@@ -204,9 +203,9 @@ def fit_page(fit: FitRecord) -> Page:
     if fit.open_ends and fit.ci in ("wald", "score"):
         page.blocks.append("An end in brackets is no limit: the data are separated, and allow any value beyond it.")
     page.blocks.extend(condition_sentences(fit))
-    page.blocks.extend(
-        [*(ratio_blocks(fit) if fit.exp else ()), *test_blocks(fit.tests, fit.score_method), *_differences(fit)]
-    )
+    if fit.exp:
+        page.blocks.extend(ratio_blocks(fit))
+    page.blocks.extend([*test_blocks(fit.tests, fit.score_method), *_differences(fit)])
     if fit.log_likelihood is not None:
         page.blocks.append(
             f"Log-likelihood {fixed(fit.log_likelihood, 2)}, AIC {fixed(fit.aic, 2)}, BIC {fixed(fit.bic, 2)}, "

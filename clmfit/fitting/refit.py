@@ -151,7 +151,6 @@ def _coded_as(fit: FitRecord, observations: Observations) -> Observations:
         if isinstance(column := predictors.get(name), Factor) and variable.levels:
             if set(column.levels) != set(variable.levels):
                 raise NotTheFittedData(f"the levels of {quote_all([name])} differ")
-            position = {level: code for code, level in enumerate(variable.levels)}
-            codes = np.array([position[level] for level in column.levels])[column.codes]
-            predictors[name] = Factor(codes, variable.levels)
+            position = {level: code for code, level in enumerate(column.levels)}
+            predictors[name] = column.in_order([position[level] for level in variable.levels])
     return replace(observations, predictors=predictors)

@@ -75,9 +75,8 @@ class Fit(FitRecord, ModelUses, Result):
         if table == "tests":
             return moved_last(records_frame(self.tests, HypothesisTest), self.late_columns(table))
         if table == "covariance":
-            names = [
-                coefficient.name for coefficient in self.coefficients[len(self.coefficients) - len(self.covariance) :]
-            ]
+            covered = self.coefficients[len(self.coefficients) - len(self.covariance) :]
+            names = [coefficient.name for coefficient in covered]
             return pd.DataFrame(self.covariance, pd.Index(names, name="name"), names)
         if table == "groups":
             return self._with_table(table).frame()

@@ -26,32 +26,15 @@ from clmfit.inference.fitted_model import FittedModel
 from clmfit.inference.records import Coefficient, HypothesisTest
 from clmfit.inference.separation import OPEN_ENDS
 from clmfit.methods import METHODS
-from clmfit.output.documents import (
-    Damaged,
-    get,
-    get_numbers,
-    get_record,
-    plain_fields,
-    require_valid,
-    with_nulls,
-)
+from clmfit.output.documents import Damaged, get, get_numbers, get_record, plain_fields, require_valid, with_nulls
 from clmfit.output.files import Path
 from clmfit.output.rows import Row, strict, strict_rows
 from clmfit.variables.natives import values_as_read
 
 FORMAT_VERSION = 3  # a model that an earlier version can describe is written as that one
 
-_NESTED: tuple[str, ...] = (
-    "coefficients",
-    "tests",
-    "warnings",
-    "covariance",
-    "model",
-    "_fitted_counts",
-    "details",
-    "open_ends",
-)
-_NESTED += ("_level_values", "_origin")
+_NESTED = ("coefficients", "tests", "warnings", "covariance", "model", "details", "open_ends")
+_PLAIN = {own.name: own.type for own in fields(FitRecord) if own.name not in _NESTED and not own.name.startswith("_")}
 _LATER = ("null_log_likelihood", "mcfadden_r2", "nagelkerke_r2")  # the first release did not write these
 _LATER_KINDS = ("main", "total")  # of tests, from format version 3
 _TEST_KINDS = ("term", "nonlinear", "parallel", "scale", "random", "hypothesis", *_LATER_KINDS)
@@ -64,7 +47,7 @@ def fit_to_dict(fit: FitRecord) -> Row:
     return {
         "format_version": _format_version(fit),
         "clmfit_version": __version__,
-        **plain_fields(fit, [field.name for field in fields(FitRecord) if field.name not in _NESTED]),
+        **plain_fields(fit, _PLAIN),
         # Here an infinite estimate has no exponential, not even zero.
         "coefficients": thresholds
         + [
@@ -112,10 +95,8 @@ def _expanded(model: FittedModel, covariance: Array) -> tuple[FittedModel, Array
 
 
 def _format_version(fit: FitRecord) -> int:
-    own = max(
-        [1, *(own.format_version for own in fit.details), *(3 for test in fit.tests if test.kind in _LATER_KINDS)]
-    )
-    return max(own, 3 * (fit.vcov == "jackknife"), fit.model.format_version if fit.model else 1)
+    is_later = fit.vcov == "jackknife" or any(test.kind in _LATER_KINDS for test in fit.tests)
+    return max([3 if is_later else 1, *(part.format_version for part in (*fit.details, fit.model) if part)])
 
 
 def load_fit(path: Path) -> FitRecord:
@@ -146,35 +127,32 @@ def fit_from_dict(document: Row) -> FitRecord:
             f"{FORMAT_VERSION}. Upgrade clmfit, or fit the model again."
         )
     require_valid(version >= 1, "format_version")
-    absent = [*_NESTED, *(name for name in _LATER if name not in document)]
-    plain = {
-        field.name: get(document, field.name, field.type) for field in fields(FitRecord) if field.name not in absent
-    }
+    absent = [name for name in _LATER if name not in document]
+    plain = {name: get(document, name, hint) for name, hint in _PLAIN.items() if name not in absent}
     options = {"method": choices.Method, "link": choices.Link, "thresholds": choices.Thresholds}
     for name, allowed in (options | {"vcov": choices.Covariance, "ci": choices.Interval}).items():
         require_valid(plain[name] in list(allowed), name)
     require_valid(0 < plain["confidence"] < 1, "confidence")
-    require_valid(2 <= len(set(plain["levels"])) == len(plain["levels"]), "levels")
-    banded = len(plain["levels"]) > limits.MAX_RESPONSE_LEVELS
+    levels, has_model = plain["levels"], METHODS[plain["method"]].thresholds
+    require_valid(2 <= len(set(levels)) == len(levels), "levels")
+    banded = len(levels) > limits.MAX_RESPONSE_LEVELS
     warnings = tuple(get_record(Notice, row) for row in get(document, "warnings", list))
     # JSON has one null for an unbounded end and for one that was not found; only the warning tells them apart.
     unbounded = all(warning.code != "interval_not_found" for warning in warnings)
-    rows, n_long = get(document, "coefficients", list), (len(plain["levels"]) - 1) * banded
+    rows, n_long = get(document, "coefficients", list), (len(levels) - 1) * banded
     coefficients: Sequence[Coefficient] = tuple(_coefficient(row, unbounded) for row in rows[n_long:])
     size = len(coefficients)
     if banded:
-        coefficients = ThresholdTable.from_rows(
-            rows[:n_long], plain["levels"], plain["confidence"], tuple(coefficients)
-        )
+        coefficients = ThresholdTable.from_rows(rows[:n_long], levels, plain["confidence"], tuple(coefficients))
     tests = tuple(get_record(HypothesisTest, row) for row in get(document, "tests", list))
     require_valid(all(test.kind in _TEST_KINDS for test in tests), "tests")
-    model, row = None, get(document, "model", dict) if METHODS[plain["method"]].thresholds else {}
-    compact = not banded and row.get("kind") == "banded" and len(plain["levels"]) > LEAST_LEVELS + 1
-    size -= (len(plain["levels"]) - 1) * compact
+    model, row = None, get(document, "model", dict) if has_model else {}
+    compact = not banded and row.get("kind") == "banded" and len(levels) > LEAST_LEVELS + 1
+    size -= (len(levels) - 1) * compact
     covariance = get_numbers(document, "covariance", (size, size), finite=False)
-    if METHODS[plain["method"]].thresholds:
+    if has_model:
         require_valid(not banded or row.get("kind") == "banded", "levels")
-        model = _model_class(row.get("kind", FittedModel.kind)).from_dict(row, plain["levels"], plain["link"])
+        model = _model_class(row.get("kind", FittedModel.kind)).from_dict(row, levels, plain["link"])
         if not banded and model.kind == "banded":
             model, covariance = _expanded(model, covariance)
         model.cross_check(coefficients)
@@ -189,7 +167,7 @@ def fit_from_dict(document: Row) -> FitRecord:
         model=model,
         details=tuple(_details(document)),
         open_ends=ends,
-        _level_values=values_as_read(plain["levels"], True) if document.get("levels_are_text") else None,
+        _level_values=values_as_read(levels, True) if document.get("levels_are_text") else None,
     )
 
 

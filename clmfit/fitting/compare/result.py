@@ -117,15 +117,12 @@ def compare_formulas(models: Sequence[tuple[str, Observations]], settings: Setti
         formula = replace(observations.formula, group_weights=None)  # the weights already hold those of the groups
         return choose_engine(replace(observations, formula=formula), plain)
 
-    engines = {f"model {number}": engine_for(own, settings) for number, (_, own) in enumerate(models, 1)}
+    labelled = {f"model {number}": model for number, model in enumerate(models, 1)}
+    engines = {label: engine_for(own, settings) for label, (_, own) in labelled.items()}
     if settings.quadrature is None and any(engine.needs_laplace for engine in engines.values()):
         # Likelihoods from different approximations can differ by more than the models do.
-        laplace = replace(settings, quadrature=1)
-        engines = {label: engine_for(own, laplace) for label, (_, own) in zip(engines, models, strict=True)}
-    candidates = [
-        replace(_candidate(label, engine), formula=text)
-        for (label, engine), (text, _) in zip(engines.items(), models, strict=True)
-    ]
+        engines = {label: engine_for(own, replace(settings, quadrature=1)) for label, (_, own) in labelled.items()}
+    candidates = [replace(_candidate(label, engines[label]), formula=text) for label, (text, _) in labelled.items()]
     tests = nested_tests(engines, {candidate.label: candidate.fit for candidate in candidates})
     return Comparison(tuple(candidates), shared_warnings(candidates), tuple(tests))
 
@@ -140,8 +137,7 @@ def _candidate(label: str, engine: Engine) -> Candidate:
 
 def shared_warnings(candidates: Sequence[Candidate]) -> tuple[Notice, ...]:
     """Give each warning once, with the labels of the fits that have it. If there is no fit at all, that is an error."""
-    fits = [candidate for candidate in candidates if candidate.fit]
-    if not fits:
+    if not any(candidate.fit for candidate in candidates):
         raise FitError(candidates[0].error)
     labels: dict[Notice, list[str]] = {}
     for candidate in candidates:
