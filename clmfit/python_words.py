@@ -16,31 +16,11 @@ from clmfit.keywords import FitKeywords
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
 
-_OWN_VALUES = {"at", "summary", "exceed", "groups", "quantity", "rows", "crossing", "over", "by", "each", "versus"}
-_OWN_VALUES |= {
-    "adjust",
-    "methods",
-    "links",
-    "replicates",
-    "seed",
-    "truth_method",
-    "table",
-    "folds",
-    "repeats",
-    "model",
-}
-_OWN_VALUES |= {
-    "fold_column",
-    "probabilities",
-    "odds_ratio",
-    "allocation",
-    "n",
-    "power",
-    "alpha",
-    "term",
-    "effect",
-    "test",
-}
+# The flags of single commands that take a value: those of the predictions, of compare and batch, and of the studies.
+_OWN_VALUES = {"at", "summary", "exceed", "groups", "quantity", "rows", "crossing", "over", "by", "versus", "adjust"}
+_OWN_VALUES |= {"methods", "links", "each", "table"}
+_OWN_VALUES |= {"replicates", "seed", "truth_method", "folds", "repeats", "model", "fold_column"}
+_OWN_VALUES |= {"probabilities", "odds_ratio", "allocation", "n", "power", "alpha", "term", "effect", "test"}
 _OWN_SWITCHES = ("pairs", "cumulative", "out_of_core")
 _CHOICES = {str(word) for kind in vars(choices).values() if isinstance(kind, EnumType) for word in kind}  # type: ignore[var-annotated]
 _CHOICES |= {*choices.TESTS, "none", "mean", "median", "fixed", "sampled", "fitted", "typical", "average", "groups"}
