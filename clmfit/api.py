@@ -5,7 +5,7 @@ All but `fit` import their code when they are called, so that a fit does not wai
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import reduce
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast, get_args
@@ -14,6 +14,7 @@ from clmfit import choices
 from clmfit.design.lending import lendable
 from clmfit.errors import InputError, announce
 from clmfit.executors.executor import Executor
+from clmfit.fitting.arguments import chosen_methods, sort_out, usual_methods, with_formulas
 from clmfit.fitting.origin import Origin, origin_of
 from clmfit.fitting.pipeline import fit_observations, fit_of
 from clmfit.fitting.result import Fit
@@ -26,11 +27,9 @@ from clmfit.keywords import FitKeywords, SimulateKeywords, Words
 from clmfit.methods import METHODS
 from clmfit.output.files import Path
 from clmfit.python_words import in_python_words
-from clmfit.reading import ReadOptions
 from clmfit.reading.opening import Data
 from clmfit.variables.complete_rows import explaining_losses
 from clmfit.variables.interpret import load as load_observations
-from clmfit.variables.observations import Observations
 
 if TYPE_CHECKING:
     from clmfit.checking.result import Check
@@ -55,29 +54,6 @@ def _public(function: Function) -> Function:
     return cast(Function, in_python_words(function))
 
 
-def _with_formulas(options: Mapping[str, Any], formulas: Sequence[object], data: object) -> dict[str, Any]:
-    if not all(isinstance(formula, str) for formula in formulas):
-        swapped = " The data come first." * (isinstance(data, str) and "~" in data)
-        raise InputError(f'After the data comes a formula, such as "y ~ x", and all else by keyword.{swapped}')
-    if formulas and options.get("formula") is not None:
-        raise InputError("The formula is given twice, after the data and as a keyword. Give it once.")
-    return {**options, "formula": formulas[0] if len(formulas) == 1 else list(formulas)} if formulas else dict(options)
-
-
-def _sort_out(options: Mapping[str, Any], allowed: type = FitKeywords) -> tuple[ModelSpec, ReadOptions, Settings]:
-    if unknown := [name for name in options if name not in allowed.__annotations__]:
-        raise TypeError(f"unexpected keyword argument '{unknown[0]}'; choose from {', '.join(allowed.__annotations__)}")
-
-    def share(kind: type) -> Any:
-        return kind(**{f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None})
-
-    return (
-        share(ModelSpec),
-        share(ReadOptions),
-        replace(share(Settings), method_by_default=options.get("method") is None),
-    )
-
-
 @_public
 def fit(
     data: Data | Sequence[Path],
@@ -92,7 +68,7 @@ def fit(
     scheduler implies it. Raises `InputError` if the request or the data are wrong, and `FitError` if there is no valid
     fit.
     """
-    given = _with_formulas(options, formulas, data)
+    given = with_formulas(options, formulas, data)
     if out_of_core or executor.scheduler is not None:
         return _fit_out_of_core(data, given, executor)
     if executor.jobs not in (None, 1):
@@ -101,22 +77,20 @@ def fit(
         )
     if isinstance(data, list | tuple) and data and all(isinstance(path, str | PathLike) for path in data):
         raise InputError("Several files are fitted together only with --out-of-core. Add it, or name one file.")
-    spec, reading, settings = _sort_out(given)
+    spec, reading, settings = sort_out(given)
     data = cast(Data, data)
     observations = lendable(load_observations(data, spec, reading))
     with explaining_losses(observations):
         result = fit_observations(observations, settings)
     announce(result.warnings)
-    return replace(
-        result,
-        _origin=Origin(observations, settings, deepcopy(given), data if isinstance(data, str | PathLike) else None),
-    )
+    path = data if isinstance(data, str | PathLike) else None
+    return replace(result, _origin=Origin(observations, settings, deepcopy(given), path))
 
 
 def _fit_out_of_core(data: object, given: Mapping[str, Any], executor: Executor) -> Fit:
     from clmfit.out_of_core.engine import out_of_core_engine
 
-    with out_of_core_engine(data, *_sort_out(given), executor) as engine:
+    with out_of_core_engine(data, *sort_out(given), executor) as engine:
         result = fit_of(engine)
     announce(result.warnings)
     return result
@@ -127,7 +101,7 @@ def check(data: Data | Fit, *formulas: str, seed: int = 1, **options: Unpack[Fit
     """Test a model's assumptions, term by term. It takes data or a fit. The `seed` is that of the residuals."""
     from clmfit.checking.result import check_observations
 
-    origin = _origin(data, _with_formulas(options, formulas, data), "check")
+    origin = _origin(data, with_formulas(options, formulas, data), "check")
     with explaining_losses(origin.observations):
         result = check_observations(origin.observations, origin.settings, seed)
     announce(result.warnings)
@@ -155,14 +129,14 @@ def compare(
         announce(result.warnings)
         return result
     data = cast(Data, data)
-    spec, reading, settings = _sort_out(_with_formulas(options, formulas, data))
+    spec, reading, settings = sort_out(with_formulas(options, formulas, data))
     texts = strings(spec.formula)
     if len(texts) < 2:
         models = [load_observations(data, spec, reading)]
     else:
         models = load_alike(data, [replace(spec, formula=text) for text in texts], reading)
     settings, one_method = reduce(Settings.suited_to, models, settings), links or len(texts) > 1
-    chosen = _methods(methods, options.get("method"), settings.method if one_method else _usual_methods(models[0]))
+    chosen = chosen_methods(methods, options.get("method"), settings.method if one_method else usual_methods(models[0]))
     chosen_links = choose_several("--links", links or settings.link, choices.Link)
     if len(texts) < 2:
         with explaining_losses(models[0]):
@@ -191,12 +165,10 @@ def simulate(
     """Estimate the bias, mean squared error and coverage of each method, under the model fitted to `data`."""
     from clmfit.studies.simulation.result import simulate_observations
 
-    spec, reading, settings = _sort_out(_with_formulas(options, formulas, data), SimulateKeywords)
+    spec, reading, settings = sort_out(with_formulas(options, formulas, data), SimulateKeywords)
     observations = load_observations(data, spec, reading)
-    chosen, settings = (
-        _methods(methods, options.get("method"), _usual_methods(observations)),
-        settings.suited_to(observations),
-    )
+    chosen = chosen_methods(methods, options.get("method"), usual_methods(observations))
+    settings = settings.suited_to(observations)
     with explaining_losses(observations):
         result = simulate_observations(observations, settings, chosen, replicates, seed, truth_method, executor)
     announce(result.warnings)
@@ -219,18 +191,17 @@ def validate(
     from clmfit.studies.validation.result import Splitting, cross_validate, validate_model
     from clmfit.studies.validation.sources import load_for_model, load_with_folds
 
-    given = _with_formulas(options, formulas, data)
-    spec, reading, settings = _sort_out(given, SimulateKeywords)
+    given = with_formulas(options, formulas, data)
+    spec, reading, settings = sort_out(given, SimulateKeywords)
     if isinstance(data, Fit):
         if model is not None or fold_column is not None:
             raise InputError("A fit is cross-validated on random folds of its own data. For anything else, give data.")
         origin = _origin(data, given, "validate")
-        result = cross_validate(
-            [(None, origin.observations)], origin.settings, Splitting(folds, repeats, seed), executor
-        )
+        splitting = Splitting(folds, repeats, seed)
+        result = cross_validate([(None, origin.observations)], origin.settings, splitting, executor)
     elif model is not None:
-        as_given = replace(settings, method_by_default=False) == Settings() and settings.method_by_default
-        if replace(spec, missing="drop") != ModelSpec() or not as_given or {folds, repeats, fold_column} != {None}:
+        as_saved = replace(spec, missing="drop") == ModelSpec() and settings == Settings(method_by_default=True)
+        if not as_saved or {folds, repeats, fold_column} != {None}:
             raise InputError(
                 "--model is scored as it was saved, on all the rows. Drop the options of a model or of folds."
             )
@@ -274,7 +245,7 @@ def power(
     from clmfit.studies.power.result import Question, power_from_pilot, power_of_two_arms
     from clmfit.studies.power.two_arms import TwoArms
 
-    spec, reading, settings = _sort_out(_with_formulas(options, formulas, data), SimulateKeywords)
+    spec, reading, settings = sort_out(with_formulas(options, formulas, data), SimulateKeywords)
     question = Question(n, power, alpha, test, replicates, seed, executor)
     if data is None and probabilities is not None:
         plain = Settings(method=settings.method, method_by_default=settings.method_by_default)
@@ -308,7 +279,7 @@ def batch(
     """Prepare a fit per group, per response and per candidate. Iterate over the result to run them."""
     from clmfit.studies.batch.result import Batch
 
-    return Batch(data, *_sort_out(_with_formulas(options, formulas, data)), by, each, adjust, executor)
+    return Batch(data, *sort_out(with_formulas(options, formulas, data)), by, each, adjust, executor)
 
 
 @_public
@@ -324,11 +295,10 @@ def report(
     from clmfit.reports.reproduction import Request
     from clmfit.reports.result import report_observations
 
-    given = _with_formulas(options, formulas, data)
+    given = with_formulas(options, formulas, data)
     known = origin_of(data, "report") if isinstance(data, Fit) else None
-    request = Request.of(
-        known.path if known else data, {**(known.options if known else given), "seed": seed, "title": title}, output
-    )
+    path, keywords = (known.path, known.options) if known else (data, given)
+    request = Request.of(path, {**keywords, "seed": seed, "title": title}, output)
     origin = _origin(data, given, "report")
     with explaining_losses(origin.observations):
         result = report_observations(origin.observations, origin.settings, request, seed, title)
@@ -345,19 +315,8 @@ def load(path: Path) -> Fit:
 
 def _origin(data: Data | Fit, options: dict[str, Any], function: str) -> Origin:
     if not isinstance(data, Fit):
-        spec, reading, settings = _sort_out(options)
+        spec, reading, settings = sort_out(options)
         return Origin(load_observations(data, spec, reading), settings, options)
     if options:
         raise InputError(f"A fit has its own keywords. To change them, give {function} the data and all of them.")
     return origin_of(data, function)
-
-
-def _usual_methods(observations: Observations) -> str:
-    return "ml,spl" if observations.formula.random else "ml,bc,rb"
-
-
-def _methods(methods: Words, method: str | None, default: str) -> Sequence[str]:
-    chosen = choose_several("--methods", methods or method or default, choices.Method)
-    if method and method not in chosen:
-        raise InputError(f"--method {method} is not among --methods {','.join(chosen)}. Give --methods alone.")
-    return chosen
