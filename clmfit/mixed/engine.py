@@ -72,7 +72,7 @@ class MixedEngine(Engine):
     @cached_property
     def _group_effects(self) -> tuple[GroupEffects, ...]:
         maximum = self.analysis.estimates.maximum
-        return tuple(group_effects(maximum.problem, maximum.parameters, maximum.point.likelihood.modes))
+        return tuple(group_effects(maximum.problem, maximum.parameters, maximum.likelihood.modes))
 
     def model(self) -> MixedModel:
         estimates, origin = self.analysis.estimates, origin_of(self.observations.formula)
@@ -80,7 +80,7 @@ class MixedEngine(Engine):
         parameters = maximum.parameters
         fitted = readout.kept, parameters, (covariance + covariance.T) / 2, estimates.is_separated
         several = len(readout.groupings) > 1 and not estimates.is_separated
-        joint = joint_curvature(maximum.problem, parameters, maximum.point.likelihood.modes) if several else None
+        joint = joint_curvature(maximum.problem, parameters, maximum.likelihood.modes) if several else None
         return MixedModel(
             self.layout,
             self.settings.link,

@@ -17,7 +17,9 @@ from clmfit.mixed.integral.random_term import RandomTerm
 from clmfit.mixed.search.adjustment import Adjustment, adjust
 from clmfit.mixed.search.beginning import Beginning, begin
 from clmfit.mixed.search.maximum import find_maximum
-from clmfit.mixed.search.outcomes import Maximum, NoMaximum, Obstacle
+from clmfit.mixed.search.objective import Objective
+from clmfit.mixed.search.outcomes import Maximum, NoMaximum
+from clmfit.mixed.search.penalty import SoftPenalty
 from clmfit.mixed.search.settling import ladder
 from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting
@@ -91,7 +93,6 @@ class MixedEstimates:
     whole: MixedProblem  # without the categories that are left out, but before any limit
     beginning: Beginning
     outcome: Maximum | NoMaximum
-    settles: bool  # whether points were added until the likelihood settled
     adjusts: bool  # whether the covariance is to allow for few groups
 
     @property
@@ -100,7 +101,7 @@ class MixedEstimates:
 
     @property
     def is_unbounded(self) -> bool:
-        return self.failure is not None and self.failure.obstacle is Obstacle.UNBOUNDED
+        return self.failure is not None and self.failure.unbounded is not None
 
     @property
     def is_separated(self) -> bool:
@@ -211,10 +212,8 @@ class MixedEstimator:
         kept = categories_to_fit(table.structure, table.category_totals[0] > 0, keep_ends=penalised)
         if kept.sum() < 2:
             return None
-        whole, concave = (
-            MixedProblem(table.with_categories(kept), self.terms, repeats=self.repeats),
-            table.link.log_concave,
-        )
+        whole = MixedProblem(table.with_categories(kept), self.terms, repeats=self.repeats)
+        concave = table.link.log_concave
         # A quadrature that settles finds the same integral whatever curvature spreads its nodes.
         fit = self._fit(replace(whole, floored=not concave and self.settles), kept, penalised)
         if fit.failure and not (concave or fit.whole.floored):
@@ -223,10 +222,11 @@ class MixedEstimator:
 
     def _fit(self, whole: MixedProblem, kept: Array, penalised: bool) -> MixedEstimates:
         beginning = begin(whole, marginal_start(whole.fixed)[0], to_limit=not penalised)
+        penalty = SoftPenalty(beginning.problem) if penalised else None
+        objective = Objective(beginning.problem, self.points or 1, self.settles, penalty)
         outcome: Maximum | NoMaximum
         try:
-            outcome = find_maximum(beginning.problem, beginning.parameters, self.points, self.control, penalised)
+            outcome = find_maximum(objective, beginning.parameters, self.control)
         except NoMaximum as failure:
             outcome = failure
-        readout = Readout(self.reporting, kept, self.groupings)
-        return MixedEstimates(readout, whole, beginning, outcome, self.settles, self.adjusts)
+        return MixedEstimates(Readout(self.reporting, kept, self.groupings), whole, beginning, outcome, self.adjusts)

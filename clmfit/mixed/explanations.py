@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from clmfit.arrays import Array
 from clmfit.design.coding import labels_of
 from clmfit.design.matrices import Design
 from clmfit.errors import Notice
@@ -12,7 +13,6 @@ from clmfit.inference.settings import Settings
 from clmfit.inference.testing import is_liberal
 from clmfit.mixed.estimates import MixedEstimates
 from clmfit.mixed.search.accuracy import misjudged_spreads
-from clmfit.mixed.search.outcomes import NoMaximum, Obstacle
 from clmfit.mixed.search.settling import ladder
 from clmfit.mixed.search.unbounded import overwhelms_noise
 from clmfit.ordinary.explanations import flatness_notices, notices
@@ -31,16 +31,17 @@ def why_no_fit(design: Design, estimates: MixedEstimates | None, settings: Setti
         return Failure(cause, "Use --method spl.")
     if (failure := estimates.failure) is None:
         return None
-    if failure.obstacle is Obstacle.UNBOUNDED:
-        sizes = [np.linalg.norm(failure.parameters[span]) for span in estimates.whole.spans]
+    if failure.unbounded is not None:
+        sizes = [np.linalg.norm(failure.unbounded[span]) for span in estimates.whole.spans]
         name = quote(estimates.readout.groupings[int(np.argmax(sizes))].name)
         cause = (
             f"The variance between the groups of {name} is infinite under maximum likelihood: the groups and the "
             "covariates account for the responses, and leave no noise to measure it against"
         )
         return Failure(cause, "Use --method spl, which stays finite.")
-    if flat := _flat(design, estimates, failure):
-        cause, remedy = flat[0], one_of([flat[1], *["use --method spl"] * (not settings.traits.finite)])
+    if failure.flat is not None:
+        cause, advice = _flat(design, estimates, failure.flat)
+        remedy = one_of([advice, *["use --method spl"] * (not settings.traits.finite)])
     else:
         modes = "; with this link a group's effect can have several modes" * (not design.problem.link.log_concave)
         own = ["drop a slope or a grouping from --random"]
@@ -50,10 +51,8 @@ def why_no_fit(design: Design, estimates: MixedEstimates | None, settings: Setti
     return Failure(cause, remedy)
 
 
-def _flat(design: Design, estimates: MixedEstimates, failure: NoMaximum) -> tuple[str, str] | None:
-    if failure.direction is None:
-        return None
-    problem, sizes = estimates.whole, np.abs(failure.direction)
+def _flat(design: Design, estimates: MixedEstimates, direction: Array) -> tuple[str, str]:
+    problem, sizes = estimates.whole, np.abs(direction)
     shares = [sizes[span].max() for span in problem.spans]
     if max(shares) < sizes[problem.fixed.predictor.scale_span].max(initial=0):
         terms = labels_of(design.layout.scale)
@@ -99,7 +98,7 @@ def fit_notices(design: Design, estimates: MixedEstimates, ci: str = "wald") -> 
             "points, the most that are tried, because the groups differ far more than the responses within them. "
             "The estimates are approximate: see how they move with a smaller --quadrature.",
         )
-    elif not estimates.settles:
+    elif not maximum.objective.settles:
         yield from _approximation_notices(estimates)
     yield from _baseline_notices(estimates)
     sizes = zip(estimates.readout.groupings, map(maximum.problem.count_groups, maximum.problem.terms), strict=True)
@@ -127,7 +126,7 @@ def _approximation_notices(estimates: MixedEstimates) -> Iterator[Notice]:
     maximum, groupings = estimates.maximum, estimates.readout.groupings
     with np.errstate(all="ignore"):
         shares = misjudged_spreads(maximum)
-    if shares or overwhelms_noise(maximum.problem, maximum.parameters):
+    if shares or overwhelms_noise(maximum):
         moves = [
             f"the spread of {groupings[index].name} would be roughly {min(abs(share), 0.99):.0%} "
             f"{'larger' if share > 0 else 'smaller'}"

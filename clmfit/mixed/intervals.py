@@ -9,7 +9,6 @@ from clmfit.arrays import Array
 from clmfit.inference.distributions import critical_value, critical_values
 from clmfit.mixed.estimates import MixedEstimates, Readout
 from clmfit.mixed.search.ascent import Ascent, climb
-from clmfit.mixed.search.objective import Objective
 from clmfit.mixed.search.profile import Profile
 from clmfit.mixed.search.region import Region
 from clmfit.mixed.search.singular import off_zero
@@ -62,18 +61,18 @@ def _end(fit: MixedEstimates, ml: MixedEstimates, at: int, side: float, bound: f
     maximum, sign = ml.maximum, ml.signs[at]
     if np.isnan(sign) or sign == side:
         return bound
-    source, objective, start = ml, maximum.objective, Ascent(maximum.point, maximum.whole_curvature)
+    source, start = ml, Ascent(maximum, maximum.whole_curvature)
     if sign:
         # The limit has lost this parameter. Let it drift from the penalised estimate, and walk back from there.
-        source, objective = fit, Objective(fit.whole, objective.points)
+        source, objective = fit, replace(maximum.objective, problem=fit.whole)
         start = Ascent(objective.at(fit.maximum.parameters), fit.maximum.whole_curvature)
-        start = replace(climb(objective, Region.of(fit.whole), start, _NEAR_THE_LIMIT, _MOST_DRIFT), iterations=0)
+        start = replace(climb(start, Region.of(fit.whole), _NEAR_THE_LIMIT, _MOST_DRIFT), iterations=0)
     quantity, std_error = partial(_quantity, source.readout, at), source.std_errors[at]
     if not std_error > 0:
         std_error = _BLIND_STRIDE * np.linalg.norm(quantity(off_zero(source.whole, start.point.parameters))[1])
     if not std_error > 0:
         return np.nan
-    return Profile(objective, start, maximum.log_likelihood, ml.settles).end(quantity, std_error, bound, critical)
+    return Profile(start, maximum.log_likelihood).end(quantity, std_error, bound, critical)
 
 
 def _quantity(readout: Readout, at: int, parameters: Array) -> tuple[float, Array]:

@@ -17,6 +17,7 @@ from clmfit.inference.testing import (
 )
 from clmfit.mixed.analysis import MixedAnalysis
 from clmfit.mixed.estimates import MixedEstimates
+from clmfit.mixed.search.ascent import Ascent
 from clmfit.mixed.search.restricted import under_hypothesis, without_effects
 from clmfit.mixed.variance_tests import NoVariation
 from clmfit.model.algebra import sandwich
@@ -55,7 +56,7 @@ class MixedTester(DenseTester):
                 raise Unavailable(FAR_FROM_ZERO)
         rows, values = restriction(hypothesis, larger.readout.linear, larger.whole.fixed)
         most = analysis.settings.max_iterations
-        smaller = under_hypothesis(larger.whole, larger.maximum, rows, values, larger.settles, most)
+        smaller = under_hypothesis(larger.whole, larger.maximum, rows, values, most)
         return Statistic(_deviance(larger, smaller), len(rows), note=self._caution(hypothesis))
 
     def _caution(self, hypothesis: Hypothesis) -> str | None:
@@ -71,7 +72,7 @@ class MixedTester(DenseTester):
             if larger.maximum.is_certain:
                 raise Unavailable("The data are completely separated, so they say nothing about a variance.")
             most = self.analysis.settings.max_iterations
-            smaller = without_effects(larger.maximum, hypothesis.grouping, hypothesis.effects, larger.settles, most)
+            smaller = without_effects(larger.maximum, hypothesis.grouping, hypothesis.effects, most)
             return hypothesis.record(_deviance(larger, smaller))
         except Unavailable as reason:
             return HypothesisTest("random", hypothesis.term, "lr", df=hypothesis.df, note=str(reason))
@@ -84,7 +85,8 @@ def _fitted(analysis: MixedAnalysis, method: str) -> MixedEstimates:
     return estimates
 
 
-def _deviance(larger: MixedEstimates, smaller: float | None) -> float:
+def _deviance(larger: MixedEstimates, smaller: Ascent | None) -> float:
     if smaller is None:
         raise Unavailable("No maximum was found under the hypothesis.")
-    return deviance(larger.maximum.log_likelihood, smaller, _QUADRATURE_ERROR * np.sqrt(larger.whole.fixed.total))
+    error = _QUADRATURE_ERROR * np.sqrt(larger.whole.fixed.total)
+    return deviance(larger.maximum.log_likelihood, smaller.point.value, error)

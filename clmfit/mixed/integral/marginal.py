@@ -65,6 +65,10 @@ class MixedProblem:
     def n_parameters(self) -> int:
         return self.spans[-1].stop
 
+    def padded(self, rows: Array) -> Array:
+        """Extend rows over the fixed effects to all parameters."""
+        return np.pad(rows, ((0, 0), (0, self.n_parameters - self.n_fixed)))
+
     def cholesky_factors(self, parameters: Array) -> list[Array]:
         return [cholesky_factor(term.free, parameters[span]) for term, span in zip(self.terms, self.spans, strict=True)]
 

@@ -29,7 +29,7 @@ class WorkingModel:
     def __init__(self, problem: MixedProblem, parameters: Array, modes: tuple[Array, ...], axes: Array) -> None:
         """The fixed effects move along the columns of `axes`."""
         self._problem, self._alone, self._parts = problem, np.zeros((axes.shape[1],) * 2), []
-        steps = _DIFFERENCE * np.pad(axes.T, ((0, 0), (0, len(parameters) - len(axes))))
+        steps = _DIFFERENCE * problem.padded(axes.T)
         for piece, effects in zip(problem.pieces, modes, strict=True):
             integrand, precision = problem.integrand(piece, parameters)
             at, moved = integrand.at(effects).brackets, (problem.integrand(piece, parameters + s)[0] for s in steps)

@@ -72,20 +72,20 @@ def adjust(maximum: Maximum) -> Adjustment | None:
     if maximum.is_certain or not axes.size:
         return None
     with np.errstate(all="ignore"):
-        working = WorkingModel(problem, estimate, maximum.point.likelihood.modes, axes)
-    wall = _WALL * (float(np.linalg.norm(estimate[size:])) + link_spread(problem.fixed.link))
+        working = WorkingModel(problem, estimate, maximum.likelihood.modes, axes)
+    wall = _WALL * (maximum.spread + link_spread(problem.fixed.link))
     penalty, beginning = maximum.objective.penalty, off_zero(problem, estimate)
     if _is_singular(problem, estimate):
         penalty, beginning = SoftPenalty(problem), _with_positive_pivots(problem, beginning)
     objective = replace(maximum.objective, penalty=_Restriction(working, penalty, size, wall))
     try:
-        start = Ascent(objective.at(beginning, maximum.point), maximum.whole_curvature)
-        top, curvature = climb(objective, region, start, _NEAR, _MOST_ITERATIONS), maximum.whole_curvature
+        start = Ascent(objective.at(beginning, maximum), maximum.whole_curvature)
+        top, curvature = climb(start, region, _NEAR, _MOST_ITERATIONS), maximum.whole_curvature
         point, moved = top.point.parameters, top.point.parameters - estimate
         if top.point.value == -np.inf:
             return None
         if curvature is None or moved @ curvature @ moved > _MOVED**2:
-            measured = curvatures(objective, top.point, region.axes, top.curvature)
+            measured = curvatures(top.point, region.axes, top.curvature)
             curvature = measured.whole if measured else top.curvature
         gain, sensitivities = _change(working, estimate, point)
     except np.linalg.LinAlgError:
@@ -94,7 +94,7 @@ def adjust(maximum: Maximum) -> Adjustment | None:
     errors = np.linalg.qr((region.axes[size:] @ directions / np.sqrt(np.maximum(sizes, _FLATTEST))).T, mode="r")
     covariance = maximum.covariance + np.pad(axes @ gain @ axes.T, (0, len(estimate) - size))
     degrees = Satterthwaite(axes @ np.tensordot(errors, sensitivities, 1) @ axes.T, max(problem.fixed.total, 1))
-    return Adjustment(covariance, degrees, bool(np.linalg.norm(point[size:]) < wall))
+    return Adjustment(covariance, degrees, top.point.spread < wall)
 
 
 def _is_singular(problem: MixedProblem, parameters: Array) -> bool:

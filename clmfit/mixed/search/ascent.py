@@ -7,7 +7,7 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.estimation.ascent import STAYED, ascend, moved_to
 from clmfit.estimation.control import step_limit
-from clmfit.mixed.search.objective import Objective, Point, curvatures, made_definite
+from clmfit.mixed.search.objective import Point, curvatures, made_definite
 from clmfit.mixed.search.region import Region
 
 _REACH = 2.0
@@ -32,77 +32,67 @@ class Ascent:
     curvature: Array | None  # an estimate of minus the Hessian there
     converged: bool = False
     iterations: int = 0
+    unsettled: float = 0.0  # how much the log-likelihood still changed when the quadrature had its most points
 
 
-def climb(objective: Objective, region: Region, start: Ascent, tolerance: float, most_iterations: int) -> Ascent:
-    """Go on from `start` until the top is within `tolerance` standard errors."""
-    if start.point.value == -np.inf or not region.axes.size:
-        return replace(start, converged=start.point.value > -np.inf)
-    search = _QuasiNewton(objective, region, start, tolerance, most_iterations)
-    while search.plan():
-        values, total = np.array([search.point.value]), objective.problem.fixed.total
-        ascend(search.advance, values, total, np.inf, _SHRINKAGE, _LEAST_SHARE)
-        if search.step is None:
+@np.errstate(all="ignore")
+def climb(start: Ascent, region: Region, tolerance: float, most_iterations: int) -> Ascent:
+    """Go on from `start` until the top is within `tolerance` standard errors.
+
+    The stopping rule is not the shared one, which counts on the quadratic convergence of Newton's method.
+    """
+    point, iterations, axes = start.point, start.iterations, region.axes
+    if point.value == -np.inf or not axes.size:
+        return replace(start, converged=point.value > -np.inf)
+    curvature = _measured(point, axes) if start.curvature is None else axes.T @ start.curvature @ axes
+    age = int(start.curvature is not None)  # steps since the curvature was measured
+    converged, nearest, stalls = False, np.inf, 0
+    while iterations < most_iterations and not _runs_away(point):
+        curvature = made_definite(curvature)
+        step = region.step(point.parameters, point.gradient, curvature)
+        if np.isnan(step).any():
             break
-        # No part of the step gains. That is rounding, or else the curvature is to blame unless it is fresh.
-        search.converged = search.distance < _DISTANCE_ROUNDING
-        if search.converged or not search.age:
+        distance = float(np.sqrt((axes.T @ step) @ curvature @ (axes.T @ step)))
+        stalls, nearest = (0, distance) if distance < nearest / 2 else (stalls + 1, nearest)
+        if converged := distance <= tolerance or distance < _DISTANCE_ROUNDING and stalls >= _PATIENCE:
             break
-        search.measure()
-    return Ascent(search.point, region.axes @ search.curvature @ region.axes.T, search.converged, search.iterations)
-
-
-class _QuasiNewton:
-    """Its stopping rule is not the shared one, which counts on the quadratic convergence of Newton's method."""
-
-    def __init__(self, objective: Objective, region: Region, start: Ascent, tolerance: float, most: int) -> None:
-        self.objective, self.region, self.tolerance, self.most = objective, region, tolerance, most
-        self.point, self.iterations, self.converged = start.point, start.iterations, False
-        self.distance, self.nearest, self.stalls = np.inf, np.inf, 0
-        self.age = int(start.curvature is not None)  # steps since the curvature was measured
-        axes, known = region.axes, start.curvature
-        self.curvature = _measured(objective, self.point, axes) if known is None else axes.T @ known @ axes
-
-    def measure(self) -> None:
-        self.curvature, self.age = _measured(self.objective, self.point, self.region.axes, self.curvature), 0
-
-    def plan(self) -> bool:
-        """Choose the next step, and say if there is one."""
-        self.step: Array | None = None
-        point, axes = self.point, self.region.axes
-        if self.iterations >= self.most or _runs_away(self.objective, point):
-            return False
-        self.curvature = made_definite(self.curvature)
-        if np.isnan(step := self.region.step(point.parameters, point.gradient, self.curvature)).any():
-            return False
-        self.distance = distance = float(np.sqrt((axes.T @ step) @ self.curvature @ (axes.T @ step)))
-        self.stalls, self.nearest = (0, distance) if distance < self.nearest / 2 else (self.stalls + 1, self.nearest)
-        self.converged = distance <= self.tolerance or distance < _DISTANCE_ROUNDING and self.stalls >= _PATIENCE
-        if not self.converged:
-            self.step = step * step_limit(point.parameters, step, _REACH, self.region.fixed.predictor.scale_span)
-            self.iterations += 1
-        return not self.converged
-
-    def advance(self, only: Array, shares: Array, floors: Array) -> tuple[Array, Array, Array]:
-        before, axes = self.point, self.region.axes
-        if not (trial := self.objective.at(before.parameters + shares[0] * self.step, before)).value >= floors[0]:
-            return STAYED
-        self.point = trial
-        if self.age >= _STEPS_PER_MEASUREMENT + len(self.curvature):
-            self.measure()
+        before, point, iterations = point, _along(point, step), iterations + 1
+        if point is before:
+            # No part of the step gains. That is rounding, or else the curvature is to blame unless it is fresh.
+            converged = distance < _DISTANCE_ROUNDING
+            if converged or not age:
+                break
+        if point is before or age >= _STEPS_PER_MEASUREMENT + len(curvature):
+            curvature, age = _measured(point, axes, axes @ curvature @ axes.T), 0
         else:
-            moved, change = trial.parameters - before.parameters, before.gradient - trial.gradient
-            self.curvature, self.age = _learnt(self.curvature, axes.T @ moved, axes.T @ change), self.age + 1
-        return moved_to(trial.value, self.plan())
+            moved, change = point.parameters - before.parameters, before.gradient - point.gradient
+            curvature, age = _learnt(curvature, axes.T @ moved, axes.T @ change), age + 1
+    return Ascent(point, axes @ curvature @ axes.T, converged, iterations, start.unsettled)
 
 
-def _measured(objective: Objective, point: Point, axes: Array, guess: Array | None = None) -> Array:
-    found = curvatures(objective, point, axes, None if guess is None else axes @ guess @ axes.T)
-    return axes.T @ found.whole @ axes if found else objective.problem.fixed.total * np.eye(axes.shape[1])
+def _along(point: Point, step: Array) -> Point:
+    """Take as much of the step as is within reach and gains. Return the same point if no part of it does."""
+    fixed = point.problem.fixed
+    step = step * step_limit(point.parameters, step, _REACH, fixed.predictor.scale_span)
+
+    def advance(only: Array, shares: Array, floors: Array) -> tuple[Array, Array, Array]:
+        nonlocal point
+        if not (trial := point.moved_to(point.parameters + shares[0] * step)).value >= floors[0]:
+            return STAYED
+        point = trial
+        return moved_to(trial.value, 0)
+
+    ascend(advance, np.array([point.value]), fixed.total, np.inf, _SHRINKAGE, _LEAST_SHARE)
+    return point
 
 
-def _runs_away(objective: Objective, point: Point) -> bool:
-    problem, parameters = objective.problem, point.parameters
+def _measured(point: Point, axes: Array, guess: Array | None = None) -> Array:
+    found = curvatures(point, axes, guess)
+    return axes.T @ found.whole @ axes if found else point.problem.fixed.total * np.eye(axes.shape[1])
+
+
+def _runs_away(point: Point) -> bool:
+    problem, parameters = point.problem, point.parameters
     exposed = not (problem.fixed.link.log_concave or problem.floored)
     if exposed and any(factor and factor.smallest_pivot() < _SPIKE for factor in point.likelihood.factors):
         return True

@@ -17,15 +17,13 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.mixed.search.ascent import Ascent
-from clmfit.mixed.search.maximum import reach_summit
-from clmfit.mixed.search.objective import Objective, Smooth
+from clmfit.mixed.search.maximum import find_height
+from clmfit.mixed.search.objective import Smooth
 from clmfit.mixed.search.region import Region
 from clmfit.mixed.search.singular import off_zero
-from clmfit.mixed.search.unbounded import grows_without_bound
 
 _WEIGHT = 30.0  # in units of 1 / std_error^2
 _OVERSHOOT = 1 + 1 / _WEIGHT  # how much further than the quantity its target must go
-_NEAR = 1e-4
 _ON_TARGET = 2e-3  # in the root of the deviance; the last Newton step squares this
 _MOST_TARGETS = 25
 _MOST_FAILURES = 3
@@ -56,10 +54,8 @@ class _Bracket:
 
 @dataclass(frozen=True)
 class Profile:
-    objective: Objective  # the likelihood, with no penalty
-    start: Ascent  # a point whose likelihood is about the highest
+    start: Ascent  # a point whose likelihood is about the highest, with no penalty
     highest: float
-    settle: bool
 
     def end(self, quantity: Smooth, std_error: float, bound: float, critical: float) -> float:
         """Walk towards `bound`, the furthest that the quantity can go. Return NaN if the end is not found."""
@@ -97,12 +93,10 @@ class Profile:
             value, gradient = quantity(parameters)
             return -weight * (value - target) ** 2 / 2, -weight * (value - target) * gradient
 
-        problem = self.objective.problem
-        objective, region = replace(self.objective, penalty=penalty), Region.of(problem)
-        parameters, curvature = off_zero(problem, last.point.parameters), last.curvature
+        objective = replace(self.start.point.objective, penalty=penalty)
+        parameters, curvature = off_zero(objective.problem, last.point.parameters), last.curvature
         if last is self.start and curvature is not None:
             slope = quantity(parameters)[1]
             curvature = curvature + weight * np.outer(slope, slope)
         start = Ascent(objective.at(parameters, last.point), curvature)
-        ascent = reach_summit(objective, region, start, self.settle, _NEAR, _MOST_ITERATIONS).ascent
-        return ascent if ascent.converged and not grows_without_bound(problem, ascent.point) else None
+        return find_height(start, Region.of(objective.problem), _MOST_ITERATIONS)

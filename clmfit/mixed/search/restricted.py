@@ -10,40 +10,37 @@ from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.mixed.integral.random_term import RandomTerm
 from clmfit.mixed.search.ascent import Ascent
 from clmfit.mixed.search.beginning import begin
-from clmfit.mixed.search.maximum import reach_summit
+from clmfit.mixed.search.maximum import find_height
 from clmfit.mixed.search.objective import Objective
 from clmfit.mixed.search.outcomes import Maximum
 from clmfit.mixed.search.region import Region
 from clmfit.mixed.search.singular import off_zero, semidefinite_factor
-from clmfit.mixed.search.unbounded import grows_without_bound
 
-# In standard errors. The value is then right to about the square of this.
-_NEAR = 1e-4
 _SMALLEST_PIVOT = 1e-6
 
 
 def under_hypothesis(
-    whole: MixedProblem, larger: Maximum, rows: Array, values: Array, settle: bool, most_iterations: int
-) -> float | None:
+    whole: MixedProblem, larger: Maximum, rows: Array, values: Array, most_iterations: int
+) -> Ascent | None:
     """Maximise with rows @ fixed effects = values, or return None. `whole` is the larger problem before any limit."""
     start = start_on(whole.fixed, rows, values)
     if not whole.fixed.thresholds_apart(start)[0]:
         return None
     beginning = begin(replace(whole, fixed=whole.fixed.restricted(rows)), start[0], to_limit=True)
-    objective, region = Objective(beginning.problem, larger.objective.points), Region.of(beginning.problem)
+    objective, region = replace(larger.objective, problem=beginning.problem), Region.of(beginning.problem)
     ascent = Ascent(objective.at(beginning.parameters), None)
     if larger.problem is whole:
         # The quadratic approximation is a better start if the hypothesis is near the estimate.
-        padded = np.pad(rows, ((0, 0), (0, whole.n_parameters - whole.n_fixed)))
+        padded = whole.padded(rows)
         towards, miss = larger.covariance @ padded.T, values - padded @ larger.parameters
         near = off_zero(whole, larger.parameters + towards @ np.linalg.lstsq(padded @ towards, miss, rcond=None)[0])
         if np.allclose(padded @ near, values, rtol=0, atol=1e-10) and region.contains(near):
-            point = objective.at(near, larger.point)
+            point = objective.at(near, larger)
             ascent = Ascent(point, larger.whole_curvature) if point.value > ascent.point.value else ascent
-    return _height(objective, region, ascent, settle, most_iterations)
+    return find_height(ascent, region, most_iterations)
 
 
-def without_effects(larger: Maximum, index: int, dropped: Array, settle: bool, most_iterations: int) -> float | None:
+def without_effects(larger: Maximum, index: int, dropped: Array, most_iterations: int) -> Ascent | None:
     """Maximise without the effects of term `index` that `dropped` marks, or return None."""
     problem, term, kept = larger.problem, larger.problem.terms[index], ~dropped
     if not kept.any() and len(problem.terms) == 1:
@@ -57,19 +54,14 @@ def without_effects(larger: Maximum, index: int, dropped: Array, settle: bool, m
     if smaller:
         signs = np.where(np.diag(factor[:, kept]) < 0, -1, 1)
         start[reduced.spans[index]] = (semidefinite_factor(factor @ factor.T, _SMALLEST_PIVOT) * signs)[free]
-    objective, curvature = Objective(reduced, larger.objective.points), larger.whole_curvature
+    objective, curvature = replace(larger.objective, problem=reduced), larger.whole_curvature
     ascent = Ascent(objective.at(off_zero(reduced, start)), None if curvature is None else curvature[remain][:, remain])
-    return _height(objective, Region.of(reduced), ascent, settle, most_iterations)
+    return find_height(ascent, Region.of(reduced), most_iterations)
 
 
-def _without_any(larger: Maximum, most_iterations: int) -> float | None:
+def _without_any(larger: Maximum, most_iterations: int) -> Ascent | None:
     """With the Cholesky factor held at zero, Laplace's approximation is the ordinary likelihood."""
     problem, start = larger.problem, larger.parameters.copy()
     start[problem.n_fixed :] = 0
-    objective, region = Objective(problem, 1), Region.of(problem).holding(np.eye(len(start))[problem.n_fixed :])
-    return _height(objective, region, Ascent(objective.at(start), None), False, most_iterations)
-
-
-def _height(objective: Objective, region: Region, start: Ascent, settle: bool, most_iterations: int) -> float | None:
-    ascent = reach_summit(objective, region, start, settle, _NEAR, most_iterations).ascent
-    return ascent.point.value if ascent.converged and not grows_without_bound(objective.problem, ascent.point) else None
+    region = Region.of(problem).holding(np.eye(len(start))[problem.n_fixed :])
+    return find_height(Ascent(Objective(problem, 1).at(start), None), region, most_iterations)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from clmfit.mixed.integral.random_term import RandomTerm, are_nested_intercepts
-from clmfit.mixed.search.objective import Objective, Point
+from clmfit.mixed.search.objective import Point
 
 # The points per effect that are tried in turn, for a grouping of one effect or of two.
 _LADDERS = {1: (5, 7, 9, 11, 15, 21, 31, 45, 65, 101, 151, 201), 2: (5, 7, 9, 11, 15, 21, 31, 45, 65)}
@@ -24,28 +24,27 @@ def ladder(terms: tuple[RandomTerm, ...]) -> tuple[int, ...]:
     return _LADDERS.get(terms[0].width, ()) if len(terms) == 1 else ()
 
 
-def settled(objective: Objective, point: Point) -> tuple[Objective, Point, float]:
+def settled(point: Point) -> tuple[Point, float]:
     """Add points until more would change neither the log-likelihood at `point` nor its gradient.
 
-    Return the objective with that many, the point under it, and the last change if the ladder ended before that.
+    Return the point with that many, and the last change if the ladder ended before that.
     """
-    problem, change = objective.problem, 0.0
+    problem, rungs = point.problem, ladder(point.problem.terms)
     per_group = _SETTLED if len(problem.terms) == 1 else _SETTLED_IF_NESTED
     tolerance = per_group * np.sqrt(max(map(problem.count_groups, problem.terms)))
-    rungs = ladder(problem.terms)
-    for points in rungs[min(int(np.searchsorted(rungs, objective.points, "right")), len(rungs) - 1) :]:
-        # At the top of the ladder, the rung below shows how far from settled it is.
-        finer = replace(objective, points=points if points > objective.points else rungs[-2])
-        refined = finer.at(point.parameters, point)
-        change = _change(point, refined, problem.n_fixed)
-        if change < tolerance and objective.points > 1:
-            return objective, point, 0.0
-        if finer.points > objective.points:
-            objective, point = finer, refined
-    return objective, point, change if change >= tolerance else 0.0
+    # At the top of the ladder, the rung below shows how far from settled it is.
+    for points in [rung for rung in rungs if rung > point.objective.points] or [rungs[-2]]:
+        other = replace(point.objective, points=points).at(point.parameters, point)
+        change = _change(point, other)
+        if change < tolerance and point.objective.points > 1:
+            return point, 0.0
+        if points > point.objective.points:
+            point = other
+    return point, change if change >= tolerance else 0.0
 
 
-def _change(coarse: Point, fine: Point, n_fixed: int) -> float:
+def _change(coarse: Point, fine: Point) -> float:
     """Errors of both signs can cancel in the value by chance, but then not in its slope in the log of the spread."""
+    n_fixed = fine.problem.n_fixed
     slope = (coarse.gradient - fine.gradient)[n_fixed:] @ fine.parameters[n_fixed:]
     return max(abs(coarse.value - fine.value), abs(slope) / 10) if np.isfinite(coarse.value + fine.value) else np.inf

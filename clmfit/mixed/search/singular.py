@@ -4,15 +4,12 @@ The signs of a factor's columns are left free, so that such a point is an ordina
 towards. The search ends very near it, and these functions put it there exactly.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.estimation.ascent import ROUNDING
 from clmfit.mixed.integral.marginal import MixedProblem
-from clmfit.mixed.search.ascent import Ascent
-from clmfit.mixed.search.objective import Objective
+from clmfit.mixed.search.objective import Point
 
 # Sizes of a pivot that are tried as zero, which stands if it costs no likelihood.
 _SMALL_PIVOTS = (1e-2, 1e-4)
@@ -30,16 +27,15 @@ def semidefinite_factor(covariance: Array, smallest: float) -> Array:
     return factor
 
 
-def snapped(objective: Objective, ascent: Ascent) -> Ascent:
+def snapped(point: Point) -> Point:
     """Move to the nearby singular covariance, if it is as likely."""
-    point = ascent.point
     for smallest in _SMALL_PIVOTS:
-        if np.abs(point.parameters[objective.problem.diagonal]).min() > smallest:
+        if np.abs(point.parameters[point.problem.diagonal]).min() > smallest:
             break
-        singular = objective.at(_without_pivots(objective.problem, point.parameters, smallest), point)
+        singular = point.moved_to(_without_pivots(point.problem, point.parameters, smallest))
         if singular.value >= point.value - _NO_LOSS - ROUNDING * abs(point.value):
-            return replace(ascent, point=singular)
-    return ascent
+            return singular
+    return point
 
 
 def _without_pivots(problem: MixedProblem, parameters: Array, smallest: float) -> Array:

@@ -7,8 +7,6 @@ since each group's integrand tends to a step.
 
 import numpy as np
 
-from clmfit.arrays import Array
-from clmfit.mixed.integral.marginal import MixedProblem
 from clmfit.mixed.search.beginning import link_spread
 from clmfit.mixed.search.objective import Point
 
@@ -18,18 +16,18 @@ _OVERWHELMING = 6.0
 _RUNAWAY = 400.0
 
 
-def overwhelms_noise(problem: MixedProblem, parameters: Array) -> bool:
-    return bool(np.linalg.norm(parameters[problem.n_fixed :]) > _OVERWHELMING * link_spread(problem.fixed.link))
+def overwhelms_noise(point: Point) -> bool:
+    return point.spread > _OVERWHELMING * link_spread(point.problem.fixed.link)
 
 
-def grows_without_bound(problem: MixedProblem, point: Point) -> bool:
-    if np.linalg.norm(point.parameters[problem.n_fixed :]) > _RUNAWAY:
+def grows_without_bound(point: Point) -> bool:
+    if point.spread > _RUNAWAY:
         return True
-    if not (overwhelms_noise(problem, point.parameters) and point.likelihood.modes):
+    if not (overwhelms_noise(point) and point.likelihood.modes):
         return False
-    median = problem.fixed.link.quantile(np.array([0.5]))
-    for piece, effects in zip(problem.pieces, point.likelihood.modes, strict=True):
-        integrand, _ = problem.integrand(piece, point.parameters)
+    median = point.problem.fixed.link.quantile(np.array([0.5]))
+    for piece, effects in zip(point.problem.pieces, point.likelihood.modes, strict=True):
+        integrand, _ = point.problem.integrand(piece, point.parameters)
         upper, lower = integrand.ends - integrand.moves(effects) - median
         if not lower.max() < 0 < upper.min():
             return False
