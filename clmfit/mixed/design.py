@@ -14,7 +14,7 @@ from clmfit.design.matrices import Design, values_of
 from clmfit.errors import InputError, Notice
 from clmfit.mixed.capacity import check_width
 from clmfit.mixed.grouping import INTERCEPT, Grouping, effect_columns, slopes_of
-from clmfit.mixed.integral.random_term import RandomTerm, elimination_order, parents
+from clmfit.mixed.integral.random_term import RandomTerm, elimination_order
 from clmfit.quoting import quote
 from clmfit.variables.group_weights import per_group_notices, repeats_of
 from clmfit.variables.observations import Observations
@@ -32,7 +32,7 @@ def random_design(design: Design) -> tuple[tuple[Grouping, ...], tuple[RandomTer
     groupings, terms = zip(*(_grouping(design, own) for own in sources.values()), strict=True)
     for (first, own), (second, other) in combinations(zip(groupings, terms, strict=True), 2):
         shared = set(first.effects) & set(second.effects)
-        if shared and own.n_groups == other.n_groups and parents(own.codes, other.codes) is not None:
+        if shared and own.n_groups == other.n_groups and own.lies_within(other):
             raise InputError(
                 f"{quote(first.name)} and {quote(second.name)} put the rows in the same groups, so their variances "
                 "cannot be told apart. Keep one of the two in --random."
@@ -100,7 +100,7 @@ def _grouping(design: Design, sources: list[int]) -> tuple[Grouping, RandomTerm]
 
 def _without_margins(grouping: Grouping, columns: Array, totals: Array) -> Grouping:
     """A new origin mixes lower terms into a number's column. Within a correlated block they can be taken out."""
-    terms = [None] * grouping.intercept + [term for term in grouping.slopes for _ in range(term.width)]
+    terms = grouping.terms
     variables = [{own.name for own in term.variables} if term else set() for term in terms]
     # The columns of a factor that has no baseline add up to the intercept.
     constant = [term is None or all(part.full for part in term.parts) for term in terms]

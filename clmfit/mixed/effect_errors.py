@@ -1,9 +1,9 @@
 """The covariance of the known groups' effects b, given the parameters.
 
-The effects are numbered grouping by grouping, column by column and group by group.
+The effects are numbered grouping by grouping, column by column and group by group. In both forms, `times` takes
+and returns arrays of shape (figures, all effects), and `variances` gives that of the sum of each row's effects.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,17 +18,7 @@ _VALUES_AT_A_TIME = 2**21
 Rows = tuple[Array, Array]
 
 
-class EffectErrors(ABC):
-    @abstractmethod
-    def times(self, gradients: Array) -> Array:
-        """Take and return arrays of shape (figures, all effects)."""
-
-    @abstractmethod
-    def variances(self, rows: Sequence[Rows]) -> Array:
-        """Return that of the sum of each row's effects."""
-
-
-class IndependentErrors(EffectErrors):
+class IndependentErrors:
     """Exact for one grouping. For several, it is all that a model saved in format version 2 has."""
 
     def __init__(self, effects: Sequence[GroupEffects]) -> None:
@@ -47,7 +37,7 @@ class IndependentErrors(EffectErrors):
         return np.sum([np.einsum("jr,jkr,kr->r", x, own[..., codes], x) for (codes, x), own in pairs], axis=0)
 
 
-class JointErrors(EffectErrors):
+class JointErrors:
     """Lambda H^-1 Lambda' = S'S + T' C T. Eliminating the nested effects gives S, and leaves the dense C."""
 
     def __init__(self, curvature: JointCurvature, factors: Sequence[Array], n_groups: Sequence[int]) -> None:

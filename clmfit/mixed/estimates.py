@@ -13,7 +13,7 @@ from clmfit.estimation.starts import marginal_start
 from clmfit.methods import METHODS
 from clmfit.mixed.grouping import Grouping, Spread
 from clmfit.mixed.integral.marginal import MixedProblem
-from clmfit.mixed.integral.random_term import RandomTerm
+from clmfit.mixed.integral.random_term import RandomTerm, spans_from
 from clmfit.mixed.search.adjustment import Adjustment, adjust
 from clmfit.mixed.search.beginning import Beginning, begin
 from clmfit.mixed.search.maximum import find_maximum
@@ -50,8 +50,7 @@ class Readout:
     @cached_property
     def spans(self) -> list[slice]:
         """Where the entries of each grouping's Cholesky factor stand among the solver's parameters."""
-        ends = np.cumsum([self.linear.shape[1], *(len(grouping.spreads) for grouping in self.groupings)]).tolist()
-        return [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
+        return spans_from(self.linear.shape[1], (len(grouping.spreads) for grouping in self.groupings))
 
     @cached_property
     def _stretched(self) -> Array:

@@ -148,8 +148,7 @@ def _approximation_notices(estimates: MixedEstimates) -> Iterator[Notice]:
 def _baseline_notices(estimates: MixedEstimates) -> Iterator[Notice]:
     """Uncorrelated effects of a factor give the baseline the least variance of all levels."""
     for grouping in estimates.readout.groupings:
-        terms = [term for term in grouping.slopes for _ in range(term.width)]
-        apart = (term for term, block in zip(terms, grouping.blocks[int(grouping.intercept) :], strict=True) if block)
+        apart = (term for term, block in zip(grouping.terms, grouping.blocks, strict=True) if term and block)
         if factors := [p.label for term in apart for p in term.parts if p.variable.levels and not p.full]:
             yield Notice(
                 "baseline_matters",

@@ -66,6 +66,11 @@ class Grouping:
     def effects(self) -> list[str]:
         return [INTERCEPT] * self.intercept + [name for term in self.slopes for name in term.column_names()]
 
+    @property
+    def terms(self) -> list[CodedTerm | None]:
+        """Per effect, with None for the intercept."""
+        return [*[None] * self.intercept, *(term for term in self.slopes for _ in range(term.width))]
+
     @cached_property
     def free(self) -> Array:
         """Which entries of the Cholesky factor are parameters."""
@@ -126,8 +131,5 @@ def effect_columns(
 ) -> Array:
     """Return the columns as given, with shape (effects, rows)."""
     raw = raw_columns(slopes, values, n_rows, slope_in)
-    parts = [
-        np.full((int(intercept), n_rows), float(slope_in is None)),
-        *([raw.expand(np.eye(raw.width))] if raw.width else []),
-    ]
-    return np.vstack(parts)
+    ones = np.full((int(intercept), n_rows), float(slope_in is None))
+    return np.vstack([ones, raw.expand(np.eye(raw.width))]) if raw.width else ones

@@ -8,7 +8,6 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.mixed.estimates import MixedEstimates
 from clmfit.mixed.integral.group_effects import GroupEffects
-from clmfit.mixed.integral.random_term import parents
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,5 +44,5 @@ def _intraclass_correlations(estimates: MixedEstimates) -> list[float | None]:
     variances = np.array([((factor.T @ term.columns) ** 2).sum(axis=0) @ shares for term, factor in factors])
     scales = np.exp(2 * fixed.predictor.scale.expand(parameters[fixed.predictor.scale_span]))
     total = variances.sum() + fixed.link.variance * (scales * shares).sum()
-    holders = [[parents(term.codes, other.codes) is not None for other in terms] for term in terms]
+    holders = [[term.lies_within(other) for other in terms] for term in terms]
     return [float(variances[own].sum() / total) for own in holders]

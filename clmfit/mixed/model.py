@@ -50,7 +50,7 @@ class MixedModel(FittedModel):
         return {column for own in loose for column in own.columns if column not in named}
 
     def log_stretch(self) -> tuple[float, float]:
-        size = self.readout.spans[0].start
+        size = self.random.spans[0].start
         fixed = replace(self, parameters=self.parameters[:size], covariance=self.covariance[:size, :size])
         return FittedModel.log_stretch(fixed)
 
@@ -61,7 +61,7 @@ class MixedModel(FittedModel):
 
     def to_dict(self) -> Row:
         """The entries of each Cholesky factor are saved with its grouping."""
-        pairs, spans = zip(self.random.groupings, self.random.effects, strict=True), self.readout.spans
+        pairs, spans = zip(self.random.groupings, self.random.effects, strict=True), self.random.spans
         return super().to_dict() | {
             "parameters": self.parameters[: spans[0].start].tolist(),
             **({"degrees": _degrees_to_dict(self.degrees)} if self.degrees else {}),
@@ -86,8 +86,7 @@ class MixedModel(FittedModel):
         covariance = get_triangle(row, "covariance", len(parameters))
         joint = _joint_from_dict(get(row, "joint", dict), effects) if "joint" in row else None
         random = RandomEffects(groupings, effects, parameters, joint)
-        n_fixed = len(parameters) - random.n_parameters
-        degrees = _degrees_from_dict(get(row, "degrees", dict), n_fixed) if "degrees" in row else None
+        degrees = _degrees_from_dict(get(row, "degrees", dict), random.spans[0].start) if "degrees" in row else None
         return cls(**common, parameters=parameters, covariance=covariance, random=random, degrees=degrees)
 
     def _read_out(self) -> tuple[Sequence[Parameter], Array, Array]:

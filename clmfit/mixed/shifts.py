@@ -1,6 +1,6 @@
 """The random part of a new row's latent variable: one normal shift, which is subtracted as an offset is."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.design.coding import Values
-from clmfit.mixed.effect_errors import EffectErrors, IndependentErrors, JointErrors
+from clmfit.mixed.effect_errors import IndependentErrors, JointErrors
 from clmfit.mixed.grouping import Grouping
 from clmfit.mixed.integral.group_effects import GroupEffects, JointCurvature
-from clmfit.mixed.integral.random_term import cholesky_factor
+from clmfit.mixed.integral.random_term import cholesky_factor, spans_from
 from clmfit.model.columns import Coded
 
 
@@ -59,10 +59,6 @@ class Shifts:
     n_parameters: int
     fitted: bool  # whether known groups take their own effects
 
-    @property
-    def _with_known(self) -> Iterator[_Share]:
-        return iter(self.shares if self.fitted else ())
-
     @cached_property
     def mean(self) -> Array:
         return np.sum([share.mean() for share in self.shares], axis=0)
@@ -86,8 +82,8 @@ class Shifts:
         of_mean, of_variance = np.zeros((2, self.n_parameters, len(self.mean)))
         for share in self.shares:
             of_variance[share.span] = share.variance_gradients()
-        for share in self._with_known:
-            of_mean += np.einsum("pjr,jr->pr", share.effects.gradients[..., share.codes], share.known)
+            if self.fitted:
+                of_mean += np.einsum("pjr,jr->pr", share.effects.gradients[..., share.codes], share.known)
         return of_mean, of_variance
 
     def pull_back(self, of_mean: Array, of_variance: Array) -> Array:
@@ -95,8 +91,8 @@ class Shifts:
         gradient = np.zeros((*of_mean.shape[:-1], self.n_parameters))
         for share in self.shares:
             gradient[..., share.span] += of_variance @ share.variance_gradients().T
-        for share in self._with_known:
-            gradient += np.tensordot(share.by_group(of_mean), share.effects.gradients, ((-2, -1), (1, 2)))
+            if self.fitted:
+                gradient += np.tensordot(share.by_group(of_mean), share.effects.gradients, ((-2, -1), (1, 2)))
         return gradient
 
     def row_own_variances(self, random: "RandomEffects") -> Array | float:
@@ -106,7 +102,7 @@ class Shifts:
     def own_gradients(self, of_mean: Array) -> Array:
         """Turn the derivatives (..., rows) of a sum into those in the known groups' own effects."""
         leading = of_mean.shape[:-1]
-        gradients = [share.by_group(of_mean).reshape(*leading, -1) for share in self._with_known]
+        gradients = [share.by_group(of_mean).reshape(*leading, -1) for share in self.shares if self.fitted]
         return np.concatenate([np.zeros((*leading, 0)), *gradients], axis=-1)
 
 
@@ -120,21 +116,21 @@ class RandomEffects:
     joint: JointCurvature | None = None  # of several groupings
 
     @cached_property
-    def factors(self) -> list[Array]:
-        """The Cholesky factor of each grouping."""
-        sizes = np.cumsum([len(grouping.spreads) for grouping in self.groupings])[:-1]
-        entries = np.split(self.parameters[len(self.parameters) - self.n_parameters :], sizes)
-        return [cholesky_factor(grouping.free, own) for grouping, own in zip(self.groupings, entries, strict=True)]
+    def spans(self) -> list[slice]:
+        """Where the entries of each grouping's Cholesky factor stand among the parameters."""
+        sizes = [len(grouping.spreads) for grouping in self.groupings]
+        return spans_from(len(self.parameters) - sum(sizes), sizes)
 
     @cached_property
-    def errors(self) -> EffectErrors:
+    def factors(self) -> list[Array]:
+        pairs = zip(self.groupings, self.spans, strict=True)
+        return [cholesky_factor(grouping.free, self.parameters[span]) for grouping, span in pairs]
+
+    @cached_property
+    def errors(self) -> IndependentErrors | JointErrors:
         if self.joint is None:
             return IndependentErrors(self.effects)
         return JointErrors(self.joint, self.factors, [grouping.n_groups for grouping in self.groupings])
-
-    @property
-    def n_parameters(self) -> int:
-        return sum(len(grouping.spreads) for grouping in self.groupings)
 
     @cached_property
     def labels(self) -> dict[str, tuple[str, ...]]:
@@ -176,21 +172,18 @@ class RandomEffects:
         `groups` is average, typical or fitted. For the last, `codes` has each row's position in each column's `labels`,
         or -1 for a new value. A grouping whose columns are not all there is averaged over.
         """
-        shares, start = [], len(self.parameters) - self.n_parameters
-        for grouping, effects, members, factor in zip(
-            self.groupings, self.effects, self._members, self.factors, strict=True
-        ):
-            span, own = slice(start, start := start + len(grouping.spreads)), np.full(n_rows, -1)
+        shares = []
+        for n, grouping in enumerate(self.groupings):
+            own = np.full(n_rows, -1)
             named = groups == "fitted" and set(grouping.columns) <= set(codes or ())
             if named and codes:
-                own = _find_columns(members, np.array([codes[column] for column in grouping.columns]))
+                own = _find_columns(self._members[n], np.array([codes[column] for column in grouping.columns]))
             columns = grouping.solver_columns(values, n_rows) * (groups != "typical")
             changes = columns if slope_in is None else grouping.solver_columns(values, n_rows, slope_in)
-            averaged = columns * (own < 0)
+            known, averaged = changes * (own >= 0), columns * (own < 0)
             right = changes if slope_in is None else 2 * changes
-            shares.append(
-                _Share(span, grouping.free, factor, effects, own, named, changes * (own >= 0), averaged, right)
-            )
+            fitted = self.spans[n], grouping.free, self.factors[n], self.effects[n]
+            shares.append(_Share(*fitted, own, named, known, averaged, right))
         return Shifts(tuple(shares), len(self.parameters), groups == "fitted")
 
 

@@ -38,14 +38,10 @@ def variance_hypotheses(groupings: Sequence[Grouping]) -> Iterator[NoVariation]:
     Without its intercept, a correlated slope would depend on the origin of its column.
     """
     for index, grouping in enumerate(groupings):
-        owners = np.repeat(
-            np.arange(-1, len(grouping.slopes)), [grouping.intercept, *(t.width for t in grouping.slopes)]
-        )
-        tested = {INTERCEPT: -1} if grouping.intercept and grouping.free[:, 0].sum() == 1 else {}
-        for place, slope in enumerate(grouping.slopes):
-            if not any(set(slope.term) < set(other.term) for other in grouping.slopes):
-                tested[slope.label] = place
-        for label, owner in tested.items():
-            kept = owners != owner
+        slopes = grouping.slopes
+        alone = grouping.intercept and grouping.free[:, 0].sum() == 1
+        outermost = [own for own in slopes if not any(set(own.term) < set(other.term) for other in slopes)]
+        for tested in [None, *outermost] if alone else outermost:
+            kept = np.array([term is not tested for term in grouping.terms])
             df = int(grouping.free.sum() - grouping.free[np.ix_(kept, kept)].sum())
-            yield NoVariation(f"{label}|{grouping.name}", index, ~kept, df)
+            yield NoVariation(f"{tested.label if tested else INTERCEPT}|{grouping.name}", index, ~kept, df)

@@ -61,7 +61,7 @@ def test_nodes_follow_an_outer_group_whose_peak_is_far_from_the_joint_mode():
         by_subject = np.log(weights @ (cells[:, ::2] * cells[:, 1::2]) / weights.sum())
         heights.append(np.bincount(model.random[0].codes[::2], by_subject) - (shift / 0.6) ** 2 / 2)
     expected = (special.logsumexp(heights, axis=0) + np.log(0.02 / 0.6 / np.sqrt(2 * np.pi))).sum()
-    assert found.value == approx(expected, abs=1e-3) and max(np.abs(own[1]).max() for own in found.offsets) > 1
+    assert found.value == approx(expected, abs=1e-3) and max(np.abs(own.offsets[1]).max() for own in found.modes) > 1
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from clmfit.arrays import Array
-from clmfit.mixed.integral.marginal import MixedProblem, Piece, mode_of
+from clmfit.mixed.integral.marginal import MixedProblem, Mode, Piece, mode_of
 
 _DIFFERENCE = 1e-6
 
@@ -29,13 +29,13 @@ class JointCurvature:
     values: Array
 
 
-def joint_curvature(problem: MixedProblem, parameters: Array, modes: tuple[Array, ...]) -> JointCurvature:
+@np.errstate(all="ignore")
+def joint_curvature(problem: MixedProblem, parameters: Array, modes: tuple[Mode, ...]) -> JointCurvature:
     starts = np.cumsum([0, *(term.width * term.n_groups for term in problem.terms)])
     order, keys, values = (*problem.order[0], *problem.order[1]), [], []
-    for piece, effects in zip(problem.pieces, modes, strict=True):
-        integrand = problem.integrand(piece, parameters)[0]
-        with np.errstate(all="ignore"):
-            weights = integrand.at(effects).shape.curvatures
+    for piece, mode in zip(problem.pieces, modes, strict=True):
+        integrand = problem.integrand(piece, parameters)
+        weights = integrand.at(mode.effects).shape.curvatures
         places = [
             starts[index] + column * problem.terms[index].n_groups + problem.terms[index].codes[piece.rows]
             for index in order
@@ -49,24 +49,24 @@ def joint_curvature(problem: MixedProblem, parameters: Array, modes: tuple[Array
     return JointCurvature(order, *np.divmod(np.concatenate(keys), starts[-1]), np.concatenate(values))
 
 
-def group_effects(problem: MixedProblem, parameters: Array, modes: tuple[Array, ...]) -> list[GroupEffects]:
+def group_effects(problem: MixedProblem, parameters: Array, modes: tuple[Mode, ...]) -> list[GroupEffects]:
     """Return the effects of each term, from the `modes` of e in each piece."""
     shapes = [(term.width, term.n_groups) for term in problem.terms]
     found = [GroupEffects(np.zeros(s), np.zeros((s[0], *s)), np.zeros((len(parameters), *s))) for s in shapes]
-    for piece, effects in zip(problem.pieces, modes, strict=True):
-        with np.errstate(all="ignore"):
-            _fill_in(found, problem, piece, parameters, effects)
+    for piece, mode in zip(problem.pieces, modes, strict=True):
+        _fill_in(found, problem, piece, parameters, mode.effects)
     return found
 
 
+@np.errstate(all="ignore")
 def _fill_in(found: list[GroupEffects], problem: MixedProblem, piece: Piece, parameters: Array, start: Array) -> None:
-    mode = mode_of(problem.integrand(piece, parameters)[0], (start, None))
+    mode = mode_of(problem.integrand(piece, parameters), Mode(start))
     assert mode and mode.factor
     sparsity, inverse, order = piece.sparsity, mode.shape.factor.inverse(), [*problem.order[0], *problem.order[1]]
     # The mode solves h' = 0, so it moves by H^-1 times the change in h'.
     nearby = parameters + _DIFFERENCE * np.eye(len(parameters))
     moved = [
-        mode.effects + mode.factor.solve(problem.integrand(piece, point)[0].at(mode.effects).gradient - mode.gradient)
+        mode.effects + mode.factor.solve(problem.integrand(piece, point).at(mode.effects).gradient - mode.gradient)
         for point in nearby
     ]
     for index, groups in zip(order, piece.groups, strict=True):

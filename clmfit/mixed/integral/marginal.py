@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.mixed.integral.approximations import laplace, quadrature, through_mode
+from clmfit.mixed.integral.approximations import Approximation, laplace, quadrature, through_mode
 from clmfit.mixed.integral.factorisation import Factor
 from clmfit.mixed.integral.fixed_part import Responses
 from clmfit.mixed.integral.modes import Integrand, Trial, find_mode
 from clmfit.mixed.integral.nested import Offsets, nested_quadrature
-from clmfit.mixed.integral.random_term import RandomTerm, cholesky_factor, elimination_order
+from clmfit.mixed.integral.random_term import RandomTerm, cholesky_factor, elimination_order, spans_from
 from clmfit.mixed.integral.sparsity import Sparsity
 from clmfit.model.problem import Problem
 from clmfit.model.sweep import accumulate
@@ -34,14 +33,21 @@ class Piece:
 
 
 @dataclass(frozen=True)
+class Mode:
+    """What one piece keeps of an evaluation, which gives the next one its start."""
+
+    effects: Array
+    factor: Factor | None = None
+    offsets: Offsets = ()  # of the nodes of a nested quadrature
+
+
+@dataclass(frozen=True)
 class Marginal:
     """The log-likelihood at one point. The value is -inf where it could not be evaluated."""
 
     value: float
     gradient: Array
-    modes: tuple[Array, ...] = ()  # per piece; with `factors`, they give the next evaluation its start
-    factors: tuple[Factor | None, ...] = ()
-    offsets: tuple[Offsets, ...] = ()  # of the nodes of a nested quadrature
+    modes: tuple[Mode, ...] = ()  # per piece
 
 
 @dataclass(frozen=True)
@@ -54,8 +60,7 @@ class MixedProblem:
     @cached_property
     def spans(self) -> list[slice]:
         """Where the entries of each term's Cholesky factor stand among the parameters."""
-        sizes = np.cumsum([self.n_fixed, *(term.n_parameters for term in self.terms)]).tolist()
-        return [slice(start, stop) for start, stop in pairwise(sizes)]
+        return spans_from(self.n_fixed, (term.n_parameters for term in self.terms))
 
     @property
     def n_fixed(self) -> int:
@@ -86,8 +91,8 @@ class MixedProblem:
     def stages(self) -> list[slice]:
         """The stages that each term's columns are."""
         order = [*self.order[0], *self.order[1]]
-        starts = dict(zip(order, np.cumsum([0, *(self.terms[index].width for index in order)]).tolist(), strict=False))
-        return [slice(starts[index], starts[index] + term.width) for index, term in enumerate(self.terms)]
+        stages = spans_from(0, (self.terms[index].width for index in order))
+        return [stages[order.index(index)] for index in range(len(order))]
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
@@ -125,55 +130,45 @@ class MixedProblem:
             whole[stages, stages] = factor
         return whole
 
-    def integrand(self, piece: Piece, parameters: Array) -> tuple[Integrand, Array]:
-        """Return h for one piece, and 1 / sigma."""
+    def integrand(self, piece: Piece, parameters: Array) -> Integrand:
         ends, precision = piece.responses.at(parameters[: self.n_fixed])
         loadings = np.dot(self.whole_factor(parameters).T, piece.columns) * precision
-        return Integrand(
-            self.fixed.link, piece.sparsity, piece.responses.weights, ends, loadings, self.floored
-        ), precision
+        weights = piece.responses.weights
+        return Integrand(self.fixed.link, piece.sparsity, weights, ends, loadings, precision, self.floored)
 
 
 def marginal(problem: MixedProblem, parameters: Array, points: int, nearby: Marginal | None = None) -> Marginal:
     """Evaluate with `points` quadrature points per effect, where 1 is Laplace's approximation."""
 
     def visit(index: int, value: Array, gradient: Array) -> None:
-        warm = (nearby.modes[index], nearby.factors[index]) if nearby and nearby.modes else None
-        offsets = nearby.offsets[index] if nearby and nearby.modes else ()
-        found[index] = part = _of_piece(problem, problem.pieces[index], parameters, points, warm, offsets)
-        value += part.value
-        gradient += part.gradient
+        piece, warm = problem.pieces[index], nearby.modes[index] if nearby and nearby.modes else None
+        if (mode := mode_of(problem.integrand(piece, parameters), warm)) is None:
+            value -= np.inf
+            return
+        offsets = warm.offsets if warm else ()
+        if points > 1 and len(problem.terms) > 1:
+            approximation, offsets = nested_quadrature(mode, points, offsets)
+        else:
+            approximation = laplace(mode) if points == 1 else quadrature(mode, points)
+        found[index] = Mode(mode.effects, mode.factor, offsets)
+        value += approximation.values @ piece.repeats
+        gradient += _gradient(problem, piece, mode, approximation)
 
-    found: dict[int, Marginal] = {}
+    found: dict[int, Mode] = {}
     indices = range(len(problem.pieces))
     value, gradient = accumulate(indices, [(), parameters.shape], visit)
-    parts = [found[index] for index in indices]
     if not (np.isfinite(value) and np.isfinite(gradient).all()):
         return Marginal(-np.inf, np.zeros(len(parameters)))
-    modes, factors, offsets = zip(*((p.modes[0], p.factors[0], p.offsets[0]) for p in parts), strict=True)
-    return Marginal(float(value), gradient, modes, factors, offsets)
+    return Marginal(float(value), gradient, tuple(found[index] for index in indices))
 
 
-def mode_of(integrand: Integrand, warm: tuple[Array, Factor | None] | None) -> Trial | None:
+def mode_of(integrand: Integrand, warm: Mode | None) -> Trial | None:
     cold = np.full(integrand.sparsity.n_effects, 0.0 if integrand.link.log_concave else _OFF_CENTRE)
-    return (find_mode(integrand, *warm) if warm else None) or find_mode(integrand, cold)
+    return (find_mode(integrand, warm.effects, warm.factor) if warm else None) or find_mode(integrand, cold)
 
 
-def _of_piece(
-    problem: MixedProblem,
-    piece: Piece,
-    parameters: Array,
-    points: int,
-    warm: tuple[Array, Factor | None] | None,
-    offsets: Offsets,
-) -> Marginal:
-    integrand, precision = problem.integrand(piece, parameters)
-    if (mode := mode_of(integrand, warm)) is None:
-        return Marginal(-np.inf, np.zeros(len(parameters)))
-    if points > 1 and len(problem.terms) > 1:
-        approximation, offsets = nested_quadrature(mode, points, offsets)
-    else:
-        approximation = laplace(mode) if points == 1 else quadrature(mode, points)
+def _gradient(problem: MixedProblem, piece: Piece, mode: Trial, approximation: Approximation) -> Array:
+    integrand, precision = mode.integrand, mode.integrand.precision
     of_ends, of_loadings = through_mode(mode, approximation)
     if problem.repeats is not None:
         of_ends, of_loadings = (own * piece.repeats[piece.sparsity.response_parts] for own in (of_ends, of_loadings))
@@ -182,9 +177,5 @@ def _of_piece(
     stretched = np.where(piece.responses.bounded, of_ends * integrand.ends, 0.0)
     of_log_precision = stretched[0] - stretched[1] + np.einsum("si,si->i", of_loadings, integrand.loadings)
     of_factor = np.dot(piece.columns, (of_loadings * precision).T)
-    gradient = [
-        piece.responses.gradient(of_ends * precision, of_log_precision),
-        *(of_factor[stages, stages][term.free] for term, stages in zip(problem.terms, problem.stages, strict=True)),
-    ]
-    value = float(approximation.values @ piece.repeats)
-    return Marginal(value, np.concatenate(gradient), (mode.effects,), (mode.factor,), (offsets,))
+    entries = (of_factor[stages, stages][term.free] for term, stages in zip(problem.terms, problem.stages, strict=True))
+    return np.concatenate([piece.responses.gradient(of_ends * precision, of_log_precision), *entries])

@@ -34,6 +34,7 @@ class Integrand:
     weights: Array
     ends: Array  # at e = 0
     loadings: Array  # Lambda'v_i / sigma_i: (stages, responses)
+    precision: Array  # 1 / sigma
     floored: bool  # whether the integral is approximated with each response's curvature kept positive
 
     def moves(self, effects: Array) -> Array:

@@ -1,6 +1,8 @@
 """The random effects of one grouping: codes, columns and the shape of a Cholesky factor."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -40,6 +42,9 @@ class RandomTerm:
         sizes = np.sqrt(np.diag(gram))
         return bool(sizes.all() and np.linalg.eigvalsh(gram / np.outer(sizes, sizes))[0] > _SINGULAR)
 
+    def lies_within(self, outer: "RandomTerm") -> bool:
+        return one_per_group(outer.codes, self.codes) is not None
+
     def take(self, rows: Array) -> "RandomTerm":
         return replace(self, codes=self.codes[rows], columns=self.columns[:, rows])
 
@@ -61,9 +66,9 @@ def cholesky_factor(free: Array, entries: Array) -> Array:
     return factor
 
 
-def parents(inner: Array, outer: Array) -> Array | None:
-    """Return the outer group of each inner group, or None if the inner grouping is not nested in the outer."""
-    return one_per_group(outer, inner)
+def spans_from(start: int, sizes: Iterable[int]) -> list[slice]:
+    """Return slices of these sizes, one after another."""
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=start))]
 
 
 def elimination_order(terms: tuple[RandomTerm, ...]) -> tuple[list[int], list[int]]:
@@ -76,7 +81,7 @@ def elimination_order(terms: tuple[RandomTerm, ...]) -> tuple[list[int], list[in
     def chain_from(position: int) -> list[int]:
         chain = [by_size[position]]
         for index in by_size[position + 1 :]:
-            if parents(terms[chain[-1]].codes, terms[index].codes) is not None:
+            if terms[chain[-1]].lies_within(terms[index]):
                 chain.append(index)
         return chain
 

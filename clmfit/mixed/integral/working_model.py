@@ -12,7 +12,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.mixed.integral.factorisation import factorise
-from clmfit.mixed.integral.marginal import MixedProblem, Piece
+from clmfit.mixed.integral.marginal import MixedProblem, Mode, Piece
 
 _DIFFERENCE = 1e-6
 
@@ -26,14 +26,14 @@ class _Curvatures:
 
 
 class WorkingModel:
-    def __init__(self, problem: MixedProblem, parameters: Array, modes: tuple[Array, ...], axes: Array) -> None:
+    def __init__(self, problem: MixedProblem, parameters: Array, modes: tuple[Mode, ...], axes: Array) -> None:
         """The fixed effects move along the columns of `axes`."""
         self._problem, self._alone, self._parts = problem, np.zeros((axes.shape[1],) * 2), []
         steps = _DIFFERENCE * problem.padded(axes.T)
-        for piece, effects in zip(problem.pieces, modes, strict=True):
-            integrand, precision = problem.integrand(piece, parameters)
-            at, moved = integrand.at(effects).brackets, (problem.integrand(piece, parameters + s)[0] for s in steps)
-            changes = np.array([own.ends - own.moves(effects) - at.ends for own in moved]) / _DIFFERENCE
+        for piece, mode in zip(problem.pieces, modes, strict=True):
+            integrand = problem.integrand(piece, parameters)
+            at, moved = integrand.at(mode.effects).brackets, (problem.integrand(piece, parameters + s) for s in steps)
+            changes = np.array([own.ends - own.moves(mode.effects) - at.ends for own in moved]) / _DIFFERENCE
             changes = np.where(piece.responses.bounded, changes, 0)
             # Each end has a curvature of its own, kept positive, and so has the width between them.
             bends = integrand.weights * np.maximum(at.ratios * (at.first - at.slopes) * [[1], [-1]], 0)
@@ -41,7 +41,7 @@ class WorkingModel:
             for weights, own in ((bends[0], changes[:, 0]), (bends[1], changes[:, 1]), (of_width, widths)):
                 self._alone += own * (weights * piece.repeats[piece.sparsity.response_parts]) @ own.T
             shared = (changes * bends).sum(axis=1)
-            self._parts.append(_Curvatures(piece, piece.columns * precision, shared, bends.sum(axis=0)))
+            self._parts.append(_Curvatures(piece, piece.columns * integrand.precision, shared, bends.sum(axis=0)))
 
     def information(self, parameters: Array) -> tuple[Array, Array]:
         """Return I, and its derivative in each entry of the Cholesky factors."""

@@ -46,7 +46,7 @@ def misjudged_spreads(maximum: Maximum) -> dict[int, float]:
 def _shifts(problem: MixedProblem, maximum: Maximum) -> Array:
     """Return what each term's modes add to each row's latent variable."""
     shifts = np.zeros((len(problem.terms), problem.fixed.predictor.n_rows))
-    for piece, effects in zip(problem.pieces, maximum.likelihood.modes, strict=True):
-        by_stage = problem.whole_factor(maximum.parameters).T @ piece.columns * effects[piece.sparsity.positions]
+    for piece, mode in zip(problem.pieces, maximum.likelihood.modes, strict=True):
+        by_stage = problem.whole_factor(maximum.parameters).T @ piece.columns * mode.effects[piece.sparsity.positions]
         shifts[:, piece.rows] = [by_stage[stages].sum(axis=0) for stages in problem.stages]
     return shifts

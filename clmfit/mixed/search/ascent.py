@@ -94,7 +94,7 @@ def _measured(point: Point, axes: Array, guess: Array | None = None) -> Array:
 def _runs_away(point: Point) -> bool:
     problem, parameters = point.problem, point.parameters
     exposed = not (problem.fixed.link.log_concave or problem.floored)
-    if exposed and any(factor and factor.smallest_pivot() < _SPIKE for factor in point.likelihood.factors):
+    if exposed and any(own.factor and own.factor.smallest_pivot() < _SPIKE for own in point.likelihood.modes):
         return True
     scale, deviations = parameters[problem.fixed.predictor.scale_span], parameters[problem.n_fixed :]
     return bool(np.abs(scale).max(initial=0) > _RUNAWAY_SCALE or np.abs(deviations).max() > _RUNAWAY_DEVIATION)

@@ -26,9 +26,9 @@ def grows_without_bound(point: Point) -> bool:
     if not (overwhelms_noise(point) and point.likelihood.modes):
         return False
     median = point.problem.fixed.link.quantile(np.array([0.5]))
-    for piece, effects in zip(point.problem.pieces, point.likelihood.modes, strict=True):
-        integrand, _ = point.problem.integrand(piece, point.parameters)
-        upper, lower = integrand.ends - integrand.moves(effects) - median
+    for piece, mode in zip(point.problem.pieces, point.likelihood.modes, strict=True):
+        integrand = point.problem.integrand(piece, point.parameters)
+        upper, lower = integrand.ends - integrand.moves(mode.effects) - median
         if not lower.max() < 0 < upper.min():
             return False
     return True
