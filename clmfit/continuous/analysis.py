@@ -52,6 +52,7 @@ class BandedAnalysis(Setup):
         quick = self.is_censored and len(self.layout.levels) <= MAX_RESPONSE_LEVELS and self.vcov != "robust"
         return self.settings.chosen_tests(("wald", "lr") if quick else ("wald",))
 
+    @cached_property
     def null_log_likelihood(self) -> float | None:
         """Of the model without covariates, if censoring keeps the totals of the levels from giving it."""
         if not self.is_censored:

@@ -41,8 +41,7 @@ class BandedEngine(Engine):
     def variance_of(self, row: Array) -> float | None:
         if self.analysis.covariance is None:
             return None
-        own = self.analysis.reported.in_solver_terms(row, len(self.analysis.found.point.thresholds))
-        return float(own @ self.analysis.covariance @ own)
+        return self.analysis.covariance.of_rows(*self.analysis.reported.in_solver_terms(row[None])).item()
 
     @cached_property
     def _figures(self) -> Array:
@@ -76,24 +75,19 @@ class BandedEngine(Engine):
     def _n_parameters(self) -> int:
         return int(self.analysis.found.kept.sum()) - 1 + self.analysis.fits.whole.n_effects
 
-    @cached_property
-    def _null(self) -> float | None:
-        return self.analysis.null_log_likelihood()
-
     def statistics(self) -> Statistics:
         analysis, found = self.analysis, self.analysis.found
         sizes = analysis.n_observations, self._n_parameters, found.iterations
-        return Statistics(*sizes, found.log_likelihood, analysis.vcov, analysis.n_clusters, self._null)
+        return Statistics(
+            *sizes, found.log_likelihood, analysis.vcov, analysis.n_clusters, analysis.null_log_likelihood
+        )
 
     def notices(self) -> list[Notice]:
         analysis, found = self.analysis, self.analysis.found
         notices = [*analysis.notices(), *aliased_notices(self.layout)]
         notices += empty_notices(self.layout.levels, ~analysis.fits.ml_kept, found.kept)
-        return [
-            *notices,
-            *infinite_notices(self.layout, analysis.reported.signs, bool(found.recession)),
-            *self.flatness(),
-        ]
+        notices += infinite_notices(self.layout, analysis.reported.signs, bool(found.recession))
+        return notices + self.flatness()
 
     def separation(self) -> Array | None:
         found = self.analysis.fits.maximum

@@ -63,13 +63,13 @@ class Reported:
             ).T
         return matrix
 
-    def in_solver_terms(self, rows: Array, n_fitted: int) -> Array:
-        """Restate combinations of finite reported parameters, where the solver has `n_fitted` thresholds."""
-        on_thresholds, on_effects = np.split(rows, [len(self.source)], axis=-1)
-        own = np.zeros((*rows.shape[:-1], n_fitted))
-        np.add.at(own.T, self.source, on_thresholds.T)
-        shared = on_thresholds.sum(axis=-1)[..., None] * self.single[0, 1:] + on_effects @ self.single[1:, 1:]
-        return np.concatenate([own, shared], axis=-1)
+    def in_solver_terms(self, rows: Array) -> tuple[Array, Array]:
+        """Return the few fitted thresholds that combinations involve, and their rows over those and the effects."""
+        named = np.flatnonzero(rows[:, : len(self.source)].any(axis=0))
+        thresholds, position = np.unique(self.source[named], return_inverse=True)
+        on_named, on_effects = rows[:, named], rows[:, len(self.source) :]
+        shared = np.column_stack([on_named.sum(axis=1), on_effects]) @ self.single[:, 1:]
+        return thresholds, np.hstack([on_named @ np.eye(len(thresholds))[position], shared])
 
     def _spread(self, thresholds: Array, effects: Array) -> Array:
         return np.where(self.finite, np.concatenate([thresholds[self.source], effects]), np.nan)

@@ -6,6 +6,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.continuous.analysis import BandedAnalysis
+from clmfit.continuous.reported import Reported
 from clmfit.continuous.search.fits import Fits, Found
 from clmfit.continuous.search.roots import Adjusted
 from clmfit.estimation.estimates import Outcome
@@ -21,7 +22,6 @@ from clmfit.inference.testing import (
     require_fit,
 )
 from clmfit.model.algebra import split_space
-from clmfit.model.reporting import fitted_thresholds
 
 
 class BandedTester(Tester):
@@ -35,14 +35,10 @@ class BandedTester(Tester):
         require_fit(analysis.failure)
         self.require_finite(analysis.reported.signs[hypothesis.rows.any(axis=0)])
         point, covariance = analysis.found.point, analysis.covariance
-        thresholds, rows, values = self._restriction(hypothesis, analysis.reported.source)
+        thresholds, rows, values = _restriction(hypothesis, analysis.reported)
         assert covariance
         distance = rows @ np.concatenate([point.thresholds[thresholds], point.effects]) - values
-        if not len(thresholds):
-            return distance, rows @ covariance.effects @ rows.T
-        whole = np.zeros((len(rows), len(covariance)))
-        whole[:, np.append(thresholds, np.arange(len(point.thresholds), len(covariance)))] = rows
-        return distance, whole @ covariance @ whole.T
+        return distance, covariance.of_rows(thresholds, rows)
 
     def score(self, hypothesis: Hypothesis) -> Statistic:
         traits = self.analysis.settings.traits
@@ -63,26 +59,22 @@ class BandedTester(Tester):
         require_fit(self.analysis.why_no_fit("ml"))
         return Statistic(deviance(self.analysis.fits.maximum.log_likelihood, smaller.log_likelihood), df)
 
-    def _restriction(self, hypothesis: Hypothesis, source: Array) -> tuple[Array, Array, Array]:
-        """Return a few of the fitted thresholds, and independent equations in those and the solver's effects.
-
-        `source` gives the fitted threshold that each one of the scale equals.
-        """
-        named = np.flatnonzero(hypothesis.rows[:, : len(source)].any(axis=0))
-        thresholds, position = np.unique(source[named], return_inverse=True)
-        on_named, on_effects = hypothesis.rows[:, named], hypothesis.rows[:, len(source) :]
-        shared = np.column_stack([on_named.sum(axis=1), on_effects]) @ self.analysis.layout.reporting.single[:, 1:]
-        rows = np.hstack([on_named @ np.eye(len(thresholds))[position], shared])
-        return thresholds, *independent_rows(rows, hypothesis.values, np.abs(on_named).sum(axis=1), hypothesis.kind)
-
     def _smaller_fit(self, hypothesis: Hypothesis, method: str) -> tuple[Found, int]:
         fits = self.analysis.fits
         if hypothesis.rows[:, : fits.whole.n_thresholds].any():
             reason = "these limits" if self.analysis.is_censored else "this many levels"
             raise Unavailable(f"With {reason}, a hypothesis on thresholds has the Wald test alone.")
-        _, rows, values = self._restriction(hypothesis, fitted_thresholds(fits.ml_kept)[0])
+        reported = Reported.without_separation(self.analysis.layout.reporting.single, fits.ml_kept)
+        _, rows, values = _restriction(hypothesis, reported)
         if self._last is None or self._last[0] is not hypothesis:
             self._last = hypothesis, Fits(replace(fits.whole, basis=split_space(rows)[1]), fits.control, values @ rows)
         if (found := self._last[1].fit(method)).outcome != Outcome.FITTED:
             raise Unavailable(NO_SMALLER_FIT)
         return found, len(rows)
+
+
+def _restriction(hypothesis: Hypothesis, reported: Reported) -> tuple[Array, Array, Array]:
+    """Return a few of the fitted thresholds, and independent equations in those and the solver's effects."""
+    thresholds, rows = reported.in_solver_terms(hypothesis.rows)
+    sizes = np.abs(hypothesis.rows[:, : len(reported.source)]).sum(axis=1)
+    return thresholds, *independent_rows(rows, hypothesis.values, sizes, hypothesis.kind)

@@ -54,10 +54,10 @@ class BorderedCovariance:
             variances[part] += np.einsum("ps,ps->s", slopes, spread)
         return variances
 
-    def cross(self, thresholds: Array | slice = slice(None)) -> Array:
-        """Return the covariances of the effects with these thresholds."""
-        cross = self.effects @ self.slopes[:, thresholds]
-        return cross + self.robust.mixed[:, thresholds] if self.robust else cross
+    def cross(self) -> Array:
+        """Return the covariances of the effects with the thresholds."""
+        cross = self.effects @ self.slopes
+        return cross + self.robust.mixed if self.robust else cross
 
     def __rmatmul__(self, vectors: Array) -> Array:
         """Return V v for each v along the last axis."""
@@ -68,6 +68,14 @@ class BorderedCovariance:
             own = self.block.solve(self.robust.scores.squares_times(own)) + on_effects @ self.robust.mixed
             effects += on_thresholds @ self.robust.mixed.T
         return np.concatenate([own + effects @ self.slopes, effects], axis=-1)
+
+    def of_rows(self, thresholds: Array, rows: Array) -> Array:
+        """Return the covariance of combinations, whose `rows` run over just these thresholds and then the effects."""
+        if not len(thresholds):
+            return rows @ self.effects @ rows.T
+        whole = np.zeros((len(rows), len(self)))
+        whole[:, np.append(thresholds, np.arange(self.slopes.shape[1], len(self)))] = rows
+        return whole @ self @ whole.T
 
     @classmethod
     def of_matrix(cls, matrix: Array, n_thresholds: int) -> "BorderedCovariance | None":

@@ -12,7 +12,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, positions_by
 from clmfit.continuous.algebra.portions import for_each_portion, sum_over_portions
 from clmfit.model.columns import Coded, Columns, Dense, Rows, add_gram, quadratic
 
@@ -93,8 +93,7 @@ def place_nodes(locations: Array, needed: Callable[[float], int]) -> Nodes:
     nodes, ends, intervals = zip(*found, strict=True)
     rows: list[Array] | list[None] = [None]
     if len(found) > 1:
-        piece = np.searchsorted(ends, locations).astype(np.min_scalar_type(len(found)))
-        rows = np.split(np.argsort(piece, kind="stable"), np.cumsum(np.bincount(piece))[:-1])
+        rows = positions_by(np.searchsorted(ends, locations).astype(np.min_scalar_type(len(found))))
     stops = np.cumsum([len(values) for values in nodes]).tolist()
     spans = map(slice, [0, *stops], stops)
     return Nodes(locations, np.concatenate(nodes), tuple(map(_Piece, rows, spans, intervals)))

@@ -39,6 +39,11 @@ class Found:
     recession: "Recession | None" = None
     known_covariance: BorderedCovariance | None = None
 
+    @classmethod
+    def of(cls, kept: Array, sample: Sample, solved: Solved) -> "Found":
+        outcome = Outcome.FITTED if solved.converged else Outcome.NOT_CONVERGED
+        return cls(kept, sample, solved.point, outcome, solved.iterations)
+
     @cached_property
     def observed(self) -> Observed:
         assert self.sample
@@ -93,26 +98,25 @@ class Fits:
 
     @cached_property
     def maximum(self) -> Found:
-        first = self._first_climb
-        return self._found(self.ml_kept, self.ml_sample, first) if first.converged else self._on_boundary(first)
+        first = Found.of(self.ml_kept, self.ml_sample, self._first_climb)
+        return first if first.outcome == Outcome.FITTED else self._on_boundary(first)
 
-    def _on_boundary(self, first: Climbed) -> Found:
+    def _on_boundary(self, first: Found) -> Found:
         from clmfit.continuous.search.recession import Undecided, find_recession
 
         try:
             recession = find_recession(self.ml_sample)
         except (Undecided, FitError):  # the second is a linear programme that failed
-            return Found(self.ml_kept, self.ml_sample, first.point, Outcome.NOT_CONVERGED, first.iterations)
+            return first
         if recession is None:
             steps_left = replace(self.control, max_iterations=self.control.max_iterations - first.iterations)
-            further = climb(self.ml_sample, first.point, steps_left)
-            both = replace(further, iterations=first.iterations + further.iterations)
-            return self._found(self.ml_kept, self.ml_sample, both)
+            further = Found.of(self.ml_kept, self.ml_sample, climb(self.ml_sample, first.point, steps_left))
+            return replace(further, iterations=first.iterations + further.iterations)
         if (limit := recession.limit()) is None:
             nowhere = Point.at(np.zeros(0), np.zeros(self.whole.n_effects))
             return Found(self.ml_kept, None, nowhere, Outcome.FITTED, first.iterations, recession)
         solved = climb(limit, marginal_point(limit, self.origin), self.control)
-        return replace(self._found(self.ml_kept, limit, solved), recession=recession)
+        return replace(Found.of(self.ml_kept, limit, solved), recession=recession)
 
     @cached_property
     def corrected(self) -> Found:
@@ -136,7 +140,7 @@ class Fits:
         near = self._with_empty_ends(self._near_maximum)
         starts = [near, marginal_point(sample, self.origin)]
         solved = reduce_bias(sample, near if first.converged else None, starts, self.control)
-        return replace(self._found(self.rb_kept, sample, solved), known_covariance=solved.covariance)
+        return replace(Found.of(self.rb_kept, sample, solved), known_covariance=solved.covariance)
 
     @cached_property
     def _near_maximum(self) -> Point:
@@ -149,9 +153,3 @@ class Fits:
         below, above = (np.ones(int(not self.ml_kept[end])) for end in (0, -1))
         thresholds = np.concatenate([point.thresholds[0] - below, point.thresholds, point.thresholds[-1] + above])
         return Point(thresholds, np.concatenate([below, point.gaps, above]), point.effects)
-
-    @staticmethod
-    def _found(kept: Array, sample: Sample, solved: Solved) -> Found:
-        return Found(
-            kept, sample, solved.point, Outcome.FITTED if solved.converged else Outcome.NOT_CONVERGED, solved.iterations
-        )

@@ -4,7 +4,6 @@ The adjustment U(a) costs a pass over all cells and changes slowly, while U is c
 likelihood, a step solves U + U(a) = 0 by Newton's method with U(a) held. Elsewhere it is Fisher scoring.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -62,12 +61,10 @@ class Reduced(Solved):
 
 def reduce_bias(sample: Sample, maximum: Point | None, starts: list[Point], control: Control) -> Reduced:
     """Solve U* = 0 from the `maximum` of the likelihood if there is one, and failing that from each start in turn."""
-    attempts = [(start, _scoring_step, control.max_iterations) for start in starts]
-    if maximum is not None:
-        attempts.insert(0, (maximum, _HeldAdjustment().step, _NEWTON_PASSES))
+    attempts: list[tuple[Point, NewtonSteps | None]] = [(maximum, NewtonSteps())] if maximum else []
     passes = 0
-    for start, propose, most in attempts:
-        system = _OneSample(sample, start, propose)
+    for start, newton in attempts + [(start, None) for start in starts]:
+        system, most = _OneSample(sample, start, newton), _NEWTON_PASSES if newton else control.max_iterations
         brief = replace(control, max_iterations=min(most, control.max_iterations - passes))
         (converged,), (iterations,) = iterate(system, np.zeros(1, int), (1, len(start.parameters)), brief)
         passes += int(iterations)
@@ -76,28 +73,20 @@ def reduce_bias(sample: Sample, maximum: Point | None, starts: list[Point], cont
     return Reduced(system.point, bool(converged), passes, system.covariance)
 
 
-def _scoring_step(at: Adjusted) -> Array:
-    return at.scoring_step
-
-
-class _HeldAdjustment:
-    def __init__(self) -> None:
-        self.newton = NewtonSteps()
-
-    def step(self, at: Adjusted) -> Array:
-        """Return the sum of a few Newton steps, as long as they close in."""
-        total, observed, point, previous = np.zeros_like(at.score), at.observed, at.point, np.inf
-        for _ in range(_NEWTON_STEPS):
-            score = observed.score + at.adjustment
-            step = self.newton.solve(observed, point, score)
-            if step is None or not (decrement := abs(step @ score)) < previous:
-                break
-            total += step * point.allowed_share(step, REACH)
-            if decrement < _NEWTON_GAIN * at.decrement or at.decrement < _NEWTON_GAIN:
-                break
-            point, previous = at.point.moved(total), decrement
-            observed = observe(observed.sample, point)
-        return total if total.any() else at.scoring_step
+def _held_step(newton: NewtonSteps, at: Adjusted) -> Array:
+    """Return the sum of a few steps with the adjustment held, as long as they close in."""
+    total, observed, point, previous = np.zeros_like(at.score), at.observed, at.point, np.inf
+    for _ in range(_NEWTON_STEPS):
+        score = observed.score + at.adjustment
+        step = newton.solve(observed, point, score)
+        if step is None or not (decrement := abs(step @ score)) < previous:
+            break
+        total += step * point.allowed_share(step, REACH)
+        if decrement < _NEWTON_GAIN * at.decrement or at.decrement < _NEWTON_GAIN:
+            break
+        point, previous = at.point.moved(total), decrement
+        observed = observe(observed.sample, point)
+    return total if total.any() else at.scoring_step
 
 
 @dataclass
@@ -106,14 +95,15 @@ class _OneSample(System):
 
     sample: Sample
     point: Point
-    propose: Callable[[Adjusted], Array]
+    newton: NewtonSteps | None  # None for Fisher scoring
     covariance: BorderedCovariance | None = None
 
     def attempt(self, members: Array, moves: Array) -> Trial:
         self._last = at = Adjusted.at(self.sample, self.point.moved(moves[0]))
         if at is None:
             return Trial(moves, moves, np.full(1, np.nan), moves, None)
-        return Trial(self.propose(at)[None], at.score[None], np.array([at.decrement]), at.score[None], at.covariance)
+        step = _held_step(self.newton, at) if self.newton else at.scoring_step
+        return Trial(step[None], at.score[None], np.array([at.decrement]), at.score[None], at.covariance)
 
     def move(self, members: Array, moves: Array) -> None:
         self.point = self.point.moved(moves[0])

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from clmfit.arrays import Array
+from clmfit.arrays import Array, positions_by
 from clmfit.estimation.control import MOST_CLOSING, step_limit
 from clmfit.links.base import Link
 from clmfit.model.columns import Rows, Stack
@@ -132,10 +132,6 @@ class Sample:
             yield self, slice(0, self.n_thresholds)
             return
         ends = [0, *self.breaks.tolist(), self.n_thresholds]
-        by_run = np.split(np.argsort(self.run, kind="stable"), np.cumsum(np.bincount(self.run))[:-1])
-        for rows, start, stop in zip(by_run, ends[:-1], ends[1:], strict=True):
-            own = self.take(rows)
-            own = replace(
-                own, n_thresholds=stop - start, category=own.category - start, breaks=own.breaks[:0], run=None
-            )
-            yield own, slice(start, stop)
+        for rows, start, stop in zip(positions_by(self.run), ends[:-1], ends[1:], strict=True):
+            own = replace(self.take(rows), n_thresholds=stop - start, breaks=self.breaks[:0], run=None)
+            yield replace(own, category=own.category - start), slice(start, stop)
