@@ -15,7 +15,7 @@ from clmfit.mixed.integral.brackets import evaluate_brackets
 from clmfit.mixed.integral.modes import Trial
 
 # Nodes times responses that are evaluated at once, so that the work stays in the cache.
-_SLAB_CELLS = 2**14
+SLAB_CELLS = 2**14
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,15 @@ def quadrature(mode: Trial, points: int) -> Approximation:
     """Sum over the nodes e = mode + R x of each group, where R R' = H^-1. The responses are sorted by group."""
     integrand = mode.integrand
     codes, loadings, width = integrand.sparsity.codes[0], integrand.loadings, len(integrand.loadings)
-    centres, roots = mode.effects.reshape(width, -1), _inverse_roots(mode)
+    centres, starts = mode.effects.reshape(width, -1), group_starts(codes)
+    roots = np.zeros((width, *centres.shape))
+    for place, entries in mode.shape.factor.inverse_roots().items():
+        roots[place] = entries
     roots_here = roots[..., codes]
     sums = _node_sums(mode, points, roots, np.einsum("ji,jki->ki", loadings, roots_here))
 
     # With r_i the derivative of h in the move of response i, these are the posterior means of r_i and r_i x.
     residuals, moments = sums.ratios[1] - sums.ratios[0], -sums.first_moments
-    starts = _group_starts(codes)
     of_mode = np.add.reduceat(loadings * residuals, starts, axis=-1) - centres
     of_mode -= np.einsum("jkg,kg->jg", roots, sums.means)
     of_roots = np.add.reduceat(loadings[:, None] * moments, starts, axis=-1)
@@ -74,19 +76,8 @@ def quadrature(mode: Trial, points: int) -> Approximation:
     )
 
 
-def _group_starts(codes: Array) -> Array:
+def group_starts(codes: Array) -> Array:
     return np.flatnonzero(np.diff(codes, prepend=-1))
-
-
-def _inverse_roots(mode: Trial) -> Array:
-    """Return R = L'^-1 D^-1/2, which is upper triangular, with shape (width, width, groups)."""
-    blocks, width = mode.shape.factor.blocks, len(mode.integrand.loadings)
-    roots = np.zeros((width, width, len(blocks[0, 0])))
-    for s in reversed(range(width)):
-        roots[s, s] = blocks[s, s] ** -0.5
-        for t in range(s + 1, width):
-            roots[s] -= blocks[s, t] * roots[t]
-    return roots
 
 
 def _through_roots(roots: Array, of_roots: Array) -> Array:
@@ -111,10 +102,10 @@ def _node_sums(mode: Trial, points: int, roots: Array, reach: Array) -> _NodeSum
     integrand, width = mode.integrand, len(roots)
     codes, weights = integrand.sparsity.codes[0], integrand.weights
     nodes, log_weights = hermite_rule(points, width)
-    starts, centres = _group_starts(codes), mode.effects.reshape(width, 1, -1)
+    starts, centres = group_starts(codes), mode.effects.reshape(width, 1, -1)
     shares = np.empty((len(nodes), len(starts)))
     ratios, first_moments = np.zeros((2, len(codes))), np.zeros(reach.shape)
-    for slab in portions(len(nodes), _SLAB_CELLS // len(codes)):
+    for slab in portions(len(nodes), SLAB_CELLS // len(codes)):
         brackets = evaluate_brackets(integrand.link, mode.brackets.ends[:, None] - np.dot(nodes[slab], reach))
         effects = centres + nodes[slab] @ roots
         heights = np.add.reduceat(brackets.log_probability * weights, starts, axis=-1)

@@ -94,6 +94,16 @@ class Factor:
             inverse.blocks[s, s] = 1 / self.blocks[s, s] - within - through_tail[s]
         return inverse
 
+    def inverse_roots(self) -> Blocks:
+        """Return R = L'^-1 D^-1/2, for which R R' = H^-1 if there is no tail."""
+        blocks, sparsity, roots = self.blocks, self.sparsity, Blocks()
+        for s in reversed(range(sparsity.n_chain)):
+            roots[s, s] = blocks[s, s] ** -0.5
+            for t in range(s + 1, sparsity.n_chain):
+                through = [blocks[s, u] * roots[u, t][sparsity.parents[s, u]] for u in range(s + 1, t + 1)]
+                roots[s, t] = -np.sum(through, axis=0)
+        return roots
+
     def _tail_inverse(self) -> Array:
         if not len(self.tail):
             return self.tail

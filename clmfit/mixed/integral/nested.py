@@ -13,12 +13,11 @@ from functools import reduce
 import numpy as np
 
 from clmfit.arrays import Array, portions
-from clmfit.mixed.integral.approximations import Approximation, hermite_rule
+from clmfit.mixed.integral.approximations import SLAB_CELLS, Approximation, group_starts, hermite_rule
 from clmfit.mixed.integral.brackets import evaluate_brackets
 from clmfit.mixed.integral.factorisation import Blocks
 from clmfit.mixed.integral.modes import Trial
 
-_SLAB_CELLS = 2**14  # nodes times responses that are evaluated at once
 _OFF_CENTRE = 1.0  # how far the mean of x may be from the middle of its nodes
 _MOST_MOVES = 20
 
@@ -32,7 +31,7 @@ def outer_points(points: int) -> int:
 
 def nested_quadrature(mode: Trial, points: int, offsets: Offsets) -> tuple[Approximation, Offsets]:
     """`offsets` are those that served at nearby parameters, or else empty. The responses are sorted by group."""
-    roots = _inverse_roots(mode)
+    roots = mode.shape.factor.inverse_roots()
     offsets = offsets or tuple(np.zeros(len(roots[s, s])) for s in range(mode.integrand.sparsity.n_chain))
     for _ in range(_MOST_MOVES):
         sums = _Sums(mode, points, roots, offsets)
@@ -42,17 +41,6 @@ def nested_quadrature(mode: Trial, points: int, offsets: Offsets) -> tuple[Appro
         moves = (np.where(np.abs(mean) > _OFF_CENTRE / 2, mean, 0) for mean in means)
         offsets = (offsets[0], *(offset + move for offset, move in zip(offsets[1:], moves, strict=True)))
     return sums.approximation(), sums.offsets
-
-
-def _inverse_roots(mode: Trial) -> Blocks:
-    """Return R = L'^-1 D^-1/2."""
-    blocks, sparsity, roots = mode.shape.factor.blocks, mode.integrand.sparsity, Blocks()
-    for s in reversed(range(sparsity.n_chain)):
-        roots[s, s] = blocks[s, s] ** -0.5
-        for t in range(s + 1, sparsity.n_chain):
-            through = [blocks[s, u] * roots[u, t][sparsity.parents[s, u]] for u in range(s + 1, t + 1)]
-            roots[s, t] = -np.sum(through, axis=0)
-    return roots
 
 
 @dataclass(frozen=True)
@@ -108,13 +96,13 @@ class _Sums:
     def _innermost(self, points: int) -> _Inner:
         integrand, codes = self.mode.integrand, self.sparsity.codes[0]
         y, log_weights = hermite_rule(points, 1)
-        starts = np.flatnonzero(np.diff(codes, prepend=-1))
+        starts = group_starts(codes)
         places = np.argsort(codes[starts])
         moves = reduce(np.add, (self.reach[t] * self.x[0, t][..., codes] for t in self.stages[1:]))
         moves, centres = moves.reshape(-1, len(codes)), self.effects[0].reshape(-1, len(starts))
         by_group, by_response = np.empty((3, *centres.shape)), np.empty((3, *moves.shape))
         ends = self.mode.brackets.ends[:, None, None] - y * self.reach[0]
-        for slab in portions(len(moves), _SLAB_CELLS // (points * len(codes))):
+        for slab in portions(len(moves), SLAB_CELLS // (points * len(codes))):
             brackets = evaluate_brackets(integrand.link, ends - moves[slab, None])
             heights = np.add.reduceat(brackets.log_probability * integrand.weights, starts, axis=-1)[..., places]
             heights += log_weights[:, None] - (centres[slab, None] + y * self.roots[0, 0]) ** 2 / 2
