@@ -72,10 +72,8 @@ class MixedReplicator:
             shift = shift + (term.columns[:, rows] * effects[:, codes]).sum(axis=0)
         eta = replace(predictor, offset=shift).at(self.parameters[None, : model.n_fixed]).eta
         probability = np.maximum(category_probabilities(*model.fixed.link.evaluate(eta)[:2])[0], 0)
-        counts, totals = (
-            np.zeros((len(self.kept), predictor.n_rows)),
-            self.table.row_totals[rows].round().astype(np.int64),
-        )
+        counts = np.zeros((len(self.kept), predictor.n_rows))
+        totals = self.table.row_totals[rows].round().astype(np.int64)
         counts[self.kept] = random.multinomial(totals, (probability / probability.sum(axis=0)).T).T
         return counts
 
@@ -91,5 +89,5 @@ class MixedReplicator:
             ends = profile_ends(fit, ml, self.confidence)
         else:
             ends = wald_ends(fit, self.confidence)
-        own, separated = self.positions, fit.is_separated
-        return Refit(fit.values[own], fit.std_errors[own], ends[own], False, separated)
+        own = self.positions
+        return Refit(fit.values[own], fit.std_errors[own], ends[own], False, fit.is_separated)

@@ -77,6 +77,11 @@ class MixedProblem:
     def cholesky_factors(self, parameters: Array) -> list[Array]:
         return [cholesky_factor(term.free, parameters[span]) for term, span in zip(self.terms, self.spans, strict=True)]
 
+    def with_factors(self, parameters: Array, factors: list[Array]) -> Array:
+        """Return the parameters that have these Cholesky factors, and the same fixed effects."""
+        entries = (factor[term.free] for term, factor in zip(self.terms, factors, strict=True))
+        return np.concatenate([parameters[: self.n_fixed], *entries])
+
     @cached_property
     def diagonal(self) -> Array:
         """The positions among the parameters of the diagonals of the Cholesky factors."""

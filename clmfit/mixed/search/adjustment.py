@@ -76,7 +76,8 @@ def adjust(maximum: Maximum) -> Adjustment | None:
     wall = _WALL * (maximum.spread + link_spread(problem.fixed.link))
     penalty, beginning = maximum.objective.penalty, off_zero(problem, estimate)
     if _is_singular(problem, estimate):
-        penalty, beginning = SoftPenalty(problem), _with_positive_pivots(problem, beginning)
+        positive = [factor * np.sign(np.diag(factor)) for factor in problem.cholesky_factors(beginning)]
+        penalty, beginning = SoftPenalty(problem), problem.with_factors(beginning, positive)
     objective = replace(maximum.objective, penalty=_Restriction(working, penalty, size, wall))
     try:
         start = Ascent(objective.at(beginning, maximum), maximum.whole_curvature)
@@ -102,12 +103,6 @@ def _is_singular(problem: MixedProblem, parameters: Array) -> bool:
     pairs = zip(problem.terms, problem.cholesky_factors(parameters), strict=True)
     singular = any(term.n_parameters > term.width and not np.diag(factor).all() for term, factor in pairs)
     return singular and problem.fixed.recession is None
-
-
-def _with_positive_pivots(problem: MixedProblem, parameters: Array) -> Array:
-    pairs = zip(problem.terms, problem.cholesky_factors(parameters), strict=True)
-    entries = [(factor * np.sign(np.diag(factor)))[term.free] for term, factor in pairs]
-    return np.concatenate([parameters[: problem.n_fixed], *entries])
 
 
 def _change(working: WorkingModel, estimate: Array, restricted: Array) -> tuple[Array, Array]:

@@ -45,15 +45,15 @@ def without_effects(larger: Maximum, index: int, dropped: Array, most_iterations
     problem, term, kept = larger.problem, larger.problem.terms[index], ~dropped
     if not kept.any() and len(problem.terms) == 1:
         return _without_any(larger, most_iterations)
-    factor, free = problem.cholesky_factors(larger.parameters)[index][kept], term.free[np.ix_(kept, kept)]
-    smaller = [RandomTerm(term.codes, term.columns[kept], free)] if kept.any() else []
-    reduced = replace(problem, terms=(*problem.terms[:index], *smaller, *problem.terms[index + 1 :]))
-    start, remain = larger.parameters.copy(), np.ones(problem.n_parameters, bool)
+    terms, factors = list(problem.terms), problem.cholesky_factors(larger.parameters)
+    if kept.any():
+        terms[index] = RandomTerm(term.codes, term.columns[kept], term.free[np.ix_(kept, kept)])
+        factors[index] = semidefinite_factor(factors[index], _SMALLEST_PIVOT, kept)
+    else:
+        del terms[index], factors[index]
+    reduced, remain = replace(problem, terms=tuple(terms)), np.ones(problem.n_parameters, bool)
     remain[problem.spans[index]] = np.outer(kept, kept)[term.free]
-    start = start[remain]
-    if smaller:
-        signs = np.where(np.diag(factor[:, kept]) < 0, -1, 1)
-        start[reduced.spans[index]] = (semidefinite_factor(factor @ factor.T, _SMALLEST_PIVOT) * signs)[free]
+    start = reduced.with_factors(larger.parameters, factors)
     objective, curvature = replace(larger.objective, problem=reduced), larger.whole_curvature
     ascent = Ascent(objective.at(off_zero(reduced, start)), None if curvature is None else curvature[remain][:, remain])
     return find_height(ascent, Region.of(reduced), most_iterations)

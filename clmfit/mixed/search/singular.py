@@ -17,33 +17,28 @@ _NO_LOSS = 1e-9
 _FRESH_PIVOT = 0.2
 
 
-def semidefinite_factor(covariance: Array, smallest: float) -> Array:
-    """Return the lower Cholesky factor, with a column of zeros for each pivot below `smallest`."""
-    rest, factor = covariance.copy(), np.zeros_like(covariance)
-    for column in range(len(factor)):
+def semidefinite_factor(factor: Array, smallest: float, kept: Array | slice = slice(None)) -> Array:
+    """Factor the covariance of the `kept` effects again, with the same signs and zeros for pivots below `smallest`."""
+    rows = factor[kept]
+    rest, found = rows @ rows.T, np.zeros((len(rows), len(rows)))
+    for column in range(len(found)):
         if rest[column, column] > smallest**2:
-            factor[column:, column] = rest[column:, column] / np.sqrt(rest[column, column])
-            rest -= np.outer(factor[:, column], factor[:, column])
-    return factor
+            found[column:, column] = rest[column:, column] / np.sqrt(rest[column, column])
+            rest -= np.outer(found[:, column], found[:, column])
+    return found * np.where(np.diag(factor)[kept] < 0, -1, 1)
 
 
 def snapped(point: Point) -> Point:
     """Move to the nearby singular covariance, if it is as likely."""
+    problem, parameters = point.problem, point.parameters
     for smallest in _SMALL_PIVOTS:
-        if np.abs(point.parameters[point.problem.diagonal]).min() > smallest:
+        if np.abs(parameters[problem.diagonal]).min() > smallest:
             break
-        singular = point.moved_to(_without_pivots(point.problem, point.parameters, smallest))
+        factors = [semidefinite_factor(factor, smallest) for factor in problem.cholesky_factors(parameters)]
+        singular = point.moved_to(problem.with_factors(parameters, factors))
         if singular.value >= point.value - _NO_LOSS - ROUNDING * abs(point.value):
             return singular
     return point
-
-
-def _without_pivots(problem: MixedProblem, parameters: Array, smallest: float) -> Array:
-    result = parameters.copy()
-    for term, span, factor in zip(problem.terms, problem.spans, problem.cholesky_factors(parameters), strict=True):
-        signs = np.where(np.diag(factor) < 0, -1, 1)
-        result[span] = (semidefinite_factor(factor @ factor.T, smallest) * signs)[term.free]
-    return result
 
 
 def zero_entries(problem: MixedProblem, parameters: Array) -> Array:
