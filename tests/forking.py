@@ -8,16 +8,25 @@ import os
 import socket
 import sys
 
+LIBRARIES = {"matplotlib.figure", "matplotlib.backends.backend_agg", "pydantic.type_adapter", "rich.table"}
+LEFT_OUT = {"clmfit.__main__", "clmfit.sklearn"}
+
 
 def serve(address):
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    import gc
+    from contextlib import suppress
     from importlib import import_module
+    from pkgutil import walk_packages
 
+    import clmfit
     from clmfit.cli import app, main
 
     app._import_pandas_alone()
-    for name in ("clmfit.api", "scipy.optimize", "scipy.special", "matplotlib.figure", "rich.table"):
-        import_module(name)
+    for name in {module.name for module in walk_packages(clmfit.__path__, "clmfit.")} - LEFT_OUT | LIBRARIES:
+        with suppress(ModuleNotFoundError):  # only some releases of Typer bring pydantic
+            import_module(name)
+    gc.freeze()  # or each child copies all their pages as it looks for garbage
     listener = socket.create_server(address, family=socket.AF_UNIX)
     print("ready", flush=True)
     while True:
