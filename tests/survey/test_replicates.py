@@ -1,6 +1,7 @@
 """Variances from refits. Those from R are of survey 4.1.1: svyglm, withReplicates and svymean."""
 
 import json
+from dataclasses import replace
 
 import jsonschema
 import numpy as np
@@ -152,7 +153,9 @@ def test_saved_designs_open_and_still_sample_their_rows():
             clmfit.load(ROOT / "tests" / "saved_models" / f"v3_{name}.json"),
             clmfit.fit(schools(), **BINARY, **design),
         )
-        assert saved.details == fit.details and saved.vcov == fit.vcov
+        (stored,), (fresh,) = saved.details, fit.details
+        assert stored.effective_size == approx(fresh.effective_size, rel=1e-14)  # processors round a sum differently
+        assert replace(stored, effective_size=fresh.effective_size) == fresh and saved.vcov == fit.vcov
         old, new = (own.effects(schools(), rows="sampled").to_frame().std_error.to_numpy() for own in (saved, fit))
         assert old == approx(new, rel=1e-6)
 
