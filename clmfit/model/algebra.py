@@ -53,42 +53,45 @@ def invert(matrix: Array, basis: Array | None = None) -> tuple[Array, Array]:
     Where it is not, the result inverts a nearby matrix that is, so that it still gives a direction of ascent.
     """
     if basis is not None:
-        inverse, definite = invert(basis.T @ matrix @ basis)
-        return basis @ inverse @ basis.T, definite
-    size = matrix.shape[-1]
-    if not size:
-        return matrix, np.ones(len(matrix), bool)
-    root = np.sqrt(np.abs(diagonal(matrix)))
-    root[~(root > 1e-140)] = 1
-    scaled = matrix / root[:, :, None]
-    scaled /= root[:, None, :]
+        matrix = basis.T @ matrix @ basis
+    sizes = np.sqrt(np.abs(diagonal(matrix)))[:, :, None]
+    sizes[~(sizes > 1e-140)] = 1
+    scaled = matrix / sizes
+    scaled /= sizes.swapaxes(1, 2)
     finite = np.isfinite(scaled.sum(axis=(1, 2)))
     if not finite.all():
-        scaled[~finite] = np.eye(size)
-    inverse, definite = _invert_scaled(scaled)
-    definite &= finite & (np.abs(diagonal(inverse)).max(axis=1) < _SINGULAR)
-    inverse /= root[:, :, None]
-    inverse /= root[:, None, :]
-    return inverse, definite
+        scaled[~finite] = np.eye(matrix.shape[-1])
+    if matrix.shape[-1] >= LARGE and len(matrix) == 1 and (found := _large_inverse(scaled[0])):
+        inverse, definite = found[0][None], found[1] & finite & (found[0].diagonal().max() < _SINGULAR)
+        inverse /= sizes
+        inverse /= sizes.swapaxes(1, 2)
+        return inverse if basis is None else basis @ inverse @ basis.T, definite
+    root, definite = _inverse_root(scaled)
+    definite &= finite & (dot(root, root).max(axis=1, initial=0) < _SINGULAR)
+    # J comes before the square. After it, a flat direction's huge variance would leave the others no digits.
+    root = root / sizes if basis is None else basis @ (root / sizes)
+    return root @ root.swapaxes(1, 2), definite
 
 
-def _invert_scaled(matrix: Array) -> tuple[Array, Array]:
-    if matrix.shape[-1] >= LARGE and len(matrix) == 1:
-        from clmfit.model.large_matrices import definite_inverse
-
-        nearby = matrix[0].copy()
-        for ridge in _NEARLY_DEFINITE:
-            diagonal(nearby)[...] += ridge
-            if (found := definite_inverse(nearby)) is not None:
-                return found[None], np.array([not ridge])
+def _inverse_root(matrix: Array) -> tuple[Array, Array]:
+    """Return W with W W' = M^-1. No variance is then negative, even if rounding lets a singular M pass for definite."""
     try:
-        np.linalg.cholesky(matrix)
-        return np.linalg.inv(matrix), np.ones(len(matrix), bool)
+        return np.linalg.inv(np.linalg.cholesky(matrix).swapaxes(1, 2)), np.ones(len(matrix), bool)
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(matrix)
         floor = np.maximum(-values[:, :1], 0.1 / _SINGULAR)
-        inverse = (vectors / np.maximum(values, floor)[:, None, :]) @ vectors.swapaxes(1, 2)
-        return inverse, values[:, 0] > 1 / _SINGULAR
+        return vectors / np.sqrt(np.maximum(values, floor))[:, None, :], values[:, 0] > 1 / _SINGULAR
+
+
+def _large_inverse(matrix: Array) -> tuple[Array, bool] | None:
+    from clmfit.model.large_matrices import definite_inverse
+
+    nearby = matrix.copy()
+    for ridge in _NEARLY_DEFINITE:
+        diagonal(nearby)[...] += ridge
+        if (found := definite_inverse(nearby)) is not None:
+            return found, not ridge
+    return None
 
 
 def inverse_form(vectors: Array, matrices: Array) -> Array:

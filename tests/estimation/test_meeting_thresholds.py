@@ -17,7 +17,7 @@ from clmfit.model.columns import Dense, Stack
 from clmfit.model.predictor import Predictor
 from clmfit.model.problem import Problem
 from clmfit.model.reporting import Reporting
-from tests import stress
+from tests import dense, stress
 from tests.samples import codes, dense_model, figures, found, trial
 
 TABLE = pd.DataFrame({"g": ["a", "b"], "1": [4, 6], "2": [3, 0], "3": [5, 2], "4": [2, 3]})
@@ -208,6 +208,14 @@ def test_a_batch_gives_each_table_its_own_face(method):
 )
 def test_hard_problems_of_the_stress_run(seed, method):
     assert stress.verdict(stress.make_problem("nominal", seed), method) in ("boundary", "infinite")
+
+
+def test_a_threshold_with_no_information_leaves_the_others_their_errors():
+    """In the limit the top category holds only the first row, which is certain, so the other rows decide."""
+    model = stress.make_problem("nominal", 19)
+    finite = [c for c in stress.fit_problem(model, "ml").coefficients if c.status == "finite"]
+    rest = dense.Dense(model.counts[1:, :3], model.location[1:], model.nominal[1:], link=model.link)
+    assert [c.std_error for c in finite] == approx(rest.std_errors(np.array([c.estimate for c in finite])), rel=1e-6)
 
 
 @pytest.mark.parametrize("seed, method", [(111, "rb"), (397, "median")])

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from clmfit.links import link_named
 from clmfit.model.adjustments import fitted_totals, scoring
-from clmfit.model.algebra import inverse_form, under_hypotheses
+from clmfit.model.algebra import inverse_form, invert, under_hypotheses
 from clmfit.model.columns import Coded, Dense, Stack, add_gram, quadratic
 from clmfit.model.likelihood import likelihood, squared_scores
 from clmfit.model.predictor import Predictor
@@ -68,6 +68,15 @@ def test_the_maximum_of_a_quadratic_under_a_hypothesis_solves_lagranges_equation
     (point,), (inverse,) = under_hypotheses(delta[None], np.linalg.inv(information)[None], rows[None], values[None])
     assert_allclose(point, (bordered @ np.append(information @ delta, values))[:9])
     assert_allclose(inverse, bordered[:9, :9], atol=1e-12)
+
+
+def test_a_flat_direction_has_a_huge_variance_and_spares_the_others():
+    random = np.random.default_rng(0)
+    for _ in range(200):
+        root, basis = random.normal(size=(4, 9)), np.linalg.qr(random.normal(size=(5, 5)))[0]
+        (inverse,), (definite,) = invert(np.pad(root @ root.T, (0, 1))[None], basis)
+        assert not definite and inverse[4, 4] > 1e12
+        assert_allclose(inverse[:4, :4], np.linalg.inv(root @ root.T), atol=1e-9)
 
 
 def test_squared_scores_of_observations_and_of_clusters():
