@@ -265,15 +265,21 @@ class Estimator:
 
     def _on_plateau(self, problem: Problem, member: Array, unseen: Array, start: Array, signs: Array) -> Estimates:
         """Fit a table whose maximum may not be unique. What differs among its maxima is undetermined."""
-        from clmfit.estimation.plateaus import plateau
+        from clmfit.estimation.plateaus import plateau, plateau_around
 
         point, span = plateau(problem, unseen, start, self.control)
-        if span.size:
-            mark_plateau(signs, self.reported(self.ml_kept), span)
-            # As with any recession, the parameters are then only one of the points that the estimate stands for.
-            recession = np.zeros(len(span)) if problem.recession is None else problem.recession
-            problem = replace(problem.restricted(span.T), recession=recession)
-        return self._estimates(member, self.ml_kept, problem, self._known_maximum(problem, point), signs)
+        if not span.size:
+            return self._estimates(member, self.ml_kept, problem, self._known_maximum(problem, point), signs)
+        mark_plateau(signs, self.reported(self.ml_kept), span)
+        # As with any recession, the parameters are then only one of the points that the estimate stands for.
+        recession = np.zeros(len(span)) if problem.recession is None else problem.recession
+        held = replace(problem.restricted(span.T), recession=recession)
+        maximum = self._known_maximum(held, point)
+        # A threshold may have run into one that is held at an arbitrary place. It would then pass for known.
+        if maximum.converged[0] and (held.widths(maximum.parameters) == 0)[held.widths(point) > 0].any():
+            maximum.parameters = plateau_around(problem, unseen, maximum.parameters)[0]
+            maximum.covariance = scoring(held, maximum.parameters, adjusted=False).covariance
+        return self._estimates(member, self.ml_kept, held, maximum, signs)
 
     def _corrected(self, ml: Estimates) -> Estimates:
         """Subtract the first-order bias from the maximum likelihood estimate, within its face: ml + F^-1 U(a)."""

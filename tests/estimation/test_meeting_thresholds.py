@@ -218,6 +218,13 @@ def test_a_threshold_with_no_information_leaves_the_others_their_errors():
     assert [c.std_error for c in finite] == approx(rest.std_errors(np.array([c.estimate for c in finite])), rel=1e-6)
 
 
+def test_meeting_an_undetermined_threshold_does_not_make_one_known():
+    """Threshold 2|3 can turn about its one informative value, with 1|2 beside it, at a loss of less than 1e-9."""
+    result = stress.fit_problem(stress.make_problem("nominal", 516), "ml")
+    assert result["nominal0@1|2"].status == "undetermined" and result["nominal0@2|3"].p_value > 0.99
+    assert "nearly flat in 2|3 and nominal0@2|3" in result.warnings[-1].message
+
+
 @pytest.mark.parametrize("seed, method", [(111, "rb"), (397, "median")])
 def test_a_root_with_a_gap_too_narrow_to_represent_is_reported_as_closed(seed, method):
     assert stress.verdict(stress.make_problem("nominal", seed), method) == "hairline"
