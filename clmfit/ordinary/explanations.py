@@ -48,7 +48,8 @@ def why_no_fit(design: Design, estimates: Estimates, settings: Settings) -> Fail
     if outcome == Outcome.FITTED:
         return None
     if outcome == Outcome.THRESHOLDS_MEET:
-        return Failure(*meeting_failure(design, estimates))
+        # A scale that shrinks to nothing in some rows draws the thresholds together, and merging seldom helps.
+        return not_converged(layout, settings, steps) if layout.scale else Failure(*meeting_failure(design, estimates))
     if outcome != Outcome.NOT_CONVERGED:
         return no_correction(outcome, layout, estimates.signs, "not unique" if _is_plateau(estimates) else "infinite")
     if settings.traits.bias == "median" and not layout.scale and np.abs(estimates.parameters[0]).max() > _RUNAWAY:

@@ -122,6 +122,15 @@ def test_spurious_roots_and_ridges_of_scale_models_are_refused(seed, method):
         stress.fit_problem(stress.make_problem("scale", seed), method)
 
 
+@pytest.mark.parametrize("seed", [42, 76])
+def test_thresholds_that_a_scale_effect_draws_together_get_advice_that_works(seed):
+    model = stress.make_problem("scale", seed)
+    with pytest.raises(clmfit.FitError, match='scale0 may be infinite.*rop a scale= term.*method="rb"'):
+        stress.fit_problem(model, "ml")
+    assert stress.verdict(model, "rb") == "finite"
+    assert stress.verdict(Dense(model.counts, model.location, link=model.link), "ml") in ("finite", "infinite")
+
+
 def test_too_few_iterations_are_a_failure():
     with pytest.raises(clmfit.FitError, match="did not converge.*max_iterations="):
         clmfit.fit(sample("wine"), max_iterations=2, **WINE)
