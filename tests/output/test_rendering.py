@@ -13,7 +13,7 @@ from clmfit.output.documents import Damaged, get, get_triangle, with_nulls
 from clmfit.output.files import write_atomically
 from clmfit.output.markup import html, markdown
 from clmfit.output.numbers import number, p_value
-from clmfit.output.page import Notes, Page, Table
+from clmfit.output.page import Notes, Page, Table, Verbatim
 from clmfit.output.terminal import plain_text
 
 
@@ -28,6 +28,11 @@ def test_a_label_stays_text_in_every_rendering():
     assert "<b>" not in html(page) and "&lt;b&gt;" in html(page)
     assert "\\*a\\|b\\*" in markdown(page)
     assert not any("\x1b" in text for text in (html(page), markdown(page), plain_text(page)))
+
+
+def test_a_command_to_paste_cannot_end_its_own_fence():
+    opening, inside, closing = markdown(Page("", [Verbatim("--covariates '```*x'")])).splitlines()
+    assert inside == "--covariates '```*x'" and opening == closing and opening.startswith("````")
 
 
 def test_a_note_that_repeats_is_listed_once():

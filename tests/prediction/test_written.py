@@ -1,5 +1,7 @@
 """What `predict` writes, and what the three commands draw."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,6 +60,23 @@ def test_contrasts_share_an_axis_beside_slopes_that_have_their_own():
     limits = {axes.get_title(): axes.get_ylim() for axes in FIT.effects(FRAME).figure().axes}
     assert limits["arm[b] against a"] == limits["arm[c] against a"] == limits["sex[m] against f"]
     assert len({limits["x, per unit"], limits["shift, per unit"], limits["sex[m] against f"]}) == 3
+
+
+def test_effects_on_the_score_are_drawn_as_points_with_their_intervals():
+    result = FIT.effects(FRAME, quantity="score")
+    all_axes = result.figure().axes
+    points = [x for axes in all_axes for x in axes.lines[0].get_xdata()]
+    ends = [line[:, 0] for axes in all_axes for line in axes.collections[0].get_segments()]
+    drawn = sorted((point, *own) for point, own in zip(points, ends, strict=True))
+    assert len(all_axes) == 3 and drawn == sorted((e.estimate, e.ci_lower, e.ci_upper) for e in result.effects)
+
+
+def test_summaries_of_many_rows_have_a_line_each_with_intervals():
+    prediction = clmfit.fit(sample("wine"), **WINE).predict(sample("wine"), summary="mean")
+    lines = [line for line in str(prediction).splitlines() if "cold" in line or "warm" in line]
+    shown = [[float(figure) for figure in re.findall(r"\d\.\d+", line)] for line in lines]
+    figures = prediction.figures
+    assert np.allclose(shown, np.hstack([figures.probability, figures.ci_lower, figures.ci_upper]), atol=0.005)
 
 
 def test_panels_of_curves_share_their_ranges_and_name_the_response():

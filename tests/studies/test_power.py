@@ -119,7 +119,9 @@ def test_every_format_the_plots_and_the_workers(run, folder):
     line = f"{LINE} --odds-ratio 2 --n 50,100 --replicates 3000"
     assert run(f"{line} --jobs 1") == run(f"{line} --jobs 2")
     assert all("Simulation" in run(f"{line} --format {name}").out for name in ("markdown", "latex"))
-    assert [row["method"] for row in run(f"{line} --format csv").csv] == ["formula"] * 2 + ["simulation"] * 2
+    rows, results = run(f"{line} --format csv").csv, run(f"{line} --format json").json["results"]
+    assert [row["method"] for row in rows] == ["formula"] * 2 + ["simulation"] * 2
+    assert [own["power"] for own in results] == [float(row["power"]) for row in rows]
     for own in (line, f"power {WINE_FLAGS} --term temp --power 0.8 --replicates 100"):
         assert run(f"{own} --plot plot.svg").status == 0 and "Simulation" in (folder / "plot.svg").read_text()
 
