@@ -47,6 +47,7 @@ def diagonal(matrix: Array) -> Array:
     return np.einsum("...ii->...i", matrix)
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def invert(matrix: Array, basis: Array | None = None) -> tuple[Array, Array]:
     """Return J (J'MJ)^-1 J' for the columns J of `basis`, and whether each J'MJ is positive definite.
 
