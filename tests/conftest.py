@@ -2,6 +2,7 @@ import csv
 import gc
 import io
 import json
+import math
 import os
 import shlex
 import shutil
@@ -50,6 +51,12 @@ class Run:
         assert self.err.startswith("Error: ") and self.err.count("\n") == 1
         assert [word for word in words if word not in self.err] == [], self.err
         return True
+
+
+@pytest.fixture(autouse=True)
+def no_hints(monkeypatch):
+    """A hint comes after some seconds, so what a command prints would depend on the machine's speed."""
+    monkeypatch.setattr("clmfit.cli.messages._SECONDS_BEFORE_HINTS", math.inf)
 
 
 @pytest.fixture

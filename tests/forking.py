@@ -20,8 +20,9 @@ def serve(address):
     from pkgutil import walk_packages
 
     import clmfit
-    from clmfit.cli import app, main
+    from clmfit.cli import app, main, messages
 
+    messages._SECONDS_BEFORE_HINTS = float("inf")  # as in conftest.py
     app._import_pandas_alone()
     for name in {module.name for module in walk_packages(clmfit.__path__, "clmfit.")} - LEFT_OUT | LIBRARIES:
         with suppress(ModuleNotFoundError):  # only some releases of Typer bring pydantic

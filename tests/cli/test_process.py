@@ -52,7 +52,7 @@ def test_output_may_not_overwrite_redirected_input():
 
 
 def test_a_closed_pipe_is_quiet():
-    process = start(f"fit {WINE_FLAGS}")
+    process = start(f"fit {WINE_FLAGS} --tests wald")
     process.stdout.close()
     assert (process.stderr.read(), process.wait()) == (b"", 141)
 

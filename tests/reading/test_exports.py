@@ -171,7 +171,7 @@ def test_periods_and_intervals_are_labels(run, fresh):
         ).stdout
 
     assert "--factors q" in output("fit a.parquet --formula y~q")
-    assert output("fit a.parquet --formula y~q+band --factors q -o model.json").startswith("Warning")
+    assert output("fit a.parquet --formula y~q+band --factors q --tests wald -o model.json").startswith("Warning")
     assert ',2025Q4,"(9.0, 18.0]",0.' in output("predict model.json a.parquet --format csv")
 
 
