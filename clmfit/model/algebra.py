@@ -8,6 +8,7 @@ from clmfit.arrays import Array, positions_by
 
 # With a unit diagonal, an inverse that is larger than this has no correct digit to spare.
 _SINGULAR = 1e14
+_FLAT = 1e10  # and one that is larger than this spoils the other variances when a basis mixes it with them
 
 LARGE = 600  # the order from which it pays to look for the structure of a matrix
 _SPARSE = 0.02  # the share of entries below which a product is faster with only those
@@ -62,7 +63,8 @@ def invert(matrix: Array, basis: Array | None = None) -> tuple[Array, Array]:
     finite = np.isfinite(scaled.sum(axis=(1, 2)))
     if not finite.all():
         scaled[~finite] = np.eye(matrix.shape[-1])
-    if matrix.shape[-1] >= LARGE and len(matrix) == 1 and (found := _large_inverse(scaled[0])):
+    found = _large_inverse(scaled[0]) if matrix.shape[-1] >= LARGE and len(matrix) == 1 else None
+    if found and (basis is None or found[0].diagonal().max() < _FLAT):
         inverse, definite = found[0][None], found[1] & finite & (found[0].diagonal().max() < _SINGULAR)
         inverse /= sizes
         inverse /= sizes.swapaxes(1, 2)

@@ -70,7 +70,10 @@ def test_the_maximum_of_a_quadratic_under_a_hypothesis_solves_lagranges_equation
     assert_allclose(inverse, bordered[:9, :9], atol=1e-12)
 
 
-def test_a_flat_direction_has_a_huge_variance_and_spares_the_others():
+@pytest.mark.parametrize("large", [False, True])
+def test_a_flat_direction_has_a_huge_variance_and_spares_the_others(large, monkeypatch):
+    if large:
+        monkeypatch.setattr("clmfit.model.algebra.LARGE", 1)
     random = np.random.default_rng(0)
     for _ in range(200):
         root, basis = random.normal(size=(4, 9)), np.linalg.qr(random.normal(size=(5, 5)))[0]
