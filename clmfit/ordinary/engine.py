@@ -18,6 +18,7 @@ from clmfit.ordinary.analysis import Analysis
 from clmfit.ordinary.coefficients import coefficients, reported_covariance
 from clmfit.ordinary.explanations import flatness_notices, notices, peak_notices
 from clmfit.ordinary.fitted_counts import fitted_counts
+from clmfit.ordinary.level_peaks import level_peak_notices
 from clmfit.ordinary.shared_refits import run_all_tests
 from clmfit.ordinary.testing import OrdinaryTester
 
@@ -63,7 +64,7 @@ class OrdinaryEngine(Engine):
     def notices(self) -> list[Notice]:
         analysis = self.analysis
         design, estimates = analysis.design, analysis.estimates
-        found = [*analysis.notices(), *notices(design, estimates)]
+        found = [*analysis.notices(), *notices(design, estimates), *level_peak_notices(design, estimates)]
         found += interval_notices(self._coefficients, self.settings.ci)
         if not self.settings.traits.finite:
             found += [*flatness_notices(self.layout, estimates), *peak_notices(analysis.estimator.fit("ml")[0])]

@@ -1,13 +1,16 @@
 """Likelihoods with several peaks."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
-from scipy import optimize
+from scipy import optimize, stats
 
 import clmfit
 from tests import stress
-from tests.samples import WINE, codes, found, sample
+from tests.samples import WINE, codes, figures, found, sample
 
 
 def nelder_mead(model, start, steps=20_000):
@@ -47,3 +50,48 @@ def test_likelihood_ratios_compare_the_highest_peaks():
 @pytest.mark.parametrize("options", [{"link": "cauchit"}, {"scale": "temp,contact"}])
 def test_a_single_peak_gets_no_warning(options):
     assert not clmfit.fit(sample("wine"), **WINE, method="ml", **options).warnings
+
+
+def small_levels(seed, levels=60, rows=4):
+    random = np.random.default_rng(seed)
+    group, x = np.repeat(np.arange(levels), rows), random.normal(size=levels * rows)
+    latent = random.normal(size=levels)[group] + x + random.standard_cauchy(len(x))
+    return pd.DataFrame({"y": 1 + np.digitize(latent, [-2, -0.7, 0.7, 2]), "g": [f"g{g:02}" for g in group], "x": x})
+
+
+def levels_with_a_higher_peak(frame, fit):
+    """Walk uphill from each level's estimate on a fine grid, and compare the top with the grid's highest point."""
+    estimates = dict(zip((c.name for c in fit.coefficients), figures(fit), strict=True))
+    cuts, shifts = np.array([-np.inf, *figures(fit)[:4], np.inf]), np.linspace(-20, 20, 2001)[:, None]
+    for level, own in frame.groupby("g"):
+        if np.isfinite(effect := estimates.get(f"g[{level}]", 0.0)):
+            location, y = effect + estimates["x"] * own.x.to_numpy() + shifts, own.y.to_numpy()
+            curve = np.log(stats.cauchy.cdf(cuts[y] - location) - stats.cauchy.cdf(cuts[y - 1] - location)).sum(axis=1)
+            at = 1000
+            while 0 < at < 2000 and (step := curve[at - 1 : at + 2].argmax() - 1):
+                at += step
+            if curve.max() > curve[at]:
+                yield level
+
+
+def levels_named(fit):
+    return re.findall(r"g = '(\w+)'", "".join(w.message for w in fit.warnings if w.code == "local_maximum"))
+
+
+@pytest.mark.parametrize("method", ["ml", "rb"])
+def test_the_levels_of_a_factor_that_have_a_higher_peak_are_named(method):
+    counts = []
+    for seed in range(6):
+        frame = small_levels(seed)
+        fit = clmfit.fit(frame, response="y", covariates="g,x", link="cauchit", method=method, tests="none")
+        assert levels_named(fit) == list(levels_with_a_higher_peak(frame, fit))
+        counts.append(len(levels_named(fit)))
+    assert min(counts) == 0 < max(counts)
+
+
+def test_the_levels_with_a_higher_peak_do_not_depend_on_baseline_units_or_row_order():
+    frame, model = small_levels(0, 100, 6), {"response": "y", "covariates": "g,x", "method": "rb"}
+    (level,) = levels_with_a_higher_peak(frame, clmfit.fit(frame, **model, link="cauchit"))
+    other = frame.assign(x=170 + 10 * frame.x)[::-1]
+    assert levels_named(clmfit.fit(other, **model, link="cauchit", reference={"g": level})) == [level]
+    assert "local_maximum" not in codes(clmfit.fit(frame, **model, link="logit"))
