@@ -1,5 +1,6 @@
 """Fits on the boundary, where nominal effects close the gap of a category that some rows never chose."""
 
+from dataclasses import replace
 from math import log
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import optimize, stats
 
 import clmfit
 from clmfit.estimation.control import Control
+from clmfit.estimation.estimates import Outcome
 from clmfit.estimation.methods import Estimator, estimators
 from clmfit.links import link_named
 from clmfit.model.columns import Dense, Stack
@@ -237,3 +239,15 @@ def test_a_level_with_a_run_of_empty_cells_closes_them_all(link):
     result = fit(options, frame, method="ml", link=link)
     assert_optimal(dense_model(frame, options, link, categories=6), result)
     assert codes(result) == ["thresholds_meet"]
+
+
+def test_a_fit_that_fails_names_the_narrowest_category_that_was_observed(monkeypatch):
+    # Real fits fail so only by rounding. On the logit scale, 2 is 0.92 wide in a and empty in b; 3 is 1.79 and 0.80.
+    fitted = Estimator.fit
+
+    def failing(*arguments):
+        return [replace(each, outcome=np.array([Outcome.THRESHOLDS_MEET])) for each in fitted(*arguments)]
+
+    monkeypatch.setattr(Estimator, "fit", failing)
+    with pytest.raises(clmfit.FitError, match=r"2\|3 and 3\|4 .* category 3 no probability where g = b\. Move g from"):
+        fit_table(method="ml")
