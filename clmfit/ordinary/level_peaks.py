@@ -12,13 +12,13 @@ from clmfit.design.matrices import Design, values_of
 from clmfit.errors import Notice
 from clmfit.estimation.estimates import Estimates
 from clmfit.model.problem import Problem
+from clmfit.model.responses import Responses
 from clmfit.quoting import listing, quote
 
 _REACH = 60  # steps to each side
 _SHIFTS = np.sinh(np.linspace(-4.5, 4.5, 2 * _REACH + 1))  # on the latent scale, finest near the estimate
 _MOST_CELLS = 200  # of a level that is looked at
 _CLEAR_GAIN = 1e-6  # per observation
-_FAR = 1e100  # stands for an infinite threshold
 
 
 def level_peak_notices(design: Design, estimates: Estimates) -> Iterator[Notice]:
@@ -50,27 +50,12 @@ def _outdone(problem: Problem, parameters: Array, groups: Array) -> Array:
         return rows[small]
     rows, categories, counts = rows[small], categories[small], counts[small]
     present, codes = np.unique(groups[rows], return_inverse=True)
-    curves = np.array([np.bincount(codes, counts * at) for at in _shifted(problem, parameters, rows, categories)])
+    ends, precision = Responses.of(problem, rows, categories, counts).at(parameters)
+    logarithms = (problem.link.cell_logarithms(ends - shift * precision)[0] for shift in _SHIFTS)
+    curves = np.array([np.bincount(codes, counts * own) for own in logarithms])
     clear, nearest, beyond = _CLEAR_GAIN * np.bincount(codes, counts), curves[_REACH], []
     for side in (curves[_REACH:], curves[_REACH::-1]):
         dipped = np.logical_or.accumulate(side < np.maximum.accumulate(side) - clear)
         nearest = np.maximum(nearest, np.where(dipped, -np.inf, side).max(axis=0))
         beyond.append(np.where(dipped, side, -np.inf).max(axis=0))
     return present[np.maximum(*beyond) > nearest + clear]
-
-
-def _shifted(problem: Problem, parameters: Array, rows: Array, categories: Array) -> Iterator[Array]:
-    """Yield the log-probabilities of these cells at each shift of the location."""
-    predictor, ends = problem.predictor.take(rows), np.array([categories, categories - 1])
-    inner = ends.clip(0, predictor.n_thresholds - 1)
-
-    def linear(point: Array) -> Array:
-        return predictor.own_thresholds(point, inner) - predictor.locations(point)
-
-    infinite = inner != ends
-    if problem.recession is not None:
-        infinite |= np.abs(linear(problem.recession) - linear(0 * parameters)) > 0.5
-    eta = np.where(infinite, [[_FAR], [-_FAR]], linear(parameters))
-    precision = np.exp(-predictor.scale.expand(parameters[predictor.scale_span]))
-    for shift in _SHIFTS:
-        yield problem.link.cell_logarithms((eta - shift) * precision)[0]

@@ -7,13 +7,14 @@ from scipy import integrate, stats
 from clmfit.links import link_named
 from clmfit.mixed.integral import marginal as marginal_module
 from clmfit.mixed.integral import modes, sparsity
-from clmfit.mixed.integral.brackets import FAR, evaluate_brackets
+from clmfit.mixed.integral.brackets import evaluate_brackets
 from clmfit.mixed.integral.marginal import MixedProblem, marginal
 from clmfit.mixed.integral.random_term import RandomTerm
 from clmfit.mixed.population import average_link
 from clmfit.model.columns import Dense, Ones, Stack
 from clmfit.model.predictor import Predictor
 from clmfit.model.problem import Problem
+from clmfit.model.responses import FAR
 from tests import dense
 from tests.mixed.dense_mixed import gradient
 from tests.mixed.studies import STRUCTURES, TERMS, dense_model, ratings

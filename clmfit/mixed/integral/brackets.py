@@ -16,9 +16,7 @@ import numpy as np
 
 from clmfit.arrays import Array
 from clmfit.links.base import Link
-
-# Stands for an infinite end: every link saturates there, and its square is finite.
-FAR = 1e100
+from clmfit.model.responses import FAR
 
 # Probabilities below this are too near underflow to divide by.
 _FLOOR = 1e-280

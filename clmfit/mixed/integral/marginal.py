@@ -8,12 +8,12 @@ import numpy as np
 from clmfit.arrays import Array
 from clmfit.mixed.integral.approximations import Approximation, laplace, quadrature, through_mode
 from clmfit.mixed.integral.factorisation import Factor
-from clmfit.mixed.integral.fixed_part import Responses
 from clmfit.mixed.integral.modes import Integrand, Trial, find_mode
 from clmfit.mixed.integral.nested import Offsets, nested_quadrature
 from clmfit.mixed.integral.random_term import RandomTerm, cholesky_factor, elimination_order, spans_from
 from clmfit.mixed.integral.sparsity import Sparsity
 from clmfit.model.problem import Problem
+from clmfit.model.responses import Responses
 from clmfit.model.sweep import accumulate
 
 # A piece of about this many responses fits the cache.

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from clmfit.arrays import Array
-from clmfit.mixed.integral.brackets import FAR
 from clmfit.model.columns import Coded, Dense
 from clmfit.model.predictor import Predictor
 from clmfit.model.problem import Problem
+
+# Stands for an infinite end: every link saturates there, and its square is finite.
+FAR = 1e100
 
 _OUTWARD = np.array([[1.0], [-1.0]])
 
@@ -36,7 +38,7 @@ class Responses:
         return predictor.own_thresholds(parameters, self.thresholds) - shift
 
     def at(self, parameters: Array) -> tuple[Array, Array]:
-        """Return eta at both ends when the random effects are 0, and 1 / sigma."""
+        """Return eta at both ends, with any random effects at 0, and 1 / sigma."""
         predictor, ends, precision = self.predictor, self._linear(parameters), np.ones(1)
         if predictor.offset is not None:
             ends -= predictor.offset
